@@ -1,0 +1,44 @@
+"""Upscale video on an ordinary CPU by shearlet-based refinement."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from vidshear.errors import InputError, OutputError, SettingsError, VidshearError, WorkerError
+    from vidshear.jobs.single import upscale_video
+    from vidshear.upscale.paper_settings import PaperSettings
+    from vidshear.upscale.plane import upscale_plane
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "OutputError",
+    "PaperSettings",
+    "SettingsError",
+    "VidshearError",
+    "WorkerError",
+    "upscale_plane",
+    "upscale_video",
+]
+
+# Imported on first use, so that `vidshear --help` loads neither NumPy nor PyAV.
+_HOMES = {
+    "InputError": "errors",
+    "OutputError": "errors",
+    "PaperSettings": "upscale.paper_settings",
+    "SettingsError": "errors",
+    "VidshearError": "errors",
+    "WorkerError": "errors",
+    "upscale_plane": "upscale.plane",
+    "upscale_video": "jobs.single",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vidshear' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"vidshear.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

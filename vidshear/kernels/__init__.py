@@ -1,0 +1,1 @@
+"""Compiled inner loops. Callers check shapes and types; kernels trust them."""

@@ -1,0 +1,1 @@
+"""Experiments built on the upscaler: evaluation, studies, layered coding and comparison."""

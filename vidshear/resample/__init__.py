@@ -1,0 +1,1 @@
+"""Filter taps and FIR resampling."""

@@ -1,0 +1,1 @@
+"""Directional dictionaries and the refinements built on them."""

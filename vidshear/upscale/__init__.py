@@ -1,0 +1,1 @@
+"""Settings, plans and upscaling methods: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Probing, reading and writing files: the only code that imports PyAV or Pillow."""
