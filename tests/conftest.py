@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# No deadline: the first example may wait for a kernel to compile.
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The public data sets, which the repository does not hold."""
+    folder = os.environ.get("VIDSHEAR_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("VIDSHEAR_DATA does not name a folder")
+    return Path(folder).resolve()
