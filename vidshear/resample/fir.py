@@ -37,6 +37,5 @@ class Resampler:
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
         from vidshear.kernels.fir import resample
 
-        peak = 0.0 if output.dtype.kind == "f" else float(self.peak)
-        columns, rows = self.columns, self.rows
-        resample(source, output, columns.starts, columns.weights, rows.starts, rows.weights, peak)
+        columns, rows = ((taps.starts, taps.weights) for taps in (self.columns, self.rows))
+        resample(source, output, columns, rows, float(self.peak))

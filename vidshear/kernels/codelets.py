@@ -1,0 +1,196 @@
+"""Straight-line, unscaled FFTs of one line of complex vectors.
+
+A codelet is a reader, butterflies and a writer fused, so that windows and reordering cost no extra trip
+through memory. Readers and writers take `(emit, length, *arguments)`.
+"""
+
+import cmath
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from vidshear.kernels.lanes import Buffer, Emitter, emitted
+
+Complex = tuple[ir.Value, ir.Value]
+Read = Callable[[int], Complex]
+Write = Callable[[int, Complex], None]
+FORWARD, INVERSE = -1, 1
+
+
+def codelet(length: int, sign: int, reader: Callable[..., Read], writer: Callable[..., Write]) -> Any:
+    """The result takes the reader's arguments and then the writer's. `length` is 2^a or 3 * 2^a."""
+    split = reader.__code__.co_argcount - 2
+
+    def write_code(emit: Emitter, *arguments: Any) -> None:
+        read, write = reader(emit, length, *arguments[:split]), writer(emit, length, *arguments[split:])
+        _transform(emit, sign, range(length), read, write)
+
+    return emitted(types.void)(write_code)
+
+
+def _transform(emit: Emitter, sign: int, inputs: range, read: Read, write: Write) -> None:
+    """Depth first, loading late and storing early, which keeps most values in registers."""
+    count = len(inputs)
+    if count == 1:
+        write(0, read(inputs[0]))
+    elif count == 3:
+        first, (both, odd) = read(inputs[0]), _butterfly(emit, read(inputs[1]), read(inputs[2]), 1)
+        write(0, (emit.add(first[0], both[0]), emit.add(first[1], both[1])))
+        real, imaginary = (
+            emit.multiply_add(emit.constant(-0.5), b, a) for a, b in zip(first, both, strict=True)
+        )
+        for k, value in enumerate(_butterfly(emit, (real, imaginary), odd, sign * 0.75**0.5 * 1j), 1):
+            write(k, value)
+    else:
+        even: dict[int, Complex] = {}
+        _transform(emit, sign, inputs[::2], read, even.__setitem__)
+
+        def combine(k: int, odd: Complex) -> None:
+            low, high = _butterfly(emit, even[k], odd, cmath.exp(sign * 2j * cmath.pi * k / count))
+            write(k, low)
+            write(k + count // 2, high)
+
+        _transform(emit, sign, inputs[1::2], read, combine)
+
+
+def _butterfly(emit: Emitter, a: Complex, b: Complex, twiddle: complex) -> tuple[Complex, Complex]:
+    """a + twiddle * b and a - twiddle * b, in six multiply-adds at most."""
+    if abs(twiddle.imag) > abs(twiddle.real):
+        b, twiddle = (emit.negate(b[1]), b[0]), twiddle * -1j
+    slope = round(twiddle.imag / twiddle.real, 12)
+    if slope:
+        b = (
+            emit.multiply_add(emit.constant(-slope), b[1], b[0]),
+            emit.multiply_add(emit.constant(slope), b[0], b[1]),
+        )
+
+    def plus(factor: float, part: int) -> ir.Value:
+        if abs(abs(factor) - 1) < 1e-12:
+            return (emit.add if factor > 0 else emit.subtract)(a[part], b[part])
+        return emit.multiply_add(emit.constant(factor), b[part], a[part])
+
+    return (plus(twiddle.real, 0), plus(twiddle.real, 1)), (plus(-twiddle.real, 0), plus(-twiddle.real, 1))
+
+
+def read_spaced(step: int, imaginary: int = 1) -> Callable[..., Read]:
+    """Numbers `step` apart, each with its imaginary part `imaginary` after its real part."""
+
+    def reader(emit: Emitter, length: int, buffer: Buffer, start: ir.Value) -> Read:
+        return lambda k: (buffer.load(start, k * step), buffer.load(start, k * step + imaginary))
+
+    return reader
+
+
+def write_spaced(step: int, imaginary: int = 1, count: int | None = None) -> Callable[..., Write]:
+    """The counterpart of `read_spaced`. Results from `count` on are never computed."""
+
+    def writer(emit: Emitter, length: int, buffer: Buffer, start: ir.Value) -> Write:
+        def write(k: int, value: Complex) -> None:
+            if k < (count or length):
+                buffer.store(start, k * step, value[0])
+                buffer.store(start, k * step + imaginary, value[1])
+
+        return write
+
+    return writer
+
+
+def read_real(emit: Emitter, length: int, buffer: Buffer, start: ir.Value) -> Read:
+    return lambda k: (buffer.load(start, k), emit.constant(0))
+
+
+def read_listed(
+    emit: Emitter, length: int, buffer: Buffer, start: ir.Value, places: Buffer, line: ir.Value
+) -> Read:
+    """Number k lies at `start + places[line, k]`."""
+    first = emit.builder.mul(line, line.type(length))
+
+    def read(k: int) -> Complex:
+        at = emit.builder.add(start, places.integer(first, k))
+        return buffer.load(at), buffer.load(at, 1)
+
+    return read
+
+
+def write_listed(
+    emit: Emitter, length: int, buffer: Buffer, start: ir.Value, places: Buffer, line: ir.Value
+) -> Write:
+    first = emit.builder.mul(line, line.type(length))
+
+    def write(k: int, value: Complex) -> None:
+        at = emit.builder.add(start, places.integer(first, k))
+        buffer.store(at, 0, value[0])
+        buffer.store(at, 1, value[1])
+
+    return write
+
+
+def read_windowed(
+    emit: Emitter, length: int, buffer: Buffer, places: Buffer, weights: Buffer, line: ir.Value
+) -> Read:
+    """`weights[line, k]` has a factor for each part, so that it can conjugate too."""
+    listed = read_listed(emit, length, buffer, line.type(0), places, line)
+    first = emit.builder.mul(line, line.type(2 * length))
+
+    def read(k: int) -> Complex:
+        real, imaginary = (
+            emit.multiply(part, weights.weight(first, 2 * k + i)) for i, part in enumerate(listed(k))
+        )
+        return real, imaginary
+
+    return read
+
+
+def add_windowed(
+    emit: Emitter, length: int, buffer: Buffer, places: Buffer, weights: Buffer, line: ir.Value
+) -> Write:
+    first, first_weight = (emit.builder.mul(line, line.type(n)) for n in (length, 2 * length))
+
+    def write(k: int, value: Complex) -> None:
+        at = places.integer(first, k)
+        for i, part in enumerate(value):
+            buffer.store(
+                at, i, emit.multiply_add(part, weights.weight(first_weight, 2 * k + i), buffer.load(at, i))
+            )
+
+    return write
+
+
+def read_rotated(
+    emit: Emitter, length: int, buffer: Buffer, places: Buffer, phases: Buffer, line: ir.Value
+) -> Read:
+    """Each number times the complex `phases[line, k]`."""
+    listed = read_listed(emit, length, buffer, line.type(0), places, line)
+    first = emit.builder.mul(line, line.type(2 * length))
+
+    def read(k: int) -> Complex:
+        (real, imaginary), cosine, sine = (
+            listed(k),
+            phases.weight(first, 2 * k),
+            phases.weight(first, 2 * k + 1),
+        )
+        return (
+            emit.subtract(emit.multiply(real, cosine), emit.multiply(imaginary, sine)),
+            emit.add(emit.multiply(real, sine), emit.multiply(imaginary, cosine)),
+        )
+
+    return read
+
+
+def read_two_halves(pitch: int) -> Callable[..., Read]:
+    """The half spectra of two real rows, packed so that the rows come out as real and imaginary part."""
+
+    def reader(emit: Emitter, length: int, buffer: Buffer, start: ir.Value) -> Read:
+        def read(k: int) -> Complex:
+            if 2 * k == length:
+                return emit.constant(0), emit.constant(0)
+            a, b, c, d = (buffer.load(start, 2 * min(k, length - k) + i) for i in (0, 1, pitch, pitch + 1))
+            if 2 * k < length:
+                return emit.subtract(a, d), emit.add(b, c)
+            return emit.add(a, d), emit.subtract(c, b)
+
+        return read
+
+    return reader

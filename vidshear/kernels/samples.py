@@ -1,0 +1,77 @@
+"""Moves between rows of samples (uint8, uint16 or float32) and vectors."""
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+
+from vidshear.kernels.lanes import LANES, VECTOR, Buffer, Emitter, emitted, lanes
+
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
+
+
+def flattened(plane: np.ndarray, *, writeable: bool) -> tuple[np.ndarray, int]:
+    """The memory under a plane whose rows are contiguous and in order, and its pitch in samples."""
+    height, width = plane.shape
+    pitch = plane.strides[0] // plane.itemsize if height > 1 else width
+    length = (height - 1) * pitch + width
+    return np.lib.stride_tricks.as_strided(plane, (length,), (plane.itemsize,), writeable=writeable), pitch
+
+
+def has_plain_rows(plane: np.ndarray) -> bool:
+    return plane.strides[1] == plane.itemsize and plane.strides[0] > 0 and plane.flags.aligned
+
+
+def _read(emit: Emitter, samples: Buffer, at: ir.Value) -> ir.Value:
+    values = emit.builder.load(samples.pointer(at, LANES), align=1)
+    return values if values.type == VECTOR else emit.builder.sitofp(emit.builder.zext(values, _WORDS), VECTOR)
+
+
+def _write(emit: Emitter, samples: Buffer, at: ir.Value, values: ir.Value, peak: ir.Value) -> None:
+    if samples.element != VECTOR.element:
+        # Ringing dips below zero beside dark edges; cast unclamped, it would wrap to white.
+        clipped = emit.smaller(emit.larger(values, emit.constant(0)), emit.splat(peak))
+        words = emit.builder.fptosi(emit.builder.fadd(clipped, emit.constant(0.5)), _WORDS)
+        values = emit.builder.trunc(words, ir.VectorType(samples.element, LANES))
+    emit.builder.store(values, samples.pointer(at, LANES), align=1)
+
+
+def _transposed(emit: Emitter, rows: list[ir.Value]) -> list[ir.Value]:
+    """Swap ever larger blocks across the diagonal."""
+    block = 1
+    while block < LANES:
+        upper = [i + LANES - block if i & block else i for i in range(LANES)]
+        lower = [i + LANES if i & block else i + block for i in range(LANES)]
+        rows = [
+            emit.shuffle(rows[i & ~block], rows[i | block], lower if i & block else upper)
+            for i in range(LANES)
+        ]
+        block *= 2
+    return rows
+
+
+read_samples = emitted(lanes)(_read)
+
+
+@emitted(types.void)
+def rows_to_lanes(
+    emit: Emitter, samples: Buffer, rows: Buffer, shift: ir.Value, buffer: Buffer, start: ir.Value
+) -> None:
+    """Lane i of vector `start + k` becomes `samples[rows[i] + shift + k]`, for i and k below LANES."""
+    places = [emit.builder.add(rows.integer(shift.type(i)), shift) for i in range(LANES)]
+    for k, vector in enumerate(_transposed(emit, [_read(emit, samples, at) for at in places])):
+        buffer.store(start, k, vector)
+
+
+@emitted(types.void)
+def lanes_to_rows(
+    emit: Emitter,
+    buffer: Buffer,
+    start: ir.Value,
+    samples: Buffer,
+    rows: Buffer,
+    shift: ir.Value,
+    peak: ir.Value,
+) -> None:
+    """The reverse of `rows_to_lanes`. Integer samples are rounded and clipped to 0..peak."""
+    for i, vector in enumerate(_transposed(emit, [buffer.load(start, k) for k in range(LANES)])):
+        _write(emit, samples, emit.builder.add(rows.integer(shift.type(i)), shift), vector, peak)
