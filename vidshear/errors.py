@@ -1,5 +1,7 @@
 """The errors that vidshear raises. Each message is one line: the file, the cause and the remedy."""
 
+import errno
+
 
 class VidshearError(Exception):
     """The base of every error that vidshear raises on purpose."""
@@ -16,6 +18,26 @@ class InputError(VidshearError):
 class OutputError(VidshearError):
     """The output cannot be written."""
 
+    @classmethod
+    def from_system(cls, path: object, error: OSError) -> "OutputError":
+        remedies = {
+            errno.ENOSPC: "free some space, or write to another disk",
+            errno.EDQUOT: "free some space, or write to another disk",
+            errno.EFBIG: "write to a disk that takes larger files",
+            errno.ENAMETOOLONG: "choose a shorter name",
+            errno.EPIPE: "see why the program that reads it stopped",
+        }
+        remedy = remedies.get(error.errno or 0, "choose a place that you can write to")
+        return cls(f"{path}: cannot write ({error.strerror or error}); {remedy}")
+
 
 class WorkerError(VidshearError):
     """A worker process died or cannot do its work."""
+
+
+class NotLargerError(SettingsError):
+    """The picture is already as large as the target."""
+
+
+class NotVideoError(InputError):
+    """The input is some other kind of file, as opposed to a broken video."""

@@ -1,0 +1,60 @@
+"""The `vidshear` command: finds the subcommand, and turns every failure into one line and a status."""
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from vidshear.cli.messages import Status, complain, say, status_for
+from vidshear.errors import VidshearError
+
+# Their help is kept here so that `vidshear --help` imports none of them.
+SUBCOMMANDS = {
+    "batch": "Upscale many files and folders.",
+    "compare": "See the presets on a few frames before a long run.",
+    "evaluate": "Measure methods on pictures with a known original.",
+    "layers": "Experiment with two-layer scalable coding.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    # OpenBLAS starts a thread per CPU when NumPy loads, and they spin while the encoder needs the CPUs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run(sys.argv[1:] if arguments is None else arguments))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """A command ends with another status than 0 by `context.exit(status)`."""
+    words = list(arguments)
+    name = words.pop(0) if words and words[0] in SUBCOMMANDS else ""
+    program = f"vidshear {name}".strip()
+    try:
+        command = importlib.import_module(f"vidshear.cli.{name or 'upscale'}").command
+        if not name:
+            listing = (f"  vidshear {word:<9} {text}" for word, text in SUBCOMMANDS.items())
+            command.epilog = "\n".join(["\b", "Other commands:", *listing])
+        status = command.main(words, program, standalone_mode=False, help_option_names=["-h", "--help"])
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return Status.USAGE
+    except click.UsageError as error:
+        message = " ".join(error.format_message().split()).rstrip(".")
+        complain(f"{message}; see {error.ctx.command_path if error.ctx else program} --help")
+        return Status.USAGE
+    except click.ClickException as error:
+        complain(error.format_message())
+        return Status.FAILED
+    except VidshearError as error:
+        complain(str(error))
+        return status_for(error)
+    except MemoryError:
+        complain("out of memory; choose a smaller size, or fewer --workers")
+        return Status.FAILED
+    except (click.Abort, KeyboardInterrupt):
+        say("interrupted")
+        return 128 + signal.SIGINT
+    return status if isinstance(status, int) else Status.DONE

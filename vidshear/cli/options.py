@@ -1,0 +1,96 @@
+"""Groups of flags that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from vidshear.upscale.settings import ALIGNMENTS, ENGINES, PRESETS, RIVALS, SOURCES
+from vidshear.video.codecs import DEINTERLACE_MODES
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def choice_option(flag: str, choices: tuple[str, ...], default: str, text: str, **more: Any) -> Decorator:
+    kind = click.Choice(choices, case_sensitive=False)
+    return click.option(flag, type=kind, default=default, show_default=True, help=text, **more)
+
+
+def _split_pairs(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if not all(pair.partition("=")[:2]):
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE; give one such as preset=slow")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+size_options = combine(
+    click.option(
+        "--size",
+        metavar="SIZE",
+        help="1080p, 4k, 1920x1080 or 1920:-1.  [default: the next of 720p, 1080p, 2160p and 4320p]",
+    ),
+    click.option("--scale", metavar="RATIO", help="Enlarge by this ratio instead, up to 8: 1.5 or 2x."),
+)
+preset_option = choice_option(
+    "--preset",
+    PRESETS,
+    "balanced",
+    "fast, balanced or best; paper for the published method; fir for no refinement. "
+    f"For comparison: {', '.join(RIVALS)}.",
+    metavar="NAME",
+)
+source_option = choice_option(
+    "--source",
+    SOURCES,
+    "auto",
+    "How the input was made: clean, soft, or with light, compressed or heavy coding errors.",
+    metavar="CLASS",
+)
+align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
+engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
+method_options = combine(preset_option, source_option, align_option, engine_option)
+deinterlace_option = choice_option(
+    "--deinterlace", DEINTERLACE_MODES, "auto", "Make one frame of each field of interlaced video."
+)
+encoding_options = combine(
+    click.option(
+        "--codec", metavar="NAME", help="h264, hevc, av1, vp9, prores or ffv1.  [default: fits the output]"
+    ),
+    click.option("--crf", type=float, metavar="N", help="Quality; lower is better.  [default: 18 for h264]"),
+    click.option("--lossless", is_flag=True, help="Encode without loss."),
+    click.option(
+        "-x",
+        "--encoder-option",
+        "encoder_options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=_split_pairs,
+        help="Pass an option to the encoder, such as preset=slow. Repeatable.",
+    ),
+)
+workers_option = click.option(
+    "--workers", type=int, metavar="N", help="Worker processes.  [default: one for each CPU]"
+)
+segment_options = combine(
+    click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster at tcp://HOST:PORT."),
+    click.option(
+        "--segment-frames",
+        type=int,
+        metavar="N",
+        help="Frames in each resumable segment of a long video.  [default: 500]",
+    ),
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print results as JSON on standard output."
+)
