@@ -1,0 +1,78 @@
+"""The iteration of Lakshman et al., with any of the three dictionaries."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from vidshear.shearlet.bandlimited import bandlimited_shearlets
+from vidshear.shearlet.compact import compact_shearlets
+from vidshear.shearlet.contourlet import contourlet_period, contourlets
+from vidshear.shearlet.dictionary import Dictionary
+
+_BUILDERS = {"compact": compact_shearlets, "bandlimited": bandlimited_shearlets, "contourlet": contourlets}
+# A dictionary takes some 100 bytes a sample, so longer sides are transformed in overlapping blocks.
+_LONGEST_SIDE = 2048
+_OVERLAP = 64  # samples at each side of a block that are transformed but not kept
+
+
+@lru_cache(maxsize=3)
+def build_dictionary(name: str, shape: tuple[int, int], scales: tuple[int, ...]) -> Dictionary:
+    return _BUILDERS[name](shape, scales)
+
+
+class Sparsifier:
+    """The step T: hard thresholding in a dictionary, for planes of `shape`, which is at least `least_shape`."""
+
+    def __init__(self, name: str, scales: Iterable[int], least_shape: tuple[int, int]) -> None:
+        self._name, self._scales = name, tuple(scales)
+        period = contourlet_period(self._scales) if name == "contourlet" else 2
+        (height, self._block_height), (width, self._block_width) = (_lengths(n, period) for n in least_shape)
+        self.shape = height, width
+
+    def __call__(self, plane: np.ndarray, threshold: float) -> np.ndarray:
+        dictionary = build_dictionary(self._name, (self._block_height, self._block_width), self._scales)
+        if plane.shape == dictionary.shape:
+            return dictionary.sparsify(plane, threshold)
+        sparse = np.empty_like(plane)
+        for rows, kept_rows in _blocks(self.shape[0], self._block_height):
+            for columns, kept_columns in _blocks(self.shape[1], self._block_width):
+                block = dictionary.sparsify(plane[rows, columns], threshold)
+                sparse[rows, columns][kept_rows, kept_columns] = block[kept_rows, kept_columns]
+        return sparse
+
+
+def _lengths(least: int, period: int) -> tuple[int, int]:
+    """The length of the plane, and of its blocks: a multiple of `period` with a quick FFT."""
+    count = (
+        1 if least <= _LONGEST_SIDE else math.ceil((least - 2 * _OVERLAP) / (_LONGEST_SIDE - 2 * _OVERLAP))
+    )
+    shared = 2 * _OVERLAP * (count - 1)
+    block = period * scipy.fft.next_fast_len(math.ceil((least + shared) / count / period), real=True)
+    return count * block - shared, block
+
+
+def _blocks(length: int, block: int) -> Iterator[tuple[slice, slice]]:
+    """Each block's place, and the part of it to write. The next block overwrites the far overlap."""
+    yield slice(0, block), slice(None)
+    if length > block:
+        stride = block - 2 * _OVERLAP
+        for start in range(stride, length - block + 1, stride):
+            yield slice(start, start + block), slice(_OVERLAP, None)
+
+
+def refine(
+    known: np.ndarray,
+    up: Callable[[np.ndarray], np.ndarray],
+    down: Callable[[np.ndarray], np.ndarray],
+    sparsify: Callable[[np.ndarray, float], np.ndarray],
+    thresholds: Iterable[float],
+) -> np.ndarray:
+    """x(0) = U y and x(k+1) = U y + (I - U D) T(x(k)): only what the input lacks comes from the sparse estimate."""
+    estimate = up(known)
+    for threshold in thresholds:
+        estimate = sparsify(estimate, threshold)
+        estimate += up(known - down(estimate))
+    return estimate
