@@ -1,10 +1,73 @@
-"""Upscales one still picture."""
+"""Upscales one still picture. Light to import: the command asks `is_still` of every input."""
 
-import os
+import dataclasses
+from dataclasses import dataclass
 from pathlib import Path
 
-STILL_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+from vidshear.errors import OutputError, SettingsError
+from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.upscale.picture import Size
+from vidshear.upscale.settings import Settings
+from vidshear.upscale.sizes import TypedScale, TypedSize, format_size, parse_target
+from vidshear.upscale.sources import choose_source
+
+_KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
+STILL_SUFFIXES = tuple(_KINDS)
+_LONGEST_WEBP_SIDE = 16383
 
 
-def is_still(path: str | os.PathLike[str]) -> bool:
-    return Path(path).suffix.lower() in STILL_SUFFIXES
+@dataclass(frozen=True)
+class StillResult:
+    source_size: Size
+    size: Size
+    source: str | None  # the source class, where the preset uses one
+    warnings: tuple[str, ...]
+
+
+def is_still(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in _KINDS
+
+
+def upscale_still(
+    source_path: PathLike,
+    output_path: PathLike,
+    *,
+    settings: Settings,
+    size: TypedSize | None = None,
+    scale: TypedScale | None = None,
+    overwrite: bool = False,
+) -> StillResult:
+    """The output's suffix chooses its format."""
+    from vidshear.upscale.colour import upscale_pixels
+    from vidshear.video.still_writer import encode_still
+    from vidshear.video.stills import read_still
+
+    target = parse_target(size, scale)
+    if not is_still(output_path):
+        raise OutputError(
+            f"{output_path}: the input is a still picture; name a .png, .jpg, .tif or .webp file"
+        )
+    kind = _KINDS[Path(output_path).suffix.lower()]
+    still = read_still(source_path)
+    check_output(output_path, [source_path], overwrite=overwrite)
+    try:
+        new_size = target.size_for(still.size, turned=still.turned)
+    except SettingsError as error:
+        raise type(error)(f"{source_path}: {error}") from error
+    if kind == "WebP" and max(new_size) > _LONGEST_WEBP_SIDE:
+        raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
+    if settings.source == "auto":
+        settings = dataclasses.replace(settings, source=choose_source(still.coding))
+
+    enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, new_size, settings))
+    if still.dpi:  # it prints at the same size as before
+        enlarged.dpi = still.dpi[0] * new_size[0] / still.size[0], still.dpi[1] * new_size[1] / still.size[1]
+    data, dropped = encode_still(enlarged, kind)
+    with atomic_output(output_path, [source_path], overwrite=overwrite) as partial:
+        partial.write_bytes(data)
+    warnings = [f"{source_path}: {text}" for text in still.warnings] + [
+        f"{output_path}: {text}" for text in dropped
+    ]
+    return StillResult(
+        still.size, new_size, settings.source if settings.uses_source else None, tuple(warnings)
+    )

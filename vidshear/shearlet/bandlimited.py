@@ -40,7 +40,7 @@ def _wedges(shear: np.ndarray, count: int) -> Iterator[np.ndarray]:
 
 
 def _even_at_nyquist(wedge: np.ndarray) -> np.ndarray:
-    """At the Nyquist frequency a slope and its opposite are one bin, so a real filter must treat them alike."""
+    """At the Nyquist frequency opposite slopes share a bin, so a real filter must treat them alike."""
     last = wedge[:, -1]
     wedge[:, -1] = np.sqrt((last**2 + np.roll(last[::-1], 1) ** 2) / 2)
     return wedge

@@ -18,13 +18,13 @@ _LONGEST_SIDE = 2048
 _OVERLAP = 64  # samples at each side of a block that are transformed but not kept
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=4)
 def build_dictionary(name: str, shape: tuple[int, int], scales: tuple[int, ...]) -> Dictionary:
     return _BUILDERS[name](shape, scales)
 
 
 class Sparsifier:
-    """The step T: hard thresholding in a dictionary, for planes of `shape`, which is at least `least_shape`."""
+    """The step T: hard thresholding in a dictionary. Takes planes of `shape`, at least `least_shape`."""
 
     def __init__(self, name: str, scales: Iterable[int], least_shape: tuple[int, int]) -> None:
         self._name, self._scales = name, tuple(scales)
@@ -70,7 +70,7 @@ def refine(
     sparsify: Callable[[np.ndarray, float], np.ndarray],
     thresholds: Iterable[float],
 ) -> np.ndarray:
-    """x(0) = U y and x(k+1) = U y + (I - U D) T(x(k)): only what the input lacks comes from the sparse estimate."""
+    """x(0) = U y and x(k+1) = U y + (I - U D) T(x(k)): T supplies only what the input lacks."""
     estimate = up(known)
     for threshold in thresholds:
         estimate = sparsify(estimate, threshold)

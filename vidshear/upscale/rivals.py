@@ -34,7 +34,7 @@ def rival_upscaler(
     name: str, source: PictureFormat, size: Size, align: str
 ) -> Callable[[np.ndarray, np.ndarray], None]:
     grids = [shifted(Grid.between(a, b, align), _MARGIN) for a, b in zip(source.size, size, strict=True)]
-    # NEDI only doubles, on the corner-aligned grid. Lanczos takes its result to the size and alignment wanted.
+    # NEDI only doubles, corner-aligned. Lanczos takes its result to the size and alignment wanted.
     doublings = max(math.ceil(-math.log2(min(grid.step for grid in grids))), 0) if name == "nedi" else 0
     factor = 2**doublings
     across, down = (Grid(grid.length, grid.step * factor, grid.origin * factor) for grid in grids)

@@ -1,0 +1,277 @@
+"""Reads still pictures, with what is needed to show them in the same way afterwards."""
+
+import contextlib
+import io
+import math
+import os
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from PIL import ExifTags, Image, TiffImagePlugin
+
+from vidshear.errors import InputError, SettingsError
+from vidshear.upscale.sizes import check_sides
+from vidshear.upscale.sources import CodingEvidence
+
+Tag = ExifTags.Base
+Chunk = tuple[bytes, bytes]  # of a PNG file: its type and its data
+
+_FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM")
+PNG_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI")
+PNG_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+# The tags of a TIFF file that describe the picture and not its storage.
+DESCRIPTIVE_TAGS = (
+    Tag.ImageDescription,
+    Tag.Make,
+    Tag.Model,
+    Tag.Orientation,
+    Tag.Software,
+    Tag.DateTime,
+    Tag.Artist,
+    Tag.Copyright,
+    ExifTags.IFD.Exif,
+    ExifTags.IFD.GPSInfo,
+)
+# What takes a picture that Pillow has turned upright back to how it is stored.
+_UNTURN = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_90,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_270,
+}
+_DAMAGE = (OSError, ValueError, SyntaxError, EOFError, TypeError, LookupError, struct.error, zlib.error)
+
+
+@dataclass
+class Still:
+    """`pixels` is (height, width, channels), uint8 or uint16, as stored: grey or RGB, then alpha if any."""
+
+    pixels: np.ndarray
+    coding: CodingEvidence
+    icc_profile: bytes | None = None
+    exif: Image.Exif = field(default_factory=Image.Exif)
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    png_chunks: list[Chunk] = field(default_factory=list)  # colour tags and text
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.pixels.shape[1], self.pixels.shape[0]
+
+    @property
+    def depth(self) -> int:
+        return 8 * self.pixels.itemsize
+
+    @property
+    def has_colour(self) -> bool:
+        return self.pixels.shape[2] >= 3
+
+    @property
+    def has_alpha(self) -> bool:
+        return self.pixels.shape[2] % 2 == 0
+
+    @property
+    def turned(self) -> bool:
+        """Whether viewers rotate it by a quarter."""
+        return self.exif.get(Tag.Orientation) in (5, 6, 7, 8)
+
+
+def read_still(path: str | os.PathLike[str]) -> Still:
+    path = Path(path)
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read it ({error.strerror}); check the name and its permissions"
+        ) from error
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _decoded(data)
+    except (InputError, SettingsError) as error:
+        raise InputError(f"{path}: {error}") from error
+    except Image.DecompressionBombError as error:
+        raise InputError(f"{path}: the picture has too many pixels; cut it into parts") from error
+    except Image.UnidentifiedImageError as error:
+        cause = "is not a PNG, JPEG, TIFF or WebP picture that can be read" if data else "is empty"
+        raise InputError(f"{path}: the file {cause}; check that it is the right one") from error
+    except _DAMAGE as error:
+        raise InputError(f"{path}: the picture is damaged or cut short; use a whole copy") from error
+
+
+def png_chunks(data: bytes) -> Iterator[Chunk]:
+    start = 8
+    while start + 12 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, start)
+        yield kind, data[start + 8 : start + 8 + length]
+        start += 12 + length
+
+
+def _decoded(data: bytes) -> Still:
+    if data[:4] in TiffImagePlugin.PREFIXES:
+        return _decoded_tiff(data)
+    image = Image.open(io.BytesIO(data), formats=_FORMATS)
+    check_sides(image.size, "the picture")
+    still = Still(np.empty(0), _coding(image, data), image.info.get("icc_profile") or None)
+    # Pillow would cut these to 8 bits.
+    if image.format == "PNG" and data[24] == 16:
+        still.pixels = _deep_pixels(data, "png")
+    else:
+        still.pixels = _pixels(image, still)
+    try:
+        still.exif = image.getexif()
+    except _DAMAGE:
+        still.warnings.append("its EXIF data is damaged, and is dropped")
+    still.xmp, still.dpi = image.info.get("xmp"), _density(image.info.get("dpi"))
+    if image.format == "PNG":
+        # XMP and EXIF in text chunks are written from the fields above.
+        still.png_chunks = [
+            (kind, content)
+            for kind, content in png_chunks(data)
+            if kind in PNG_COLOUR_CHUNKS + PNG_TEXT_CHUNKS
+            and not content.startswith((b"XML:com.adobe.xmp\0", b"Raw profile type exif\0"))
+        ]
+    elif image.format in ("JPEG", "MPO") and not image.info.get("jfif_unit"):
+        still.dpi = None  # Pillow makes up 72
+    if getattr(image, "n_frames", 1) > 1:
+        still.warnings.append("it holds several pictures; only the first is used")
+    return still
+
+
+def _decoded_tiff(data: bytes) -> Still:
+    tags = Image.Exif()
+    tags.load_from_fp(io.BytesIO(data))
+    check_sides((tags[Tag.ImageWidth], tags[Tag.ImageLength]), "the picture")
+    bits = np.max(tags.get(Tag.BitsPerSample, 1))
+    if bits > 16 or np.max(tags.get(Tag.SampleFormat, 1)) != 1:
+        raise InputError("its samples are signed, floating-point or over 16 bits; save it with 8 or 16 bits")
+    is_jpeg = tags.get(Tag.Compression) in (6, 7)
+    still = Still(np.empty(0), CodingEvidence("tiff", lossless=not is_jpeg), tags.get(Tag.InterColorProfile))
+    if (
+        bits == 16
+        and tags.get(Tag.PhotometricInterpretation) in (1, 2)
+        and tags.get(Tag.SamplesPerPixel, 1) > 1
+    ):
+        still.pixels = _deep_pixels(data, "tiff")
+        extra = np.max(tags.get(Tag.ExtraSamples, 2))
+        if still.has_alpha and extra == 0:
+            still.pixels = still.pixels[..., :-1]
+            still.warnings.append("its extra channel is not alpha, and is dropped")
+        elif still.has_alpha and extra == 1:  # the colours are multiplied by alpha
+            gain = np.float32(65535) / np.maximum(still.pixels[..., -1:], 1)
+            still.pixels[..., :-1] = np.rint(still.pixels[..., :-1] * gain).clip(0, 65535)
+    else:
+        image: Image.Image = Image.open(io.BytesIO(data), formats=["TIFF"])
+        with _without_standard_error():
+            image.load()
+        if (orientation := tags.get(Tag.Orientation)) in _UNTURN:
+            image = image.transpose(_UNTURN[orientation])
+        still.pixels = _pixels(image, still)
+        if 8 < bits < 16:
+            still.pixels = np.rint(still.pixels * (65535 / (2**bits - 1))).astype(np.uint16)
+        if bits > still.depth:
+            still.warnings.append(f"its {bits} bits are reduced to {still.depth}")
+    for tag in DESCRIPTIVE_TAGS:
+        if tag in tags:
+            still.exif[tag] = tags.get_ifd(tag) if isinstance(tag, ExifTags.IFD) else tags[tag]
+    if isinstance(xmp := tags.get(Tag.XMLPacket), bytes):
+        still.xmp = xmp
+    if per_inch := {2: 1, 3: 2.54}.get(tags.get(Tag.ResolutionUnit, 2)):
+        still.dpi = _density([per_inch * tags.get(tag, 0) for tag in (Tag.XResolution, Tag.YResolution)])
+    if _has_more_pages(data):
+        still.warnings.append("it holds several pictures; only the first is used")
+    return still
+
+
+@contextlib.contextmanager
+def _without_standard_error() -> Iterator[None]:
+    """libtiff prints its complaints itself, and Pillow has no switch for that."""
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def _has_more_pages(data: bytes) -> bool:
+    directory = TiffImagePlugin.ImageFileDirectory_v2(data[: 16 if data[2] == 43 else 8])
+    file = io.BytesIO(data)
+    file.seek(directory.next)
+    directory.load(file)
+    return bool(directory.next)
+
+
+def _pixels(image: Image.Image, still: Still) -> np.ndarray:
+    if image.mode.startswith("I"):
+        return np.asarray(image).astype(np.uint16)[..., None]
+    if image.mode in ("CMYK", "LAB"):
+        still.warnings.append(f"its {image.mode} colours are converted to sRGB")
+        image, still.icc_profile = _in_srgb(image, still.icc_profile), None
+    mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
+    return np.atleast_3d(np.asarray(image.convert(mode + "A" * image.has_transparency_data)))
+
+
+def _in_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    from PIL import ImageCms
+
+    if profile and image.mode == "CMYK":
+        try:
+            srgb = ImageCms.createProfile("sRGB")
+            return ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB") or image
+        except ImageCms.PyCMSError:
+            pass
+    return image.convert("RGB")
+
+
+def _deep_pixels(data: bytes, codec: str) -> np.ndarray:
+    import av
+
+    decoder = av.CodecContext.create(codec, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = 1
+    try:
+        frame = [*decoder.decode(av.Packet(data)), *decoder.decode(None)][0]
+    except av.FFmpegError as error:
+        raise InputError("the picture is damaged or coded in an unknown way; save it again as PNG") from error
+    sample = np.dtype(">u2" if frame.format.is_big_endian else "<u2")
+    channels = len(frame.format.components) // len(frame.planes)
+    planes = [
+        np.frombuffer(plane, sample).reshape(frame.height, -1)[:, : frame.width * channels]  # type: ignore[call-overload]
+        for plane in frame.planes
+    ]
+    if len(planes) >= 3:
+        planes[:3] = planes[2], planes[0], planes[1]  # FFmpeg's planes are G, B, R
+    return np.stack(planes, axis=-1).reshape(frame.height, frame.width, -1).astype(np.uint16)
+
+
+def _coding(image: Image.Image, data: bytes) -> CodingEvidence:
+    if tables := getattr(image, "quantization", None):
+        # The step at the lower frequencies, where most of a picture lies. H.264's is 2 ** ((QP - 4) / 6).
+        step = np.reshape(tables[min(tables)], (8, 8))[:4, :4].mean()
+        return CodingEvidence("mjpeg", quantiser=4 + 6 * math.log2(max(step, 1)))
+    return CodingEvidence(
+        (image.format or "").lower(), lossless=image.format != "WEBP" or _is_lossless_webp(data)
+    )
+
+
+def _is_lossless_webp(data: bytes) -> bool:
+    start = 12
+    while start < len(data) and not data.startswith((b"VP8 ", b"VP8L"), start):
+        length = int.from_bytes(data[start + 4 : start + 8], "little")
+        start += 8 + length + length % 2
+    return data.startswith(b"VP8L", start)
+
+
+def _density(dpi: list[float] | None) -> tuple[float, float] | None:
+    return (float(dpi[0]), float(dpi[1])) if dpi and all(0 < value < 1e6 for value in dpi) else None
