@@ -8,12 +8,12 @@ import numpy as np
 
 from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import halfband_kernel
-from vidshear.resample.margins import extended
+from vidshear.resample.planes import extended, resampled
 from vidshear.resample.taps import Grid
 from vidshear.shearlet.refinement import Sparsifier, refine
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.rivals import resampled, rival_upscaler
+from vidshear.upscale.rivals import rival_upscaler
 from vidshear.upscale.settings import Settings
 
 PRESET_DICTIONARIES = {"paper": "compact", "contourlet": "contourlet"}

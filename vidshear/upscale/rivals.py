@@ -7,7 +7,7 @@ import numpy as np
 
 from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import halfband_kernel
-from vidshear.resample.margins import extended, shifted
+from vidshear.resample.planes import extended, shifted
 from vidshear.resample.spline import B_SPLINE, PREFILTER_REACH, spline_coefficients
 from vidshear.resample.taps import LANCZOS3, Grid
 from vidshear.upscale.picture import PictureFormat, Size
@@ -21,13 +21,6 @@ _KERNELS = {
 }
 _MARGIN = PREFILTER_REACH  # source samples; no kernel reaches further
 _NEDI_FLAT_VARIANCE = 8  # Li and Orchard's limit, in 8-bit code values, below which a pixel is not an edge
-
-
-def resampled(resampler: Resampler, plane: np.ndarray) -> np.ndarray:
-    """The resampler's result as a new float32 plane."""
-    output = np.empty((len(resampler.rows.starts), len(resampler.columns.starts)), np.float32)
-    resampler(plane, output)
-    return output
 
 
 def rival_upscaler(

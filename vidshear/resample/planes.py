@@ -1,8 +1,16 @@
-"""Extends a plane past its edges in the way that suits the alignment."""
+"""The planes between the steps of a longer method: unrounded, and extended past their edges."""
 
 import numpy as np
 
+from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
+
+
+def resampled(resampler: Resampler, plane: np.ndarray) -> np.ndarray:
+    """The resampler's result as a new float32 plane."""
+    output = np.empty((len(resampler.rows.starts), len(resampler.columns.starts)), np.float32)
+    resampler(plane, output)
+    return output
 
 
 def extended(plane: np.ndarray, before: int, after: tuple[int, int], align: str) -> np.ndarray:
