@@ -88,7 +88,7 @@ def test_sparsify_is_hard_thresholding(name, threshold):
 @pytest.mark.parametrize("name", DICTIONARIES)
 def test_blocks_leave_no_seam(name, monkeypatch):
     monkeypatch.setattr(refinement, "_LONGEST_SIDE", 256)
-    sparsify = Sparsifier(name, (0, 2, 3), (300, 500))
+    sparsify = Sparsifier(name, (0, 2, 3), (300, 500), compiled=False)
     plane = noise(sparsify.shape)
     difference = sparsify(plane, 40) - build_dictionary(name, plane.shape, (0, 2, 3)).sparsify(plane, 40)
     inner = np.abs(difference[40:-40, 40:-40])

@@ -50,7 +50,7 @@ def plain_up(plane, name):
 @pytest.mark.parametrize(("up", "down"), [("u6", "d13"), ("u12", "d9")])
 def test_a_corner_aligned_doubling_is_the_published_iteration(up, down):
     low = Reduction()(discs(), 255)
-    known = np.pad(np.pad(low, (0, 6), "symmetric"), (6, 0), "reflect")
+    known = np.pad(np.pad(low, (0, 10), "symmetric"), (6, 0), "reflect")
     estimate = start = plain_up(known, up)
     dictionary = build_dictionary("compact", start.shape, (0, 3, 4))
     for k in range(8):
@@ -62,7 +62,15 @@ def test_a_corner_aligned_doubling_is_the_published_iteration(up, down):
         estimate = start + sparse - plain_up(filtered(sparse, halfband_taps(down))[::2, ::2], up)
     ours = upscaled(low, (96, 96), upsampler=up, downsampler=down)
     # The margins' outer ends differ, which tips a few coefficients over a threshold.
-    assert psnr(ours, estimate[12:-12, 12:-12]) > 60 > 40 > psnr(ours, start[12:-12, 12:-12])
+    assert psnr(ours, estimate[12:108, 12:108]) > 60 > 40 > psnr(ours, start[12:108, 12:108])
+
+
+def test_the_engines_agree():
+    compiled, plain = (
+        vidshear.upscale_plane(discs(40), scale=1.5, preset="paper", engine=name)
+        for name in ("auto", "numpy")
+    )
+    assert np.abs(compiled.astype(int) - plain).max() <= 1
 
 
 @pytest.mark.parametrize(("preset", "name"), [("bicubic", "u4"), ("8tap", "u8"), ("12tap", "u12")])

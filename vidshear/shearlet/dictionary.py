@@ -59,7 +59,7 @@ class Dictionary:
         power = self.lowpass**2
         for band in self.bands:
             power[:, : band.width] += band.window**2 / (band.steps[0] * band.steps[1])
-        self._inverse_power = 1 / power
+        self.inverse_power = 1 / power
 
     def analyse(self, plane: np.ndarray) -> list[np.ndarray]:
         """The low-pass band, then each band's coefficients."""
@@ -78,7 +78,7 @@ class Dictionary:
             spread = np.zeros(self.shape, np.float32)
             spread[band.lattice] = values
             total[:, : band.width] += scipy.fft.rfft2(spread)[:, : band.width] * band.window
-        return scipy.fft.irfft2(total * self._inverse_power, self.shape)
+        return scipy.fft.irfft2(total * self.inverse_power, self.shape)
 
     def sparsify(self, plane: np.ndarray, threshold: float) -> np.ndarray:
         """Analyse, zero the directional coefficients below `threshold` times their band's norm, synthesise.
@@ -98,7 +98,7 @@ class Dictionary:
                 for rows in self._strips(len(part)):
                     part[rows] *= band.window[rows]
                     total[rows, : band.width] += part[rows]
-        total *= self._inverse_power
+        total *= self.inverse_power
         return scipy.fft.irfft2(total, self.shape, overwrite_x=True)
 
     def _threshold_rows(self, part: np.ndarray, band: Band, limit: float) -> bool:

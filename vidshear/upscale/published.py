@@ -11,7 +11,6 @@ from vidshear.resample.halfband import halfband_kernel
 from vidshear.resample.planes import extended, resampled
 from vidshear.resample.taps import Grid
 from vidshear.shearlet.refinement import Sparsifier, refine
-from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.rivals import rival_upscaler
 from vidshear.upscale.settings import Settings
@@ -39,9 +38,7 @@ def published_upscaler(
     # An axis that shrinks has nothing to recover, so it is reduced first.
     start = min(source.size[0], size[0]), min(source.size[1], size[1])
     reduce = Resampler.between(source.size, start, source.peak, align=settings.align)
-    stages = [
-        _Stage(*sizes, settings.align, paper, dictionary, thresholds) for sizes in _doublings(start, size)
-    ]
+    stages = [_Stage(*sizes, settings, dictionary, thresholds) for sizes in _doublings(start, size)]
 
     def upscale(plane: np.ndarray, output: np.ndarray) -> None:
         estimate = plane.astype(np.float32) if start == source.size else resampled(reduce, plane)
@@ -67,13 +64,18 @@ class _Stage:
         self,
         start: Size,
         size: Size,
-        align: str,
-        paper: PaperSettings,
+        settings: Settings,
         dictionary: str,
         thresholds: list[float],
     ) -> None:
+        paper, align = settings.paper, settings.align
         self._size, self._align, self._thresholds = size, align, thresholds
-        self._sparsify = Sparsifier(dictionary, paper.scales, (size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN))
+        self._sparsify = Sparsifier(
+            dictionary,
+            paper.scales,
+            (size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN),
+            settings.engine != "numpy",
+        )
         fine_size = self._sparsify.shape[::-1]
         self._before = math.ceil(_MARGIN * max(a / b for a, b in zip(start, size, strict=True)))
         fine_grids, known_grids = [], []
