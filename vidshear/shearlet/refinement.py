@@ -21,7 +21,7 @@ def build_dictionary(name: str, shape: tuple[int, int], scales: tuple[int, ...])
     return _BUILDERS[name](shape, scales)
 
 
-@lru_cache(maxsize=3)  # the stages of the largest ratio
+@lru_cache(maxsize=4)  # the largest ratio has three stages
 def _thresholder(
     name: str, shape: tuple[int, int], scales: tuple[int, ...], compiled: bool
 ) -> Callable[[np.ndarray, float], np.ndarray]:

@@ -17,7 +17,7 @@ from vidshear.upscale.settings import Settings
 
 PRESET_DICTIONARIES = {"paper": "compact", "contourlet": "contourlet"}
 # The first threshold and its decay. The contourlet's come from scripts/tune_contourlet.py.
-THRESHOLDS = {"compact": (100.0, 0.6), "bandlimited": (100.0, 0.6), "contourlet": (100.0, 0.6)}
+THRESHOLDS = {"compact": (100.0, 0.6), "bandlimited": (100.0, 0.6), "contourlet": (80.0, 0.3)}
 _MARGIN = 12  # output samples at each edge, between the picture and the seam where the FFT wraps round
 
 

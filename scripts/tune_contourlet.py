@@ -1,0 +1,35 @@
+"""Finds the contourlet refinement's first threshold and decay, which Mueller et al. do not print.
+
+usage: python scripts/tune_contourlet.py TRAINING_PICTURES...
+
+Put the best pair in THRESHOLDS, in vidshear/upscale/published.py.
+"""
+
+import argparse
+import functools
+
+from vidshear.lab.evaluate import evaluate
+from vidshear.lab.originals import find_originals
+from vidshear.lab.reduction import Reduction
+from vidshear.lab.studies import Study
+from vidshear.upscale.paper_settings import PaperSettings
+
+GRID = Study("Contourlet thresholds", {"threshold": (10, 20, 40, 80), "decay": (0.2, 0.3, 0.4, 0.5, 0.6)})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("inputs", nargs="+", help="pictures or folders, none of them from a test set")
+    parser.add_argument("--every", type=int, default=10, help="use every Nth picture (default: 10)")
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    originals = find_originals(arguments.inputs, 1, print)[:: arguments.every]
+    score = functools.partial(evaluate, originals, workers=arguments.workers)
+    for row in sorted(
+        GRID.run("contourlet", PaperSettings(), Reduction(), score), key=lambda row: -row["gain"]
+    ):
+        print("threshold {threshold:3}  decay {decay}  gain over 8tap {gain:.3f} dB".format(**row))
+
+
+if __name__ == "__main__":
+    main()

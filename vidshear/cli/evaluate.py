@@ -1,0 +1,256 @@
+"""`vidshear evaluate`: measures methods on pictures and videos, or runs one of the paper's studies."""
+
+import dataclasses
+import json
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vidshear.cli import options
+from vidshear.cli.messages import count, warn
+from vidshear.cli.paper_options import paper_options
+from vidshear.cli.progress import ProgressDisplay
+from vidshear.cli.tables import print_table
+from vidshear.errors import OutputError, SettingsError
+from vidshear.jobs.output import atomic_output, check_output, destination
+from vidshear.upscale.paper_settings import PaperSettings
+from vidshear.upscale.settings import PRESETS, SOURCES, TUNED_PRESETS, Settings
+from vidshear.upscale.sizes import parse_scale
+
+if TYPE_CHECKING:
+    from vidshear.lab.evaluate import Score, Trial
+    from vidshear.lab.reduction import Reduction
+
+STUDY_NAMES = ("filters", "scales", "thresholds", "reductions")
+_REPORT_VERSION = 1
+_PUBLISHED_TABLE = ("lanczos", "bicubic", "nedi", "spline", "8tap", "12tap", "contourlet", "paper")
+_USUAL_METHODS = ("lanczos", "bicubic", *TUNED_PRESETS)
+_ITERATIVE = ("paper", "contourlet")
+_COLUMNS = {
+    "input": ("input", ""),
+    "method": ("method", ""),
+    "psnr": ("PSNR dB", ".2f"),
+    "gain": ("gain", "+.2f"),
+    "least_gain": ("least", "+.2f"),
+    "most_gain": ("most", "+.2f"),
+    "ssim": ("SSIM", ".4f"),
+    "seconds": ("s/frame", ".4f"),
+    "flicker": ("flicker", ".2f"),
+    "flicker_ratio": ("ratio", ".2f"),
+}
+
+Scorer = Callable[[Sequence["Trial"]], list["Score"]]
+
+
+def _split_methods(
+    _context: click.Context, _option: click.Parameter, words: tuple[str, ...]
+) -> tuple[str, ...]:
+    names = [name.strip().lower() for word in words for name in word.split(",")]
+    for name in names:
+        if name not in (*PRESETS, "all"):
+            raise click.BadParameter(f"{name!r} is not all, or one of {', '.join(PRESETS)}")
+    return tuple(dict.fromkeys(PRESETS if "all" in names else names))
+
+
+@click.command(no_args_is_help=True)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option(
+    "-m",
+    "--method",
+    "--preset",
+    "methods",
+    multiple=True,
+    metavar="NAME,...",
+    callback=_split_methods,
+    help=f"all, or any of {', '.join(PRESETS)}.  [default: the paper's table; after a bicubic or lanczos "
+    "reduction, those two and the tuned presets]",
+)
+@click.option(
+    "--baseline",
+    type=click.Choice(PRESETS),
+    metavar="NAME",
+    help="The method that gains are over.  [default: 8tap or lanczos]",
+)
+@click.option(
+    "--scale", default="2", show_default=True, metavar="RATIO", help="Reduce and restore by this ratio."
+)
+@click.option(
+    "--reduction",
+    "reduction_name",
+    metavar="NAME",
+    help="paper, bicubic, lanczos, or a filter's taps up to its centre.  [default: paper at 2, else lanczos]",
+)
+@options.choice_option(
+    "--source", SOURCES, "auto", "For the tuned presets; auto follows the reduction.", metavar="CLASS"
+)
+@options.engine_option
+@click.option(
+    "--border", type=click.IntRange(0), default=0, metavar="N", help="Leave N pixels at each edge unscored."
+)
+@click.option(
+    "--frames",
+    type=click.IntRange(0),
+    default=30,
+    show_default=True,
+    metavar="N",
+    help="Use the first N frames of a video; 0 for all.",
+)
+@click.option("--study", type=click.Choice(STUDY_NAMES), help="Vary a part of the published method.")
+@click.option("--plot", metavar="FILE", help="Draw the study as PNG, SVG or PDF.")
+@paper_options
+@click.option("--each", is_flag=True, help="Also show a row for each input.")
+@click.option("--csv", "csv_path", metavar="FILE", help="Write the rows as CSV; - for standard output.")
+@options.json_option
+@options.workers_option
+@options.overwrite_option
+@options.quiet_option
+def command(
+    inputs: tuple[str, ...],
+    methods: tuple[str, ...],
+    baseline: str | None,
+    scale: str,
+    reduction_name: str | None,
+    source: str,
+    engine: str,
+    border: int,
+    frames: int,
+    study: str | None,
+    plot: str | None,
+    paper: PaperSettings,
+    each: bool,
+    csv_path: str | None,
+    as_json: bool,
+    workers: int | None,
+    overwrite: bool,
+    quiet: bool,
+) -> None:
+    """Reduce pictures, folders or videos, restore them, and score the luma against the originals.
+
+    With no options this is the experiment of Lakshman et al.
+    """
+    from vidshear.lab.evaluate import evaluate
+    from vidshear.lab.originals import find_originals
+    from vidshear.lab.plots import check_plot
+    from vidshear.lab.reduction import Reduction
+    from vidshear.lab.report import as_csv
+
+    ratio = parse_scale(scale)
+    reduction = Reduction(reduction_name or ("paper" if ratio == 2 else "lanczos"), ratio)
+    if plot and not study:
+        raise SettingsError("--plot draws a study; choose one with --study")
+    if study and (baseline or each):
+        raise SettingsError("a study gives mean gains over 8tap; leave out --baseline and --each")
+    if as_json and csv_path == "-":
+        raise SettingsError("--json and --csv - would share standard output; give --csv a file name")
+    originals = find_originals(inputs, frames or None, warn)
+    paths = [original.path for original in originals]
+    if plot:
+        check_plot(plot, paths, overwrite=overwrite)
+    if csv_path and csv_path != "-":
+        check_output(csv_path, paths, overwrite=overwrite)
+        if plot and destination(plot) == destination(csv_path):
+            raise OutputError(f"{plot}: it is named for both --plot and --csv; choose two names")
+
+    def score(trials: Sequence["Trial"]) -> list["Score"]:
+        with ProgressDisplay(quiet) as display:
+            return evaluate(
+                originals,
+                trials,
+                border=border,
+                workers=workers,
+                progress=display.add("evaluate", "runs"),
+                warn=warn,
+            )
+
+    report: dict[str, Any] = {
+        "version": _REPORT_VERSION,
+        "scale": ratio,
+        "reduction": reduction.name,
+        "border": border,
+    }
+    report["paper"] = dataclasses.asdict(paper)
+    if study:
+        report |= _run_study(study, methods, paper, reduction, score)
+    else:
+        shared = Settings(
+            source=reduction.source if source == "auto" else source, align=reduction.align, engine=engine
+        )
+        report |= _compare(methods, baseline, shared, paper, reduction, score)
+
+    if as_json:
+        click.echo(json.dumps(report, indent=1))
+    elif csv_path != "-":
+        _print_report(report, len(originals), each)
+    if csv_path == "-":
+        click.echo(as_csv(report["rows"]), nl=False)
+    elif csv_path:
+        with atomic_output(csv_path, paths, overwrite=overwrite) as partial:
+            partial.write_bytes(as_csv(report["rows"]))
+    if plot and study:
+        from vidshear.lab.study_plots import plot_study
+
+        plot_study(plot, study, report["rows"], overwrite=overwrite)
+
+
+def _compare(
+    methods: tuple[str, ...],
+    baseline: str | None,
+    shared: Settings,
+    paper: PaperSettings,
+    reduction: "Reduction",
+    score: Scorer,
+) -> dict[str, Any]:
+    from vidshear.lab.evaluate import Trial
+    from vidshear.lab.report import input_rows, mean_rows
+
+    methods = methods or (_PUBLISHED_TABLE if reduction.align == "corner" else _USUAL_METHODS)
+    preferred = ("8tap", "lanczos") if reduction.align == "corner" else ("lanczos", "8tap")
+    baseline = baseline or next((name for name in preferred if name in methods), preferred[0])
+    if baseline not in methods:
+        methods = (baseline, *methods)
+    # With both in the table, the options are meant for the published method, and its rival stays as it is.
+    varied = next((name for name in _ITERATIVE if name in methods), None)
+    if not varied and paper != PaperSettings():
+        raise SettingsError("the published method's options apply to none of these methods; add -m paper")
+    settings = [
+        dataclasses.replace(shared, preset=name, paper=paper if name == varied else PaperSettings())
+        for name in methods
+    ]
+    rows = input_rows(score([Trial(each, reduction) for each in settings]), baseline)
+    return {"source": shared.source, "baseline": baseline, "means": mean_rows(rows), "rows": rows}
+
+
+def _run_study(
+    name: str, methods: tuple[str, ...], paper: PaperSettings, reduction: "Reduction", score: Scorer
+) -> dict[str, Any]:
+    from vidshear.lab.studies import STUDIES
+
+    method, *others = methods or ("paper",)
+    if others or method not in _ITERATIVE:
+        raise SettingsError("a study varies one method; give -m paper or -m contourlet, or no method")
+    context = click.get_current_context()
+    for axis in STUDIES[name].axes:
+        if context.params.get("reduction_name" if axis == "reduction" else axis) is not None:
+            raise SettingsError(f"the study {name} varies the {axis} itself; leave out --{axis}")
+    rows = STUDIES[name].run(method, paper, reduction, score)
+    return {"study": name, "method": method, "baseline": "8tap", "rows": rows}
+
+
+def _print_report(report: dict[str, Any], inputs: int, each: bool) -> None:
+    reduction = "" if report.get("study") == "reductions" else f" ({report['reduction']})"
+    title = (
+        f"{count(inputs, 'input')}, reduced by {report['scale']:g}{reduction}; gain over {report['baseline']}"
+    )
+    if "study" in report:
+        axes = {name: (name, "") for name in report["rows"][0] if name not in _COLUMNS}
+        print_table(title, axes | _COLUMNS, report["rows"])
+        return
+    if each:
+        print_table("Each input", _COLUMNS, report["rows"])
+        click.echo()
+    print_table(
+        title,
+        {key: column for key, column in _COLUMNS.items() if inputs > 1 or "_gain" not in key},
+        report["means"],
+    )
