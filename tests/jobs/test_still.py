@@ -3,8 +3,10 @@ import io
 import av
 import numpy as np
 import pytest
+import tifffile
 from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
 
+from vidshear.cli.main import run
 from vidshear.errors import InputError, OutputError, SettingsError
 from vidshear.jobs.still import is_still, upscale_still
 from vidshear.upscale.settings import Settings
@@ -90,6 +92,31 @@ def test_profile_and_exif_pass_between_all_formats(tmp_path, source_suffix, suff
 def test_a_tiff_is_read_as_stored(tmp_path, orientation):
     Image.fromarray(ramps(3)).save(tmp_path / "in.tif", exif=camera_exif(orientation).tobytes())
     np.testing.assert_array_equal(read_still(tmp_path / "in.tif").pixels, ramps(3))
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        (ramps(3, np.uint16), {"byteorder": ">"}),
+        (ramps(4, np.uint16), {"compression": "zlib", "extrasamples": ["unassalpha"]}),
+        (ramps(1, np.uint16), {"photometric": "miniswhite"}),
+        (ramps(3), {"bigtiff": True}),
+        (ramps(3), {"tile": (16, 16)}),
+    ],
+)
+def test_tiffs_of_another_writer_are_read(tmp_path, pixels, options):
+    stored = ~pixels[..., 0] if options.get("photometric") == "miniswhite" else pixels
+    tifffile.imwrite(tmp_path / "in.tif", stored, **options)
+    still = read_still(tmp_path / "in.tif")
+    np.testing.assert_array_equal(still.pixels, pixels)
+    assert still.warnings == []
+
+
+@pytest.mark.parametrize("options", [{"bigtiff": True}, {"tile": (16, 16)}])
+def test_16_bit_colour_that_would_be_misread_is_refused(tmp_path, options):
+    tifffile.imwrite(tmp_path / "in.tif", ramps(3, np.uint16), **options)
+    with pytest.raises(InputError, match="save it as PNG"):
+        read_still(tmp_path / "in.tif")
 
 
 def test_png_keeps_text_gamma_and_printed_size(tmp_path):
@@ -184,3 +211,19 @@ def test_bad_targets_lose_nothing(tmp_path):
     assert (source.read_bytes(), existing.read_bytes()) == (before, b"precious")
     enlarge(source, existing, overwrite=True)
     assert Image.open(io.BytesIO(existing.read_bytes())).size == (48, 32)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_damaged_exif_still_gives_its_orientation(tmp_path, suffix):
+    Image.fromarray(ramps(3)).save(tmp_path / "in.jpg", exif=camera_exif().tobytes()[:-12])
+    (warning,) = enlarge(tmp_path / "in.jpg", tmp_path / f"out.{suffix}").warnings
+    assert "EXIF" in warning and Image.open(tmp_path / f"out.{suffix}").getexif()[Tag.Orientation] == 6
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_the_command_enlarges_a_still_with_the_default_preset(tmp_path, dtype):
+    source = write(tmp_path / "in.png", ramps(4, dtype))
+    assert run([str(source), str(tmp_path / "out.png"), "--scale", "4"]) == 0
+    error = read_still(tmp_path / "out.png").pixels.astype(int) - ramps(4, dtype, 4)
+    assert np.abs(error).mean() < np.iinfo(dtype).max / 255

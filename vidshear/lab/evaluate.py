@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from statistics import fmean
 import numpy as np
 
 from vidshear.errors import InputError
+from vidshear.jobs.pool import MOST_WORKERS, ProcessPool, worker_count
 from vidshear.lab import metrics
 from vidshear.lab.originals import Luma, Original
 from vidshear.lab.reduction import Reduction
@@ -99,8 +100,7 @@ def evaluate(
             tally.add(future.result())
             progress(next(finished), total)
 
-    workers = workers or 1
-    with ThreadPoolExecutor(1) as pool:
+    with ProcessPool(min(worker_count(workers), total or MOST_WORKERS), preload=(__name__,)) as pool:
         progress(0, total)
         for original in originals:
             for luma in original.frames(warn):
@@ -108,7 +108,7 @@ def evaluate(
                 for trial in trials:
                     future = pool.submit(_score_frame, luma, trial, border, original.is_video)
                     waiting.append((tallies[original.path, trial], future))
-                    collect(_BACKLOG * workers)
+                    collect(_BACKLOG * pool.workers)
         collect(0)
     return [tally.score(*key) for key, tally in tallies.items()]
 

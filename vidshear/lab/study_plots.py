@@ -41,5 +41,5 @@ def _draw_grid(axes: "Axes", gains: np.ndarray, labels: list[list[str]]) -> None
     axes.set_yticks(range(len(labels[0])), labels[0])
     axes.set_xticks(range(len(labels[1])), labels[1])
     for (row, column), gain in np.ndenumerate(gains):
-        ink = "black" if cells.norm(gain) > 0.6 else "white"
+        ink = "black" if gain - lowest > 0.6 * (gains.max() - lowest) else "white"
         axes.text(column, row, f"{gain:.2f}", ha="center", va="center", color=ink)

@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import struct
+import warnings
 import zlib
 from typing import Any
 
@@ -68,9 +69,10 @@ def _fit_metadata(still: Still, kind: str) -> None:
         still.xmp = None
         still.warnings.append("the XMP data is too long for JPEG, and is dropped; write PNG to keep it")
     try:
-        still.exif = _resized_exif(still)
-        fits = len(still.exif.tobytes()) <= _JPEG_SEGMENT_BYTES or kind != "JPEG"
-    except (struct.error, TypeError, ValueError, AttributeError, OSError):
+        with warnings.catch_warnings(action="error", category=UserWarning):  # how Pillow reports damage
+            still.exif = _resized_exif(still)
+            fits = len(still.exif.tobytes()) <= _JPEG_SEGMENT_BYTES or kind != "JPEG"
+    except (struct.error, TypeError, ValueError, AttributeError, OSError, UserWarning):
         fits = False
     if not fits:
         orientation, still.exif = still.exif.get(Tag.Orientation), Image.Exif()

@@ -127,7 +127,9 @@ def _decoded(data: bytes) -> Still:
     else:
         still.pixels = _pixels(image, still)
     try:
-        still.exif = image.getexif()
+        exif = image.getexif()
+        exif.get(Tag.Orientation)  # tags are parsed on first use, and damage should show here
+        still.exif = exif
     except _DAMAGE:
         still.warnings.append("its EXIF data is damaged, and is dropped")
     still.xmp, still.dpi = image.info.get("xmp"), _density(image.info.get("dpi"))
@@ -147,8 +149,7 @@ def _decoded(data: bytes) -> Still:
 
 
 def _decoded_tiff(data: bytes) -> Still:
-    tags = Image.Exif()
-    tags.load_from_fp(io.BytesIO(data))
+    tags, has_more_pages = _tiff_tags(data)
     check_sides((tags[Tag.ImageWidth], tags[Tag.ImageLength]), "the picture")
     bits = np.max(tags.get(Tag.BitsPerSample, 1))
     if bits > 16 or np.max(tags.get(Tag.SampleFormat, 1)) != 1:
@@ -160,6 +161,8 @@ def _decoded_tiff(data: bytes) -> Still:
         and tags.get(Tag.PhotometricInterpretation) in (1, 2)
         and tags.get(Tag.SamplesPerPixel, 1) > 1
     ):
+        if tags.bigtiff or Tag.TileWidth in tags:  # FFmpeg returns wrong pixels for tiles, with no error
+            raise InputError("16-bit colour cannot be read from a tiled TIFF or a BigTIFF; save it as PNG")
         still.pixels = _deep_pixels(data, "tiff")
         extra = np.max(tags.get(Tag.ExtraSamples, 2))
         if still.has_alpha and extra == 0:
@@ -169,14 +172,16 @@ def _decoded_tiff(data: bytes) -> Still:
             gain = np.float32(65535) / np.maximum(still.pixels[..., -1:], 1)
             still.pixels[..., :-1] = np.rint(still.pixels[..., :-1] * gain).clip(0, 65535)
     else:
-        image: Image.Image = Image.open(io.BytesIO(data), formats=["TIFF"])
         with _without_standard_error():
+            image: Image.Image = Image.open(io.BytesIO(data), formats=["TIFF"])
             image.load()
         if (orientation := tags.get(Tag.Orientation)) in _UNTURN:
             image = image.transpose(_UNTURN[orientation])
         still.pixels = _pixels(image, still)
         if 8 < bits < 16:
             still.pixels = np.rint(still.pixels * (65535 / (2**bits - 1))).astype(np.uint16)
+        if still.depth == 16 and tags.get(Tag.PhotometricInterpretation) == 0:  # zero is white
+            still.pixels = ~still.pixels
         if bits > still.depth:
             still.warnings.append(f"its {bits} bits are reduced to {still.depth}")
     for tag in DESCRIPTIVE_TAGS:
@@ -186,7 +191,7 @@ def _decoded_tiff(data: bytes) -> Still:
         still.xmp = xmp
     if per_inch := {2: 1, 3: 2.54}.get(tags.get(Tag.ResolutionUnit, 2)):
         still.dpi = _density([per_inch * tags.get(tag, 0) for tag in (Tag.XResolution, Tag.YResolution)])
-    if _has_more_pages(data):
+    if has_more_pages:
         still.warnings.append("it holds several pictures; only the first is used")
     return still
 
@@ -204,12 +209,16 @@ def _without_standard_error() -> Iterator[None]:
         os.close(saved)
 
 
-def _has_more_pages(data: bytes) -> bool:
-    directory = TiffImagePlugin.ImageFileDirectory_v2(data[: 16 if data[2] == 43 else 8])
-    file = io.BytesIO(data)
-    file.seek(directory.next)
+def _tiff_tags(data: bytes) -> tuple[Image.Exif, bool]:
+    """The first page's tags, and whether another page follows."""
+    tags, file = Image.Exif(), io.BytesIO(data)
+    tags.bigtiff, tags.endian = data[2] == 43, "<" if data.startswith(b"II") else ">"
+    directory = TiffImagePlugin.ImageFileDirectory_v2(data[: 16 if tags.bigtiff else 8])
+    start = directory.next
+    tags.load_from_fp(file, start)
+    file.seek(start)
     directory.load(file)
-    return bool(directory.next)
+    return tags, directory.next not in (0, start)
 
 
 def _pixels(image: Image.Image, still: Still) -> np.ndarray:
@@ -257,9 +266,10 @@ def _deep_pixels(data: bytes, codec: str) -> np.ndarray:
 
 def _coding(image: Image.Image, data: bytes) -> CodingEvidence:
     if tables := getattr(image, "quantization", None):
-        # The step at the lower frequencies, where most of a picture lies. H.264's is 2 ** ((QP - 4) / 6).
+        # The step at the lower frequencies, where most of a picture lies. H.264's is 2 ** ((QP - 4) / 6),
+        # but JPEG has no deblocking, and is restored best as if its QP were 9 higher.
         step = np.reshape(tables[min(tables)], (8, 8))[:4, :4].mean()
-        return CodingEvidence("mjpeg", quantiser=4 + 6 * math.log2(max(step, 1)))
+        return CodingEvidence("mjpeg", quantiser=13 + 6 * math.log2(max(step, 1)))
     return CodingEvidence(
         (image.format or "").lower(), lossless=image.format != "WEBP" or _is_lossless_webp(data)
     )
