@@ -11,7 +11,7 @@ from numba.core import types
 from vidshear.kernels.jit import vector_kernel
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes, load, splat, store, vectors
 from vidshear.kernels.long_fft import bin_order, forward, inverse, line_tables
-from vidshear.kernels.samples import _transposed
+from vidshear.kernels.samples import transposed
 
 _INVERSE, _FORWARD = 1, 2
 
@@ -75,7 +75,7 @@ def _transpose(
     emit: Emitter, source: Buffer, start: ir.Value, target: Buffer, target_start: ir.Value
 ) -> None:
     """One part, real or imaginary, of a square of LANES by LANES numbers."""
-    for k, vector in enumerate(_transposed(emit, [source.load(start, 2 * k) for k in range(LANES)])):
+    for k, vector in enumerate(transposed(emit, [source.load(start, 2 * k) for k in range(LANES)])):
         target.store(target_start, 2 * k, vector)
 
 

@@ -1,11 +1,13 @@
 """Where compiled kernels are kept. Importing this does not load Numba."""
 
+import contextlib
 import hashlib
 import importlib.util
 import os
 import platform
 import sys
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -26,14 +28,33 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
+def _is_private(folder: Path) -> bool:
+    """Cached code is run, so a folder in the shared temporary space must be this user's alone."""
+    try:
+        folder.mkdir(0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return False
+    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+
+
+def _roots() -> Iterator[str | Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield chosen
+    yield platformdirs.user_cache_dir("vidshear")
+    # Service accounts and containers often have no writable home.
+    temporary = Path(tempfile.gettempdir(), f"vidshear-{os.getuid() if hasattr(os, 'getuid') else 'cache'}")
+    if _is_private(temporary):
+        yield temporary
+
+
 @cache
 def cache_folder() -> Path:
     """A writable folder outside the package, which may be read-only."""
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("vidshear")
-    folder = Path(root, f"kernels-{_fingerprint()}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="vidshear-kernels-"))
-    return folder
+    name = f"kernels-{_fingerprint()}"
+    for root in _roots():
+        with contextlib.suppress(OSError):
+            Path(root, name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=Path(root, name)).close()
+            return Path(root, name)
+    return Path(tempfile.mkdtemp(prefix="vidshear-kernels-"))

@@ -91,11 +91,9 @@ class Emitter:
     def multiply_add(self, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
         return self.call("fmuladd", a, b, c)
 
-    def larger(self, a: ir.Value, b: ir.Value) -> ir.Value:
-        return self.builder.select(self.builder.fcmp_ordered(">", a, b), a, b)
-
-    def smaller(self, a: ir.Value, b: ir.Value) -> ir.Value:
-        return self.builder.select(self.builder.fcmp_ordered("<", a, b), a, b)
+    def clip(self, value: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
+        raised = self.builder.select(self.builder.fcmp_ordered(">", value, low), value, low)
+        return self.builder.select(self.builder.fcmp_ordered("<", raised, high), raised, high)
 
     def call(self, name: str, *values: ir.Value) -> ir.Value:
         signature = ir.FunctionType(VECTOR, [VECTOR] * len(values))

@@ -1,7 +1,8 @@
 """Sizes of the tile kernel's buffers. Lengths and offsets count vectors; a complex number takes two."""
 
 TILE = 32  # input samples a side
-BANDS = 8
+LEAST_MARGIN = 3  # of those, at each side, that are worked on but not kept
+BANDS = 4
 
 # The input's spectrum, [across 0..16][down 0..31]. Real pictures need only half of theirs.
 KNOWN_PITCH = 2 * TILE + 2  # pitches avoid multiples of 4 KiB, which would share cache sets

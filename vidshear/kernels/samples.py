@@ -29,13 +29,13 @@ def _read(emit: Emitter, samples: Buffer, at: ir.Value) -> ir.Value:
 def _write(emit: Emitter, samples: Buffer, at: ir.Value, values: ir.Value, peak: ir.Value) -> None:
     if samples.element != VECTOR.element:
         # Ringing dips below zero beside dark edges; cast unclamped, it would wrap to white.
-        clipped = emit.smaller(emit.larger(values, emit.constant(0)), emit.splat(peak))
+        clipped = emit.clip(values, emit.constant(0), emit.splat(peak))
         words = emit.builder.fptosi(emit.builder.fadd(clipped, emit.constant(0.5)), _WORDS)
         values = emit.builder.trunc(words, ir.VectorType(samples.element, LANES))
     emit.builder.store(values, samples.pointer(at, LANES), align=1)
 
 
-def _transposed(emit: Emitter, rows: list[ir.Value]) -> list[ir.Value]:
+def transposed(emit: Emitter, rows: list[ir.Value]) -> list[ir.Value]:
     """Swap ever larger blocks across the diagonal."""
     block = 1
     while block < LANES:
@@ -58,7 +58,7 @@ def rows_to_lanes(
 ) -> None:
     """Lane i of vector `start + k` becomes `samples[rows[i] + shift + k]`, for i and k below LANES."""
     places = [emit.builder.add(rows.integer(shift.type(i)), shift) for i in range(LANES)]
-    for k, vector in enumerate(_transposed(emit, [_read(emit, samples, at) for at in places])):
+    for k, vector in enumerate(transposed(emit, [_read(emit, samples, at) for at in places])):
         buffer.store(start, k, vector)
 
 
@@ -73,5 +73,5 @@ def lanes_to_rows(
     peak: ir.Value,
 ) -> None:
     """The reverse of `rows_to_lanes`. Integer samples are rounded and clipped to 0..peak."""
-    for i, vector in enumerate(_transposed(emit, [buffer.load(start, k) for k in range(LANES)])):
+    for i, vector in enumerate(transposed(emit, [buffer.load(start, k) for k in range(LANES)])):
         _write(emit, samples, emit.builder.add(rows.integer(shift.type(i)), shift), vector, peak)

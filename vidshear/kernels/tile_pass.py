@@ -7,7 +7,7 @@ from vidshear.kernels.codelets import FORWARD, INVERSE, codelet
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import load, splat, store, weight
 from vidshear.kernels.layout import BAND_PITCH, BAND_SIZE, BANDS, POSITION, ROW_SIZE, TILE
-from vidshear.kernels.tile_mixing import hidden_start, mix_row, shrink_and_enter, shrink_band
+from vidshear.kernels.tile_mixing import Channels, mix_row, shrink_and_enter, shrink_band
 
 _analyse_column = codelet(TILE, INVERSE, codelets.read_windowed, codelets.write_spaced(BAND_PITCH))
 _analyse_row = codelet(TILE, INVERSE, codelets.read_listed, codelets.write_spaced(POSITION, BANDS))
@@ -72,6 +72,7 @@ def shrink_and_mix(
     shrinkage: np.ndarray,
     rim: int,
     rows: np.ndarray,
+    channels: Channels,
     floor: float,
     entry: np.ndarray,
     neighbours: np.ndarray,
@@ -81,35 +82,16 @@ def shrink_and_mix(
     inputs: np.ndarray,
     outputs: np.ndarray,
 ) -> None:
-    """Like `shrink`, with mixing. Each layer runs a row behind the last, so only a few rows are live."""
-    layers, width = neighbours.shape[:2]
-    outer = rim - layers
-    for row in range(outer, TILE - outer):
-        start = row % (layers + 1) * ROW_SIZE
+    """Like `shrink`, with mixing, which runs a row behind so that only a few rows are live."""
+    for row in range(rim - 1, TILE - rim + 1):
+        start = row % 2 * ROW_SIZE
         for band in range(BANDS):
             _analyse_row(bands, band * BAND_SIZE + row * BAND_PITCH, sources, band, rows, start + band)
-        shrink_and_enter(rows, start, shrinkage, floor, entry, hidden, hidden_start(0, row, width), inputs)
-        finished = row - layers
-        start = finished % (layers + 1) * ROW_SIZE
-        for layer in range(layers):
-            edge = outer + layer + 1
-            if row - layer - 1 >= edge:
-                mix_row(
-                    layer,
-                    row - layer - 1,
-                    edge,
-                    neighbours,
-                    inner,
-                    exit,
-                    hidden,
-                    rows,
-                    start,
-                    inputs,
-                    outputs,
-                )
-        if finished >= rim:
+        shrink_and_enter(rows, row, rim - 1, shrinkage, channels, floor, entry, hidden, inputs)
+        if row > rim:
+            mix_row(rows, row - 1, rim, channels, neighbours, inner, exit, hidden, inputs, outputs)
             for band in range(BANDS):
-                _synthesise_band_row(rows, start, rim, bands, band, finished, sinks)
+                _synthesise_band_row(rows, ROW_SIZE - start, rim, bands, band, row - 1, sinks)
 
 
 @vector_kernel
@@ -143,7 +125,7 @@ def synthesise(
 def constrain(
     known: np.ndarray, places: np.ndarray, down: np.ndarray, up: np.ndarray, estimate: np.ndarray
 ) -> None:
-    """Feed back what the reduced estimate lacks of the input. `places[i]`: four aliases, then their input bin."""
+    """Feed back what the reduced estimate lacks. `places[i]`: four aliases, then their input bin."""
     for i in range(len(places)):
         for part in range(2):
             lacking = load(known, places[i, 4] + part) * splat(1 / TILE**2)

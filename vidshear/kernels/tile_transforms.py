@@ -1,12 +1,14 @@
 """The way of LANES tiles from the picture into the spectrum, and back."""
 
+from typing import Any
+
 import numpy as np
 
 from vidshear.kernels import codelets
 from vidshear.kernels.codelets import FORWARD, INVERSE, codelet
 from vidshear.kernels.jit import vector_kernel
 from vidshear.kernels.lanes import LANES, load, splat, store, weight
-from vidshear.kernels.layout import HALFWAY_PITCH, KNOWN_PITCH, PICTURE_PITCH, TILE
+from vidshear.kernels.layout import HALFWAY_PITCH, KNOWN_PITCH, LEAST_MARGIN, PICTURE_PITCH, TILE
 from vidshear.kernels.samples import lanes_to_rows, rows_to_lanes
 
 _real_row = codelet(
@@ -50,21 +52,18 @@ def to_spectrum(picture: np.ndarray, trend: np.ndarray, known: np.ndarray) -> No
         _known_column(known, column * KNOWN_PITCH, known, column * KNOWN_PITCH)
 
 
-_column_48, _column_64 = (
-    codelet(
-        n, INVERSE, codelets.read_rotated, codelets.write_spaced(HALFWAY_PITCH, count=n * 13 // 16 + 1 & ~1)
+def _output_codelets(size: int) -> tuple[Any, Any]:
+    """Samples past the part that the smallest margin keeps are not computed. Rows go in pairs."""
+    kept = size * (TILE - 2 * LEAST_MARGIN) // TILE
+    write_column = codelets.write_spaced(HALFWAY_PITCH, count=kept + kept % 2)
+    write_rows = codelets.write_spaced(1, PICTURE_PITCH, count=kept)
+    return (
+        codelet(size, INVERSE, codelets.read_rotated, write_column),
+        codelet(size, INVERSE, codelets.read_two_halves(HALFWAY_PITCH), write_rows),
     )
-    for n in (48, 64)
-)
-_rows_48, _rows_64 = (
-    codelet(
-        n,
-        INVERSE,
-        codelets.read_two_halves(HALFWAY_PITCH),
-        codelets.write_spaced(1, PICTURE_PITCH, n * 13 // 16),
-    )
-    for n in (48, 64)
-)
+
+
+(_column_48, _rows_48), (_column_64, _rows_64) = _output_codelets(48), _output_codelets(64)
 
 
 @vector_kernel

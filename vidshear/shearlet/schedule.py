@@ -16,13 +16,13 @@ FORMAT_VERSION = 1
 class Mixing:
     """A small map over the bands at one position and its neighbours.
 
-    Matrices are (inputs + 1, outputs), with the bias last. The bands' real parts precede their imaginary parts.
+    Matrices are (inputs + 1, outputs), with the bias last. Real parts precede imaginary parts.
     """
 
     floor: np.ndarray  # (), the magnitude below which the local energy no longer normalises
     entry: np.ndarray  # (2 * bands + 1, width)
-    neighbours: np.ndarray  # (layers, 9, width): a 3x3 filter on each channel
-    inner: np.ndarray  # (layers, width + 1, width)
+    neighbours: np.ndarray  # (9, width): a 3x3 filter on each channel
+    inner: np.ndarray  # (width + 1, width)
     exit: np.ndarray  # (width + 1, 2 * bands)
 
 
@@ -45,6 +45,15 @@ class Schedule:
     margin: int  # input samples at each side of a tile that are worked on but not kept
     first: np.ndarray  # (terms,): the filter that makes the first estimate
     passes: tuple[Pass, ...]
+
+    def in_units(self, code_values: float) -> "Schedule":
+        """For samples in which one 8-bit code value is `code_values`. All else scales with contrast."""
+
+        def scaled(step: Pass) -> Pass:
+            mixing = step.mixing and dataclasses.replace(step.mixing, floor=step.mixing.floor * code_values)
+            return dataclasses.replace(step, thresholds=step.thresholds * code_values, mixing=mixing)
+
+        return dataclasses.replace(self, passes=tuple(map(scaled, self.passes)))
 
     def to_json(self) -> str:
         def rounded(array: np.ndarray) -> Any:

@@ -22,7 +22,7 @@ class PassTables:
     sinks: np.ndarray  # and the slot to write
     shrinkage: np.ndarray
     rim: int  # coefficients at each side of the tile that stay as they are
-    mixing: tuple[float | np.ndarray, ...] | None
+    mixing: tuple[object, ...] | None
     constraint: Table
 
 
@@ -83,20 +83,20 @@ def pass_tables(step: Pass, schedule: Schedule) -> PassTables:
         _indices(np.where(occupied, slots, layout.BAND_ZERO)),
         _indices(np.where(occupied, slots, layout.BAND_SINK)),
         _weights(np.stack([squares, -step.gains * squares], -1)),
-        rim(schedule.margin, len(step.mixing.inner) if step.mixing else 0),
+        rim(schedule.margin),
         _mixing_tables(step.mixing) if step.mixing else None,
         _constraint_tables(step, schedule.ratio),
     )
 
 
-def rim(margin: int, layers: int) -> int:
+def rim(margin: int) -> int:
     """The outermost coefficients lack neighbours to mix with, and hardly reach the part that is kept."""
-    return max(layers, margin - 2)
+    return margin - 2
 
 
-def _mixing_tables(mixing: Mixing) -> tuple[float | np.ndarray, ...]:
-    matrices = mixing.entry, mixing.neighbours.transpose(0, 2, 1), mixing.inner, mixing.exit
-    return float(mixing.floor), *map(_weights, matrices)
+def _mixing_tables(mixing: Mixing) -> tuple[object, ...]:
+    matrices = mixing.entry, mixing.neighbours.T, mixing.inner, mixing.exit
+    return (0,) * len(mixing.inner.T), float(mixing.floor), *map(_weights, matrices)
 
 
 def _constraint_tables(step: Pass, ratio: float) -> Table:

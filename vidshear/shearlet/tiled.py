@@ -15,20 +15,17 @@ class _Scratch(threading.local):
     """The kernels release the GIL, so each thread has its own buffers."""
 
     def __init__(self, schedule: Schedule) -> None:
-        shapes = [step.mixing.inner.shape for step in schedule.passes if step.mixing]
-        layers, _, width = np.max([(0, 0, 2 * BANDS), *shapes], axis=0)
-        self.picture, self.halfway = (
-            vectors(2 * TILE * layout.PICTURE_PITCH),
-            vectors(2 * TILE * layout.HALFWAY_PITCH),
-        )
+        width = max([2 * BANDS, *(step.mixing.entry.shape[1] for step in schedule.passes if step.mixing)])
+        self.picture = vectors(2 * TILE * layout.PICTURE_PITCH)
+        self.halfway = vectors(2 * TILE * layout.HALFWAY_PITCH)
         self.trend, self.known = vectors(3), vectors(layout.KNOWN_SIZE)
         self.estimate, self.bands = vectors(layout.ESTIMATE_SIZE), vectors(BANDS * layout.BAND_SIZE)
-        self.rows = vectors((layers + 1) * layout.ROW_SIZE)
-        self.mixing = vectors(3 * layers * TILE * width), vectors(2 * width), vectors(2 * width)
+        self.rows = vectors(2 * layout.ROW_SIZE)
+        self.mixing = vectors(3 * TILE * width), vectors(TILE * width), vectors(2 * width)
 
 
 class TiledRefiner:
-    """Enlarges planes by the schedule's ratio. The tile grid is fixed to the picture: still scenes stay still."""
+    """Enlarges planes by the schedule's ratio. Tiles are fixed to the picture: still scenes stay still."""
 
     def __init__(self, schedule: Schedule, origin: float, peak: int) -> None:
         """`origin` is the first output sample's position on the input's grid."""

@@ -88,13 +88,11 @@ def _mixed(coefficients: np.ndarray, energy: np.ndarray, mixing: Mixing) -> np.n
         return np.tensordot(matrix[:-1].T, channels, 1) + matrix[-1, :, None, None]
 
     scale = np.sqrt(energy.mean(0) + mixing.floor**2)
-    hidden = np.maximum(
-        affine(mixing.entry, np.concatenate([coefficients.real, coefficients.imag]) / scale), 0
-    )
-    for filters, inner in zip(mixing.neighbours, mixing.inner, strict=True):
-        near = np.zeros_like(hidden)
-        for (i, j), taps in zip(np.ndindex(3, 3), filters, strict=True):
-            near += np.roll(hidden, (1 - i, 1 - j), (1, 2)) * taps[:, None, None]
-        hidden = np.maximum(affine(inner, near), 0)
+    # Clipping is an odd function, so a light edge on dark is treated like a dark edge on light.
+    hidden = affine(mixing.entry, np.concatenate([coefficients.real, coefficients.imag]) / scale).clip(-1, 1)
+    near = np.zeros_like(hidden)
+    for (i, j), taps in zip(np.ndindex(3, 3), mixing.neighbours, strict=True):
+        near += np.roll(hidden, (1 - i, 1 - j), (1, 2)) * taps[:, None, None]
+    hidden = affine(mixing.inner, near).clip(-1, 1)
     real, imaginary = np.split(affine(mixing.exit, hidden) * scale, 2)
     return real + 1j * imaginary

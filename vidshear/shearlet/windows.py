@@ -8,23 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-BANDS = 8
 KNOTS = 21  # of a radial window, evenly spaced from frequency 0 to 2
 TERMS = 8  # of a low-pass filter's cosine series
 
 # Each one-sided wedge fits in a rectangle of as many bins as the input has, so its coefficients lie on the
 # input's own grid. There a frequency and its alias share a bin, which lets the mixing undo aliasing.
-# Per band: the wedge's centre on the shear axis, and the rectangle's lowest frequency down and across.
-_WEDGES = (
-    (0, -2, 0),
-    (0.5, -2, 0),
-    (1, -1, 0),
-    (1.5, 0, 0),
-    (2, 0, 0),
-    (2.5, 0, 0),
-    (3, 0, -1),
-    (7.5, -2, 0),
-)
+# Per band (a diagonal, across, the other diagonal, down): the rectangle's lowest frequency down and across.
+_RECTANGLES = ((-2, 0), (-1, 0), (0, 0), (0, -1))
+_FADE = 0.4  # a wedge that would outgrow its rectangle fades over this much frequency; a cut would ring
 
 
 @dataclass(frozen=True)
@@ -53,13 +44,16 @@ def representable(bins: np.ndarray, length: int, ratio: float) -> np.ndarray:
 def bands(shape: tuple[int, int], ratio: float) -> list[Band]:
     """The directions over an input of `shape`, whose sides are even."""
     found = []
-    for centre, *lowest in _WEDGES:
+    for centre, lowest in enumerate(_RECTANGLES):
         starts = (low * n // 2 for low, n in zip(lowest, shape, strict=True))
         rows, columns = ((np.arange(n) - start) % n + start for n, start in zip(shape, starts, strict=True))
         down, across = np.meshgrid(2 * rows / shape[0], 2 * columns / shape[1], indexing="ij")
-        offset = np.minimum(2 * np.abs((_shear(down, across) - centre + 4) % 8 - 4), 1)
+        offset = np.minimum(np.abs((_shear(down, across) - centre + 4) % 8 - 4), 1)
         wedge = np.cos(np.pi / 2 * offset**2 * (3 - 2 * offset)) * (offset < 1)
         wedge *= np.outer(representable(rows, shape[0], ratio), representable(columns, shape[1], ratio))
+        for low, frequency in zip(lowest, (down, across), strict=True):
+            if low == -1:
+                wedge *= np.sin(np.pi / 2 * np.clip((1 - np.abs(frequency)) / _FADE, 0, 1)) ** 2
         wedge[0, 0] = 0
         radius = np.maximum(np.abs(down), np.abs(across))
         found.append(Band(rows, columns, wedge.astype(np.float32), radius.astype(np.float32)))
