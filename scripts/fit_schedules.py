@@ -1,0 +1,90 @@
+"""Fits every shipped schedule from the training folders, with a fixed seed.
+
+usage: python -m scripts.fit_schedules DATA [--preset NAME]... [--effort SHARE] [--cache FOLDER]
+
+DATA holds stills/train and video/train. Needs the `fit` extra.
+"""
+
+import argparse
+import copy
+import pickle
+from pathlib import Path
+
+import torch
+
+from scripts.fitting import pairs, training
+from scripts.fitting.model import Refiner, Shape
+from vidshear.upscale.tuned import schedule_name
+
+SCHEDULES = Path(__file__).resolve().parent.parent / "vidshear/upscale/schedules"
+
+# Per preset: its shape, the steps of its first fit, and the steps of each later one.
+PRESETS = {
+    "fast": (Shape(passes=1, width=0, margin=3), 3000, 2000),
+    "balanced": (Shape(passes=2, width=8, margin=3), 10000, 6000),
+    "best": (Shape(passes=6, width=16, margin=4), 12000, 3500),
+}
+# Each fit, in order, and the earlier fit that it starts from.
+LINEAGE = {
+    ("soft", 2.0): None,
+    ("clean", 2.0): ("soft", 2.0),
+    ("clean", 1.5): ("clean", 2.0),
+    ("light", 1.5): ("clean", 1.5),
+    ("compressed", 1.5): ("light", 1.5),
+    ("heavy", 1.5): ("compressed", 1.5),
+    ("soft", 1.5): ("soft", 2.0),
+    ("light", 2.0): ("light", 1.5),
+    ("compressed", 2.0): ("compressed", 1.5),
+    ("heavy", 2.0): ("heavy", 1.5),
+}
+FIRST_RATE, LATER_RATE = 1e-2, 6e-3
+
+
+def bank(options: argparse.Namespace, source: str, ratio: float, held_out: bool) -> pairs.TileBank:
+    if not options.cache:
+        return pairs.tile_bank(options.data, source, ratio, held_out, options.seed)
+    path = (
+        options.cache / f"{source}-{ratio}-{'validation' if held_out else 'training'}-{options.seed}.pickle"
+    )
+    if not path.exists():
+        options.cache.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(pairs.tile_bank(options.data, source, ratio, held_out, options.seed)))
+    return pickle.loads(path.read_bytes())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--preset", action="append", choices=PRESETS, help="default: all")
+    parser.add_argument("--effort", type=float, default=1.0, help="scales the number of steps")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cache", type=Path, help="keep the training tiles here between runs")
+    parser.add_argument("--output", type=Path, default=SCHEDULES)
+    options = parser.parse_args()
+    for folder in ("stills/train", "video/train"):
+        if not (options.data / folder).is_dir():
+            parser.error(f"{options.data / folder} is missing; docs/fitting.md lists what it must hold")
+    options.output.mkdir(parents=True, exist_ok=True)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+
+    fitted: dict[tuple[str, str, float], Refiner] = {}
+    for (source, ratio), parent in LINEAGE.items():
+        tiles, validation = bank(options, source, ratio, False), bank(options, source, ratio, True)
+        for preset in options.preset or PRESETS:
+            shape, first_steps, later_steps = PRESETS[preset]
+            torch.manual_seed(options.seed)
+            model = copy.deepcopy(fitted[preset, *parent]) if parent else Refiner(shape)
+            steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
+            training.fit(model, tiles, ratio, round(steps * options.effort), rate, options.seed)
+            fitted[preset, source, ratio] = model
+            name = schedule_name(preset, source, ratio)
+            (options.output / name).write_text(model.export(ratio).to_json(), "utf-8")
+            print(
+                f"{name}: {training.gain(model, validation, ratio):+.3f} dB over Lanczos, held out",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

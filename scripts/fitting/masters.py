@@ -1,0 +1,111 @@
+"""The originals that training pairs are made from: limited-range luma, as (frames, height, width)."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import av
+import numpy as np
+from PIL import Image
+
+from scripts.fitting.drawings import drawing
+
+SHOT_SIZE = (576, 384)  # divisible by 1.5 and 2 into whole macroblocks
+_HELD_OUT_EVERY = 10
+
+
+def _limited(full_range: np.ndarray) -> np.ndarray:
+    return np.round(16 + full_range * (219 / 255)).astype(np.uint8)
+
+
+def _resized(picture: np.ndarray, scale: float) -> np.ndarray:
+    size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
+    return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.LANCZOS))
+
+
+@cache
+def stills(data: Path, held_out: bool) -> list[np.ndarray]:
+    """Every tenth picture is kept for validation."""
+    pictures = []
+    for number, path in enumerate(sorted((data / "stills/train").iterdir())):
+        if (number % _HELD_OUT_EVERY == 0) == held_out:
+            with Image.open(path) as image:
+                luma = np.asarray(image.convert("L"))
+                pictures.append(luma if image.mode == "L" else _limited(luma))
+    return pictures
+
+
+@cache
+def clips(data: Path, held_out: bool) -> list[np.ndarray]:
+    """The right-hand quarter of every clip is kept for validation."""
+    found = []
+    for path in sorted((data / "video/train").iterdir()):
+        with av.open(str(path)) as container:
+            frames = np.array([f.to_ndarray(format="yuv420p")[: f.height] for f in container.decode(video=0)])
+        split = frames.shape[2] * 3 // 4
+        found.append(frames[:, :, split:] if held_out else frames[:, :, :split])
+    return found
+
+
+def pictures(data: Path, held_out: bool, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Single frames: the stills at several scales, frames of the clips, and drawings."""
+    for still in stills(data, held_out):
+        for scale in (1,) if held_out else (1, 1, 0.85, 0.7):
+            yield _resized(still, scale)[None, random.integers(3) :, random.integers(3) :]
+    for _ in range(8 if held_out else 120):
+        yield _real_shot(data, held_out, random, 1)
+    for _ in range(2 if held_out else 40):
+        yield _limited(drawing(random, SHOT_SIZE))[None]
+
+
+def shots(data: Path, held_out: bool, random: np.random.Generator, count: int) -> Iterator[np.ndarray]:
+    """Short sequences: parts of the clips, and camera moves over stills and drawings."""
+    width, height = SHOT_SIZE
+    for number in range(count):
+        length, kind = int(random.integers(8, 17)), number % 12
+        if kind < 5:
+            yield _real_shot(data, held_out, random, length)
+        elif kind < 11:
+            yield _filmed(_collage(stills(data, held_out), random), random, length, random.uniform(0, 1.5))
+        else:
+            yield _filmed(_limited(drawing(random, (width + 128, height + 128))), random, length, 0)
+
+
+def _real_shot(data: Path, held_out: bool, random: np.random.Generator, length: int) -> np.ndarray:
+    """Half of the shots are reduced first, which hides the clip's own coding errors and adds detail."""
+    available = clips(data, held_out)
+    clip = available[random.integers(len(available))]
+    scale, pace = random.choice([1, random.uniform(0.5, 0.9)]), random.integers(1, 3)
+    width, height = (
+        min(round(side / scale), most) for side, most in zip(SHOT_SIZE, clip.shape[:0:-1], strict=True)
+    )
+    start, top, left = (
+        random.integers(n - m + 1) for n, m in zip(clip.shape, (length * pace, height, width), strict=True)
+    )
+    frames = clip[start : start + length * pace : pace, top : top + height, left : left + width]
+    return np.array([_resized(frame, scale) for frame in frames])
+
+
+def _collage(available: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
+    height, width = SHOT_SIZE[1] + 128, SHOT_SIZE[0] + 128
+    canvas, top = np.empty((height, width), np.uint8), 0
+    while top < height:
+        left, row_height = 0, height - top
+        while left < width:
+            part = available[random.integers(len(available))][: height - top, : width - left]
+            canvas[top : top + part.shape[0], left : left + part.shape[1]] = part
+            left, row_height = left + part.shape[1], min(row_height, part.shape[0])
+        top += row_height
+    return canvas
+
+
+def _filmed(scene: np.ndarray, random: np.random.Generator, length: int, noise: float) -> np.ndarray:
+    """A pan with a slight zoom and sensor noise."""
+    image, size = Image.fromarray(scene), np.array(SHOT_SIZE)
+    pan, zoom = random.uniform(-2, 2, 2) * random.random(), random.uniform(-0.003, 0.003)
+    frames = []
+    for time in np.arange(length) - length / 2:
+        centre, half = np.array(image.size) / 2 + pan * time, size / 2 * (1.05 + zoom * time)
+        view = image.resize(SHOT_SIZE, Image.Resampling.LANCZOS, (*(centre - half), *(centre + half)))
+        frames.append(np.asarray(view) + noise * random.standard_normal(size[::-1], np.float32))
+    return np.round(frames).clip(0, 255).astype(np.uint8)
