@@ -12,8 +12,9 @@ import numpy as np
 from vidshear.kernels.cache import cache_folder
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
+from vidshear.upscale import tuned
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.settings import Settings
+from vidshear.upscale.settings import TUNED_PRESETS, Settings
 
 # Fills its second argument from its first. Both are in code values: integers or float32.
 PlaneUpscaler = Callable[[np.ndarray, np.ndarray], None]
@@ -46,7 +47,9 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
 
 
 def _luma_upscaler(settings: Settings, source: PictureFormat, size: Size) -> PlaneUpscaler:
-    if settings.preset == "fir" or settings.uses_source:
+    if settings.preset in TUNED_PRESETS:
+        return tuned.tuned_upscaler(settings, source, size)
+    if settings.preset == "fir":
         return Resampler.between(source.size, size, source.peak, align=settings.align)
     from vidshear.upscale.published import published_upscaler
 
@@ -55,11 +58,16 @@ def _luma_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Pla
 
 def schedule_identity(settings: Settings, source: PictureFormat, size: Size) -> str:
     """Names the fitted numbers behind a plan, so that stored work can tell when they differ."""
-    return ""
+    return tuned.schedules_digest(settings, source.size, size) if settings.preset in TUNED_PRESETS else ""
 
 
 def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> Path:
-    key = repr((settings.preset, settings.engine, source.dtype))
+    """Plans with the same stages and sample type call the same machine code."""
+    stages = tuned.stage_ratios(source.size, size)
+    is_exact = tuned.reaches_exactly(source.size, size)
+    key = repr(
+        (settings.preset, settings.engine, source.dtype, len(source.plane_sizes) > 1, stages, is_exact)
+    )
     return cache_folder() / f"ready-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 

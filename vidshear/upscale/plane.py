@@ -1,28 +1,72 @@
 """The public function for one array."""
 
+import numbers
+
 import numpy as np
 
+from vidshear.errors import SettingsError
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import Settings
+from vidshear.upscale.sizes import TypedScale, TypedSize, target_size
+
+_OVERSHOOT = 0.5  # a filtered float picture may leave 0..1 a little; one in 0..255 is a mistake
 
 
 def upscale_plane(
     plane: np.ndarray,
     *,
-    size: tuple[int, int] | None = None,
-    scale: float = 2,
+    size: TypedSize | None = None,
+    scale: TypedScale | None = None,
     preset: str = "balanced",
     source: str = "clean",
     align: str = "center",
     engine: str = "auto",
-    depth: int = 8,
+    depth: int | None = None,
     paper: PaperSettings | None = None,
 ) -> np.ndarray:
+    """Enlarge one luma plane on the calling thread, and return a new array of the same type.
+
+    `plane` is (height, width): uint8, uint16 with `depth` bits in use (16 unless given), or float in 0..1.
+    `size` is (width, height), or text such as "1080p"; give it or `scale`. An array says nothing of how it
+    was coded, so a `source` of "auto" counts as "clean". Bad arguments raise `SettingsError`.
+    """
     settings = Settings(preset, source, align, engine, paper or PaperSettings())
-    height, width = plane.shape
-    size = size or (round(width * scale), round(height * scale))
-    output = np.empty(size[::-1], plane.dtype)
-    make_plan(settings, PictureFormat((width, height), depth), size).apply([plane], [output])
-    return output
+    plane = np.asarray(plane)
+    if plane.ndim != 2:
+        raise SettingsError(f"the plane has shape {plane.shape}; pass one channel, as (height, width)")
+    source_size = plane.shape[1], plane.shape[0]
+    width, height = target_size(source_size, size=size, scale=scale)
+    plan = make_plan(settings, PictureFormat(source_size, _checked_depth(plane, depth)), (width, height))
+    if plane.dtype.kind == "u":
+        output = np.empty((height, width), plane.dtype.newbyteorder("="))
+        plan.apply([plane.astype(output.dtype, copy=False)], [output])
+        return output.astype(plane.dtype, copy=False)
+    # Measured from one of its samples, a flat plane is all zeros, which no rounding error can disturb.
+    level, peak = plane[0, 0].astype(np.promote_types(plane.dtype, np.float32)), plan.source.peak
+    enlarged = np.empty((height, width), np.float32)
+    plan.apply([((plane - level) * peak).astype(np.float32)], [enlarged])
+    return (enlarged / peak + level).clip(0, 1).astype(plane.dtype)
+
+
+def _checked_depth(plane: np.ndarray, depth: int | None) -> int:
+    if plane.dtype.kind == "f":
+        low, high = plane.min(), plane.max()
+        if not -_OVERSHOOT <= low <= high <= 1 + _OVERSHOOT:
+            raise SettingsError(f"the float plane runs from {low:g} to {high:g}; pass finite values in 0..1")
+        most, usual = 16, 8
+    elif plane.dtype.kind == "u" and plane.itemsize <= 2:
+        most = usual = 8 * plane.itemsize
+    else:
+        raise SettingsError(f"the plane's type is {plane.dtype}; pass uint8, uint16 or float")
+    if depth is None:
+        return usual
+    if not isinstance(depth, numbers.Integral) or not 8 <= depth <= most:
+        allowed = "8" if most == 8 else "8 to 16"
+        raise SettingsError(f"depth {depth!r} does not suit a {plane.dtype} plane; give {allowed}")
+    if depth < most and plane.max() >= 1 << int(depth):
+        raise SettingsError(
+            f"the plane holds {plane.max()}, which needs more than {depth} bits; raise the depth"
+        )
+    return int(depth)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from vidshear.kernels.layout import BANDS, TILE
+from vidshear.shearlet import tile_tables
+from vidshear.shearlet.schedule import Mixing, Pass, Schedule
+from vidshear.shearlet.tiled import TiledRefiner
+from vidshear.shearlet.tuned import refine
+from vidshear.shearlet.windows import KNOTS
+
+HALF_BAND = np.array([32, 40, 0, -11, 0, 4, 0, -1], np.float32) / 64
+
+
+def random_schedule(ratio, margin, width):
+    """Unlike a fitted schedule, this one hides no mistake behind a weight near zero."""
+    random = np.random.default_rng(0)
+
+    def numbers(*shape):
+        return random.uniform(-0.5, 0.5, shape).astype(np.float32)
+
+    def step():
+        shapes = (2 * BANDS + 1, width), (9, width), (width + 1, width), (width + 1, 2 * BANDS)
+        mixing = Mixing(np.float32(2), *(numbers(*shape) for shape in shapes)) if width else None
+        filters = (HALF_BAND + numbers(8) / 10 for _ in range(2))
+        return Pass(
+            numbers(BANDS, KNOTS), numbers(BANDS, KNOTS), 9 + numbers(BANDS), numbers(BANDS), *filters, mixing
+        )
+
+    return Schedule(ratio, margin, HALF_BAND, (step(), step()))
+
+
+def twin(source, schedule, origin, shape):
+    margin, ratio = schedule.margin, schedule.ratio
+    step = TILE - 2 * margin
+    kept = round(step * ratio)
+    padded = np.pad(source.astype(np.float32), (margin, TILE), "symmetric")
+    output = np.zeros([side + kept for side in shape])
+    for top, left in np.ndindex(*(-(-side // step) for side in source.shape)):
+        tile = padded[top * step :, left * step :][:TILE, :TILE]
+
+        def trend(positions, tile=tile):
+            slope = (positions - (TILE - 1) / 2) / (TILE - 1)
+            return tile.mean() + np.add.outer(
+                (tile[-1] - tile[0]).mean() * slope, (tile.T[-1] - tile.T[0]).mean() * slope
+            )
+
+        level = (tile - trend(np.arange(TILE))).astype(np.float32)
+        enlarged = refine(level, schedule, margin + origin, tile_tables.rim(margin))[:kept, :kept]
+        output[top * kept :, left * kept :][:kept, :kept] = enlarged + trend(
+            margin + origin + np.arange(kept) / ratio
+        )
+    return output[: shape[0], : shape[1]]
+
+
+@pytest.mark.parametrize("ratio", [1.5, 2.0])
+@pytest.mark.parametrize(("margin", "width"), [(3, 0), (4, 0), (3, 8), (4, 16)])
+@pytest.mark.parametrize(("dtype", "peak"), [("uint8", 255), ("uint16", 1023), ("float32", 255)])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 33), (81, 121)])
+def test_matches_numpy(ratio, margin, width, dtype, peak, shape):
+    random = np.random.default_rng(1)
+    source = np.where(
+        random.random(shape) < 0.3, random.integers(2, size=shape) * peak, random.integers(peak, size=shape)
+    )
+    schedule = random_schedule(ratio, margin, width)
+    output = np.empty([int(np.ceil(side * ratio)) for side in shape], dtype)
+    TiledRefiner(schedule, -0.2, peak)(source.astype(dtype), output)
+    expected = twin(source, schedule, -0.2, output.shape)
+    if dtype == "float32":
+        np.testing.assert_allclose(output, expected, atol=0.01)
+    else:
+        assert np.abs(output - expected.clip(0, peak)).max() < 0.53

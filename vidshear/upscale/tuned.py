@@ -1,0 +1,120 @@
+"""The tuned presets: which schedules enlarge a plane to a size, and in what order."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import resources
+
+import numpy as np
+
+from vidshear.resample.fir import Resampler
+from vidshear.resample.taps import Grid
+from vidshear.shearlet.schedule import Schedule
+from vidshear.upscale.picture import PictureFormat, Size
+from vidshear.upscale.settings import Settings
+
+# Cheapest first. A small stage goes first, because a stage's cost follows the area of its input.
+_CHAINS = (
+    (1.5,),
+    (2.0,),
+    (1.5, 1.5),
+    (1.5, 2.0),
+    (2.0, 2.0),
+    (1.5, 1.5, 2.0),
+    (1.5, 2.0, 2.0),
+    (2.0, 2.0, 2.0),
+)
+# A chain that falls short by no more than this factor leaves the rest to the FIR filter.
+_SHORTFALL = 1.1
+
+# How many code values a given visible contrast spans, against limited-range SDR. Diffuse white lies at 58%
+# of the range in PQ and at 75% in HLG (ITU-R BT.2408).
+_TRANSFER_CONTRAST = {"sdr": 1.0, "hlg": 0.75, "pq": 0.58}
+
+_Step = Callable[[np.ndarray, np.ndarray], None]
+
+
+def schedule_name(preset: str, source: str, ratio: float) -> str:
+    return f"{preset}-{source}-{ratio:g}x.json"
+
+
+def _schedule_text(name: str) -> str:
+    return resources.files(__package__).joinpath("schedules", name).read_text("utf-8")
+
+
+def stage_ratios(source_size: Size, size: Size) -> tuple[float, ...]:
+    ratio = max(after / before for before, after in zip(source_size, size, strict=True))
+    if ratio <= 1:
+        return ()
+    return next((chain for chain in _CHAINS if math.prod(chain) * _SHORTFALL >= ratio), _CHAINS[-1])
+
+
+def reaches_exactly(source_size: Size, size: Size) -> bool:
+    """Whether the stages leave nothing for the FIR filter to do."""
+    ratio = math.prod(stage_ratios(source_size, size))
+    return ratio > 1 and size == (source_size[0] * ratio, source_size[1] * ratio)
+
+
+def _schedule_names(settings: Settings, source_size: Size, size: Size) -> list[str]:
+    """Only the first stage sees the source's errors."""
+    first = "clean" if settings.source == "auto" else settings.source
+    ratios = stage_ratios(source_size, size)
+    return [
+        schedule_name(settings.preset, "clean" if stage else first, ratio)
+        for stage, ratio in enumerate(ratios)
+    ]
+
+
+def schedules_digest(settings: Settings, source_size: Size, size: Size) -> str:
+    texts = [_schedule_text(name).strip() for name in _schedule_names(settings, source_size, size)]
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
+
+
+def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:
+    """Schedules are fitted in 8-bit, limited-range SDR code values."""
+    unit = 2.0 ** (source.depth - 8)
+    if source_class in ("light", "compressed", "heavy"):
+        return unit  # a quantiser's error is so many code values, whatever they stand for
+    return (source.peak / 219 if source.full_range else unit) * _TRANSFER_CONTRAST[source.transfer]
+
+
+@dataclass(frozen=True)
+class _Chain:
+    steps: list[_Step]
+    sizes: list[Size]  # between the steps
+
+    def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
+        """Planes between the steps are float, so that rounding and clipping happen once."""
+        for step, (width, height) in zip(self.steps[:-1], self.sizes, strict=True):
+            enlarged = np.empty((height, width), np.float32)
+            step(source, enlarged)
+            source = enlarged
+        self.steps[-1](source, output)
+
+
+def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> _Step:
+    refiner: Callable[[Schedule, float, int], _Step]
+    if settings.engine == "numpy":
+        from vidshear.shearlet.tuned import PlaneRefiner as refiner
+    else:
+        from vidshear.shearlet.tiled import TiledRefiner as refiner
+
+    def origin(ratio: float) -> float:
+        return 0.0 if settings.align == "corner" else (1 / ratio - 1) / 2
+
+    steps, sizes, reached = [], [source.size], 1.0
+    for name in _schedule_names(settings, source.size, size):
+        schedule = Schedule.from_json(_schedule_text(name), name)
+        schedule = schedule.in_units(_code_values_per_unit(source, settings.source))
+        steps.append(refiner(schedule, origin(schedule.ratio), source.peak))
+        reached *= schedule.ratio
+        sizes.append((math.ceil(sizes[-1][0] * schedule.ratio), math.ceil(sizes[-1][1] * schedule.ratio)))
+    if reaches_exactly(source.size, size):
+        return _Chain(steps, sizes[1:-1])
+
+    wanted = (
+        Grid.between(before, after, settings.align) for before, after in zip(source.size, size, strict=True)
+    )
+    across, down = (Grid(g.length, g.step * reached, (g.origin - origin(reached)) * reached) for g in wanted)
+    return _Chain([*steps, Resampler.onto(sizes[-1], across, down, source.peak)], sizes[1:])
