@@ -227,3 +227,10 @@ def test_the_command_enlarges_a_still_with_the_default_preset(tmp_path, dtype):
     assert run([str(source), str(tmp_path / "out.png"), "--scale", "4"]) == 0
     error = read_still(tmp_path / "out.png").pixels.astype(int) - ramps(4, dtype, 4)
     assert np.abs(error).mean() < np.iinfo(dtype).max / 255
+
+
+def test_webp_is_lossless_on_request(tmp_path):
+    Image.fromarray(ramps(3)).save(tmp_path / "in.jpg")
+    for name in ("out.png", "out.webp"):
+        enlarge(tmp_path / "in.jpg", tmp_path / name, lossless=True)
+    np.testing.assert_array_equal(*(read_still(tmp_path / name).pixels for name in ("out.png", "out.webp")))

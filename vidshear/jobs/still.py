@@ -35,9 +35,10 @@ def upscale_still(
     settings: Settings,
     size: TypedSize | None = None,
     scale: TypedScale | None = None,
+    lossless: bool = False,
     overwrite: bool = False,
 ) -> StillResult:
-    """The output's suffix chooses its format."""
+    """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
     from vidshear.upscale.colour import upscale_pixels
     from vidshear.video.still_writer import encode_still
     from vidshear.video.stills import read_still
@@ -60,6 +61,8 @@ def upscale_still(
         settings = dataclasses.replace(settings, source=choose_source(still.coding))
 
     enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, new_size, settings))
+    if lossless:
+        enlarged.coding = dataclasses.replace(still.coding, lossless=True)
     if still.dpi:  # it prints at the same size as before
         enlarged.dpi = still.dpi[0] * new_size[0] / still.size[0], still.dpi[1] * new_size[1] / still.size[1]
     data, dropped = encode_still(enlarged, kind)
