@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from vidshear.errors import InputError, OutputError, SettingsError, VidshearError, WorkerError
+    from vidshear.jobs.request import VideoResult
     from vidshear.jobs.single import upscale_video
     from vidshear.upscale.paper_settings import PaperSettings
     from vidshear.upscale.plane import upscale_plane
@@ -15,6 +16,7 @@ __all__ = [
     "OutputError",
     "PaperSettings",
     "SettingsError",
+    "VideoResult",
     "VidshearError",
     "WorkerError",
     "upscale_plane",
@@ -27,6 +29,7 @@ _HOMES = {
     "OutputError": "errors",
     "PaperSettings": "upscale.paper_settings",
     "SettingsError": "errors",
+    "VideoResult": "jobs.request",
     "VidshearError": "errors",
     "WorkerError": "errors",
     "upscale_plane": "upscale.plane",

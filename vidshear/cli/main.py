@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from vidshear.cli.messages import Status, complain, say, status_for
+from vidshear.cli.signals import ending_on_signals
 from vidshear.errors import VidshearError
 
 # Their help is kept here so that `vidshear --help` imports none of them.
@@ -24,7 +25,9 @@ SUBCOMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # OpenBLAS starts a thread per CPU when NumPy loads, and they spin while the encoder needs the CPUs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(sys.argv[1:] if arguments is None else arguments))
+    with ending_on_signals():
+        status = run(sys.argv[1:] if arguments is None else arguments)
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:

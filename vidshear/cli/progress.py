@@ -30,21 +30,18 @@ class Bar:
     def __call__(self, done: int, total: int | None = None) -> None:
         now = time.monotonic()
         self.done, self.total = done, None if total is None else max(total, done)
-        self._history.append((now, done))
+        if done:  # the wait for the first result is start-up, and says nothing of the rate
+            self._history.append((now, done))
         while len(self._history) > 2 and now - self._history[0][0] > _RATE_WINDOW_SECONDS:
             self._history.popleft()
         self._display.refresh()
-
-    def skip(self, amount: int) -> None:
-        """Keep work that an earlier run did out of the rate."""
-        self._history = collections.deque((when, done + amount) for when, done in self._history)
 
     def figures(self) -> str:
         text = f"{self.done}{'' if self.total is None else f'/{self.total}'} {self.unit}"
         if not self._history:
             return text
         (began, done_then), (now, _) = self._history[0], self._history[-1]
-        if now <= began or self.done <= done_then:
+        if now - began < _REDRAW_SECONDS or self.done <= done_then:
             return text
         rate = (self.done - done_then) / (now - began)
         text += f", {rate:.{1 if rate >= 1 else 2}f} {'fps' if self.unit == 'frames' else 'a second'}"

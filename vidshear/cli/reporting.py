@@ -1,0 +1,54 @@
+"""Tells the user how a video is getting on, and how it ended."""
+
+import dataclasses
+from typing import Any
+
+from vidshear.cli.messages import count, say, warn
+from vidshear.cli.progress import Bar, ProgressDisplay
+from vidshear.jobs.request import Observer, VideoResult
+from vidshear.upscale.sizes import format_size
+from vidshear.video.times import format_time
+
+
+class Reporter(Observer):
+    def __init__(self, display: ProgressDisplay, label: str, quiet: bool) -> None:
+        self._display, self._label, self._quiet = display, label, quiet
+        self._bar: Bar | None = None
+
+    def notice(self, text: str) -> None:
+        if not self._quiet:
+            say(text)
+
+    def warning(self, text: str) -> None:
+        warn(text)
+
+    def progress(self, done: int, total: int | None) -> None:
+        self._bar = self._bar or self._display.add(self._label)
+        self._bar(done, total)
+
+    def close(self) -> None:
+        if self._bar:
+            self._display.remove(self._bar)
+
+
+def method_of(preset: str, source: str | None) -> str:
+    return f"{preset}, source {source}" if source else preset
+
+
+def summary(result: VideoResult) -> str:
+    rate = (result.frames - result.resumed_frames) / max(result.seconds, 1e-3)
+    took = f"{result.seconds:.1f} s" if result.seconds < 60 else format_time(result.seconds, 0)
+    return (
+        f"{format_size(result.source_size)} to {format_size(result.size)} {result.codec}, "
+        f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), {method_of(result.preset, result.source)}"
+    )
+
+
+def damage_line(result: VideoResult) -> str:
+    return f"{result.damage}; the {count(result.frames, 'frame')} that decoded were kept, so fetch a whole copy for the rest"
+
+
+def record(source_path: object, output_path: object, result: VideoResult) -> dict[str, Any]:
+    status = "damaged" if result.damage else "done"
+    fields = dataclasses.asdict(result) | {"seconds": round(result.seconds, 3)}
+    return {"input": str(source_path), "output": str(output_path), "status": status, **fields}

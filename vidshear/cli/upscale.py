@@ -1,0 +1,106 @@
+"""`vidshear INPUT OUTPUT`"""
+
+import dataclasses
+import json
+import os
+from typing import Any
+
+import click
+
+from vidshear import __version__
+from vidshear.cli import options
+from vidshear.cli.messages import Status, complain, say, warn
+from vidshear.cli.paper_options import paper_options
+from vidshear.errors import SettingsError
+
+_ONLY_FOR_VIDEO = ("start", "duration", "codec", "crf", "encoder_options", "scheduler", "segment_frames")
+
+
+@click.command(no_args_is_help=True)
+@click.argument("source_path", metavar="INPUT")
+@click.argument("output_path", metavar="OUTPUT")
+@options.size_options
+@options.method_options
+@options.deinterlace_option
+@click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5.")
+@click.option("--duration", metavar="TIME", help="Upscale only this much.")
+@options.encoding_options
+@options.workers_option
+@options.segment_options
+@options.overwrite_option
+@options.quiet_option
+@options.json_option
+@paper_options
+@click.version_option(__version__, message="vidshear %(version)s")
+def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
+    """Upscale a video, and change nothing but its resolution.
+
+    OUTPUT ends in .mp4, .mov, .mkv, .webm or .y4m; for a still picture, in .png, .jpg, .tif or .webp.
+    As INPUT, - reads standard input; as OUTPUT, it writes y4m to standard output.
+    """
+    from vidshear.jobs.still import is_still
+
+    if is_still(output_path):
+        return _upscale_still(source_path, output_path, quiet, as_json, flags)
+    if as_json and output_path == "-":
+        raise SettingsError("the video and --json cannot share standard output; leave out --json")
+    return _upscale_video(source_path, output_path, quiet, as_json, flags)
+
+
+def _upscale_video(
+    source_path: str, output_path: str, quiet: bool, as_json: bool, flags: dict[str, Any]
+) -> Status:
+    from vidshear.cli.progress import ProgressDisplay
+    from vidshear.cli.reporting import Reporter, damage_line, record, summary
+    from vidshear.jobs.request import make_request
+    from vidshear.jobs.single import run_one
+
+    farm = {name: flags.pop(name) for name in ("workers", "scheduler")}
+    request = make_request(**flags)
+    name = "standard output" if output_path == "-" else output_path
+    with ProgressDisplay(quiet) as display:
+        reporter = Reporter(display, os.path.basename(name), quiet)
+        result = run_one(source_path, output_path, request, reporter, **farm)
+    if not quiet:
+        say(f"{name}: {summary(result)}")
+    if as_json:
+        click.echo(json.dumps(record(source_path, output_path, result)))
+    if result.damage:
+        complain(damage_line(result))
+    return Status.DAMAGED if result.damage else Status.DONE
+
+
+def _upscale_still(
+    source_path: str, output_path: str, quiet: bool, as_json: bool, flags: dict[str, Any]
+) -> Status:
+    from vidshear.cli.reporting import method_of
+    from vidshear.jobs.still import upscale_still
+    from vidshear.upscale.settings import Settings
+    from vidshear.upscale.sizes import format_size
+
+    for name in _ONLY_FOR_VIDEO:
+        if flags[name] not in (None, {}):
+            flag = "--" + name.replace("_", "-").replace("options", "option")
+            raise SettingsError(
+                f"{source_path}: {flag} is for video, and this is a still picture; leave it out"
+            )
+    if flags["lossless"] and output_path.lower().endswith((".jpg", ".jpeg")):
+        raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
+    settings = Settings(*(flags[name] for name in ("preset", "source", "align", "engine", "paper")))
+    result = upscale_still(
+        source_path,
+        output_path,
+        settings=settings,
+        size=flags["size"],
+        scale=flags["scale"],
+        overwrite=flags["overwrite"],
+    )
+    for text in result.warnings:
+        warn(text)
+    if not quiet:
+        sizes = f"{format_size(result.source_size)} to {format_size(result.size)}"
+        say(f"{output_path}: {sizes}, {method_of(settings.preset, result.source)}")
+    if as_json:
+        head = {"input": source_path, "output": output_path, "status": "done", "preset": settings.preset}
+        click.echo(json.dumps(head | dataclasses.asdict(result)))
+    return Status.DONE

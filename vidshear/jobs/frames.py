@@ -1,0 +1,105 @@
+"""Upscales a stream of frames, in order: on a pool's workers, or on the calling thread."""
+
+import collections
+import itertools
+import os
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, wait
+from dataclasses import replace
+
+import numpy as np
+
+from vidshear.errors import VidshearError, WorkerError
+from vidshear.jobs.pool import ProcessPool
+from vidshear.jobs.slots import SlotLayout, upscale_slot
+from vidshear.upscale.picture import PictureFormat, Size
+from vidshear.upscale.plan import compile_kernels, kernels_are_cached, make_plan
+from vidshear.upscale.settings import Settings
+from vidshear.video.pixels import Frame
+
+# Each frame that it yields is valid until the next is asked for.
+FrameUpscaler = Callable[[Iterable[Frame], Settings, Size], Generator[Frame, None, None]]
+
+
+def upscale_here(frames: Iterable[Frame], settings: Settings, size: Size) -> Generator[Frame, None, None]:
+    for source, run in itertools.groupby(frames, lambda frame: frame.picture):
+        plan = make_plan(settings, source, size)
+        planes = [np.empty(plane_size[::-1], source.dtype) for plane_size in plan.output.plane_sizes]
+        for frame in run:
+            # Read-only or padded planes would be other types to the compiler, with kernels of their own.
+            plan.apply([np.array(plane, order="C") for plane in frame.planes], planes)
+            yield Frame(planes, plan.output, frame.pts, frame.duration)
+
+
+def ring_slots(workers: int) -> int:
+    """Enough that no worker waits while a frame is decoded or encoded."""
+    return 2 * workers + 2
+
+
+class Ring:
+    """A `FrameUpscaler` that passes frames through slots of shared memory, which bound the memory used."""
+
+    def __init__(self, pool: ProcessPool, notice: Callable[[str], None] = lambda _: None) -> None:
+        self.pool, self.notice = pool, notice
+        self._abandoned: list[Future[None]] = []
+
+    def __call__(
+        self, frames: Iterable[Frame], settings: Settings, size: Size
+    ) -> Generator[Frame, None, None]:
+        # Workers may still be writing the frames of a run that failed.
+        wait(self._abandoned)
+        self._abandoned.clear()
+        for source, run in itertools.groupby(frames, lambda frame: frame.picture):
+            self._compile(settings, source, size)
+            yield from self._upscale(run, settings, source, size)
+
+    def _compile(self, settings: Settings, source: PictureFormat, size: Size) -> None:
+        """In one worker: the others then find the kernels in the cache."""
+        if not kernels_are_cached(settings, source, size):
+            self.notice("compiling the kernels for this CPU; this happens only once")
+            _finish(self.pool.submit(compile_kernels, settings, source, size))
+
+    def _upscale(
+        self, frames: Iterable[Frame], settings: Settings, source: PictureFormat, size: Size
+    ) -> Generator[Frame, None, None]:
+        layout = SlotLayout(self.pool.shared_file, ring_slots(self.pool.workers), source, size)
+        try:
+            if os.fstat(layout.shared_file).st_size < layout.total_bytes:
+                os.ftruncate(layout.shared_file, layout.total_bytes)
+            slots = layout.map()
+        except OSError as error:
+            raise WorkerError(
+                f"no room for the workers' frames ({error.strerror}); try fewer --workers"
+            ) from error
+        output = replace(source, size=size)
+        under_way: collections.deque[tuple[Future[None], Frame]] = collections.deque()
+
+        def oldest() -> Frame:
+            _finish(under_way[0][0])
+            return under_way.popleft()[1]
+
+        try:
+            for slot, frame in zip(itertools.cycle(range(layout.count)), frames):
+                before, after = slots[slot]
+                for target, plane in zip(before, frame.planes, strict=True):
+                    np.copyto(target, plane)
+                future = self.pool.submit(upscale_slot, settings, layout, slot)
+                under_way.append((future, Frame(after, output, frame.pts, frame.duration)))
+                if len(under_way) == layout.count:
+                    yield oldest()
+            while under_way:
+                yield oldest()
+        finally:
+            self._abandoned += [future for future, _ in under_way if not future.cancel()]
+
+
+def _finish(future: Future[None]) -> None:
+    try:
+        future.result()
+    except VidshearError:
+        raise
+    except MemoryError as error:
+        raise WorkerError("a worker ran out of memory; try fewer --workers, or a smaller size") from error
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise WorkerError(f"a worker failed ({cause}); try another --preset, or --engine numpy") from error

@@ -1,0 +1,49 @@
+"""Estimates a job's memory, so that one that cannot fit is refused before any frame is allocated."""
+
+from vidshear.errors import InputError
+from vidshear.jobs.frames import ring_slots
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.settings import Settings
+from vidshear.upscale.sizes import format_size
+from vidshear.video.info import VideoInfo
+from vidshear.video.output_format import OutputFormat
+
+_PROCESS_BYTES = 120 << 20
+# An encoder's memory in output frames: when it opens, and at most, once it has enough frames to look ahead.
+_ENCODER_FRAMES = {"h264": (20, 150), "hevc": (40, 160), "av1": (200, 300), "vp9": (20, 80)}
+_DECODER_FRAMES = 8
+# Bytes for each output pixel in a worker.
+_TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 8, 200
+
+
+def workers_that_fit(
+    info: VideoInfo, form: OutputFormat, settings: Settings, frames: int | None, workers: int, available: int
+) -> int:
+    for count in range(workers, 0, -1):
+        if (needed := _bytes_needed(info, form, settings, frames, count)) <= available:
+            return count
+    raise InputError(
+        f"{info.name}: {format_size(info.picture.size)} to {format_size(form.size)} needs about "
+        f"{needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is free; choose a smaller size or free some"
+    )
+
+
+def _bytes_needed(
+    info: VideoInfo, form: OutputFormat, settings: Settings, frames: int | None, workers: int
+) -> int:
+    frames = frames or 1000
+    before, after = _frame_bytes(info.picture), _frame_bytes(form.picture)
+    least, most = _ENCODER_FRAMES.get(form.codec, (4, 6))
+    whole_planes = settings.engine == "numpy" or settings.preset in ("paper", "contourlet")
+    scratch = form.size[0] * form.size[1] * (_WHOLE_PLANE_BYTES if whole_planes else _TILE_KERNEL_BYTES)
+    return (
+        _PROCESS_BYTES * (1 + workers)
+        + before * min(frames, _DECODER_FRAMES)
+        + (before + after) * min(frames, ring_slots(workers))
+        + scratch * min(frames, workers)
+        + after * min(most, least + 3 * frames)
+    )
+
+
+def _frame_bytes(picture: PictureFormat) -> int:
+    return sum(width * height for width, height in picture.plane_sizes) * (1 if picture.depth == 8 else 2)

@@ -1,0 +1,157 @@
+"""A pool of worker processes that leaves nothing behind.
+
+The standard pool runs the caller's script again, and both it and loky's need helper processes and named
+semaphores that outlive a `kill -9`. These workers share only a socket and a nameless file with their parent.
+"""
+
+import contextlib
+import numbers
+import os
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, TypeVar
+
+from vidshear.errors import SettingsError, WorkerError
+from vidshear.jobs.resources import usable_cpus
+
+T = TypeVar("T")
+MOST_WORKERS = 256
+_THREAD_SWITCHES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
+_Task = tuple[Future[Any], tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]]
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return min(usable_cpus(), MOST_WORKERS)
+    if not isinstance(workers, numbers.Integral) or not 1 <= workers <= MOST_WORKERS:
+        raise SettingsError(f"workers is {workers!r}; give a whole number from 1 to {MOST_WORKERS}")
+    return int(workers)
+
+
+class ProcessPool(Executor):
+    """Runs importable functions. If a worker dies, every unfinished future fails with a WorkerError.
+
+    Leaving its `with` block stops the workers at once. `preload` names modules that they import
+    while they wait for work.
+    """
+
+    def __init__(self, workers: int | None = None, preload: tuple[str, ...] = ()) -> None:
+        count = worker_count(workers)
+        self.failure: WorkerError | None = None
+        # Open under the same number in every worker, for `mmap`.
+        self.shared_file = _nameless_file()
+        self._tasks: queue.SimpleQueue[_Task | None] = queue.SimpleQueue()
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._threads: list[threading.Thread] = []
+        self._preload = preload
+        self.grow(count)
+
+    @property
+    def workers(self) -> int:
+        return len(self._processes)
+
+    def grow(self, workers: int) -> None:
+        try:
+            while self.workers < workers:
+                self._start_worker()
+        except BaseException as error:
+            self.shutdown(cancel_futures=True)
+            if isinstance(error, OSError):
+                raise WorkerError(
+                    f"cannot start {workers} workers ({error.strerror}); try fewer --workers"
+                ) from error
+            raise
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown(cancel_futures=True)
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        if not self._threads:
+            raise RuntimeError("the pool is shut down")
+        future: Future[T] = Future()
+        self._tasks.put((future, (fn, args, kwargs)))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        if cancel_futures:
+            self._break(WorkerError("the workers were stopped"))
+        threads, self._threads = self._threads, []
+        for _ in threads:
+            self._tasks.put(None)
+        for thread in threads:
+            thread.join()
+        processes, self._processes = self._processes, []
+        for process in processes:
+            with process:
+                process.kill()
+        if self.shared_file >= 0:
+            os.close(self.shared_file)
+            self.shared_file = -1
+
+    def _start_worker(self) -> None:
+        ours, theirs = Pipe()
+        environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _THREAD_SWITCHES}
+        environment |= {
+            "VECLIB_MAXIMUM_THREADS": "1",
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        }
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "vidshear.jobs.worker", str(theirs.fileno()), *self._preload],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                pass_fds=(theirs.fileno(), self.shared_file),
+                env=environment,
+                process_group=0,  # Ctrl-C is for the parent to handle
+            )
+        self._processes.append(process)
+        self._threads.append(threading.Thread(target=self._attend, args=(process, ours), daemon=True))
+        self._threads[-1].start()
+
+    def _attend(self, process: subprocess.Popen[bytes], connection: Connection) -> None:
+        with connection:
+            while task := self._tasks.get():
+                future, call = task
+                if not future.set_running_or_notify_cancel():
+                    continue
+                succeeded, outcome = False, None
+                try:
+                    if not self.failure:
+                        connection.send(call)
+                        succeeded, outcome = connection.recv()
+                except (EOFError, OSError):
+                    self._break(_death_of(process))
+                except Exception as error:  # the call or its result does not pickle
+                    outcome = error
+                if succeeded:
+                    future.set_result(outcome)
+                else:
+                    future.set_exception(outcome or self.failure)
+
+    def _break(self, failure: WorkerError) -> None:
+        self.failure = self.failure or failure
+        for process in self._processes:
+            process.kill()
+
+
+def _nameless_file() -> int:
+    """Memory that needs no room in /dev/shm, and that the system frees with its last user."""
+    with contextlib.suppress(AttributeError, OSError):
+        return os.memfd_create("vidshear-frames")
+    with tempfile.TemporaryFile() as file:
+        return os.dup(file.fileno())
+
+
+def _death_of(process: subprocess.Popen[bytes]) -> WorkerError:
+    status = process.wait()
+    if status == -signal.SIGKILL:
+        return WorkerError("a worker was killed, perhaps for lack of memory; try again with fewer --workers")
+    cause = signal.strsignal(-status) if status < 0 else f"status {status}"
+    return WorkerError(f"a worker died ({cause}); try again, and if it recurs, with --engine numpy")

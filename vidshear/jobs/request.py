@@ -1,0 +1,95 @@
+"""What the user asks for, what they hear meanwhile and what they get. Light to import."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from vidshear.errors import SettingsError
+from vidshear.upscale.paper_settings import PaperSettings
+from vidshear.upscale.picture import Size
+from vidshear.upscale.settings import Settings
+from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
+from vidshear.video.codecs import DEINTERLACE_MODES, Encoding
+from vidshear.video.excerpt import Excerpt
+
+# Twice x264's longest run between key frames, so that a joint seldom costs an extra one.
+SEGMENT_FRAMES = 500
+FEWEST_SEGMENT_FRAMES = 8
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that applies to each file of a run, checked as far as it can be without one."""
+
+    settings: Settings
+    target: Target
+    encoding: Encoding
+    deinterlace: str
+    excerpt: Excerpt
+    segment_frames: int
+    overwrite: bool
+
+
+def make_request(
+    *,
+    size: TypedSize | None = None,
+    scale: TypedScale | None = None,
+    preset: str = "balanced",
+    source: str = "auto",
+    align: str = "center",
+    engine: str = "auto",
+    paper: PaperSettings | None = None,
+    deinterlace: str = "auto",
+    start: str | float | None = None,
+    duration: str | float | None = None,
+    codec: str | None = None,
+    crf: float | None = None,
+    lossless: bool = False,
+    encoder_options: Mapping[str, str] | None = None,
+    segment_frames: int | None = None,
+    overwrite: bool = False,
+) -> Request:
+    if deinterlace not in DEINTERLACE_MODES:
+        raise SettingsError(
+            f"deinterlace {deinterlace!r} is unknown; choose one of {', '.join(DEINTERLACE_MODES)}"
+        )
+    segment_frames = SEGMENT_FRAMES if segment_frames is None else segment_frames
+    if not isinstance(segment_frames, numbers.Integral) or segment_frames < FEWEST_SEGMENT_FRAMES:
+        raise SettingsError(
+            f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
+        )
+    return Request(
+        Settings(preset, source, align, engine, paper or PaperSettings()),
+        parse_target(size, scale),
+        Encoding(codec, crf, lossless, encoder_options or {}),
+        deinterlace,
+        Excerpt.typed(start, duration),
+        int(segment_frames),
+        overwrite,
+    )
+
+
+class Observer:
+    """Hears how one file is getting on. This one ignores it all."""
+
+    def notice(self, text: str) -> None: ...
+
+    def warning(self, text: str) -> None: ...
+
+    def progress(self, done: int, total: int | None) -> None: ...
+
+
+@dataclass(frozen=True)
+class VideoResult:
+    """What `upscale_video` did. Sizes are (width, height)."""
+
+    frames: int
+    source_size: Size
+    size: Size
+    codec: str
+    preset: str
+    source: str | None  # the source class, where the preset uses one
+    seconds: float
+    resumed_frames: int  # taken over from an interrupted run
+    warnings: tuple[str, ...]
+    damage: str | None  # what a truncated or damaged input lost

@@ -1,0 +1,107 @@
+"""Upscales one video file. Light to import, so that the workers start before the codecs load."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Mapping
+
+from vidshear.errors import OutputError, SettingsError, VidshearError
+from vidshear.jobs.farm import open_farm
+from vidshear.jobs.output import PathLike, check_output
+from vidshear.jobs.request import Observer, Request, VideoResult, make_request
+from vidshear.upscale.paper_settings import PaperSettings
+from vidshear.upscale.sizes import TypedScale, TypedSize
+from vidshear.video.codecs import PIPE, container_for
+
+
+def upscale_video(
+    source_path: PathLike,
+    output_path: PathLike,
+    *,
+    size: TypedSize | None = None,
+    scale: TypedScale | None = None,
+    preset: str = "balanced",
+    source: str = "auto",
+    align: str = "center",
+    engine: str = "auto",
+    paper: PaperSettings | None = None,
+    deinterlace: str = "auto",
+    start: str | float | None = None,
+    duration: str | float | None = None,
+    codec: str | None = None,
+    crf: float | None = None,
+    lossless: bool = False,
+    encoder_options: Mapping[str, str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    segment_frames: int | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int | None], object] | None = None,
+) -> VideoResult:
+    """Write `source_path` at a higher resolution, and change nothing else.
+
+    The keywords are the command's flags; `size` may also be (width, height). `progress` is called with
+    the frames done and the frames expected, or None if that is unknown. Raises a `VidshearError`. Of a
+    damaged input it keeps what decodes, says what was lost in the result's `damage`, and warns.
+    """
+    request = make_request(
+        size=size,
+        scale=scale,
+        preset=preset,
+        source=source,
+        align=align,
+        engine=engine,
+        paper=paper,
+        deinterlace=deinterlace,
+        start=start,
+        duration=duration,
+        codec=codec,
+        crf=crf,
+        lossless=lossless,
+        encoder_options=encoder_options,
+        segment_frames=segment_frames,
+        overwrite=overwrite,
+    )
+    observer = Observer() if progress is None else _ProgressOnly(progress)
+    result = run_one(source_path, output_path, request, observer, workers=workers, scheduler=scheduler)
+    if result.damage:
+        warnings.warn(result.damage, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def run_one(
+    source_path: PathLike,
+    output_path: PathLike,
+    request: Request,
+    observer: Observer,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> VideoResult:
+    for path in (source_path, output_path):
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
+            raise SettingsError(f"{path!r} is not a file name; give the input's name and then the output's")
+    if os.fspath(output_path) != PIPE:
+        inputs = ["/dev/stdin" if os.fspath(source_path) == PIPE else source_path]
+        check_output(output_path, inputs, overwrite=request.overwrite)
+    elif os.isatty(1):
+        raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
+    try:
+        request.encoding.candidates(container_for(output_path))
+    except SettingsError as error:
+        raise SettingsError(f"{output_path}: {error}") from None
+    with contextlib.closing(open_farm(workers, scheduler)) as farm:
+        from vidshear.jobs.runner import Order, run_orders
+
+        [(_, outcome)] = run_orders([Order(source_path, output_path, observer)], request, farm)
+    if isinstance(outcome, VidshearError):
+        raise outcome
+    return outcome
+
+
+class _ProgressOnly(Observer):
+    def __init__(self, callback: Callable[[int, int | None], object]) -> None:
+        self._callback = callback
+
+    def progress(self, done: int, total: int | None) -> None:
+        self._callback(done, total)

@@ -1,0 +1,121 @@
+"""The folder beside an output that holds its lock, its finished segments and the unfinished file.
+
+    out.mp4.vidshear/
+        lock
+        job-KEY.json        the version, the input's and the settings' identity, and where segments begin
+        KEY-00000.segment   see `vidshear.video.packet_file`
+
+KEY is a hash of the identity, so work with other settings is never mixed in, nor lost before this succeeds.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+import filelock
+
+from vidshear.errors import OutputError
+from vidshear.jobs.output import PathLike, destination, publish, writing
+
+VERSION = 1
+SUFFIX = ".vidshear"
+_LONGEST_NAME = 255
+_SAMPLED_BYTES = 1 << 18
+
+
+def digest_of(path: PathLike) -> str:
+    """Tells one input from another by its size and a few pieces, without reading a whole film."""
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        digest = hashlib.sha256(str(size).encode())
+        for position in (0, size // 2, max(0, size - _SAMPLED_BYTES)):
+            file.seek(position)
+            digest.update(file.read(_SAMPLED_BYTES))
+    return digest.hexdigest()
+
+
+def key_of(identity: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Workspace:
+    """Locked from its making until `close`."""
+
+    in_use: ClassVar[set["Workspace"]] = set()
+
+    def __init__(self, output: PathLike) -> None:
+        self._output = output
+        target = destination(output)
+        name = target.name + SUFFIX
+        if len(os.fsencode(name)) > _LONGEST_NAME:
+            name = hashlib.sha256(os.fsencode(name)).hexdigest()[:32] + SUFFIX
+        self.folder = target.with_name(name)
+        self.partial_output = self.folder / "output.part"
+        self._lock = filelock.FileLock(self.folder / "lock", blocking=False, thread_local=False)
+        with writing(output):
+            self.folder.mkdir(exist_ok=True)
+            try:
+                self._lock.acquire()
+            except filelock.Timeout:
+                raise OutputError(
+                    f"{output}: another run is writing it; wait for that one, or stop it"
+                ) from None
+        try:
+            self._jobs = {path: self._read_job(path) for path in self.folder.glob("job-*.json")}
+        except BaseException:
+            self._lock.release()
+            raise
+        self.in_use.add(self)
+
+    def _read_job(self, path: Path) -> dict[str, Any]:
+        try:
+            job = json.loads(path.read_text())
+            version = int(job["version"])
+        except (OSError, ValueError, TypeError, KeyError):
+            return {}
+        if version > VERSION:
+            raise OutputError(
+                f"{self._output}: a newer vidshear began it (state version {version}); "
+                f"upgrade vidshear to go on, or delete {self.folder} to start again"
+            )
+        return job
+
+    def stored_job(self, key: str) -> dict[str, Any]:
+        return self._jobs.get(self.folder / f"job-{key}.json", {})
+
+    def store_job(self, key: str, job: dict[str, Any]) -> None:
+        """Segments of a job whose record was lost are of no use, as their edges are unknown."""
+        with writing(self._output):
+            self._remove(rf"{key}-\d+\.segment")
+            partial = self.folder / "job.part"
+            partial.write_text(json.dumps({"version": VERSION, **job}, indent=1))
+            publish(partial, self.folder / f"job-{key}.json")
+
+    def segment_path(self, key: str, number: int) -> Path:
+        return self.folder / f"{key}-{number:05}.segment"
+
+    def holds_other_work(self, key: str) -> bool:
+        return any(not path.name.startswith(key) for path in self.folder.glob("*.segment"))
+
+    def close(self, *, succeeded: bool = False) -> None:
+        """Keeps finished segments unless the output is there. Removes no file that is not its own."""
+        if self not in self.in_use:
+            return
+        self.in_use.discard(self)
+        with contextlib.suppress(OSError):
+            self._remove(r".*\.part")
+            if succeeded or not any(self.folder.glob("*.segment")):
+                self._remove(r".*\.segment|job-.*\.json")
+                self._remove("lock")
+                self._lock.release()
+                self.folder.rmdir()
+        self._lock.release()
+
+    def _remove(self, pattern: str) -> None:
+        for path in self.folder.iterdir():
+            if re.fullmatch(pattern, path.name):
+                path.unlink(missing_ok=True)

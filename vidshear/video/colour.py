@@ -1,0 +1,119 @@
+"""Colour tags and HDR10 metadata, as FFmpeg numbers them."""
+
+import struct
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import av
+
+from vidshear.upscale.picture import Size
+
+UNSPECIFIED = 2
+BT709, BT470BG, SMPTE170M, BT2020 = 1, 5, 6, 9
+SRGB, PQ, HLG = 13, 16, 18
+LIMITED, FULL = 1, 2
+_RESERVED = (0, 3)
+# Where the first chroma sample lies, from the first luma sample (0) to the last that it covers (1).
+_SITINGS = {
+    "left": (0.0, 0.5),
+    "center": (0.5, 0.5),
+    "topleft": (0.0, 0.0),
+    "top": (0.5, 0.0),
+    "bottomleft": (0.0, 1.0),
+    "bottom": (0.5, 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Colour:
+    range: int = 0
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    siting: str | None = None
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame, siting: str | None) -> "Colour":
+        tags = (frame.colorspace, frame.color_primaries, frame.color_trc)
+        matrix, primaries, transfer = (UNSPECIFIED if tag in _RESERVED else int(tag) for tag in tags)
+        extent = FULL if frame.format.name.startswith("yuvj") else int(frame.color_range)
+        return cls(extent, matrix, primaries, transfer, siting if siting in _SITINGS else None)
+
+    def after_rgb(self) -> "Colour":
+        """The tags of RGB once it is turned into YUV. Untagged RGB is sRGB."""
+        return Colour(
+            LIMITED,
+            BT2020 if self.primaries == BT2020 else BT709,
+            BT709 if self.primaries == UNSPECIFIED else self.primaries,
+            SRGB if self.transfer == UNSPECIFIED else self.transfer,
+        )
+
+    def as_players_assume(self, size: Size) -> "Colour":
+        """Untagged standard definition is shown as BT.601."""
+        if self.matrix != UNSPECIFIED or not is_standard_definition(size):
+            return self
+        if self.primaries == BT2020:
+            return self
+        system = BT470BG if size[1] in (288, 576) else SMPTE170M
+        return replace(
+            self,
+            matrix=system,
+            primaries=system if self.primaries == UNSPECIFIED else self.primaries,
+            transfer=SMPTE170M if self.transfer == UNSPECIFIED else self.transfer,
+        )
+
+    def siting_offsets(self, subsampling: tuple[int, int] | None) -> tuple[float, float]:
+        """In luma samples. Untagged chroma counts as sited left, as in the MPEG codecs."""
+        across, down = _SITINGS[self.siting or "left"]
+        steps = subsampling or (1, 1)
+        return across * (steps[0] - 1), down * (steps[1] - 1)
+
+    @property
+    def transfer_name(self) -> str:
+        return {PQ: "pq", HLG: "hlg"}.get(self.transfer, "sdr")
+
+    def tag(self, target: av.VideoFrame | av.VideoCodecContext) -> None:
+        target.color_range, target.colorspace = self.range, self.matrix
+        target.color_primaries, target.color_trc = self.primaries, self.transfer
+
+
+def is_standard_definition(size: Size) -> bool:
+    return size[0] < 1280 and size[1] <= 576
+
+
+@dataclass(frozen=True)
+class Hdr10:
+    # x and y of green, blue, red and white, then the highest and lowest luminance in cd/m².
+    display: tuple[Fraction, ...] | None
+    # MaxCLL and MaxFALL.
+    light: tuple[int, ...] | None
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Hdr10 | None":
+        display = light = None
+        if (data := frame.side_data.get("MASTERING_DISPLAY_METADATA")) is not None:
+            numbers = struct.unpack_from("20i", bytes(data))
+            values = [Fraction(n, d or 1) for n, d in zip(numbers[::2], numbers[1::2], strict=True)]
+            display = (*values[2:6], *values[:2], *values[6:8], values[9], values[8])
+        if (data := frame.side_data.get("CONTENT_LIGHT_LEVEL")) is not None:
+            light = struct.unpack_from("2I", bytes(data))
+        return cls(display, light) if display or light else None
+
+    def parameters(self, codec: str) -> list[str]:
+        """The entries for that encoder's own list of parameters."""
+        display_key, light_key = {
+            "h264": ("mastering-display", "cll"),
+            "hevc": ("master-display", "max-cll"),
+            "av1": ("mastering-display", "content-light"),
+        }[codec]
+        entries = []
+        if self.display:
+            units = [50000] * 8 + [10000] * 2
+            texts = [
+                f"{float(value):.6f}" if codec == "av1" else str(round(value * unit))
+                for value, unit in zip(self.display, units, strict=True)
+            ]
+            entries.append("{}=G({},{})B({},{})R({},{})WP({},{})L({},{})".format(display_key, *texts))
+        if self.light:
+            entries.append(f"{light_key}={self.light[0]},{self.light[1]}")
+        return entries

@@ -1,0 +1,106 @@
+"""What a truncated or damaged input lost."""
+
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+
+from vidshear.video.demux import Demuxer
+from vidshear.video.times import format_time
+
+# The others' lengths are guesses, or are read off the end of whatever is there.
+_FORMATS_THAT_STATE_A_LENGTH = {"matroska", "avi", "flv", "asf", "mxf", "mov"}
+_FORMATS_THAT_END_WITH_A_FRAME = {"yuv4mpegpipe"}
+
+
+@dataclass(frozen=True)
+class Damage:
+    """False when there is none. Times are seconds into the input."""
+
+    faults: int = 0
+    first_fault: float | None = None
+    lost_frames: int = 0
+    # For a file that is cut short: where its video ends, and where it should have.
+    cut_at: float | None = None
+    stated_length: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.faults > 0 or self.cut_at is not None
+
+    def __add__(self, later: "Damage") -> "Damage":
+        ending = self if later.cut_at is None else later
+        return Damage(
+            self.faults + later.faults,
+            later.first_fault if self.first_fault is None else self.first_fault,
+            self.lost_frames + later.lost_frames,
+            ending.cut_at,
+            ending.stated_length,
+        )
+
+    def describe(self, rate: Fraction) -> str:
+        parts = []
+        # A cut always breaks the last frame or two, which needs no second mention.
+        if self.first_fault is not None and (self.cut_at is None or self.first_fault < self.cut_at - 1):
+            places = "one place, near" if self.faults == 1 else f"{self.faults} places, the first near"
+            lost = (
+                f"about {self.lost_frames} frames are missing" if self.lost_frames else "frames may be marred"
+            )
+            parts.append(f"it is damaged in {places} {format_time(self.first_fault)}, and {lost}")
+        if self.cut_at is not None and self.stated_length is not None:
+            missing = self.stated_length - self.cut_at
+            parts.append(
+                f"it is cut short at {format_time(self.cut_at)} of {format_time(self.stated_length)}, "
+                f"so {missing:.1f} s (about {max(1, round(missing * rate))} frames) are missing"
+            )
+        elif self.cut_at is not None:
+            parts.append(f"it breaks off at {format_time(self.cut_at)}, and does not say how long it was")
+        return "; ".join(parts)
+
+
+def stated_length(demuxer: Demuxer) -> Fraction | None:
+    """How long the input says that its video is, in seconds from its start."""
+    stream, container = demuxer.video, demuxer.container
+    if "avi" in demuxer.formats and stream.frames:
+        # FFmpeg shortens a cut AVI's duration to fit the file; the header's count stays.
+        return stream.frames * demuxer.time_base
+    if stream.duration and stream.start_time is not None:
+        return (stream.start_time + stream.duration) * demuxer.time_base - demuxer.origin
+    if not container.duration or container.duration < 0:
+        return None
+    length = Fraction(container.duration, av.time_base)
+    return (
+        length - demuxer.origin
+        if demuxer.formats & {"matroska", "flv"} and length > demuxer.origin
+        else length
+    )
+
+
+def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction, ended_badly: bool) -> Damage:
+    """Judges the end of the input, once it is reached. `ended_badly`: its last packets had faults."""
+    length = stated_length(demuxer) if demuxer.formats & _FORMATS_THAT_STATE_A_LENGTH else None
+    if "mov" in demuxer.formats and not demuxer.is_pipe:
+        # Edit lists blur an MP4's length, but its index tells exactly.
+        is_cut = _index_points_past_the_end(demuxer)
+    elif length is not None and not (demuxer.is_pipe and "avi" in demuxer.formats):
+        shortfall = length - max(demuxer.reached, video_end)
+        is_cut = shortfall > (0 if ended_badly else max(1, 3 * frame_length))
+    elif demuxer.formats & _FORMATS_THAT_END_WITH_A_FRAME and not demuxer.is_pipe:
+        is_cut = os.path.getsize(demuxer.path) > demuxer.video_bytes_end
+    else:
+        is_cut = ended_badly
+    if not is_cut:
+        return Damage()
+    return Damage(
+        cut_at=float(video_end), stated_length=float(length) if length and length > video_end else None
+    )
+
+
+def _index_points_past_the_end(demuxer: Demuxer) -> bool:
+    size = os.path.getsize(demuxer.path)
+    indexes = (
+        stream.index_entries for stream in demuxer.container.streams if stream.type in ("video", "audio")
+    )
+    return any(
+        len(index) and index[len(index) - 1].pos + index[len(index) - 1].size > size for index in indexes
+    )

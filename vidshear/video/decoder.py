@@ -1,0 +1,124 @@
+"""Decodes the main video track past any damage, and gives its frames times that rise."""
+
+import collections
+import heapq
+import re
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+import av
+
+from vidshear.video.demux import Demuxer
+from vidshear.video.log import captured_errors, errors_in
+
+# Logged as errors by files that play perfectly.
+_HARMLESS = re.compile(
+    r"SEI|mmco|number of reference frames|co located POCs|APP fields|overread \d|VUI|RPU|T\.35|"
+    r"Invalid frame dimensions 0x0|low_delay flag|unknown obu type|Unknown Metadata",
+    re.IGNORECASE,
+)
+_LONGEST_B_RUN = 16
+
+
+class Decoder:
+    """Counts what goes wrong in its demuxer's `faults`."""
+
+    def __init__(self, demuxer: Demuxer, *, export_quantisers: bool = False) -> None:
+        self._demuxer = demuxer
+        self.stream = stream = demuxer.video
+        self.context: av.VideoCodecContext = stream.codec_context
+        self.codec_name = self.context.codec.canonical_name
+        has_alpha = {key.lower(): value for key, value in stream.metadata.items()}.get("alpha_mode") == "1"
+        if has_alpha and self.codec_name in ("vp8", "vp9"):
+            self.context = self._alpha_decoder()
+        if self.context.name != "libdav1d":
+            # With threads, decoders hide less of the damage and report less of it.
+            self.context.thread_count = 1
+        if export_quantisers:
+            self.context.options = {"export_side_data": "venc_params"}
+        self.has_reordered_times = False
+        self._last_packet_pts: int | None = None
+
+    def _alpha_decoder(self) -> av.VideoCodecContext:
+        """FFmpeg's own decoders drop the alpha silently."""
+        context = av.CodecContext.create("libvpx" if self.codec_name == "vp8" else "libvpx-vp9", "r")
+        assert isinstance(context, av.VideoCodecContext)
+        for tag in ("color_primaries", "color_trc", "colorspace", "color_range"):
+            setattr(context, tag, getattr(self.context, tag))
+        return context
+
+    def decode(self, packets: Iterable[av.Packet]) -> Iterator[av.VideoFrame]:
+        """The frames of a run of packets, with their times as stored. An earlier run is forgotten."""
+        if self.context.is_open:
+            self.context.flush_buffers()
+        self._last_packet_pts = None
+        for packet in packets:
+            if packet.pts is not None and self._last_packet_pts is not None:
+                self.has_reordered_times |= packet.pts < self._last_packet_pts
+            self._last_packet_pts = packet.pts
+            yield from self._decode_one(packet)
+        yield from self._decode_one(None)
+
+    def _decode_one(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        with captured_errors() as messages:
+            try:
+                frames = self.context.decode(packet)
+            except av.error.MemoryError:
+                raise MemoryError from None
+            except av.FFmpegError:
+                self._demuxer.faults += 1
+                return []
+        complained = any(not _HARMLESS.search(text) for _, text in errors_in(messages))
+        self._demuxer.faults += complained or any(frame.is_corrupt for frame in frames)
+        return frames
+
+    def with_sorted_times(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        """AVI, and careless remuxes, stamp B-frames in coding order. Their times are dealt out anew."""
+        waiting: collections.deque[av.VideoFrame] = collections.deque()
+        times: list[int] = []
+
+        def release(keep: int) -> Iterator[av.VideoFrame]:
+            while len(waiting) > keep:
+                waiting[0].pts = heapq.heappop(times)
+                yield waiting.popleft()
+
+        for frame in frames:
+            if frame.pts is None or self.has_reordered_times or not self.context.has_b_frames:
+                yield from release(0)
+                yield frame
+            else:
+                waiting.append(frame)
+                heapq.heappush(times, frame.pts)
+                yield from release(_LONGEST_B_RUN)
+        yield from release(0)
+
+
+def with_rising_times(
+    frames: Iterator[av.VideoFrame], step: int, time_base: Fraction
+) -> Iterator[av.VideoFrame]:
+    """Keeps every time that is there and rises, and makes up the others. `step` is one frame in ticks."""
+    millisecond = max(1, round(1 / (1000 * time_base)))
+    last: int | None = None
+    first_stored: int | None = None
+    offset, clock_runs = 0, False
+    for frame in frames:
+        stored = frame.pts
+        first_stored = stored if first_stored is None else first_stored
+        clock_runs |= stored is not None and stored != first_stored
+        if last is None:
+            pts = stored or 0
+        elif stored is not None and stored + offset > last:
+            pts = stored + offset
+        elif stored is None or not clock_runs:
+            pts = last + step
+        elif (last - stored - offset) * time_base > 1:
+            # The clock was set back: later frames keep their spacing.
+            pts = last + step
+            offset = pts - stored
+        else:
+            # A whole step here would push every later frame out of step with the sound.
+            pts = last + millisecond
+        if stored is None or pts != stored + offset or frame.duration <= 0:
+            frame.duration = step
+        frame.pts = last = pts
+        yield frame

@@ -1,0 +1,180 @@
+"""Reads an input's packets, with times that start at zero and do not jump."""
+
+import collections
+import os
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Self
+
+import av
+from av.stream import Stream
+
+from vidshear.video.log import captured_errors, errors_in
+from vidshear.video.opening import display_name, is_cover, is_pipe, main_video, open_input
+
+# Files of these kinds are joined and recorded with no regard for their clocks.
+_SPLICED_FORMATS = {"mpegts", "mpeg", "hls"}
+_MOST_ERRORS_IN_A_ROW = 100
+
+
+class Demuxer:
+    """One input file or pipe. `faults` counts the signs of damage met so far."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = path
+        self.name = display_name(path)
+        self.is_pipe = is_pipe(path)
+        self.faults = 0
+        # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
+        self.listener: Callable[[av.Packet], None] | None = None
+        self._open()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.container.close()
+
+    def _open(self) -> None:
+        self.container = open_input(self.path)
+        try:
+            self.video = main_video(self.container, self.name)
+        except BaseException:
+            self.container.close()
+            raise
+        self.formats = set(self.container.format.name.split(","))
+        self.may_jump = bool(self.formats & _SPLICED_FORMATS)
+        self.origin = Fraction(self.container.start_time or 0, av.time_base)
+        self.has_jumped = False
+        self.reached = Fraction(0)  # the latest end of any packet, in seconds
+        self.video_bytes_end = 0
+        self._is_at_start = True
+        self._begin()
+
+    def _begin(self) -> None:
+        self._peeked: collections.deque[av.Packet] = collections.deque()
+        self._source = self._read()
+
+    @property
+    def time_base(self) -> Fraction:
+        return self.video.time_base or Fraction(1, av.time_base)
+
+    def peek(self) -> Iterator[av.Packet]:
+        """The coming packets, which `packets` will yield again."""
+        yield from list(self._peeked)
+        for packet in self._source:
+            self._peeked.append(packet)
+            yield packet
+
+    def packets(self) -> Iterator[av.Packet]:
+        """The packets of all tracks, from where the last call stopped."""
+        self._is_at_start = False
+        while (packet := self._peeked.popleft() if self._peeked else next(self._source, None)) is not None:
+            if self.listener:
+                self.listener(packet)
+            yield packet
+
+    def of_video(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
+        return (packet for packet in packets if packet.stream.index == self.video.index)
+
+    def rewind(self) -> None:
+        """Not every format can seek to its very first packet, so this opens the file again."""
+        if not self._is_at_start:
+            self.container.close()
+            self._open()
+
+    def seek(self, seconds: Fraction) -> bool:
+        """Go to about that time, at or before it in most formats. False if the input cannot seek."""
+        if self.is_pipe:
+            return False
+        self._is_at_start = False
+        try:
+            self.container.seek(round((seconds + self.origin) / self.time_base), stream=self.video)
+        except av.FFmpegError:
+            return False
+        self._begin()
+        return True
+
+    def _read(self) -> Iterator[av.Packet]:
+        splicer = _Splicer() if self.may_jump else None
+        for packet in self._read_past_errors():
+            shift = -self.origin
+            if splicer and not is_cover(packet.stream):
+                shift += splicer.offset_for(packet)
+                self.has_jumped |= splicer.has_jumped
+            shift_packet(packet, shift)
+            if packet.pts is not None and not packet.is_discard:
+                self.reached = max(self.reached, (packet.pts + (packet.duration or 0)) * packet.time_base)
+            if packet.stream.index == self.video.index and packet.pos is not None:
+                self.video_bytes_end = packet.pos + packet.size
+            self.faults += packet.is_corrupt
+            yield packet
+
+    def _read_past_errors(self) -> Iterator[av.Packet]:
+        packets, errors_in_a_row = self.container.demux(), 0
+        while errors_in_a_row < _MOST_ERRORS_IN_A_ROW:
+            with captured_errors() as messages:
+                try:
+                    packet = next(packets, None)
+                # PyAV raises IndexError at the end of a file in which a track began late.
+                except IndexError:
+                    packet = None
+                except av.FFmpegError:
+                    self.faults += not errors_in_a_row
+                    packets, errors_in_a_row = self.container.demux(), errors_in_a_row + 1
+                    continue
+            self.faults += any(sender == self.container.format.name for sender, _ in errors_in(messages))
+            if packet is None:
+                return
+            if packet.size:
+                errors_in_a_row = 0
+                yield packet
+
+
+def shift_packet(packet: av.Packet, seconds: Fraction) -> None:
+    if not seconds:
+        return
+    ticks = round(seconds / packet.time_base)
+    if packet.pts is not None:
+        packet.pts += ticks
+    if packet.dts is not None:
+        packet.dts += ticks
+
+
+def packet_time(packet: av.Packet) -> Fraction | None:
+    """When it is decoded, in seconds."""
+    ticks = packet.pts if packet.dts is None else packet.dts
+    return None if ticks is None else ticks * packet.time_base
+
+
+class _Splicer:
+    """Closes the jumps of a broadcast clock, by one offset for all tracks so that they stay in step."""
+
+    _BACK, _AHEAD = Fraction(-1, 4), Fraction(10)
+    _SAME_JUMP = 2
+
+    def __init__(self) -> None:
+        self.has_jumped = False
+        self._latest = Fraction(0)
+        self._offsets: dict[int, Fraction] = {}
+        self._expected: dict[int, Fraction] = {}
+
+    def offset_for(self, packet: av.Packet) -> Fraction:
+        stream: Stream = packet.stream
+        if stream.type not in ("video", "audio") or (time := packet_time(packet)) is None:
+            return self._latest
+        offset = self._offsets.get(stream.index, self._latest)
+        expected = self._expected.get(stream.index)
+        if expected is not None and not self._BACK < time + offset - expected < self._AHEAD:
+            if abs(time + self._latest - expected) < self._SAME_JUMP and self._latest != offset:
+                offset = self._latest
+            # A track that only paused comes back in step with the others.
+            elif time + offset < expected or time + offset > max(self._expected.values()) + self._AHEAD:
+                offset = self._latest = max(self._expected.values()) - time
+                self.has_jumped = True
+        self._offsets[stream.index] = offset
+        self._expected[stream.index] = time + offset + (packet.duration or 0) * packet.time_base
+        return offset

@@ -1,0 +1,129 @@
+"""Encodes frames in an output format."""
+
+import os
+from collections.abc import Iterator
+
+import av
+import numpy as np
+from av.codec.context import Flags
+from av.container import OutputContainer
+
+from vidshear.errors import OutputError, SettingsError
+from vidshear.upscale.sizes import format_size
+from vidshear.video.codecs import CODECS
+from vidshear.video.filters import Converter
+from vidshear.video.log import captured_details, captured_errors, reason
+from vidshear.video.output_format import OutputFormat, merge_options
+from vidshear.video.pixels import Frame, Layout, planes_of
+
+_HIGHEST_RATE = 240
+
+
+class Encoder:
+    """Given a container, it adds its track to that, as `stream`; the packets are the caller's to mux."""
+
+    def __init__(self, form: OutputFormat, cpus: int, container: OutputContainer | None = None) -> None:
+        os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints to standard error itself
+        self._form = form
+        name = CODECS[form.codec].encoder
+        # SVT-AV1 refuses higher rates. This one only guides the encoder: each frame has its own time.
+        rate = min(form.rate, _HIGHEST_RATE) if form.codec == "av1" else form.rate
+        self.stream: av.VideoStream | None = None
+        if container is None:
+            context = av.CodecContext.create(name, "w")
+            assert isinstance(context, av.VideoCodecContext)
+            context.time_base, context.framerate, context.bit_rate = form.time_base, rate, 0
+        else:
+            stream = container.add_stream(name, rate, time_base=form.time_base)
+            assert isinstance(stream, av.VideoStream)
+            stream.set_display_matrix(form.display_matrix)
+            self.stream, context = stream, stream.codec_context
+        self.context = context
+        self._configure(cpus)
+        self._open()
+        layout = Layout.of(form.picture)
+        self._frame = av.VideoFrame(*form.size, layout.name)
+        self._convert = None
+        if layout != form.layout or form.picture_colour.range != form.colour.range:
+            self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
+        self._durations: dict[int, int] = {}
+
+    def _configure(self, cpus: int) -> None:
+        form, context = self._form, self.context
+        context.width, context.height = form.size
+        context.pix_fmt = form.layout.name
+        context.sample_aspect_ratio = form.sample_aspect
+        form.colour.tag(context)
+        context.flags |= Flags.global_header | Flags.frame_duration
+        if form.codec == "hevc" and form.container.is_quicktime:
+            context.codec_tag = "hvc1"  # Apple's players refuse the default
+        # The encoders count the machine's CPUs themselves, and would ignore a container's quota.
+        threading = {}
+        context.thread_type, context.thread_count = "AUTO", min(cpus, 16)
+        if form.codec == "h264":
+            # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
+            context.thread_type, context.thread_count = "FRAME", min(cpus * 3 // 2, 64)
+        elif form.codec == "hevc":
+            context.thread_count, threading = 0, {"x265-params": f"pools={cpus}"}
+        elif form.codec == "av1":
+            threading = {"svtav1-params": f"lp={min(cpus.bit_length(), 6)}"}
+        elif form.codec == "raw":
+            context.thread_count = 1
+        context.options = merge_options(form.codec, threading, form.options)
+
+    def _open(self) -> None:
+        form = self._form
+        with captured_details() as messages:
+            try:
+                self.context.open()
+            except av.error.MemoryError:
+                raise MemoryError from None
+            except av.FFmpegError as error:
+                raise SettingsError(
+                    f"the {form.codec} encoder refuses {format_size(form.size)} {form.layout} with these options "
+                    f"({reason(error, messages)}); change the encoder options, the size or the codec"
+                ) from error
+        # A mistake in the encoder's own list of parameters is only logged.
+        signs = ("Error parsing option", "Unknown option", "Invalid value for")
+        mistakes = [text.strip().rstrip(".") for _, _, text in messages if text.startswith(signs)]
+        mistakes += [f"{key} is unknown" for key in self.context.options]
+        if mistakes:
+            raise SettingsError(
+                f"the {form.codec} encoder refuses an option ({mistakes[0]}); "
+                f"see FFmpeg's documentation of {self.context.name}"
+            )
+
+    def encode(self, frame: Frame) -> Iterator[av.Packet]:
+        """Copies the planes, so their memory is free again once the packets are taken."""
+        picture = self._frame
+        picture.make_writable()  # a no-op, unless the encoder still holds the last one
+        for target, plane in zip(planes_of(picture), frame.planes, strict=True):
+            np.copyto(target, plane)
+        if self._convert:
+            self._form.picture_colour.tag(picture)
+            picture = self._convert(picture)
+        self._form.colour.tag(picture)
+        picture.pts, picture.duration, picture.time_base = frame.pts, frame.duration, self._form.time_base
+        self._durations[frame.pts] = frame.duration
+        return self._packets(picture)
+
+    def flush(self) -> Iterator[av.Packet]:
+        return self._packets(None)
+
+    def _packets(self, picture: av.VideoFrame | None) -> Iterator[av.Packet]:
+        # One packet at a time, so that Ctrl-C need not wait for the whole of a flush.
+        packets = self.context.encode_lazy(picture)
+        while True:
+            with captured_errors() as messages:
+                try:
+                    packet = next(packets, None)
+                except av.FFmpegError as error:
+                    raise OutputError(
+                        f"the {self._form.codec} encoder failed ({reason(error, messages)}); "
+                        "try another codec or fewer encoder options"
+                    ) from error
+            if packet is None:
+                return
+            packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
+            packet.time_base = self._form.time_base
+            yield packet

@@ -1,0 +1,96 @@
+"""The few jobs left to FFmpeg's filters: changing pixel format, deinterlacing and reading the siting."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+
+import av
+import av.filter
+
+from vidshear.video.colour import FULL, UNSPECIFIED, Colour
+from vidshear.video.log import captured_details
+from vidshear.video.pixels import Layout, is_rgb
+
+_TICK = Fraction(1)  # filters only pass the times on, so the unit does not matter
+
+
+class _Chain:
+    """Filters in a row, for frames shaped like `model`."""
+
+    def __init__(self, model: av.VideoFrame, *filters: tuple[str, str]) -> None:
+        self._graph = av.filter.Graph()
+        self._graph.threads = 1
+        source = self._graph.add(
+            "buffer",
+            video_size=f"{model.width}x{model.height}",
+            pix_fmt=model.format.name,
+            time_base=str(_TICK),
+            pixel_aspect="1/1",
+            colorspace=str(int(model.colorspace)),
+            range=str(int(model.color_range)),
+        )
+        middle = [self._graph.add(name, arguments) for name, arguments in filters]
+        self._graph.link_nodes(source, *middle, self._graph.add("buffersink")).configure()
+
+    def push(self, frame: av.VideoFrame | None) -> Iterator[av.VideoFrame]:
+        self._graph.vpush(frame)
+        while True:
+            try:
+                yield self._graph.vpull()
+            except (av.BlockingIOError, av.EOFError):
+                return
+
+
+def _shape(frame: av.VideoFrame) -> tuple[object, ...]:
+    return frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
+
+
+class Converter:
+    """Brings frames of any pixel format to one layout, with the range, matrix and siting of `colour`."""
+
+    def __init__(self, layout: Layout, colour: Colour, source_siting: str | None = None) -> None:
+        self._layout, self._colour = layout, colour
+        self._source_siting = source_siting or colour.siting or "left"
+        self._shape: tuple[object, ...] = ()
+
+    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
+        # These two are only passed on, and the scaler refuses values that it does not know.
+        frame.color_primaries = frame.color_trc = UNSPECIFIED
+        if _shape(frame) != self._shape:
+            self._shape, self._chain = _shape(frame), self._chain_for(frame)
+        return next(self._chain.push(frame))
+
+    def _chain_for(self, frame: av.VideoFrame) -> _Chain:
+        colour = self._colour
+        options = ["flags=lanczos+accurate_rnd+full_chroma_int+full_chroma_inp"]
+        options += [f"in_chroma_loc={self._source_siting}", f"out_chroma_loc={colour.siting or 'left'}"]
+        options += [f"out_range={'pc' if colour.range == FULL else 'tv'}"]
+        if is_rgb(frame.format):
+            options += [f"out_color_matrix={colour.matrix}"]
+        elif not frame.color_range:
+            # Left alone, the scaler takes untagged grey for full range and stretches it.
+            options += [f"in_range={'pc' if colour.range == FULL else 'tv'}"]
+        return _Chain(frame, ("scale", ":".join(options)), ("format", self._layout.name))
+
+
+def deinterlaced(frames: Iterator[av.VideoFrame], every_frame: bool) -> Iterator[av.VideoFrame]:
+    """One frame per field, with times in half ticks.
+
+    Unless `every_frame`, those not marked as interlaced pass once and untouched.
+    """
+    arguments = f"mode=send_field:deint={'all' if every_frame else 'interlaced'}"
+    for _, run in itertools.groupby(frames, _shape):
+        first = next(run)
+        chain = _Chain(first, ("bwdif", arguments))
+        for frame in itertools.chain([first], run, [None]):
+            yield from chain.push(frame)
+
+
+def chroma_siting(frame: av.VideoFrame) -> str | None:
+    """PyAV has no attribute for it, but the `showinfo` filter logs it."""
+    chain = _Chain(frame, ("showinfo", "checksum=0"))
+    with captured_details() as messages:
+        list(chain.push(frame))
+    match = re.search(r" cl:(\w+)", "".join(text for _, _, text in messages))
+    return match[1] if match else None

@@ -1,0 +1,46 @@
+"""Catches FFmpeg's own messages, which are often the only sign of a fault."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
+
+import av.logging
+
+Message = tuple[int, str, str]  # level, sender, text
+
+_level_lock = threading.Lock()
+logging.getLogger("libav").addHandler(logging.NullHandler())
+
+
+def captured_errors() -> av.logging.Capture:
+    """A context that lists the errors logged on this thread."""
+    if av.logging.get_level() is None:
+        av.logging.set_level(av.logging.ERROR)
+    # While repeats are skipped, a message can turn up under the next file.
+    av.logging.set_skip_repeated(False)
+    return av.logging.Capture()
+
+
+@contextlib.contextmanager
+def captured_details() -> Iterator[list[Message]]:
+    """Also lists warnings and information. The level is global, so threads take turns."""
+    with _level_lock, captured_errors() as messages:
+        usual = av.logging.get_level()
+        av.logging.set_level(av.logging.INFO)
+        try:
+            yield messages
+        finally:
+            av.logging.set_level(usual)
+
+
+def errors_in(messages: list[Message]) -> list[tuple[str, str]]:
+    return [(sender, text.strip()) for level, sender, text in messages if level <= av.logging.ERROR]
+
+
+def reason(error: Exception, messages: list[Message]) -> str:
+    """FFmpeg's first complaint, which says more than its error code."""
+    logged = errors_in(messages)
+    return " ".join(
+        (logged[0][1] if logged else getattr(error, "strerror", None) or str(error)).split()
+    ).rstrip(".")

@@ -1,0 +1,164 @@
+"""Opens an input, or says why it is no video."""
+
+import codecs
+import os
+import stat
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition, Stream
+
+from vidshear.errors import InputError, NotVideoError
+from vidshear.upscale.sizes import MAX_SIDE, format_size
+from vidshear.video.codecs import PIPE
+from vidshear.video.log import captured_errors, reason
+
+# FFmpeg draws text files as if they were terminal art.
+_TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
+_VIDEO_SUFFIXES = {
+    *(
+        "mp4",
+        "m4v",
+        "mov",
+        "3gp",
+        "3g2",
+        "mkv",
+        "webm",
+        "avi",
+        "wmv",
+        "asf",
+        "flv",
+        "f4v",
+        "ogv",
+        "mxf",
+        "dv",
+    ),
+    *(
+        "ts",
+        "m2ts",
+        "mts",
+        "mpg",
+        "mpeg",
+        "m2v",
+        "vob",
+        "y4m",
+        "ivf",
+        "264",
+        "h264",
+        "265",
+        "hevc",
+        "rm",
+        "rmvb",
+    ),
+}
+
+
+def display_name(path: str | os.PathLike[str]) -> str:
+    return "standard input" if os.fspath(path) == PIPE else os.fspath(path)
+
+
+def is_pipe(path: str | os.PathLike[str]) -> bool:
+    """Whether the input can be read only once."""
+    return os.fspath(path) == PIPE or not os.path.isfile(path)
+
+
+def open_input(path: str | os.PathLike[str]) -> InputContainer:
+    name = display_name(path)
+    if os.fspath(path) == PIPE:
+        if os.isatty(0):
+            raise InputError(f"{name}: it is a terminal; pipe a video in, or give a file name")
+        url, protocol = "fd:", "fd"
+    else:
+        _check_file(name)
+        url, protocol = f"file:{name}", "file"
+    with captured_errors() as messages:
+        try:
+            return av.open(
+                url,
+                "r",
+                # Opening decodes a frame or two, so the limit must hold from here on.
+                options={"max_pixels": str((MAX_SIDE + 64) ** 2)},
+                # The whitelist keeps playlists off the network; the pattern type keeps `%d` a name.
+                container_options={"protocol_whitelist": protocol, "pattern_type": "none"},
+                metadata_errors="surrogateescape",
+            )
+        except av.FFmpegError as error:
+            raise _refusal(path, reason(error, messages)) from error
+
+
+def main_video(container: InputContainer, name: str) -> av.VideoStream:
+    """The first video track that is not cover art, checked against the limits."""
+    videos = [stream for stream in container.streams.video if not is_cover(stream)]
+    if container.format.name in _TEXT_FORMATS:
+        raise NotVideoError(f"{name}: this is text, not a video; give a video file")
+    if not videos:
+        holds = "only sound" if container.streams.audio else "no video"
+        raise NotVideoError(f"{name}: it holds {holds}; give a file with a video track")
+    if videos[0].codec_context is None:
+        raise InputError(f"{name}: its video codec is unknown; convert it with the program that made it")
+    check_size((videos[0].width, videos[0].height), name)
+    return videos[0]
+
+
+def check_size(size: tuple[int, int], name: str) -> None:
+    if max(size) > MAX_SIDE:
+        raise InputError(
+            f"{name}: its picture is {format_size(size)}, past the limit of {MAX_SIDE} pixels a side; "
+            "use a smaller input"
+        )
+
+
+def is_cover(stream: Stream) -> bool:
+    return bool(stream.disposition & Disposition.attached_pic)
+
+
+def _check_file(name: str) -> None:
+    try:
+        status = os.stat(name)
+        if stat.S_ISREG(status.st_mode):
+            open(name, "rb").close()
+    except (FileNotFoundError, NotADirectoryError):
+        remedy = "only local files are read, so download it first" if "://" in name else "check the name"
+        raise InputError(f"{name}: no such file; {remedy}") from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot read it ({error.strerror}); check its permissions") from error
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(f"{name}: this is a folder; give a video file, or use `vidshear batch`")
+    if stat.S_ISREG(status.st_mode) and not status.st_size:
+        kind = InputError if _has_video_suffix(name) else NotVideoError
+        raise kind(f"{name}: the file is empty; copy or download it again")
+
+
+def _refusal(path: str | os.PathLike[str], cause: str) -> InputError:
+    name = display_name(path)
+    if "whitelist" in cause:
+        return InputError(
+            f"{name}: it points to the network, which is never opened; download the video first"
+        )
+    if cause.startswith("Picture size"):
+        return InputError(
+            f"{name}: its picture is past the limit of {MAX_SIDE} pixels a side; use a smaller input"
+        )
+    if is_pipe(path):
+        return InputError(f"{name}: no video can be read from it ({cause}); pipe y4m, NUT or Matroska")
+    if not _has_video_suffix(name) or _is_text(name):
+        return NotVideoError(f"{name}: this is not a video; give a video file")
+    if "moov atom" in cause:
+        cause = "its index is missing"
+    return InputError(
+        f"{name}: the file is incomplete, damaged or no video ({cause}); copy or download it again"
+    )
+
+
+def _has_video_suffix(name: str) -> bool:
+    return os.path.splitext(name)[1].lower().lstrip(".") in _VIDEO_SUFFIXES
+
+
+def _is_text(name: str) -> bool:
+    with open(name, "rb") as file:
+        head = file.read(4096)
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return False
+    return b"\0" not in head and not head.startswith(b"YUV4MPEG2")

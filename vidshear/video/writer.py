@@ -1,0 +1,90 @@
+"""Writes an output from frames, or from packets that were encoded earlier."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Self
+
+import av
+
+from vidshear.errors import OutputError
+from vidshear.video.demux import Demuxer
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.log import captured_errors, reason
+from vidshear.video.muxer import Muxer
+from vidshear.video.output_format import OutputFormat
+from vidshear.video.pixels import Frame
+from vidshear.video.y4m import Y4mMuxer
+
+
+class VideoWriter:
+    """`with VideoWriter(path, form) as writer: writer.write(frame); ...; writer.finish()`
+
+    Without `finish` the file is of no use. `name` is what messages call it. Given the input's demuxer as
+    `source`, it carries over that file's other tracks, chapters and tags.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        form: OutputFormat,
+        *,
+        name: str | None = None,
+        cpus: int = 1,
+        source: Demuxer | None = None,
+        excerpt: Excerpt | None = None,
+        may_seek: bool = True,
+    ) -> None:
+        self._name = name or os.fspath(path)
+        self._is_finished = False
+        self._muxer: Muxer | Y4mMuxer
+        with contextlib.ExitStack() as stack, self._failures():
+            if source and not source.is_pipe:
+                source = stack.enter_context(Demuxer(source.path))
+            if form.container.muxer == "yuv4mpegpipe":
+                self._muxer = Y4mMuxer(path, form, source)
+            else:
+                self._muxer = Muxer(path, form, cpus, source, excerpt or Excerpt(), may_seek)
+            self._opened = stack.pop_all()
+        self.encoder = self._muxer.encoder
+        self._has_encoded = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._is_finished:
+            self._muxer.abandon()
+        self._opened.close()
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._muxer.warnings
+
+    def write(self, frame: Frame) -> None:
+        self._has_encoded = True
+        for packet in self.encoder.encode(frame):
+            self.write_packet(packet)
+
+    def write_packet(self, packet: av.Packet) -> None:
+        with self._failures():
+            self._muxer.mux(packet)
+
+    def finish(self) -> None:
+        for packet in self.encoder.flush() if self._has_encoded else ():
+            self.write_packet(packet)
+        with self._failures():
+            self._muxer.finish()
+        self._is_finished = True
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        with captured_errors() as messages:
+            try:
+                yield
+            except OSError as error:
+                raise OutputError.from_system(self._name, error) from error
+            except av.FFmpegError as error:
+                raise OutputError(
+                    f"{self._name}: the container refuses the data ({reason(error, messages)}); try .mkv"
+                ) from error
