@@ -14,19 +14,10 @@ from vidshear.shearlet.schedule import Schedule
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.settings import Settings
 
-# Cheapest first. A small stage goes first, because a stage's cost follows the area of its input.
-_CHAINS = (
-    (1.5,),
-    (2.0,),
-    (1.5, 1.5),
-    (1.5, 2.0),
-    (2.0, 2.0),
-    (1.5, 1.5, 2.0),
-    (1.5, 2.0, 2.0),
-    (2.0, 2.0, 2.0),
-)
-# A chain that falls short by no more than this factor leaves the rest to the FIR filter.
-_SHORTFALL = 1.1
+# Each chain of stages, cheapest first, and the largest ratio that it serves; the FIR filter does the rest.
+# On held-out pictures a third stage gains nothing, nor does 1.5 x 1.5 over a single stage of 2.
+_CHAINS = {(1.5,): 1.65, (2.0,): 2.6, (2.0, 1.5): 3.4, (2.0, 2.0): math.inf}
+_COMPRESSED = ("light", "compressed", "heavy")
 
 # How many code values a given visible contrast spans, against limited-range SDR. Diffuse white lies at 58%
 # of the range in PQ and at 75% in HLG (ITU-R BT.2408).
@@ -47,7 +38,7 @@ def stage_ratios(source_size: Size, size: Size) -> tuple[float, ...]:
     ratio = max(after / before for before, after in zip(source_size, size, strict=True))
     if ratio <= 1:
         return ()
-    return next((chain for chain in _CHAINS if math.prod(chain) * _SHORTFALL >= ratio), _CHAINS[-1])
+    return next(chain for chain, largest in _CHAINS.items() if ratio <= largest)
 
 
 def reaches_exactly(source_size: Size, size: Size) -> bool:
@@ -57,13 +48,11 @@ def reaches_exactly(source_size: Size, size: Size) -> bool:
 
 
 def _schedule_names(settings: Settings, source_size: Size, size: Size) -> list[str]:
-    """Only the first stage sees the source's errors."""
+    """A second stage's input is sharpened already, so a cautious schedule suits it best."""
     first = "clean" if settings.source == "auto" else settings.source
-    ratios = stage_ratios(source_size, size)
-    return [
-        schedule_name(settings.preset, "clean" if stage else first, ratio)
-        for stage, ratio in enumerate(ratios)
-    ]
+    sources = first, "heavy" if first in _COMPRESSED else "light"
+    stages = zip(sources, stage_ratios(source_size, size), strict=False)
+    return [schedule_name(settings.preset, source, ratio) for source, ratio in stages]
 
 
 def schedules_digest(settings: Settings, source_size: Size, size: Size) -> str:
@@ -74,7 +63,7 @@ def schedules_digest(settings: Settings, source_size: Size, size: Size) -> str:
 def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:
     """Schedules are fitted in 8-bit, limited-range SDR code values."""
     unit = 2.0 ** (source.depth - 8)
-    if source_class in ("light", "compressed", "heavy"):
+    if source_class in _COMPRESSED:
         return unit  # a quantiser's error is so many code values, whatever they stand for
     return (source.peak / 219 if source.full_range else unit) * _TRANSFER_CONTRAST[source.transfer]
 
