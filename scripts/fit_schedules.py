@@ -7,8 +7,12 @@ DATA holds stills/train and video/train. Needs the `fit` extra.
 
 import argparse
 import copy
+import os
 import pickle
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import torch
 
@@ -20,9 +24,9 @@ SCHEDULES = Path(__file__).resolve().parent.parent / "vidshear/upscale/schedules
 
 # Per preset: its shape, the steps of its first fit, and the steps of each later one.
 PRESETS = {
-    "fast": (Shape(passes=1, width=0, margin=3), 3000, 2000),
-    "balanced": (Shape(passes=2, width=8, margin=3), 10000, 6000),
-    "best": (Shape(passes=6, width=16, margin=4), 12000, 3500),
+    "fast": (Shape(passes=1, width=0, margin=3), 3000, 1500),
+    "balanced": (Shape(passes=2, width=8, margin=3), 8000, 5000),
+    "best": (Shape(passes=6, width=16, margin=4), 12000, 3000),
 }
 # Each fit, in order, and the earlier fit that it starts from.
 LINEAGE = {
@@ -39,17 +43,30 @@ LINEAGE = {
 }
 FIRST_RATE, LATER_RATE = 1e-2, 6e-3
 
+Kept = TypeVar("Kept")
 
-def bank(options: argparse.Namespace, source: str, ratio: float, held_out: bool) -> pairs.TileBank:
-    if not options.cache:
-        return pairs.tile_bank(options.data, source, ratio, held_out, options.seed)
-    path = (
-        options.cache / f"{source}-{ratio}-{'validation' if held_out else 'training'}-{options.seed}.pickle"
-    )
+
+def remembered(cache: Path | None, name: str, make: Callable[[], Kept]) -> Kept:
+    if cache is None:
+        return make()
+    path = cache / f"{name}.pickle"
     if not path.exists():
-        options.cache.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(pairs.tile_bank(options.data, source, ratio, held_out, options.seed)))
+        cache.mkdir(parents=True, exist_ok=True)
+        partial_path = path.with_suffix(f".{os.getpid()}")
+        partial_path.write_bytes(pickle.dumps(make()))
+        partial_path.replace(path)
     return pickle.loads(path.read_bytes())
+
+
+def fitted(
+    preset: str, parent: Refiner | None, tiles: pairs.TileBank, ratio: float, effort: float, seed: int
+) -> Refiner:
+    shape, first_steps, later_steps = PRESETS[preset]
+    torch.manual_seed(seed)
+    model = copy.deepcopy(parent) if parent else Refiner(shape)
+    steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
+    training.fit(model, tiles, ratio, round(steps * effort), rate, seed)
+    return model
 
 
 def main() -> None:
@@ -58,7 +75,7 @@ def main() -> None:
     parser.add_argument("--preset", action="append", choices=PRESETS, help="default: all")
     parser.add_argument("--effort", type=float, default=1.0, help="scales the number of steps")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--cache", type=Path, help="keep the training tiles here between runs")
+    parser.add_argument("--cache", type=Path, help="keep tiles and finished fits here, to go on after a stop")
     parser.add_argument("--output", type=Path, default=SCHEDULES)
     options = parser.parse_args()
     for folder in ("stills/train", "video/train"):
@@ -68,16 +85,23 @@ def main() -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
 
-    fitted: dict[tuple[str, str, float], Refiner] = {}
+    models: dict[tuple[str, str, float], Refiner] = {}
+    cache, effort, seed = options.cache, options.effort, options.seed
     for (source, ratio), parent in LINEAGE.items():
-        tiles, validation = bank(options, source, ratio, False), bank(options, source, ratio, True)
+        tiles, validation = (
+            remembered(
+                cache,
+                f"{source}-{ratio}-{use}-{seed}",
+                partial(pairs.tile_bank, options.data, source, ratio, use == "validation", seed),
+            )
+            for use in ("training", "validation")
+        )
         for preset in options.preset or PRESETS:
-            shape, first_steps, later_steps = PRESETS[preset]
-            torch.manual_seed(options.seed)
-            model = copy.deepcopy(fitted[preset, *parent]) if parent else Refiner(shape)
-            steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
-            training.fit(model, tiles, ratio, round(steps * options.effort), rate, options.seed)
-            fitted[preset, source, ratio] = model
+            fit = partial(
+                fitted, preset, models[preset, *parent] if parent else None, tiles, ratio, effort, seed
+            )
+            model = remembered(cache, f"{preset}-{source}-{ratio}-{effort}-{seed}", fit)
+            models[preset, source, ratio] = model
             name = schedule_name(preset, source, ratio)
             (options.output / name).write_text(model.export(ratio).to_json(), "utf-8")
             print(

@@ -13,7 +13,7 @@ def drawing(random: np.random.Generator, size: tuple[int, int]) -> np.ndarray:
     width, height = (side * _OVERSAMPLING for side in size)
 
     def shade() -> int:
-        return int(random.choice([0, 255, random.integers(256), random.integers(256)]))
+        return int(random.choice([0, 255, *random.integers(256, size=2).tolist()]))
 
     def points(count: int, spread: float) -> list[tuple[float, float]]:
         centre = random.uniform(0, (width, height))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import av
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFilter
 
 from scripts.fitting.drawings import drawing
 
@@ -47,35 +47,46 @@ def clips(data: Path, held_out: bool) -> list[np.ndarray]:
     return found
 
 
-def pictures(data: Path, held_out: bool, random: np.random.Generator) -> Iterator[np.ndarray]:
-    """Single frames: the stills at several scales, frames of the clips, and drawings."""
+def pictures(
+    data: Path, held_out: bool, random: np.random.Generator, with_footage: bool
+) -> Iterator[np.ndarray]:
+    """Single frames: the stills at several scales and drawings, and on request frames like a camera's."""
     for still in stills(data, held_out):
-        for scale in (1,) if held_out else (1, 1, 0.85, 0.7):
+        for scale in (1,) if held_out else (1, 0.85) if with_footage else (1, 1, 0.85, 0.7):
             yield _resized(still, scale)[None, random.integers(3) :, random.integers(3) :]
-    for _ in range(8 if held_out else 120):
-        yield _real_shot(data, held_out, random, 1)
-    for _ in range(2 if held_out else 40):
+    for _ in range(1 if held_out else 16):
         yield _limited(drawing(random, SHOT_SIZE))[None]
+    yield from shots(
+        data, held_out, random, (24 if held_out else 288) // (1 if with_footage else 6), longest=1
+    )
 
 
-def shots(data: Path, held_out: bool, random: np.random.Generator, count: int) -> Iterator[np.ndarray]:
+def shots(
+    data: Path, held_out: bool, random: np.random.Generator, count: int, longest: int = 16
+) -> Iterator[np.ndarray]:
     """Short sequences: parts of the clips, and camera moves over stills and drawings."""
     width, height = SHOT_SIZE
     for number in range(count):
-        length, kind = int(random.integers(8, 17)), number % 12
-        if kind < 5:
-            yield _real_shot(data, held_out, random, length)
-        elif kind < 11:
-            yield _filmed(_collage(stills(data, held_out), random), random, length, random.uniform(0, 1.5))
+        length, kind = int(random.integers((longest + 1) // 2, longest + 1)), number % 24
+        if kind == 23:
+            yield _filmed(_limited(drawing(random, (width + 128, height + 128))), random, length, 1.05, 0)
+        elif kind % 2:
+            scene = _collage(stills(data, held_out), random)
+            # Cameras resolve less than their pixel count, and make up for it by sharpening.
+            field = random.uniform(0.55, 1.05)
+            if random.random() < 0.5:
+                mask = ImageFilter.UnsharpMask(random.uniform(0.7, 1.5), int(random.integers(30, 120)), 0)
+                scene = np.asarray(Image.fromarray(scene).filter(mask))
+            yield _filmed(scene, random, length, field, random.uniform(0, 1.5) * random.random())
         else:
-            yield _filmed(_limited(drawing(random, (width + 128, height + 128))), random, length, 0)
+            yield _real_shot(data, held_out, random, length)
 
 
 def _real_shot(data: Path, held_out: bool, random: np.random.Generator, length: int) -> np.ndarray:
-    """Half of the shots are reduced first, which hides the clip's own coding errors and adds detail."""
+    """Some shots are reduced first, which hides the clip's own coding errors and adds detail."""
     available = clips(data, held_out)
     clip = available[random.integers(len(available))]
-    scale, pace = random.choice([1, random.uniform(0.5, 0.9)]), random.integers(1, 3)
+    scale, pace = random.choice([1, 1, 1, random.uniform(0.5, 0.9)]), random.integers(1, 3)
     width, height = (
         min(round(side / scale), most) for side, most in zip(SHOT_SIZE, clip.shape[:0:-1], strict=True)
     )
@@ -99,13 +110,15 @@ def _collage(available: list[np.ndarray], random: np.random.Generator) -> np.nda
     return canvas
 
 
-def _filmed(scene: np.ndarray, random: np.random.Generator, length: int, noise: float) -> np.ndarray:
-    """A pan with a slight zoom and sensor noise."""
+def _filmed(
+    scene: np.ndarray, random: np.random.Generator, length: int, field: float, noise: float
+) -> np.ndarray:
+    """A pan with a slight zoom and sensor noise. `field` is scene pixels per frame pixel."""
     image, size = Image.fromarray(scene), np.array(SHOT_SIZE)
-    pan, zoom = random.uniform(-2, 2, 2) * random.random(), random.uniform(-0.003, 0.003)
+    pan, zoom = random.uniform(-3, 3, 2) * random.random(), random.uniform(-0.006, 0.006)
     frames = []
     for time in np.arange(length) - length / 2:
-        centre, half = np.array(image.size) / 2 + pan * time, size / 2 * (1.05 + zoom * time)
+        centre, half = np.array(image.size) / 2 + pan * time, size / 2 * field * (1 + zoom * time)
         view = image.resize(SHOT_SIZE, Image.Resampling.LANCZOS, (*(centre - half), *(centre + half)))
         frames.append(np.asarray(view) + noise * random.standard_normal(size[::-1], np.float32))
     return np.round(frames).clip(0, 255).astype(np.uint8)

@@ -107,8 +107,8 @@ class Refiner(nn.Module):
         self.shape = shape
         passes, width = shape.passes, shape.width
 
-        def matrices(inputs: int, outputs: int, gain: float = 1.0) -> nn.Parameter:
-            stack = gain * torch.randn(passes, inputs + 1, outputs) / inputs**0.5
+        def matrices(inputs: int, outputs: int) -> nn.Parameter:
+            stack = torch.randn(passes, inputs + 1, outputs) / inputs**0.5
             stack[:, -1] *= 0.3
             return nn.Parameter(stack)
 
@@ -123,13 +123,19 @@ class Refiner(nn.Module):
         if width:
             self.entry, self.inner = matrices(2 * BANDS, width), matrices(width, width)
             self.neighbours = nn.Parameter(torch.eye(9)[4] + 0.15 * torch.randn(passes, width, 9))
-            self.exit = matrices(width, 2 * BANDS, 0.05)
+            self.exit = nn.Parameter(0.05 * torch.randn(passes, width, 2 * BANDS) / width**0.5)
 
     def _constants(self) -> tuple[Tensor, ...]:
         """Squared thresholds, squared floor, gains and knots. A first knot of zero hides the mean."""
         logarithms, gains = self.levels[:, 0].split([BANDS + 1, BANDS], 1)
         knots = functional.pad(self.rings, (1, 0)).unflatten(1, (2, BANDS))
         return *torch.exp(4 * logarithms).split([BANDS, 1], 1), gains, knots
+
+    def _mixing(self) -> tuple[Tensor, ...]:
+        """The last bias cancels what the others make of a flat picture, which so stays flat."""
+        near = self.entry[:, -1:].clamp(-1, 1) * self.neighbours.sum(2)[:, None]
+        at_rest = (near @ self.inner[:, :-1] + self.inner[:, -1:]).clamp(-1, 1) @ self.exit
+        return self.entry, self.neighbours, self.inner, torch.cat([self.exit, -at_rest], 1)
 
     def kept(self, ratio: float) -> slice:
         return slice(int(self.shape.margin * ratio), int((TILE - self.shape.margin) * ratio))
@@ -140,7 +146,7 @@ class Refiner(nn.Module):
         squares, floors, gains, knots = self._constants()
         band_windows = torch.einsum("psbk,bkn->psbn", knots, tile.knots).flatten(2).flatten(0, 1).unbind()
         responses = tile.responses(_terms(self.filters)).flatten(0, 1).unbind()
-        mixing = (floors, self.entry, self.neighbours, self.inner, self.exit) if self.shape.width else ()
+        mixing = (floors, *self._mixing()) if self.shape.width else ()
 
         known = torch.fft.fft2(tiles - _trend(tiles, torch.arange(TILE)), norm="forward")
         known, zero = torch.view_as_real(known).permute(1, 2, 3, 0).contiguous(), torch.zeros(())
@@ -171,7 +177,8 @@ class Refiner(nn.Module):
         for i in range(self.shape.passes):
             mixing = None
             if self.shape.width:
-                matrices = self.entry[i], self.neighbours[i].T, self.inner[i], self.exit[i]
+                entry, neighbours, inner, exit = (stack[i] for stack in self._mixing())
+                matrices = entry, neighbours.T, inner, exit
                 mixing = Mixing(
                     np.asarray(floors[i, 0] ** 0.5), *(m.detach().numpy().copy() for m in matrices)
                 )

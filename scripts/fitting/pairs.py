@@ -14,12 +14,12 @@ from PIL import Image
 from scripts.fitting import masters
 
 TILE = 32
-_SHOTS, _TILES = 180, 60_000
+_SHOTS, _TILES = 192, 60_000
 
 # The share of each reduction filter. `catmull-rom` is Pillow's bicubic; the rest are FFmpeg's.
-_MIXED = {"lanczos": 0.65, "bicubic": 0.2, "spline": 0.1, "area": 0.05}
+_MIXED = {"lanczos": 0.8, "bicubic": 0.1, "spline": 0.08, "area": 0.02}
 _REDUCTIONS = {
-    "clean": {"lanczos": 0.85, "spline": 0.1, "bicubic": 0.05},
+    "clean": {"lanczos": 0.92, "spline": 0.06, "bicubic": 0.02},
     "soft": {"catmull-rom": 0.9, "bicubic": 0.1},
     "light": _MIXED,
     "compressed": _MIXED,
@@ -73,7 +73,7 @@ def _encoder_options(encoder: str, crf: float, random: np.random.Generator) -> d
     return {"qmin": quantiser, "qmax": quantiser, "bf": "2"}
 
 
-def encoded(frames: np.ndarray, encoder: str, options: dict[str, str]) -> np.ndarray:
+def encoded_file(frames: np.ndarray, encoder: str, options: dict[str, str]) -> bytes:
     height, width = frames.shape[1:]
     stored = io.BytesIO()
     with av.open(stored, "w", format="matroska") as container:
@@ -83,9 +83,16 @@ def encoded(frames: np.ndarray, encoder: str, options: dict[str, str]) -> np.nda
             planes = np.vstack([luma, np.full((height // 2, width), 128, np.uint8)])
             container.mux(stream.encode(av.VideoFrame.from_ndarray(planes, "yuv420p")))
         container.mux(stream.encode())
-    stored.seek(0)
-    with av.open(stored, "r") as container:
-        return np.array([frame.to_ndarray()[:height] for frame in container.decode(video=0)])
+    return stored.getvalue()
+
+
+def decoded_luma(file: bytes) -> np.ndarray:
+    with av.open(io.BytesIO(file), "r") as container:
+        return np.array([frame.to_ndarray()[: frame.height] for frame in container.decode(video=0)])
+
+
+def encoded(frames: np.ndarray, encoder: str, options: dict[str, str]) -> np.ndarray:
+    return decoded_luma(encoded_file(frames, encoder, options))
 
 
 def pairs(
@@ -94,7 +101,7 @@ def pairs(
     """(input, original) shots."""
     compressed = source in _CRF_RANGES
     shots = masters.shots(data, held_out, random, 24 if held_out else _SHOTS)
-    for shot in shots if compressed else masters.pictures(data, held_out, random):
+    for shot in shots if compressed else masters.pictures(data, held_out, random, source == "clean"):
         original = shot[:, : shot.shape[1] // 12 * 12, : shot.shape[2] // 12 * 12]
         if min(original.shape[1:]) < TILE * ratio:
             continue

@@ -10,7 +10,7 @@ from scripts.fitting.soap import Soap
 from vidshear.kernels.lanes import LANES
 
 _BATCH = 16
-_ROUNDING_ERROR = 0.3  # keeps nearly perfect shots from dominating
+_ROUNDING_ERROR = 0.1  # keeps nearly perfect shots from dominating
 
 
 def _errors(model: Refiner, inputs: np.ndarray, originals: np.ndarray, ratio: float) -> Tensor:
@@ -33,6 +33,8 @@ def fit(model: Refiner, bank: TileBank, ratio: float, steps: int, peak_rate: flo
     optimiser = Soap(model.parameters())
     floors = bank.shot_errors + _ROUNDING_ERROR
     interest = 0.15 + bank.tile_errors / (bank.tile_errors + floors)
+    # Against Lanczos's error, not the model's own: a loss then weighs more than a further gain.
+    scales = floors + bank.tile_errors
     batches = random.choice(len(interest), (steps, _BATCH), p=interest / interest.sum())
     for step, batch in enumerate(batches):
         turns = random.integers(8, size=_BATCH)
@@ -40,7 +42,7 @@ def fit(model: Refiner, bank: TileBank, ratio: float, steps: int, peak_rate: flo
             model, _turned(bank.inputs[batch], turns), _turned(bank.originals[batch], turns), ratio
         )
         model.zero_grad()
-        torch.log(errors + torch.from_numpy(floors[batch])).mean().backward()
+        (errors / torch.from_numpy(scales[batch])).mean().backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimiser.step(peak_rate * min((step + 1) / 50, (steps - step) / (0.8 * steps), 1))
 

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types import containers
 from numba.extending import intrinsic, models, overload, register_model
 
 
@@ -148,7 +149,7 @@ def emitted(returns: types.Type) -> Callable[[Callable[..., Any]], Any]:
                 result = write(emit, *(_argument(emit, *pair) for pair in zip(kinds, values, strict=True)))
                 return context.get_dummy_value() if result is None else result
 
-            return returns(types.StarArgTuple.from_types(kinds)), generate
+            return returns(containers.StarArgTuple.from_types(kinds)), generate
 
         return function
 

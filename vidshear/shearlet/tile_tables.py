@@ -106,7 +106,7 @@ def _constraint_tables(step: Pass, ratio: float) -> Table:
     across, down = across[distinct][:, None], down[distinct][:, None]
     known = across * layout.KNOWN_PITCH + 2 * down
     own_mirror = (across == TILE // 2) & (down % (TILE // 2) == 0)
-    across, down = across - [0, 0, TILE, TILE], down - [0, TILE, 0, TILE]
+    across, down = across - TILE * np.array([0, 0, 1, 1]), down - TILE * np.array([0, 1, 0, 1])
     reduction, feedback = (
         windows.lowpass(terms, (TILE, TILE), ratio)[down, across] for terms in (step.down, step.up)
     )

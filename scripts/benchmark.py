@@ -1,0 +1,212 @@
+"""Measures speed and memory, mostly as ratios within one run. Close other programs first.
+
+usage: python -m scripts.benchmark [CLIP] [--part NAME]...
+
+CLIP is a 720p video of a few seconds (default: the sample, looped).
+"""
+
+import argparse
+import itertools
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import av
+import numpy as np
+import psutil
+import scipy.fft
+from av.video.reformatter import VideoReformatter
+
+import vidshear
+from vidshear.upscale.settings import TUNED_PRESETS
+
+SAMPLE = Path(__file__).resolve().parent.parent / "samples/720p.mp4"
+COMMAND = [sys.executable, "-m", "vidshear"]
+
+
+def seconds(
+    work: Callable[[], object], repeats: int = 1, clock: Callable[[], float] = time.process_time
+) -> float:
+    """The least of several runs, which other programs disturb least."""
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return min(times)
+
+
+wall_seconds = partial(seconds, clock=time.perf_counter)
+
+
+def run(*arguments: object, **variables: str) -> None:
+    words = [*COMMAND, *map(str, arguments)]
+    subprocess.run(
+        words, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def looped(clip: Path, times: int, output: Path) -> Path:
+    with av.open(str(clip)) as source, av.open(str(output), "w") as container:
+        video = source.streams.video[0]
+        stream, length = container.add_stream_from_template(video, opaque=True), video.duration or 0
+        for number in range(times):
+            source.seek(0)
+            for packet in source.demux(video):
+                if packet.pts is not None and packet.dts is not None:
+                    packet.pts, packet.dts = packet.pts + number * length, packet.dts + number * length
+                    packet.stream = stream
+                    container.mux(packet)
+    return output
+
+
+def decoded(clip: Path, count: int) -> list[av.VideoFrame]:
+    with av.open(str(clip)) as container:
+        container.streams.video[0].thread_count = 1
+        return list(itertools.islice(container.decode(video=0), count))
+
+
+def lanczos_transcode(clip: Path, output: Path) -> None:
+    """What FFmpeg does, with the same libraries and x264 settings as vidshear."""
+    with av.open(str(clip)) as source, av.open(str(output), "w") as container:
+        video, scaler = source.streams.video[0], VideoReformatter()
+        stream = container.add_stream("libx264", video.average_rate, {"crf": "18"}, width=1920, height=1080)
+        video.thread_type = stream.thread_type = "FRAME"
+        for frame in source.decode(video):
+            enlarged = scaler.reformat(frame, 1920, 1080, interpolation="LANCZOS")
+            enlarged.pict_type = av.video.frame.PictureType.NONE
+            container.mux(stream.encode(enlarged))
+        container.mux(stream.encode())
+
+
+def stages(clip: Path, _: Path) -> None:
+    """One 720p frame to 1080p on one core, in units of one float32 1080p real FFT."""
+    frames, scaler = decoded(clip, 50), VideoReformatter()
+    luma = frames[-1].to_ndarray()[:720]
+    plane = np.random.default_rng(0).random((1080, 1920), np.float32)
+
+    def report(name: str, work: Callable[[], object], repeats: int = 9, count: int = 1) -> None:
+        cost, unit = seconds(work, repeats) / count, seconds(lambda: scipy.fft.rfft2(plane), 9)
+        print(f"{name}: {cost / unit:.2f} FFT units ({cost * 1e3:.1f} ms)")
+
+    def swscale(frame: av.VideoFrame) -> av.VideoFrame:
+        enlarged = scaler.reformat(frame, 1920, 1080, interpolation="LANCZOS", threads=1)
+        enlarged.pict_type = av.video.frame.PictureType.NONE
+        return enlarged
+
+    def encode(pictures: list[av.VideoFrame]) -> None:
+        with av.open(os.devnull, "w", format="null") as container:
+            stream = container.add_stream(
+                "libx264", 25, {"crf": "18", "threads": "1"}, width=1920, height=1080
+            )
+            for picture in (*pictures, None):
+                stream.encode(picture)
+
+    def upscale(source: np.ndarray, preset: str, engine: str = "auto") -> Callable[[], object]:
+        return partial(vidshear.upscale_plane, source, scale=1.5, preset=preset, engine=engine)
+
+    report("decode", lambda: decoded(clip, len(frames)), 3, len(frames))
+    report("swscale Lanczos, all planes", lambda: swscale(frames[-1]))
+    report("FIR, both chroma planes", upscale(luma[:, :640].copy(), "fir"))
+    for preset in ("fir", *TUNED_PRESETS):
+        report(f"{preset}, luma", upscale(luma, preset))
+    for preset in TUNED_PRESETS:
+        report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
+    report("x264 encode", partial(encode, [swscale(frame) for frame in frames]), 1, len(frames))
+
+
+def sizes(clip: Path, _: Path) -> None:
+    """Time per pixel at 1080p to 2160p, over that at 540p to 1080p."""
+    frame = decoded(clip, 1)[0]
+    small, large = (frame.reformat(h * 16 // 9, h).to_ndarray()[:h] for h in (540, 1080))
+    for preset in TUNED_PRESETS:
+        a, b = (
+            seconds(partial(vidshear.upscale_plane, p, scale=2, preset=preset), 7) / p.size
+            for p in (small, large)
+        )
+        print(f"{preset}: {b / a:.2f}")
+
+
+def command(clip: Path, work: Path) -> None:
+    """The whole command's wall time, over a Lanczos transcode's."""
+    peer = wall_seconds(lambda: lanczos_transcode(clip, work / "peer.mp4"), 2)
+    for preset in TUNED_PRESETS:
+        ours = wall_seconds(partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite"), 2)
+        print(f"{preset}: {ours / peer:.2f} ({ours:.1f} s over {peer:.1f} s)")
+
+
+def workers(clip: Path, work: Path) -> None:
+    """Two workers' rate over one worker's, with no encoder."""
+    longer = looped(clip, 4, work / "longer.mp4")
+    for preset, source in (("balanced", longer), ("best", clip)):
+        one, two = (
+            wall_seconds(partial(run, source, "-", "--preset", preset, "--workers", n)) for n in (1, 2)
+        )
+        print(f"{preset}: {one / two:.2f} ({one:.1f} s over {two:.1f} s)")
+
+
+def start(clip: Path, work: Path) -> None:
+    """Seconds until the help is shown, and until the first frame is out."""
+
+    def first_frame() -> None:
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(work / "cache")}
+        with subprocess.Popen(
+            [*COMMAND, str(clip), "-", "-q"],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+        ) as process:
+            assert process.stdout
+            process.stdout.read(1920 * 1080 * 3 // 2)
+            process.kill()
+
+    print(f"help: {wall_seconds(lambda: run('--help'), 5):.2f}")
+    print(f"first frame, cold cache: {wall_seconds(first_frame):.1f}")
+    print(f"first frame, warm cache: {wall_seconds(first_frame, 3):.1f}")
+
+
+def memory(clip: Path, work: Path) -> None:
+    """The peak of all processes together with two workers, in MB; shared pages count once."""
+    for times in (1, 10):
+        source, peak = looped(clip, times, work / "looped.mp4"), 0
+        process = psutil.Popen(
+            [*COMMAND, str(source), str(work / "out.mp4"), "--workers", "2", "--overwrite", "-q"]
+        )
+        while process.poll() is None:
+            try:
+                family = [p.memory_full_info() for p in (process, *process.children(recursive=True))]
+            except psutil.Error:
+                continue
+            peak = max(peak, sum(getattr(usage, "pss", usage.rss) for usage in family))
+            time.sleep(0.25)
+        print(f"{times} times the clip: {math.ceil(peak / 1e6)}")
+
+
+PARTS = {part.__name__: part for part in (stages, sizes, command, workers, start, memory)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("clip", nargs="?", type=Path)
+    parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        clip = options.clip or looped(SAMPLE, 3, work / "sample.mp4")
+        if not clip.is_file() or [(f.width, f.height) for f in decoded(clip, 1)] != [(1280, 720)]:
+            parser.error(f"{clip} is not a 1280x720 video; give one, or none for the sample")
+        for preset in TUNED_PRESETS:  # fills the kernel cache
+            run(clip, "-", "--preset", preset, "--duration", 0.1)
+        for name in options.part or PARTS:
+            print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
+            PARTS[name](clip, work)
+
+
+if __name__ == "__main__":
+    main()

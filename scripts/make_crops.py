@@ -1,0 +1,56 @@
+"""Draws the enlarged crops in docs/images from the sample's 1080p original.
+
+usage: python -m scripts.make_crops
+"""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+import vidshear
+from scripts.fitting.pairs import encoded, resized
+from scripts.make_sample import master_frames
+from vidshear.upscale.settings import TUNED_PRESETS
+
+IMAGES = Path(__file__).resolve().parent.parent / "docs/images"
+CORNERS = [(1130, 560), (250, 880), (548, 908)]  # lines, the tripod, small text
+CROP, ZOOM, GAP, LABEL = (96, 64), 3, 6, 26
+FRAME = 5
+
+
+def sheet(columns: dict[str, np.ndarray]) -> Image.Image:
+    width, height = (side * ZOOM + GAP for side in CROP)
+    canvas = Image.new("L", (width * len(columns) - GAP, LABEL + height * len(CORNERS) - GAP), 255)
+    for column, (label, luma) in enumerate(columns.items()):
+        ImageDraw.Draw(canvas).text((column * width + 2, 2), label, 0, ImageFont.load_default(17))
+        shown = Image.fromarray(((luma - 16.0) * 255 / 219).clip(0, 255).round().astype(np.uint8))
+        for row, (left, top) in enumerate(CORNERS):
+            crop = shown.crop((left, top, left + CROP[0], top + CROP[1]))
+            enlarged = crop.resize((width - GAP, height - GAP), Image.Resampling.NEAREST)
+            canvas.paste(enlarged, (column * width, LABEL + row * height))
+    return canvas
+
+
+def main() -> None:
+    frames = [np.asarray(frame.convert("L")) for _, frame in zip(range(12), master_frames(), strict=False)]
+    truth = np.round(16 + np.array(frames) * (219 / 255)).astype(np.uint8)
+    small = resized(truth, 1 / 1.5, "lanczos")
+    for source, crf in (("clean", 0), ("compressed", 23), ("heavy", 30)):
+        luma = (encoded(small, "libx264", {"crf": str(crf)}) if crf else small)[FRAME]
+        columns = {"Lanczos": resized(luma[None], 1.5, "lanczos")[0]}
+        for preset in TUNED_PRESETS:
+            columns[preset] = vidshear.upscale_plane(luma, scale=1.5, preset=preset, source=source)
+        columns["original"] = truth[FRAME]
+        sheet(columns).save(IMAGES / f"crops-{source}.png", optimize=True)
+        if source == "compressed":
+            chosen = {
+                "Lanczos": columns["Lanczos"],
+                "vidshear": columns["balanced"],
+                "original": truth[FRAME],
+            }
+            sheet(chosen).save(IMAGES / "crops.png", optimize=True)
+
+
+if __name__ == "__main__":
+    main()
