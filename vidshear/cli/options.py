@@ -61,6 +61,10 @@ method_options = combine(preset_option, source_option, align_option, engine_opti
 deinterlace_option = choice_option(
     "--deinterlace", DEINTERLACE_MODES, "auto", "Make one frame of each field of interlaced video."
 )
+excerpt_options = combine(
+    click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5."),
+    click.option("--duration", metavar="TIME", help="Upscale only this much."),
+)
 encoding_options = combine(
     click.option(
         "--codec", metavar="NAME", help="h264, hevc, av1, vp9, prores or ffv1.  [default: fits the output]"

@@ -40,12 +40,14 @@ def summary(result: VideoResult) -> str:
     took = f"{result.seconds:.1f} s" if result.seconds < 60 else format_time(result.seconds, 0)
     return (
         f"{format_size(result.source_size)} to {format_size(result.size)} {result.codec}, "
-        f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), {method_of(result.preset, result.source)}"
+        f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), "
+        f"{method_of(result.preset, result.source)}"
     )
 
 
 def damage_line(result: VideoResult) -> str:
-    return f"{result.damage}; the {count(result.frames, 'frame')} that decoded were kept, so fetch a whole copy for the rest"
+    kept = count(result.frames, "frame")
+    return f"{result.damage}; kept the {kept} that decoded, so find a whole copy for the rest"
 
 
 def record(source_path: object, output_path: object, result: VideoResult) -> dict[str, Any]:

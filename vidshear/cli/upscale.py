@@ -22,8 +22,7 @@ _ONLY_FOR_VIDEO = ("start", "duration", "codec", "crf", "encoder_options", "sche
 @options.size_options
 @options.method_options
 @options.deinterlace_option
-@click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5.")
-@click.option("--duration", metavar="TIME", help="Upscale only this much.")
+@options.excerpt_options
 @options.encoding_options
 @options.workers_option
 @options.segment_options
@@ -93,6 +92,7 @@ def _upscale_still(
         settings=settings,
         size=flags["size"],
         scale=flags["scale"],
+        lossless=flags["lossless"],
         overwrite=flags["overwrite"],
     )
     for text in result.warnings:

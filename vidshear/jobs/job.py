@@ -6,8 +6,6 @@ import os
 import time
 from collections.abc import Iterator
 
-import av
-
 from vidshear.errors import InputError, SettingsError, WorkerError
 from vidshear.jobs.cutting import Cuts, identity_of, plan_cuts
 from vidshear.jobs.output import PathLike, check_output, publish, writing
@@ -20,7 +18,7 @@ from vidshear.video.codecs import PIPE, container_for
 from vidshear.video.coding import measure_coding, measure_opened
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.output_format import choose_format
-from vidshear.video.packet_file import PacketFile, joined
+from vidshear.video.packet_file import Packet, PacketFile, joined
 from vidshear.video.reader import VideoReader
 from vidshear.video.times import format_time
 from vidshear.video.writer import VideoWriter
@@ -29,7 +27,7 @@ from vidshear.video.writer import VideoWriter
 class Job:
     """Making one reads the input's head; `prepare` does the rest of what can be refused.
 
-    Then either `run_whole`, or, if it has `segments`, run those that are `pending` and `join`. Always `close`.
+    Then `run_whole`; or, if it has `segments`, run the `pending` ones and `join`. Always `close`.
     """
 
     def __init__(
@@ -158,7 +156,7 @@ class Job:
                 writer.write_packet(packet)
             return self._finish(writer, tally)
 
-    def _stored_packets(self, tally: Tally) -> Iterator[av.Packet]:
+    def _stored_packets(self, tally: Tally) -> Iterator[Packet]:
         for segment in self.segments:
             if not (stored := self._usable(segment)):
                 raise WorkerError(

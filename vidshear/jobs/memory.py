@@ -24,7 +24,8 @@ def workers_that_fit(
             return count
     raise InputError(
         f"{info.name}: {format_size(info.picture.size)} to {format_size(form.size)} needs about "
-        f"{needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is free; choose a smaller size or free some"
+        f"{needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is free; "
+        "choose a smaller size, or free some"
     )
 
 

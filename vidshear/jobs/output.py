@@ -72,6 +72,11 @@ def writing(path: PathLike) -> Iterator[None]:
         raise OutputError.from_system(path, error) from error
 
 
+def make_folder(folder: Path) -> None:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
 def destination(path: PathLike) -> Path:
     """An output that is a link is written where the link points."""
     return Path(os.path.realpath(path))

@@ -1,18 +1,18 @@
 """Runs videos on a farm. One file and a batch, this machine and a cluster all take this path."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import av
-
-from vidshear.errors import InputError, VidshearError
+from vidshear.errors import VidshearError
 from vidshear.jobs.farm import Farm, LocalFarm
 from vidshear.jobs.job import Job
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.output import PathLike, make_folder
 from vidshear.jobs.request import Observer, Request, VideoResult
+from vidshear.video.log import as_input_errors
 from vidshear.video.opening import display_name
 
 # Each holds its input and its lock open.
@@ -24,12 +24,13 @@ class Order:
     source_path: PathLike
     output_path: PathLike
     observer: Observer
+    makes_folder: bool = False
 
 
 Outcome = tuple[Order, VideoResult | VidshearError]
 
 
-def run_orders(orders: Iterable[Order], request: Request, farm: Farm) -> Iterator[Outcome]:
+def run_orders(orders: Iterable[Order], request: Request, farm: Farm) -> Generator[Outcome, None, None]:
     """Yields each order's outcome as it ends. One that fails does not stop the others."""
     runner = _Runner(request, farm)
     try:
@@ -53,6 +54,8 @@ class _Runner:
         """Returns once the order's last segment is out and the farm has room for more."""
         farm, segments = self._farm, []
         with self._guarding(order):
+            if order.makes_folder:
+                make_folder(Path(order.output_path).parent)
             job = self.jobs[order] = Job(order.source_path, order.output_path, self._request, order.observer)
             job.prepare(always_segmented=not isinstance(farm, LocalFarm))
             if isinstance(farm, LocalFarm):
@@ -96,19 +99,12 @@ class _Runner:
         """Makes a failure that order's outcome, and makes sure that it names a file."""
         name = display_name(order.source_path)
         try:
-            yield
+            with as_input_errors(name):
+                yield
         except VidshearError as error:
             if not str(error).startswith((f"{name}: ", f"{order.output_path}: ", "standard output: ")):
                 error.args = (f"{name}: {error}",)
             self._end(order, error)
-        except MemoryError:
-            self._end(order, InputError(f"{name}: out of memory; choose a smaller size, or fewer --workers"))
-        except av.FFmpegError as error:
-            failure = InputError(
-                f"{name}: FFmpeg cannot process it ({error.strerror}); convert it to .mkv first"
-            )
-            failure.__cause__ = error
-            self._end(order, failure)
 
     def _end(self, order: Order, outcome: VideoResult | VidshearError) -> None:
         self.drop(order)

@@ -80,8 +80,8 @@ class Bench:
     on_frame: Callable[[], None] = lambda: None
 
 
-def run_segment(work: Work, segment: Segment, bench: Bench) -> None:
-    """Leaves the whole segment under its name, or nothing."""
+def run_segment(work: Work, segment: Segment, bench: Bench) -> int:
+    """Leaves the whole segment under its name, or nothing. Gives the number of its frames."""
     # A worker that was given up for lost may still be writing the same segment.
     partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
     tally = Tally()
@@ -101,12 +101,14 @@ def run_segment(work: Work, segment: Segment, bench: Bench) -> None:
             publish(partial, segment.path)
     finally:
         partial.unlink(missing_ok=True)
+    return tally.frames
 
 
 def check_count(segment: Segment, found: int, expected: int) -> None:
     if found != expected:
         raise WorkerError(
-            f"segment {segment.number} holds {found} frames, not {expected}; delete {segment.path} and run again"
+            f"segment {segment.number} holds {found} frames, not {expected}; "
+            f"delete {segment.path} and run again"
         )
 
 

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import cast
 
 import av
 import numpy as np
@@ -144,7 +145,9 @@ def _quantiser(frame: av.VideoFrame) -> float | None:
     if data.nb_blocks:
         # Each block's fifth integer is its change from the frame's quantiser.
         offset, strides = data.blocks_offset + 16, (data.block_size,)
-        quantisers = data.qp + np.ndarray((data.nb_blocks,), np.int32, bytes(data), offset, strides)
+        quantisers = data.qp + np.ndarray(
+            (data.nb_blocks,), np.int32, cast(memoryview, data), offset, strides
+        )
     if data.codec_type == VideoEncParamsType.MPEG2:
         return _for_step(float(quantisers.mean()))
     if not quantisers.any():

@@ -84,7 +84,7 @@ def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction,
         is_cut = _index_points_past_the_end(demuxer)
     elif length is not None and not (demuxer.is_pipe and "avi" in demuxer.formats):
         shortfall = length - max(demuxer.reached, video_end)
-        is_cut = shortfall > (0 if ended_badly else max(1, 3 * frame_length))
+        is_cut = shortfall > (0 if ended_badly else max(Fraction(1), 3 * frame_length))
     elif demuxer.formats & _FORMATS_THAT_END_WITH_A_FRAME and not demuxer.is_pipe:
         is_cut = os.path.getsize(demuxer.path) > demuxer.video_bytes_end
     else:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from fractions import Fraction
 
 import av
 import numpy as np
@@ -16,7 +17,12 @@ from vidshear.video.log import captured_details, captured_errors, reason
 from vidshear.video.output_format import OutputFormat, merge_options
 from vidshear.video.pixels import Frame, Layout, planes_of
 
-_HIGHEST_RATE = 240
+_HIGHEST_RATE = Fraction(240)
+
+
+def library_version() -> str:
+    """Segments can be joined only if the same encoders made them."""
+    return f"PyAV {av.__version__}"
 
 
 class Encoder:
@@ -80,7 +86,7 @@ class Encoder:
                 raise MemoryError from None
             except av.FFmpegError as error:
                 raise SettingsError(
-                    f"the {form.codec} encoder refuses {format_size(form.size)} {form.layout} with these options "
+                    f"the {form.codec} encoder refuses {format_size(form.size)} {form.layout} "
                     f"({reason(error, messages)}); change the encoder options, the size or the codec"
                 ) from error
         # A mistake in the encoder's own list of parameters is only logged.

@@ -25,13 +25,13 @@ _HIGHEST_USUAL_RATE = 240
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
 _PROGRESSIVE_OR_UNKNOWN = (0, 1)
 _NOT_CARRIED = {
-    "DOVI_RPU_BUFFER": "Dolby Vision is reduced to its base layer, since its metadata cannot pass the encoder",
-    "DYNAMIC_HDR_PLUS": "HDR10+ is reduced to HDR10, since its metadata cannot pass the encoder",
-    "DYNAMIC_HDR_VIVID": "HDR Vivid is reduced to its base layer, since its metadata cannot pass the encoder",
-    "A53_CC": "closed captions inside the video are dropped, since they cannot pass the encoder",
-    "SPHERICAL": "the 360-degree tag is dropped, since it cannot pass the encoder",
-    "STEREO3D": "the 3D tag is dropped, since it cannot pass the encoder",
-    "ICC_PROFILE": "the ICC profile is dropped, since it cannot pass the encoder",
+    "DOVI_RPU_BUFFER": "Dolby Vision is reduced to its base layer, since the encoder cannot carry it",
+    "DYNAMIC_HDR_PLUS": "HDR10+ is reduced to HDR10, since the encoder cannot carry it",
+    "DYNAMIC_HDR_VIVID": "HDR Vivid is reduced to its base layer, since the encoder cannot carry it",
+    "A53_CC": "closed captions inside the video are dropped, since the encoder cannot carry them",
+    "SPHERICAL": "the 360-degree tag is dropped, since the encoder cannot carry it",
+    "STEREO3D": "the 3D tag is dropped, since the encoder cannot carry it",
+    "ICC_PROFILE": "the ICC profile is dropped, since the encoder cannot carry it",
 }
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 
 import av.logging
 
+from vidshear.errors import InputError
+
 Message = tuple[int, str, str]  # level, sender, text
 
 _level_lock = threading.Lock()
@@ -32,6 +34,19 @@ def captured_details() -> Iterator[list[Message]]:
             yield messages
         finally:
             av.logging.set_level(usual)
+
+
+@contextlib.contextmanager
+def as_input_errors(name: str) -> Iterator[None]:
+    """A last net: whatever FFmpeg trips over in one file must not end a batch in a traceback."""
+    try:
+        yield
+    except MemoryError as error:
+        raise InputError(f"{name}: out of memory; choose a smaller size, or fewer --workers") from error
+    except av.FFmpegError as error:
+        raise InputError(
+            f"{name}: FFmpeg cannot process it ({error.strerror}); convert it to .mkv"
+        ) from error
 
 
 def errors_in(messages: list[Message]) -> list[tuple[str, str]]:

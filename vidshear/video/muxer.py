@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Collection
 
 import av
 from av.container import OutputContainer
@@ -35,8 +36,9 @@ class Muxer:
         source: Demuxer | None,
         excerpt: Excerpt,
         may_seek: bool,
+        leave_out: Collection[int],
     ) -> None:
-        self._form, self._cpus = form, cpus
+        self._form, self._cpus, self._leave_out = form, cpus, leave_out
         self._output = open_output(path, form.container)
         self._feed: Feed | None = None
         self.warnings: list[str] = []
@@ -57,7 +59,7 @@ class Muxer:
 
     def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
         output, container = self._output, self._form.container
-        tracks = Tracks(source, output, container, excerpt, self._add_video)
+        tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out)
         self.warnings += tracks.warnings
         output.metadata.update(container_tags(source.container, excerpt))
         if unusual := tags_without_a_box(output.metadata, container):

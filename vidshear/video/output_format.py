@@ -139,7 +139,8 @@ def _output_colour(
 ) -> Colour:
     if container.muxer == "yuv4mpegpipe":
         if colour.matrix not in (UNSPECIFIED, BT709) or colour.transfer_name != "sdr":
-            tags = f"-colorspace {colour.matrix} -color_primaries {colour.primaries} -color_trc {colour.transfer}"
+            tags = f"-colorspace {colour.matrix} -color_primaries {colour.primaries}"
+            tags += f" -color_trc {colour.transfer}"
             warnings.append(f"the colour tags are dropped, since y4m cannot hold them; give FFmpeg {tags}")
     elif colour != info.colour:
         warnings.append("its untagged colours are tagged BT.601, since players would take HD for BT.709")
@@ -163,11 +164,10 @@ def _choose_size(
             source, sample_aspect=info.sample_aspect, multiple=steps, turned=info.is_turned
         )
 
-    # Sizes that vidshear works out are even wherever chroma is halved, as most players want.
-    usual = (min(step, 2) for step in info.picture.subsampling or (1, 1))
-    size = size_in(
-        multiple if target.is_exact else (max(next(usual), multiple[0]), max(next(usual), multiple[1]))
-    )
+    # Sizes that vidshear works out are even, as players like them; a scale is rounded only for the chroma.
+    across, down = (info.picture.subsampling or (1, 1)) if target.scale else (2, 2)
+    usual = max(min(across, 2), multiple[0]), max(min(down, 2), multiple[1])
+    size = size_in(multiple if target.is_exact else usual)
     if target.is_exact and size != size_in((1, 1)):
         warnings.append(f"the size is rounded to {format_size(size)}, since {codec} needs it even")
     aspect = _sample_aspect(info, size)

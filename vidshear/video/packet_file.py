@@ -20,6 +20,7 @@ from typing import Any, BinaryIO
 import av
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
+Packet = av.Packet
 VERSION = 1
 _MAGIC = b"vidshear packets"
 _START = struct.Struct("<16sHI")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import cast
 
 import av
 import numpy as np
@@ -75,5 +76,6 @@ def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:
     dtype = np.dtype("<u2" if frame.format.components[0].bits > 8 else "u1")
     shapes = ((plane, (plane.height, plane.width), plane.line_size) for plane in frame.planes)
     return [
-        np.ndarray(shape, dtype, plane, strides=(stride, dtype.itemsize)) for plane, shape, stride in shapes
+        np.ndarray(shape, dtype, cast(memoryview, plane), strides=(stride, dtype.itemsize))
+        for plane, shape, stride in shapes
     ]

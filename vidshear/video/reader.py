@@ -113,7 +113,7 @@ class VideoReader:
         self._frames_since_fault = _FAULT_REACH
 
     def _seek(self, start: int) -> bool:
-        """Enter at a key frame from which every frame at `start` and after decodes as it does in a whole run."""
+        """Enter at a key frame from which the frames from `start` on decode as in a whole run."""
         # The deinterlacer also needs the frame before.
         latest = start if self._fields == 1 else (start - 1) // 2 - 1
         for margin in _SEEK_MARGINS:

@@ -23,6 +23,11 @@ class Recoder(Protocol):
         """The new packets for one old one; None flushes."""
 
 
+def _untyped(output: OutputContainer) -> Any:
+    """PyAV's stubs tell a new track's kind only from a literal codec name."""
+    return output
+
+
 def _decoded(source: Any, packet: av.Packet | None) -> list[Any]:
     try:
         return source.codec_context.decode(packet)
@@ -37,7 +42,7 @@ class SoundRecoder:
         rate = source.sample_rate if not rates or source.sample_rate in rates else 48000
         channels = min(source.channels, len(_USUAL_LAYOUTS))
         layout = "4.0" if (codec, channels) == ("aac", 4) else _USUAL_LAYOUTS[channels - 1]
-        self.track: Any = output.add_stream(codec, rate, layout=layout)
+        self.track = _untyped(output).add_stream(codec, rate, layout=layout)
         if codec != "flac":
             self.track.bit_rate = _BITS_PER_CHANNEL * channels
         elif source.format and source.format.bits > 16:
@@ -92,7 +97,7 @@ class TextRecoder:
         self._decoder.open(strict=False)
         plain: Any = av.CodecContext.create("subrip", "r")
         plain.open()
-        self.track: Any = output.add_stream(codec, time_base=Fraction(1, 1000))
+        self.track = _untyped(output).add_stream(codec, time_base=Fraction(1, 1000))
         self.track.codec_context.subtitle_header = plain.subtitle_header
 
     def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:
@@ -115,7 +120,7 @@ class VideoRecoder:
     def __init__(self, source: Any, output: OutputContainer, codec: str) -> None:
         self._source = source
         settings = CODECS[codec]
-        self.track: Any = output.add_stream(
+        self.track = _untyped(output).add_stream(
             settings.encoder,
             source.average_rate or 25,
             {**settings.options, "crf": str(settings.default_crf)},

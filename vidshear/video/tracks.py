@@ -3,7 +3,7 @@
 import contextlib
 import io
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import av
@@ -32,7 +32,7 @@ class Copier:
 
 
 class Tracks:
-    """Adds the output's tracks in the input's order. `routes` leads from an input track's index to its own."""
+    """Adds the output's tracks in the input's order. `routes` is keyed by the input track's index."""
 
     def __init__(
         self,
@@ -41,6 +41,7 @@ class Tracks:
         container: Container,
         excerpt: Excerpt,
         add_video: Callable[[], Stream],
+        leave_out: Collection[int] = (),
     ) -> None:
         self._source, self._output, self._container, self._excerpt = source, output, container, excerpt
         self.routes: dict[int, Recoder] = {}
@@ -49,6 +50,8 @@ class Tracks:
         for stream in source.container.streams:
             if stream.index == source.video.index:
                 copy_track_tags(stream, add_video(), excerpt, is_recoded=True)
+            elif stream.index in leave_out:
+                continue
             elif is_cover(stream):
                 self._add_cover(stream)
             elif not _is_rebuilt(stream, source):

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Self
 
 import av
@@ -21,7 +21,7 @@ class VideoWriter:
     """`with VideoWriter(path, form) as writer: writer.write(frame); ...; writer.finish()`
 
     Without `finish` the file is of no use. `name` is what messages call it. Given the input's demuxer as
-    `source`, it carries over that file's other tracks, chapters and tags.
+    `source`, it carries over that file's chapters, tags and other tracks, but for those in `leave_out`.
     """
 
     def __init__(
@@ -34,6 +34,7 @@ class VideoWriter:
         source: Demuxer | None = None,
         excerpt: Excerpt | None = None,
         may_seek: bool = True,
+        leave_out: Collection[int] = (),
     ) -> None:
         self._name = name or os.fspath(path)
         self._is_finished = False
@@ -42,9 +43,9 @@ class VideoWriter:
             if source and not source.is_pipe:
                 source = stack.enter_context(Demuxer(source.path))
             if form.container.muxer == "yuv4mpegpipe":
-                self._muxer = Y4mMuxer(path, form, source)
+                self._muxer = Y4mMuxer(path, form, source, leave_out)
             else:
-                self._muxer = Muxer(path, form, cpus, source, excerpt or Excerpt(), may_seek)
+                self._muxer = Muxer(path, form, cpus, source, excerpt or Excerpt(), may_seek, leave_out)
             self._opened = stack.pop_all()
         self.encoder = self._muxer.encoder
         self._has_encoded = False

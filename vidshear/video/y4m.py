@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Collection
 from fractions import Fraction
 
 import av
@@ -17,11 +18,21 @@ _SITING_NAMES = {"left": "mpeg2", "center": "jpeg", "topleft": "paldv"}
 
 
 class Y4mMuxer:
-    def __init__(self, path: str | os.PathLike[str], form: OutputFormat, source: Demuxer | None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        form: OutputFormat,
+        source: Demuxer | None,
+        leave_out: Collection[int],
+    ) -> None:
         self.encoder = Encoder(form, 1)
         self.warnings: list[str] = []
         if source:
-            others = [stream for stream in source.container.streams if stream.index != source.video.index]
+            others = [
+                stream
+                for stream in source.container.streams
+                if stream.index not in (source.video.index, *leave_out)
+            ]
             dropped = [describe_track(stream) for stream in others] + ["chapters"] * bool(
                 source.container.chapters()
             )

@@ -1,0 +1,189 @@
+"""`vidshear batch INPUT... -o DIR`"""
+
+import collections
+import contextlib
+import json
+from collections.abc import Generator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vidshear.cli import options
+from vidshear.cli.messages import Status, complain, count, printable, say
+from vidshear.cli.paper_options import paper_options
+from vidshear.cli.progress import Bar, ProgressDisplay
+from vidshear.cli.reporting import Reporter, damage_line, record, summary
+from vidshear.errors import VidshearError
+from vidshear.jobs.output import make_folder
+from vidshear.jobs.request import Request, VideoResult, make_request
+from vidshear.upscale.sizes import format_size
+from vidshear.video.codecs import CONTAINERS
+
+if TYPE_CHECKING:
+    from vidshear.jobs.batch import Entry
+    from vidshear.jobs.farm import Farm
+
+_STATUSES = ("planned", "done", "skipped", "damaged", "failed")
+Record = dict[str, Any]
+
+
+@click.command(no_args_is_help=True)
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The folder to write into.")
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(list(CONTAINERS), case_sensitive=False),
+    help="The outputs' container.  [default: the input's, else mkv]",
+)
+@click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
+@options.size_options
+@options.method_options
+@options.deinterlace_option
+@options.excerpt_options
+@options.encoding_options
+@options.workers_option
+@options.segment_options
+@options.overwrite_option
+@options.quiet_option
+@options.json_option
+@paper_options
+def command(
+    inputs: tuple[str, ...],
+    folder: str,
+    suffix: str | None,
+    dry_run: bool,
+    workers: int | None,
+    scheduler: str | None,
+    quiet: bool,
+    as_json: bool,
+    **flags: Any,
+) -> Status:
+    """Upscale files and folders into DIR, mirroring the folders.
+
+    Finished outputs are skipped, so the same command goes on after an interruption.
+    """
+    from vidshear.jobs.batch import plan_batch
+    from vidshear.jobs.farm import open_farm
+
+    request = make_request(**flags)
+    entries = plan_batch(inputs, Path(folder), request, suffix)
+    planned = [] if dry_run else [entry for entry in entries if entry.status == "planned"]
+    records: dict[Entry, Record] = {}
+
+    def report(entry: "Entry", line: Record) -> None:
+        records[entry] = line
+        if line["status"] == "failed":
+            complain(f"{entry.source}: {line['reason']}")
+        if as_json:
+            click.echo(json.dumps(line))
+
+    with contextlib.ExitStack() as stack:
+        if planned:
+            farm = stack.enter_context(contextlib.closing(open_farm(workers, scheduler)))
+            make_folder(Path(folder))
+        for entry in entries:
+            if dry_run or entry.status != "planned":
+                report(entry, _record_of(entry))
+        if planned:
+            display = stack.enter_context(ProgressDisplay(quiet))
+            for entry, line in stack.enter_context(
+                contextlib.closing(_run(planned, request, farm, display, quiet))
+            ):
+                report(entry, line)
+    statuses = collections.Counter(line["status"] for line in records.values())
+    if not as_json and (dry_run or not quiet):
+        _print_table([records[entry] for entry in entries])
+    if not quiet:
+        tallies = (f"{statuses[status]} {status}" for status in _STATUSES if statuses[status])
+        say(", ".join([count(len(entries), "file"), *tallies]))
+    return Status.FAILED if statuses["failed"] else Status.DAMAGED if statuses["damaged"] else Status.DONE
+
+
+class _Overall:
+    """Adds up the files' frames. A header's count stands in until the file's own work corrects it."""
+
+    def __init__(self, bar: Bar, entries: list["Entry"]) -> None:
+        self._bar, self._files, self._ended = bar, len(entries), 0
+        self._counts = {entry: (0, entry.frames or 0) for entry in entries}
+        self._done, self._total = 0, sum(entry.frames or 0 for entry in entries)
+        self._name_bar()
+
+    def update(self, entry: "Entry", done: int, total: int | None) -> None:
+        (old_done, old_total), total = self._counts[entry], total or done
+        self._counts[entry] = done, total
+        self._done, self._total = self._done + done - old_done, self._total + total - old_total
+        self._bar(self._done, self._total)
+
+    def end(self, entry: "Entry") -> None:
+        self._ended += 1
+        self._name_bar()
+        self.update(entry, self._counts[entry][0], None)
+
+    def _name_bar(self) -> None:
+        self._bar.label = f"{self._ended} of {count(self._files, 'file')}"
+
+
+class _FileReporter(Reporter):
+    def __init__(self, display: ProgressDisplay, entry: "Entry", overall: _Overall, quiet: bool) -> None:
+        super().__init__(display, entry.source.name, quiet)
+        self.entry, self._overall = entry, overall
+
+    def progress(self, done: int, total: int | None) -> None:
+        super().progress(done, total)
+        self._overall.update(self.entry, done, total)
+
+
+def _run(
+    entries: list["Entry"], request: Request, farm: "Farm", display: ProgressDisplay, quiet: bool
+) -> Generator[tuple["Entry", Record], None, None]:
+    from vidshear.jobs.runner import Order, run_orders
+
+    overall = _Overall(display.add(""), entries)
+    reporters = {}
+    for entry in entries:
+        assert entry.output is not None
+        reporter = _FileReporter(display, entry, overall, quiet)
+        reporters[Order(entry.source, entry.output, reporter, makes_folder=True)] = reporter
+    with contextlib.closing(run_orders(list(reporters), request, farm)) as outcomes:
+        for order, outcome in outcomes:
+            entry = reporters[order].entry
+            reporters[order].close()
+            overall.end(entry)
+            yield entry, _conclude(entry, outcome, quiet)
+
+
+def _conclude(entry: "Entry", outcome: VideoResult | VidshearError, quiet: bool) -> Record:
+    if isinstance(outcome, VidshearError):
+        return _record_of(entry) | {
+            "status": "failed",
+            "reason": str(outcome).removeprefix(f"{entry.source}: "),
+        }
+    if not quiet:
+        say(f"{entry.output}: {summary(outcome)}")
+    if outcome.damage:
+        complain(damage_line(outcome))
+    reason = outcome.damage and outcome.damage.removeprefix(f"{entry.source}: ")
+    return record(entry.source, entry.output, outcome) | {"reason": reason}
+
+
+def _record_of(entry: "Entry") -> Record:
+    head = {"input": str(entry.source), "output": entry.output and str(entry.output), "status": entry.status}
+    return head | {name: getattr(entry, name) for name in ("reason", "source_size", "size", "frames")}
+
+
+def _print_table(records: list[Record]) -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    headings = ("input", "status", "size", "frames", "output or reason")
+    table = Table(*(Column(heading, overflow="fold") for heading in headings), box=None, pad_edge=False)
+    for line in records:
+        sizes = f"{format_size(line['source_size'])} to {format_size(line['size'])}" if line["size"] else ""
+        cells = (line["input"], line["status"], sizes, line["frames"] or "", line["reason"] or line["output"])
+        table.add_row(*(printable(str(cell)) for cell in cells))
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 10_000  # a log keeps each file on one line
+    console.print(table)

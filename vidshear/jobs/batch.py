@@ -1,0 +1,138 @@
+"""Plans a batch: finds the videos, names their outputs, and says which need no work."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from vidshear.errors import NotLargerError, NotVideoError, OutputError, VidshearError
+from vidshear.jobs.cutting import stated_frames
+from vidshear.jobs.output import PathLike, is_same_file
+from vidshear.jobs.request import Request
+from vidshear.jobs.workspace import SUFFIX
+from vidshear.upscale.picture import Size
+from vidshear.video.codecs import CONTAINERS, container_for
+from vidshear.video.demux import Demuxer
+from vidshear.video.log import as_input_errors
+from vidshear.video.output_format import choose_format
+from vidshear.video.reader import VideoReader
+
+# FFmpeg opens these as videos of one frame.
+_PICTURE_SUFFIXES = (".heic", ".heif", ".avif", ".ico")
+_PICTURE_FORMATS = ("image2", "_pipe")
+
+
+@dataclass(frozen=True)
+class Entry:
+    source: Path
+    output: Path | None
+    status: str  # "planned", "skipped" or "failed"
+    reason: str | None = None
+    source_size: Size | None = None
+    size: Size | None = None
+    frames: int | None = None  # as the header states
+
+
+def plan_batch(
+    inputs: Iterable[PathLike], folder: Path, request: Request, suffix: str | None = None
+) -> list[Entry]:
+    """Writes nothing. Raises if two videos would share an output, or one would replace another."""
+    request.encoding.candidates(CONTAINERS[suffix or "mkv"])
+    entries, seen = [], set()
+    for given in map(Path, inputs):
+        if is_same_file(given, folder):
+            raise OutputError(
+                f"{folder}: the output folder is the input; choose another, such as {folder / 'upscaled'}"
+            )
+        for source, relative, trouble in _files_in(given, folder):
+            output = folder / relative.with_suffix(_suffix_for(source, request, suffix))
+            if (pair := (os.path.realpath(source), output)) not in seen:
+                seen.add(pair)
+                entries.append(
+                    Entry(source, None, "failed", trouble) if trouble else _judge(source, output, request)
+                )
+    _check_names(entries)
+    return entries
+
+
+def _files_in(given: Path, output_folder: Path) -> Iterator[tuple[Path, Path, str | None]]:
+    """Each file, its place in the mirrored tree, and why it cannot be listed if so."""
+    if not os.path.isdir(given):
+        yield given, Path(given.name or "-"), None
+        return
+    errors: list[OSError] = []
+    visited = {os.path.realpath(output_folder), os.path.realpath(given)}
+    for parent, folders, names in os.walk(given, onerror=errors.append, followlinks=True):
+        # Links come last, so that a folder keeps its own name; they may also run in a circle.
+        candidates = sorted(folders, key=lambda name: (os.path.islink(Path(parent, name)), name))
+        folders.clear()
+        for name in candidates:
+            if (real := os.path.realpath(Path(parent, name))) not in visited and not name.endswith(SUFFIX):
+                visited.add(real)
+                folders.append(name)
+        for name in sorted(names):
+            yield Path(parent, name), Path(parent, name).relative_to(given), None
+    for error in errors:
+        yield Path(error.filename), Path("-"), f"cannot list it ({error.strerror}); check its permissions"
+
+
+def _suffix_for(source: Path, request: Request, chosen: str | None) -> str:
+    """The input's own, if that can be written as asked; else Matroska, which holds the most."""
+    if chosen:
+        return f".{chosen}"
+    try:
+        request.encoding.candidates(container_for(source))
+    except VidshearError:
+        return ".mkv"
+    return source.suffix
+
+
+def _judge(source: Path, output: Path, request: Request) -> Entry:
+    # macOS keeps a file's attributes in "._NAME" on foreign disks.
+    if source.name.startswith("._") or (os.path.exists(source) and not os.path.isfile(source)):
+        return Entry(source, None, "skipped", "not a video")
+    is_finished = os.path.isfile(output) and not request.overwrite and not is_same_file(source, output)
+    try:
+        with as_input_errors(str(source)):
+            with Demuxer(os.path.abspath(source) if str(source) == "-" else source) as demuxer:
+                if source.suffix.lower() in _PICTURE_SUFFIXES or demuxer.container.format.name.endswith(
+                    _PICTURE_FORMATS
+                ):
+                    return Entry(source, None, "skipped", "a still picture")
+            if is_finished:
+                return Entry(source, output, "skipped", "finished earlier")
+            with VideoReader(source, deinterlace=request.deinterlace) as reader:
+                form = choose_format(reader.info, container_for(output), request.encoding, request.target)
+                frames = stated_frames(reader, request.excerpt)
+                return Entry(source, output, "planned", None, reader.info.picture.size, form.size, frames)
+    except NotVideoError:
+        return Entry(source, None, "skipped", "not a video")
+    except NotLargerError:
+        return Entry(source, None, "skipped", "already at the target size")
+    except VidshearError as error:
+        return Entry(source, None, "failed", str(error).removeprefix(f"{source}: "))
+
+
+def _check_names(entries: list[Entry]) -> None:
+    sources = {_place(entry.source): entry.source for entry in entries}
+    owners: dict[str, Path] = {}
+    for entry in entries:
+        if entry.output is None:
+            continue
+        place = _place(entry.output)
+        if place in sources:
+            raise OutputError(
+                f"{entry.output}: this output would replace an input; choose another output folder"
+            )
+        if place in owners:
+            raise OutputError(
+                f"{owners[place]} and {entry.source} would both be written to {entry.output}; "
+                "rename one, or run them into different folders"
+            )
+        owners[place] = entry.source
+
+
+def _place(path: Path) -> str:
+    real = os.path.realpath(path)
+    return real.casefold() if sys.platform in ("darwin", "win32") else real

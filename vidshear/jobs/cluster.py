@@ -1,0 +1,138 @@
+"""Sends segments to a Dask cluster whose workers share the files."""
+
+import os
+import pickle
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from typing import Any
+
+import vidshear
+from vidshear.errors import InputError, SettingsError, VidshearError, WorkerError
+from vidshear.jobs.frames import upscale_here
+from vidshear.jobs.job import Job
+from vidshear.jobs.segment import Bench, Segment, run_segment
+from vidshear.jobs.workspace import digest_of
+from vidshear.upscale.plan import schedule_identity
+from vidshear.video.encoder import library_version
+from vidshear.video.reader import VideoReader
+
+_CONNECT_SECONDS = 10
+_CENSUS_SECONDS = 5
+# Enough to keep the workers busy while this process joins a finished video.
+_SEGMENTS_PER_THREAD = 4
+_FEWEST_UNDER_WAY = 64
+
+
+class ClusterFarm:
+    """Each of a worker's threads runs a whole segment on one CPU. Dask redoes those of a lost worker."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise SettingsError("--scheduler needs Dask; run: pip install 'vidshear[cluster]'") from None
+        self._address = address
+        try:
+            # As the default client it would take over the calling program's own Dask work.
+            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # Dask has no one kind for a bad address, a refusal and missing keys
+            raise WorkerError(
+                f"cannot reach the scheduler at {address} ({_one_line(error)}); "
+                "check the address, and that `dask scheduler` runs there"
+            ) from error
+        self._executor = self._client.get_executor(pure=False)
+        self._threads: int | None = None
+        self._counted_at = 0.0
+
+    def capacity(self, job: Job) -> int:
+        if self._threads is None or time.monotonic() - self._counted_at > _CENSUS_SECONDS:
+            threads = sum(self._ask(self._client.nthreads).values())
+            if not threads and self._threads != 0:
+                job.observer.notice(f"waiting for a worker; start one with: dask worker {self._address}")
+            self._threads, self._counted_at = threads, time.monotonic()
+        return max(_FEWEST_UNDER_WAY, _SEGMENTS_PER_THREAD * (self._threads or 0))
+
+    def submit(self, job: Job, segment: Segment) -> Future[Any]:
+        work = job.work
+        schedule = schedule_identity(work.settings, job.reader.info.picture, work.form.size)
+        # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
+        parcel = pickle.dumps((work, segment, schedule, library_version()))
+        return self._ask(lambda: self._executor.submit(_task(), vidshear.__version__, parcel))
+
+    def collect(self, job: Job, future: Future[Any]) -> None:
+        import distributed
+
+        try:
+            worker, frames, complaint = future.result()
+        except distributed.KilledWorker as error:
+            raise WorkerError(
+                "several workers died on one segment; give each more memory or fewer threads"
+            ) from error
+        except CancelledError as error:
+            raise self._lost() from error
+        except Exception as error:
+            raise WorkerError(f"the cluster failed ({_one_line(error)}); see the workers' logs") from error
+        if complaint:
+            raise WorkerError(f"worker {worker} {complaint}")
+        job.advance(frames)
+
+    def close(self) -> None:
+        self._client.close(timeout=_CONNECT_SECONDS)
+
+    def _ask(self, call: Callable[[], Any]) -> Any:
+        try:
+            return call()
+        except Exception as error:
+            raise self._lost() from error
+
+    def _lost(self) -> WorkerError:
+        return WorkerError(
+            f"the scheduler at {self._address} is gone; start it, and run the same command to go on"
+        )
+
+
+def _task() -> Callable[[str, bytes], tuple[str, int, str | None]]:
+    """A nested function travels whole, so it can also speak for a worker that lacks this vidshear."""
+
+    def upscale_segment(version: str, parcel: bytes) -> tuple[str, int, str | None]:
+        import importlib
+
+        import distributed
+
+        worker = distributed.get_worker().address
+        try:
+            theirs = importlib.import_module("vidshear").__version__
+        except ImportError:
+            return worker, 0, f"has no vidshear; install version {version} on every worker"
+        if theirs != version:
+            return worker, 0, f"has vidshear {theirs}, not {version}; install the same version everywhere"
+        return worker, *importlib.import_module("vidshear.jobs.cluster").run_parcel(parcel)
+
+    return upscale_segment
+
+
+def run_parcel(parcel: bytes) -> tuple[int, str | None]:
+    """Runs on a Dask worker. Gives the frames done, or what is wrong with this worker."""
+    work, segment, schedule, libraries = pickle.loads(parcel)
+    remedy = "mount the shared storage at the same path on every machine"
+    if libraries != library_version():
+        return 0, f"has {library_version()}, not {libraries}; install the same version everywhere"
+    try:
+        if digest_of(work.source_path) != work.source_digest:
+            return 0, f"sees another file at {work.source_path}; {remedy}"
+    except OSError as error:
+        return 0, f"cannot read {work.source_path} ({error.strerror}); {remedy}"
+    if not os.path.isdir(segment.path.parent):
+        return 0, f"cannot see {segment.path.parent}; {remedy}"
+    try:
+        with VideoReader(work.source_path, deinterlace=work.deinterlace) as reader:
+            if schedule_identity(work.settings, reader.info.picture, work.form.size) != schedule:
+                raise InputError("its schedules differ; install the same build of vidshear everywhere")
+            return run_segment(work, segment, Bench(reader, upscale_here, cpus=1)), None
+    except VidshearError as error:
+        return 0, f"failed: {error}"
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
