@@ -1,6 +1,18 @@
 """Chooses a video's source class from what its coding reveals."""
 
+import math
 from dataclasses import dataclass
+
+# Each class, and the H.264 quantiser below which it is chosen.
+_LIMITS = {"clean": 13.0, "light": 24.5, "compressed": 31.5, "heavy": math.inf}
+
+# With the same step, codecs without a deblocking filter leave more error than H.264, and VP9 less.
+_QUANTISER_OFFSETS = {"mpeg1video": 3, "mpeg2video": 3, "mpeg4": 3, "h263": 3, "vp9": -3}
+
+# What a bit is worth against one of H.264's. Codecs that code each frame alone need far more.
+_WORTH = {"h264": 1.0, "hevc": 1.4, "av1": 1.4, "vvc": 1.8, "vp9": 1.2, "vp8": 0.8}
+_WORTH |= dict.fromkeys(("prores", "dnxhd", "cfhd", "dvvideo", "mjpeg", "jpeg2000"), 0.15)
+_OTHER_WORTH = 0.5
 
 
 @dataclass(frozen=True)
@@ -14,9 +26,15 @@ class CodingEvidence:
 
 
 def choose_source(evidence: CodingEvidence) -> str:
+    """Never `soft`, which coding does not reveal. Without evidence, the class that errs least either way."""
     if evidence.lossless:
         return "clean"
-    if evidence.quantiser is None:
+    if evidence.quantiser is not None:
+        quantiser = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, 0)
+    elif evidence.bits_per_pixel:
+        # Typical footage has a quantiser of 23 at 0.1 bits a pixel, and 5 less for each doubling.
+        worth = evidence.bits_per_pixel * _WORTH.get(evidence.codec, _OTHER_WORTH)
+        quantiser = 23 - 5 * math.log2(worth / 0.1)
+    else:
         return "compressed"
-    limits = ((14, "clean"), (24, "light"), (31, "compressed"))
-    return next((name for limit, name in limits if evidence.quantiser < limit), "heavy")
+    return next(name for name, limit in _LIMITS.items() if quantiser < limit)

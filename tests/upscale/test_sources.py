@@ -1,0 +1,26 @@
+import pytest
+
+from vidshear.upscale.sources import CodingEvidence, choose_source
+
+
+@pytest.mark.parametrize(
+    ("evidence", "source"),
+    [
+        (CodingEvidence("ffv1", lossless=True), "clean"),
+        (CodingEvidence("h264", quantiser=8), "clean"),
+        (CodingEvidence("h264", quantiser=22, bits_per_pixel=0.001), "light"),
+        (CodingEvidence("h264", quantiser=28), "compressed"),
+        (CodingEvidence("h264", quantiser=36), "heavy"),
+        (CodingEvidence("mpeg2video", quantiser=22), "compressed"),
+        (CodingEvidence("vp9", quantiser=33), "compressed"),
+        (CodingEvidence("hevc", bits_per_pixel=0.13), "light"),
+        (CodingEvidence("av1", bits_per_pixel=0.03), "compressed"),
+        (CodingEvidence("hevc", bits_per_pixel=0.01), "heavy"),
+        (CodingEvidence("prores", bits_per_pixel=0.7), "light"),
+        (CodingEvidence("prores", bits_per_pixel=3.5), "clean"),
+        (CodingEvidence("theora"), "compressed"),
+        (CodingEvidence("hevc", bits_per_pixel=0.0), "compressed"),
+    ],
+)
+def test_class_follows_the_evidence(evidence, source):
+    assert choose_source(evidence) == source
