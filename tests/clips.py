@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import av
+import av.filter
 import numpy as np
+from av.video.reformatter import Interpolation
 
 from vidshear.errors import VidshearError
 from vidshear.jobs.farm import LocalFarm
@@ -46,18 +48,21 @@ def make_clip(
     options=None,
     tags=BT709,
     draw=picture,
+    fields=None,
     sound=None,
     extras=(),
     muxer=None,
     muxer_options=None,
 ):
-    """`times` are in `time_base`. Each of `extras` gets the container and may return packets to add."""
+    """`times` are in `time_base`; `fields` is tff or bff. `extras` add to the container."""
     times = range(frames) if times is None else times
     time_base = time_base or 1 / Fraction(rate)
     with av.open(f"file:{path}", "w", muxer, container_options=muxer_options or {}) as container:
         quiet = {"x265-params": "log-level=none"} if codec == "libx265" else {}
         stream = container.add_stream(codec, rate, quiet | (options or {}), time_base=time_base)
         stream.width, stream.height, stream.pix_fmt, stream.thread_count = *size, pix_fmt, 1
+        if fields:
+            stream.options["flags"] = "+ildct"
         for name, value in tags.items():
             setattr(stream, name, value)
         extras = [tone(sound, float(times[-1] * time_base) + 1 / rate), *extras] if sound else extras
@@ -66,6 +71,7 @@ def make_clip(
             pixels = draw(number, size)
             frame = av.VideoFrame.from_ndarray(pixels, "rgba" if pixels.shape[2] == 4 else "rgb24")
             frame = frame.reformat(format=pix_fmt, threads=1)
+            frame = _interlaced(frame, fields) if fields else frame
             frame.pts, frame.time_base = pts, time_base
             packets += stream.encode(frame)
         packets += stream.encode(None)
@@ -73,6 +79,14 @@ def make_clip(
         for packet in sorted(packets, key=lambda packet: (packet.dts or 0) * packet.time_base):
             container.mux(packet)
     return path
+
+
+def _interlaced(frame, order):
+    graph = av.filter.Graph()
+    source = graph.add_buffer(None, frame.width, frame.height, frame.format, time_base=Fraction(1))
+    graph.link_nodes(source, graph.add("setfield", order), graph.add("buffersink")).configure()
+    graph.vpush(frame)
+    return graph.vpull()
 
 
 def tone(codec, seconds, *, start=0, rate=48000, layout="stereo", beep_at=None, disposition=None, **metadata):
@@ -141,10 +155,10 @@ def _farm():
     return LocalFarm(1)
 
 
-def upscale(source, output, *, observer=None, farm=None, **flags):
+def upscale(path, output, *, observer=None, farm=None, **flags):
     """Like `upscale_video`, but quicker: the preset fir, twice the size and a worker that is running."""
     request = make_request(**{"preset": "fir", **({} if "size" in flags else {"scale": 2}), **flags})
-    [(_, outcome)] = run_orders([Order(source, output, observer or Observer())], request, farm or _farm())
+    [(_, outcome)] = run_orders([Order(path, output, observer or Observer())], request, farm or _farm())
     if isinstance(outcome, VidshearError):
         raise outcome
     return outcome
@@ -187,8 +201,8 @@ class Decoded:
 
     @property
     def thumbnails(self):
-        small = (frame.reformat(16, 12, "rgb24", interpolation="AREA", threads=1) for frame in self.frames)
-        return np.array([frame.to_ndarray() for frame in small], float)
+        options = {"interpolation": Interpolation.AREA | Interpolation.FULL_CHR_H_INT, "threads": 1}
+        return np.array([f.reformat(16, 12, "rgb24", **options).to_ndarray() for f in self.frames], float)
 
 
 def decode(path):

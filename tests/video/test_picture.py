@@ -50,7 +50,7 @@ def test_the_default_codec_holds_the_chroma_format_and_depth(tmp_path, pix_fmt, 
 
 
 @pytest.mark.parametrize(
-    ("codec", "suffix"), [("H.264", "mov"), ("h265", "mp4"), ("av1", "mkv"), ("vp9", "mp4"), ("ffv1", "mov")]
+    ("codec", "suffix"), [("H.264", "mov"), ("h265", "mp4"), ("av1", "mkv"), ("vp9", "mp4"), ("ffv1", "mp4")]
 )
 def test_lossless_codecs_agree_with_y4m(tmp_path, codec, suffix):
     source = make_clip(tmp_path / "in.mp4", 3)
@@ -129,6 +129,18 @@ def test_alpha_is_kept_where_a_codec_holds_it(tmp_path, suffix, codec):
     assert ramp == pytest.approx(np.linspace(0, 1, 128), abs=0.03)
 
 
+def test_a_recording_that_only_declares_alpha_keeps_the_usual_codecs(tmp_path):
+    def declare(container):
+        container.streams.video[0].metadata["alpha_mode"] = "1"
+
+    source = make_clip(tmp_path / "in.webm", 3, codec="libvpx-vp9", extras=[declare])
+    result = upscale(source, tmp_path / "out.mov")
+    assert (result.codec, result.warnings) == ("h264", ())
+    upscale(source, tmp_path / "out.webm")
+    with VideoReader(tmp_path / "out.webm") as reader:
+        assert next(reader.frames()).planes[3].min() == 255
+
+
 def test_alpha_is_dropped_with_a_warning_elsewhere(tmp_path):
     source = make_clip(tmp_path / "in.mkv", 3, codec="ffv1", pix_fmt="yuva420p", draw=see_through)
     assert says(upscale(source, tmp_path / "out.mp4"), "transparency is dropped")
@@ -204,8 +216,7 @@ def test_interlaced_video_gives_one_frame_for_each_field_in_order(tmp_path, orde
         rows[order == "tff" :: 2] += 20
         return rows
 
-    options = {"x264-params": f"{order}=1", "crf": "5"}
-    source = make_clip(tmp_path / "in.mkv", 5, draw=fields, options=options)
+    source = make_clip(tmp_path / "in.mkv", 5, draw=fields, fields=order, options={"crf": "5"})
     result = upscale(source, tmp_path / "out.mp4")
     after = decode(tmp_path / "out.mp4")
     assert says(result, "deinterlaced") and after.times == pytest.approx(np.arange(10) / 50)
@@ -220,7 +231,7 @@ def test_deinterlacing_can_be_forced(tmp_path):
 
 def test_a_broadcast_that_turns_interlaced_is_deinterlaced_at_one_rate(tmp_path):
     opening = make_clip(tmp_path / "a.ts", 10, options={"g": "5"})
-    rest = make_clip(tmp_path / "b.ts", times=range(10, 30), options={"g": "5", "x264-params": "tff=1"})
+    rest = make_clip(tmp_path / "b.ts", times=range(10, 30), options={"g": "5"}, fields="tff")
     source = tmp_path / "in.ts"
     source.write_bytes(opening.read_bytes() + rest.read_bytes())
     assert upscale(source, tmp_path / "out.mkv").frames == 60

@@ -82,7 +82,7 @@ def test_mp4_converts_text_keeps_the_cover_and_warns_of_the_font(film, tmp_path)
     cues = [
         (round(at, 1), round(length, 2)) for at, length, data in packets_of(output, "subtitles") if data[2:]
     ]
-    assert cues == [(0.1, 0.2), (0.3, 0.12)]
+    assert cues == [(0.0, 0.2), (0.3, 0.12)]
 
     back = upscale(output, tmp_path / "back.mkv")
     assert says(back, "converted to subrip") and len(back.warnings) == 1

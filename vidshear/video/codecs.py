@@ -85,8 +85,8 @@ class Container:
 CONTAINERS = {
     container.suffix: container
     for container in (
-        Container("mp4", "mp4", ("h264", "hevc"), ("av1", "vp9"), "aac", "mov_text"),
-        Container("mov", "mov", ("h264", "hevc", "prores"), ("ffv1",), "aac", "mov_text"),
+        Container("mp4", "mp4", ("h264", "hevc"), ("av1", "vp9", "ffv1"), "aac", "mov_text"),
+        Container("mov", "mov", ("h264", "hevc", "prores"), (), "aac", "mov_text"),
         Container("mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), ("av1", "prores"), "flac", "srt"),
         Container("webm", "webm", ("vp9", "av1"), (), "libopus", "webvtt"),
         Container("y4m", "yuv4mpegpipe", ("raw",)),

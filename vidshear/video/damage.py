@@ -82,6 +82,8 @@ def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction,
     if "mov" in demuxer.formats and not demuxer.is_pipe:
         # Edit lists blur an MP4's length, but its index tells exactly.
         is_cut = _index_points_past_the_end(demuxer)
+    elif "avi" in demuxer.formats and not demuxer.is_pipe and _riff_runs_past_the_end(demuxer):
+        is_cut = True
     elif length is not None and not (demuxer.is_pipe and "avi" in demuxer.formats):
         shortfall = length - max(demuxer.reached, video_end)
         is_cut = shortfall > (0 if ended_badly else max(Fraction(1), 3 * frame_length))
@@ -94,6 +96,15 @@ def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction,
     return Damage(
         cut_at=float(video_end), stated_length=float(length) if length and length > video_end else None
     )
+
+
+def _riff_runs_past_the_end(demuxer: Demuxer) -> bool:
+    """An AVI is a row of chunks that state their sizes, unless it was written to a pipe."""
+    size, position = os.path.getsize(demuxer.path), 0
+    with open(demuxer.path, "rb") as file:
+        while (head := file.read(8)).startswith(b"RIFF") and head[4:] != b"\xff" * 4:
+            position = file.seek(position + 8 + int.from_bytes(head[4:], "little"))
+    return position > size
 
 
 def _index_points_past_the_end(demuxer: Demuxer) -> bool:

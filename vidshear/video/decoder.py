@@ -28,8 +28,9 @@ class Decoder:
         self.stream = stream = demuxer.video
         self.context: av.VideoCodecContext = stream.codec_context
         self.codec_name = self.context.codec.canonical_name
-        has_alpha = {key.lower(): value for key, value in stream.metadata.items()}.get("alpha_mode") == "1"
-        if has_alpha and self.codec_name in ("vp8", "vp9"):
+        tags = {key.lower(): value for key, value in stream.metadata.items()}
+        self.declares_alpha = tags.get("alpha_mode") == "1" and self.codec_name in ("vp8", "vp9")
+        if self.declares_alpha:
             self.context = self._alpha_decoder()
         if self.context.name != "libdav1d":
             # With threads, decoders hide less of the damage and report less of it.

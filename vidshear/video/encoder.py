@@ -53,6 +53,7 @@ class Encoder:
         if layout != form.layout or form.picture_colour.range != form.colour.range:
             self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
         self._durations: dict[int, int] = {}
+        self._frames = 0
 
     def _configure(self, cpus: int) -> None:
         form, context = self._form, self.context
@@ -111,6 +112,7 @@ class Encoder:
         self._form.colour.tag(picture)
         picture.pts, picture.duration, picture.time_base = frame.pts, frame.duration, self._form.time_base
         self._durations[frame.pts] = frame.duration
+        self._frames += 1
         return self._packets(picture)
 
     def flush(self) -> Iterator[av.Packet]:
@@ -132,4 +134,6 @@ class Encoder:
                 return
             packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
             packet.time_base = self._form.time_base
+            if picture is None and self._frames <= 2:
+                packet.dts = packet.pts  # for so few frames, x265 leaves it uninitialised
             yield packet

@@ -52,7 +52,7 @@ class VideoInfo:
     has_times: bool
     deinterlace: str  # "off", "on" for every frame, or "auto" for those marked as interlaced
     from_rgb: bool
-    alpha_matters: bool  # RGB formats often have an alpha plane that is all opaque
+    alpha_matters: bool  # RGB formats and browsers' recordings often have one that is all opaque
     warnings: tuple[str, ...]
 
     @property
@@ -84,6 +84,8 @@ def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
     layout, from_rgb = Layout.nearest(frame.format), is_rgb(frame.format)
     colour, hdr10 = Colour.of(frame, chroma_siting(frame)), Hdr10.of(frame)
     alpha_matters = layout.alpha
+    if decoder.declares_alpha and layout == Layout((2, 2)):
+        layout = Layout((2, 2), alpha=True)  # any later frame may bring some
     if from_rgb:
         colour = colour.after_rgb()
         warnings.append("RGB is converted to YUV and tagged to match, since video codecs work in YUV")

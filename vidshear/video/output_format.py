@@ -87,7 +87,7 @@ def _choose_codec(
     info: VideoInfo, container: Container, encoding: Encoding, warnings: list[str]
 ) -> tuple[str, Layout]:
     source = wanted = Layout.of(info.picture)
-    if not info.alpha_matters and encoding.codec not in ("ffv1", "prores"):
+    if not info.alpha_matters:
         wanted = dataclasses.replace(wanted, alpha=False)
     if info.from_rgb and not encoding.lossless and encoding.codec not in ("ffv1", "prores"):
         # RGB has no chroma format to keep, and this one plays everywhere.
@@ -100,6 +100,8 @@ def _choose_codec(
         (name, layout) for name in names for layout in _layouts(name) if wanted.alpha or not layout.alpha
     ]
     codec, layout = min(choices, key=lambda choice: _distance(wanted, choice[1]))
+    if source.alpha and (with_alpha := dataclasses.replace(layout, alpha=True)) in _layouts(codec):
+        layout = with_alpha
     if info.alpha_matters and not layout.alpha:
         warnings.append(f"transparency is dropped, since {codec} cannot hold it; vp9, prores and ffv1 can")
     if not info.from_rgb and str(layout) != str(source):
@@ -144,10 +146,8 @@ def _output_colour(
             warnings.append(f"the colour tags are dropped, since y4m cannot hold them; give FFmpeg {tags}")
     elif colour != info.colour:
         warnings.append("its untagged colours are tagged BT.601, since players would take HD for BT.709")
-    if colour.range == FULL and (codec == "prores" or (codec, container.muxer) == ("ffv1", "mov")):
-        warnings.append(
-            f"full range is converted to limited, since {codec} in .{container.suffix} cannot mark it"
-        )
+    if colour.range == FULL and codec == "prores":
+        warnings.append("full range is converted to limited, since prores cannot mark it")
         colour = dataclasses.replace(colour, range=LIMITED)
     if layout.subsampling != info.picture.subsampling:
         colour = dataclasses.replace(colour, siting="left")

@@ -1,0 +1,102 @@
+import json
+import shutil
+
+import psutil
+import pytest
+from PIL import Image
+
+from tests.clips import cut_short, decode, make_clip
+from vidshear.cli.main import run
+from vidshear.jobs.batch import plan_batch
+from vidshear.jobs.farm import LocalFarm
+from vidshear.jobs.request import Observer, make_request
+from vidshear.jobs.runner import Order, run_orders
+
+FLAGS = ["--size", "128x96", "--preset", "fir", "--workers", "1"]
+
+
+@pytest.fixture
+def library(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = tmp_path / "films"
+    (folder / "old [b]").mkdir(parents=True)
+    make_clip(folder / "a.mp4")
+    make_clip(folder / "old [b]/b.avi", codec="mpeg4")
+    make_clip(folder / "large.mkv", 2, size=(128, 96))
+    cut_short(make_clip(folder / "broken.mp4"))
+    cut_short(make_clip(folder / "cut.mkv", 50))
+    (folder / "old [b]/b.txt").write_text("notes\n" * 999)
+    (folder / "old [b]/circle").symlink_to(folder)
+    Image.new("RGB", (32, 32)).save(folder / "poster.jpg")
+    return folder
+
+
+def batch(capfd, *arguments):
+    status = run(["batch", *arguments, *FLAGS, "--json"])
+    lines = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
+    return status, {line["input"].removeprefix("films/"): line["status"] for line in lines}
+
+
+def files(folder):
+    return {str(p.relative_to(folder)): p.stat().st_mtime_ns for p in folder.rglob("*") if p.is_file()}
+
+
+def test_a_library_is_mirrored_past_its_bad_files_and_nothing_is_done_twice(library, capfd):
+    others = dict.fromkeys(["large.mkv", "poster.jpg", "old [b]/b.txt"], "skipped") | {"broken.mp4": "failed"}
+    first = {"a.mp4": "done", "old [b]/b.avi": "done", "cut.mkv": "damaged"}
+    assert batch(capfd, "films", "-o", "films/up") == (1, first | others)
+    made = files(library / "up")
+    assert set(made) == {"a.mp4", "old [b]/b.mkv", "cut.mkv"}
+    assert decode(library / "up/old [b]/b.mkv").size == (128, 96)
+
+    assert batch(capfd, "films", "-o", "films/up") == (1, dict.fromkeys(first, "skipped") | others)
+    assert files(library / "up") == made
+
+
+def test_a_dry_run_lists_the_plan_and_writes_nothing(library, capfd):
+    run(["batch", "films", "-o", "up", "--dry-run", "--format", "webm", *FLAGS])
+    printed = capfd.readouterr()
+    [row] = [line for line in printed.out.splitlines() if "b.avi" in line]
+    assert " ".join(row.split()) == "films/old [b]/b.avi planned 64x48 to 128x96 12 up/old [b]/b.webm"
+    assert printed.err.splitlines()[-1] == "7 files, 3 planned, 3 skipped, 1 failed"
+    assert not (library.parent / "up").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["films", "-o", "up"], "would both be written to up/old [b]/b.mkv"),
+        (["films", "-o", "films"], "the output folder is the input"),
+        (["films/a.mp4", "-o", "films", "--overwrite"], "would replace an input"),
+        (["films/a.mp4", "-o", "films/cut.mkv/up"], "cannot write"),
+    ],
+)
+def test_clashes_are_caught_before_any_work(library, capfd, arguments, words):
+    shutil.copy(library / "cut.mkv", library / "old [b]/b.mkv")
+    before = files(library.parent)
+    assert run(["batch", *arguments, *FLAGS]) == 1
+    [message] = capfd.readouterr().err.splitlines()
+    assert words in message and files(library.parent) == before
+
+
+def test_a_file_given_twice_is_planned_once(library):
+    entries = plan_batch(["films/a.mp4", "./films/a.mp4"], library.parent / "up", make_request(scale=2))
+    assert [entry.status for entry in entries] == ["planned"]
+
+
+def test_one_pool_serves_all_files_and_is_replaced_if_it_dies(library):
+    others, workers = set(psutil.Process().children()), []
+
+    class Watcher(Observer):
+        def progress(self, done, total):
+            if not done:
+                workers.extend(set(psutil.Process().children()) - others)
+                if len(workers) == 2:
+                    workers[-1].kill()
+
+    farm = LocalFarm(1)
+    orders = [Order(library / "a.mp4", library / f"{number}.mp4", Watcher()) for number in range(3)]
+    outcomes = [outcome for _, outcome in run_orders(orders, make_request(scale=2, preset="fir"), farm)]
+    farm.close()
+    assert [type(outcome).__name__ for outcome in outcomes] == ["VideoResult", "WorkerError", "VideoResult"]
+    assert workers[0] == workers[1] != workers[2]

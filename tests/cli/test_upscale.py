@@ -1,0 +1,205 @@
+"""The main command, as a user meets it."""
+
+import contextlib
+import json
+import os
+import pty
+import resource
+import signal
+import socket
+import subprocess
+import sys
+
+import av
+import psutil
+import pytest
+
+from tests.clips import (
+    COMMAND,
+    cut_short,
+    make_clip,
+    packets_of,
+    start_command,
+    tone,
+    upscale,
+    wait_until,
+)
+from vidshear.cli.main import run
+from vidshear.errors import OutputError
+
+FIR = ["--preset", "fir", "--workers", "1"]
+REFUSED = {
+    "gone.mp4 out.mp4": (1, "gone.mp4: no such file"),
+    "empty.mp4 out.mp4": (1, "empty.mp4: the file is empty"),
+    "notes.mp4 out.mp4": (1, "notes.mp4: this is not a video"),
+    "notes.txt out.mp4": (1, "notes.txt: this is"),
+    "sound.mka out.mp4": (1, "sound.mka: it holds only sound"),
+    "folder out.mp4": (1, "vidshear batch"),
+    "headless.mp4 out.mp4": (1, "its index is missing"),
+    "huge.y4m out.mp4": (1, "16384"),
+    "in.mp4 out.xyz": (1, ".xyz is unknown"),
+    "in.mp4 nowhere/out.mp4": (1, "nowhere does not exist"),
+    "in.mp4 notes.mp4/out.mp4": (1, "notes.mp4 is not a folder"),
+    "in.mp4 kept.mp4": (1, "--overwrite"),
+    "in.mp4 link.mp4 --overwrite": (1, "the output is the input"),
+    "notes.mp4 kept.mp4 --overwrite": (1, "notes.mp4"),
+    "in.mp4 out.webm --codec prores": (2, ".webm cannot hold prores"),
+    "in.mp4 out.mov --codec prores --lossless": (2, "cannot be lossless"),
+    "in.mp4 out.mp4 --crf 99": (2, "from 0 to 51"),
+    "in.mp4 out.mp4 --crf 20 --lossless": (2, "give one of them"),
+    "in.mp4 out.mp4 --size 64x48": (2, "in.mp4: the target 64x48 is not larger"),
+    "in.mp4 out.mp4 --size 40000x30000": (2, "16384"),
+    "in.mp4 out.mp4 --scale nan": (2, "'nan'"),
+    "in.mp4 out.mp4 --start soon": (2, "'soon' is not a time"),
+    "in.mp4 out.mp4 -x slow": (2, "KEY=VALUE"),
+    "in.mp4 - --json": (2, "standard output"),
+    "in.mp4 out.mp4 --sise 4k": (2, "--size"),
+    "in.mp4": (2, "OUTPUT"),
+}
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("awkward")
+    whole = make_clip(folder / "in.mp4").read_bytes()
+    with av.open(str(folder / "sound.mka"), "w") as container:
+        container.mux(tone("aac", 0.2)(container))
+    files = {"empty.mp4": b"", "kept.mp4": whole, "headless.mp4": whole[: len(whole) // 2]}
+    files |= {"notes.mp4": b"shopping list\n" * 500, "notes.txt": b"shopping list\n" * 500}
+    files["huge.y4m"] = b"YUV4MPEG2 W20000 H12000 F25:1 C420jpeg\nFRAME\n" + bytes(999)
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    (folder / "link.mp4").symlink_to("in.mp4")
+    (folder / "folder").mkdir()
+    return folder
+
+
+@pytest.mark.parametrize("line", REFUSED)
+def test_bad_input_is_refused_in_one_line_with_nothing_lost(awkward, line, monkeypatch, capfd):
+    monkeypatch.chdir(awkward)
+    before = contents(awkward)
+    status = run([*line.split(), *FIR])
+    [message] = capfd.readouterr().err.splitlines()
+    assert (status, REFUSED[line][1] in message) == (REFUSED[line][0], True), message
+    assert contents(awkward) == before
+
+
+def test_odd_names_a_summary_and_json(tmp_path, capfd):
+    source = make_clip(tmp_path / "été 10:30 50%d [b].mp4", sound="aac")
+    output = tmp_path / "a:b 100%\n.MP4"
+    assert run([str(source), str(output), "--scale", "1,5", "--json", *FIR]) == 0
+    printed = capfd.readouterr()
+    assert r"100%\n.MP4: 64x48 to 96x72 h264, 12 frames in" in printed.err.splitlines()[-1]
+    assert json.loads(printed.out).items() >= {"output": str(output), "frames": 12, "size": [96, 72]}.items()
+    assert packets_of(output, "audio") == packets_of(source, "audio")
+
+
+def test_a_cut_file_has_its_own_status_even_when_quiet(tmp_path, capfd):
+    source = cut_short(make_clip(tmp_path / "cut.mkv", 50))
+    assert run([str(source), str(tmp_path / "out.mkv"), "--scale", "2", "--quiet", *FIR]) == 3
+    [message] = capfd.readouterr().err.splitlines()
+    assert "cut.mkv: it is cut short" in message
+
+
+def test_it_sits_in_a_pipeline(tmp_path):
+    source = make_clip(tmp_path / "in.mkv", 30, sound="aac")
+    flags = ["--scale", "2", "--preset", "fast", "--engine", "numpy", "--workers", "1"]
+    piped = subprocess.run(
+        [*COMMAND, "-", "-", *flags], input=source.read_bytes(), capture_output=True, check=True
+    )
+    result = upscale(source, tmp_path / "out.y4m", preset="fast", engine="numpy")
+    assert piped.stdout == (tmp_path / "out.y4m").read_bytes()
+    assert f"source {result.source}" in piped.stderr.decode()
+
+
+def test_a_pipe_s_sound_is_kept(tmp_path):
+    source = make_clip(tmp_path / "in.mkv", 30, sound="aac")
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with subprocess.Popen(["cp", source, pipe]):
+        assert upscale(pipe, tmp_path / "out.mkv").frames == 30
+    assert packets_of(tmp_path / "out.mkv", "audio") == packets_of(source, "audio")
+
+
+def test_a_terminal_gets_a_bar_with_the_name_as_typed(tmp_path):
+    source = make_clip(tmp_path / "in.mp4")
+    ours, theirs = pty.openpty()
+    arguments = [*COMMAND, source, tmp_path / "[red]a.mp4", "--scale", "2", *FIR]
+    shown = b""
+    with subprocess.Popen(arguments, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(theirs)
+        with contextlib.suppress(OSError), open(ours, "rb", 0) as terminal:
+            while chunk := terminal.read(4096):
+                shown += chunk
+    assert process.returncode == 0 and b"[red]a.mp4 " in shown and b"/12 frames" in shown
+
+
+@pytest.mark.parametrize(
+    ("victim", "status"), [("ctrl-c", 130), ("worker", 4), ("ctrl-c on a silent pipe", 130)]
+)
+def test_an_end_in_mid_run_leaves_nothing_behind(tmp_path, victim, status):
+    clip = make_clip(tmp_path / "in.y4m", 100, codec="rawvideo").read_bytes()
+    arguments = ("-", tmp_path / "out.mp4", "--scale", 2, "--preset", "fir", "--workers", 2, "-q")
+    with start_command(*arguments, stdin=subprocess.PIPE, process_group=0) as process:
+        process.stdin.buffer.write(clip[: len(clip) // 2])
+        process.stdin.flush()
+        wait_until((tmp_path / "out.mp4.vidshear/output.part").exists)
+        workers = psutil.Process(process.pid).children()
+        if victim == "worker":
+            workers[0].kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)
+        if "silent" in victim:
+            process.wait(60)
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.buffer.write(clip[len(clip) // 2 :])
+        message = process.communicate(timeout=60)[1]
+    assert process.returncode == status and "Traceback" not in message
+    wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers))
+    assert len(workers) == 2 and [path.name for path in tmp_path.iterdir()] == ["in.y4m"]
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.y4m"])
+def test_a_disk_that_fills_leaves_no_half_written_output(tmp_path, name):
+    source = make_clip(tmp_path / "in.mp4", 60)
+    upscale(source, tmp_path / name)
+    before = contents(tmp_path)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, usual[1]))
+    try:
+        with pytest.raises(OutputError, match=f"{name}: cannot write"):
+            upscale(source, tmp_path / name, lossless=True, overwrite=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("list.m3u8", "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"),
+        ("list.ffconcat", "ffconcat version 1.0\nfile '{url}'\n"),
+        ("{url}", None),
+    ],
+)
+def test_the_network_is_never_opened(tmp_path, name, text, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"http://127.0.0.1:{server.getsockname()[1]}/a.ts"
+        if text:
+            (tmp_path / name).write_text(text.format(url=url))
+        assert run([name.format(url=url), "out.mp4", *FIR]) == 1
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+    assert len(capfd.readouterr().err.splitlines()) == 1
+
+
+def test_help_loads_nothing_heavy():
+    heavy = "{'numpy', 'av', 'numba', 'rich', 'PIL'} & set(sys.modules)"
+    code = f"import sys, vidshear.cli.main as m; m.run(['--help']); m.run(['batch', '-h']); print({heavy})"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "vidshear batch" in printed and printed.endswith("set()\n")

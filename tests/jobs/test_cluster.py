@@ -1,0 +1,125 @@
+"""Runs on a real scheduler and real workers, on the loopback interface."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, upscale, wait_until
+from vidshear.errors import WorkerError
+from vidshear.jobs.cluster import ClusterFarm
+from vidshear.jobs.request import Observer
+
+distributed = pytest.importorskip("distributed")
+
+
+@contextlib.contextmanager
+def dask(*arguments, **options):
+    command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def worker(address, folder, **options):
+    flags = ("--nthreads", 1, "--no-nanny", "--local-directory", folder)
+    return dask("worker", address, *flags, cwd=folder, **options)
+
+
+@contextlib.contextmanager
+def scheduler(folder):
+    card = folder / "scheduler.json"
+    with dask(
+        "scheduler", "--port", 0, "--dashboard-address", "127.0.0.1:0", "--scheduler-file", card
+    ) as process:
+        wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        yield process, json.loads(card.read_text())["address"]
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with scheduler(tmp_path_factory.mktemp("scheduler")) as (_, address):
+        yield address
+
+
+@pytest.fixture
+def farm(address):
+    with contextlib.closing(ClusterFarm(address)) as farm:
+        yield farm
+
+
+def test_a_killed_worker_s_segment_is_redone(tmp_path, address, farm):
+    source = make_clip(tmp_path / "in.mp4", 300, options=OPEN_GOP, fields="tff", sound="aac")
+    folder = tmp_path / "out.mkv.vidshear"
+    with worker(address, tmp_path) as doomed, worker(address, tmp_path) as spared:
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2)
+        written = {}
+
+        class Killer(Observer):
+            def progress(self, done, total):
+                for path in folder.glob("*.segment"):
+                    written.setdefault(path.name, set()).add(path.stat().st_ino)
+                if done and doomed.poll() is None:
+                    # With the other stopped, a segment that begins can only be the doomed worker's.
+                    spared.send_signal(signal.SIGSTOP)
+                    begun = set(folder.glob("*.part"))
+                    wait_until(lambda: set(folder.glob("*.part")) - begun)
+                    doomed.kill()
+                    doomed.wait()
+                    spared.send_signal(signal.SIGCONT)
+
+        upscale(source, tmp_path / "out.mkv", farm=farm, observer=Killer(), lossless=True, segment_frames=20)
+    upscale(source, tmp_path / "whole.mkv", lossless=True)
+    ours, whole = decode(tmp_path / "out.mkv"), decode(tmp_path / "whole.mkv")
+    assert (ours.digests, ours.times) == (whole.digests, whole.times) and len(ours.frames) == 600
+    assert packets_of(tmp_path / "out.mkv", "audio") == packets_of(tmp_path / "whole.mkv", "audio")
+    assert sum(len(versions) - 1 for versions in written.values()) <= 1
+    assert not folder.exists()
+
+
+def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, address, farm):
+    (tmp_path / "in").mkdir()
+    sources = [make_clip(tmp_path / "in" / f"{number}.mp4", 10 + number) for number in range(3)]
+
+    class Remover(Observer):
+        def progress(self, done, total):
+            sources[0].unlink(missing_ok=True)
+
+    with worker(address, tmp_path):
+        flags = ["--scale", "2", "--preset", "fir", "--scheduler", address, "--json"]
+        done = subprocess.run(
+            [*COMMAND, "batch", "in", "-o", "out", *flags], cwd=tmp_path, capture_output=True
+        )
+        assert done.returncode == 0, done.stderr
+        assert sorted(json.loads(line)["frames"] for line in done.stdout.splitlines()) == [10, 11, 12]
+        with pytest.raises(WorkerError, match=r"worker tcp://\S+ cannot read .*0\.mp4.* same path"):
+            upscale(sources[0], tmp_path / "out.mp4", farm=farm, observer=Remover())
+
+
+def test_a_worker_with_another_version_is_named(tmp_path, address, farm):
+    (tmp_path / "vidshear").mkdir()
+    (tmp_path / "vidshear/__init__.py").write_text("__version__ = '0.0.1'")
+    with (
+        worker(address, tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}),
+        pytest.raises(WorkerError, match=r"has vidshear 0\.0\.1, not"),
+    ):
+        upscale(make_clip(tmp_path / "in.mp4"), tmp_path / "out.mp4", farm=farm)
+
+
+def test_a_lost_scheduler_is_one_line(tmp_path):
+    source = make_clip(tmp_path / "in.mp4")
+    with scheduler(tmp_path) as (process, address):
+        arguments = [*COMMAND, source, tmp_path / "out.mp4", "--preset", "fir", "--scheduler", address]
+        environment = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"}
+        with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, env=environment) as run:
+            assert "waiting for a worker" in run.stderr.readline()
+            process.kill()
+            [line] = run.stderr.read().splitlines()
+    assert run.returncode == 4 and "is gone" in line
