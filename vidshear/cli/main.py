@@ -1,6 +1,7 @@
 """The `vidshear` command: finds the subcommand, and turns every failure into one line and a status."""
 
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -25,6 +26,8 @@ SUBCOMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # OpenBLAS starts a thread per CPU when NumPy loads, and they spin while the encoder needs the CPUs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Dask logs a traceback for each failure that the command reports in one line.
+    logging.disable()
     with ending_on_signals():
         status = run(sys.argv[1:] if arguments is None else arguments)
     sys.exit(status)

@@ -14,6 +14,7 @@ from vidshear.video.recoding import Recoder
 _SLACK = 60
 # A sound decoder needs the packet before to start cleanly. MP4 can mark that one as not to be played.
 _LEAD_IN = Fraction(1, 20)
+_LONGEST_RUN_UP = Fraction(3, 20)
 
 
 class Feed:
@@ -75,11 +76,18 @@ class Feed:
             self._read_to = packet_time(packet) or self._read_to
         if index not in self._routes:
             return
+        if packet.is_discard and not self._lead_in and self._is_long_hidden(packet):
+            return
         if packet.pts is None:
             packet.pts = self._next_time.get(index, 0) if packet.dts is None else packet.dts
         self._next_time[index] = packet.pts + (packet.duration or 0)
         if self._excerpt.is_whole or self._fit_into_excerpt(packet):
             self._waiting.append(packet)
+
+    @staticmethod
+    def _is_long_hidden(packet: av.Packet) -> bool:
+        """Sound that the input's edit list cuts off, as opposed to its encoder's run-up."""
+        return packet.stream.type == "audio" and (packet_time(packet) or 0) < -_LONGEST_RUN_UP
 
     def _fit_into_excerpt(self, packet: av.Packet) -> bool:
         excerpt, unit, kind = self._excerpt, packet.time_base, packet.stream.type

@@ -90,8 +90,9 @@ def _choose_codec(
     if not info.alpha_matters:
         wanted = dataclasses.replace(wanted, alpha=False)
     if info.from_rgb and not encoding.lossless and encoding.codec not in ("ffv1", "prores"):
-        # RGB has no chroma format to keep, and this one plays everywhere.
-        wanted = Layout((2, 2), min(wanted.depth, 10), wanted.alpha)
+        # Phones and browsers play only 4:2:0, but whatever plays Matroska also plays 4:4:4.
+        is_full = container.muxer == "matroska" and not wanted.alpha
+        wanted = Layout((1, 1) if is_full else (2, 2), min(wanted.depth, 10), wanted.alpha)
     names = encoding.candidates(container)
     if info.picture.transfer != "sdr" or info.hdr10:
         # Televisions and phones play HDR in HEVC and AV1, not in H.264.
