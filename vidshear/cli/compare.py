@@ -1,0 +1,143 @@
+"""`vidshear compare`: shows the presets on a few frames, as a page or a sheet of crops."""
+
+import dataclasses
+import json
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vidshear.cli import options
+from vidshear.cli.messages import count, say
+from vidshear.cli.preset_list import split_presets
+from vidshear.cli.progress import ProgressDisplay
+from vidshear.cli.reporting import Reporter
+from vidshear.cli.tables import print_table
+from vidshear.errors import OutputError, SettingsError
+from vidshear.jobs.output import atomic_output, check_output
+from vidshear.jobs.request import make_request
+from vidshear.upscale.settings import PRESETS, TUNED_PRESETS
+from vidshear.video.times import parse_time
+
+if TYPE_CHECKING:
+    from vidshear.lab.compare.comparison import Comparison
+
+_BASELINE = "lanczos"
+_USUAL_PRESETS = ("fir", *TUNED_PRESETS)
+_USUAL_FRAMES, _MOST_FRAMES = 3, 12
+_SUFFIXES = (".html", ".htm", ".png")
+_COLUMNS = {
+    "name": ("method", ""),
+    "frame_seconds": ("s/frame", ".3f"),
+    "estimate": ("whole file", "s"),
+    "psnr": ("PSNR dB", ".2f"),
+}
+
+
+@click.command(no_args_is_help=True)
+@click.argument("source_path", metavar="INPUT")
+@click.option(
+    "-o",
+    "--output",
+    default="compare.html",
+    show_default=True,
+    metavar="FILE",
+    help="A page (.html), or a sheet of enlarged crops (.png).",
+)
+@click.option(
+    "--at", "times", multiple=True, metavar="TIME", help="Use the frame at 83, 1:23 or 1:02:03.5. Repeatable."
+)
+@click.option(
+    "--frames",
+    type=click.IntRange(1, _MOST_FRAMES),
+    metavar="N",
+    help=f"Use so many frames from across the video.  [default: {_USUAL_FRAMES}]",
+)
+@click.option("--reference", metavar="FILE", help="The input's full-size original: adds it, and PSNR.")
+@click.option(
+    "-m",
+    "--method",
+    "--preset",
+    "presets",
+    multiple=True,
+    metavar="NAME,...",
+    callback=split_presets,
+    help=f"Beside {_BASELINE}: all, or any of {', '.join(PRESETS)}.  [default: {', '.join(_USUAL_PRESETS)}]",
+)
+@options.size_options
+@options.source_option
+@options.align_option
+@options.deinterlace_option
+@options.encoding_options
+@options.overwrite_option
+@options.quiet_option
+@options.json_option
+def command(
+    source_path: str,
+    output: str,
+    times: tuple[str, ...],
+    frames: int | None,
+    reference: str | None,
+    presets: tuple[str, ...],
+    quiet: bool,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Upscale a few frames with Lanczos and each preset, and estimate the time for the whole file.
+
+    The encoder's options affect only the estimates: the pictures are shown before encoding.
+    """
+    request, moments = make_request(**flags), [parse_time(text, "--at") for text in times]
+    if moments and frames:
+        raise SettingsError("both --at and --frames are given; give one of them")
+    if len(moments) > _MOST_FRAMES:
+        raise SettingsError(f"--at is given {len(moments)} times; give up to {_MOST_FRAMES}")
+    suffix = os.path.splitext(output)[1].lower()
+    if suffix not in _SUFFIXES:
+        raise OutputError(f"{output}: this is neither a page nor a sheet; end the name in .html or .png")
+    inputs = [source_path, *filter(None, [reference])]
+    check_output(output, inputs, overwrite=request.overwrite)
+
+    from vidshear.lab.compare.comparison import compare
+    from vidshear.lab.compare.page import render_page
+    from vidshear.lab.compare.sheet import render_sheet
+
+    names = list(dict.fromkeys((_BASELINE, *(presets or _USUAL_PRESETS))))
+    with ProgressDisplay(quiet) as display:
+        reporter = Reporter(display, os.path.basename(output), quiet)
+        comparison = compare(
+            source_path,
+            names,
+            request,
+            reporter,
+            times=moments,
+            count=frames or _USUAL_FRAMES,
+            reference_path=reference,
+        )
+        data = render_sheet(comparison) if suffix == ".png" else render_page(comparison)
+    with atomic_output(output, inputs, overwrite=request.overwrite) as partial:
+        partial.write_bytes(data)
+    if as_json:
+        click.echo(json.dumps({"input": source_path, "output": output, **_report(comparison)}))
+    elif not quiet:
+        _print_methods(comparison)
+    if not quiet:
+        say(f"{output}: {count(len(comparison.shots), 'frame')}, {len(data) / 1e6:.1f} MB")
+
+
+def _report(comparison: "Comparison") -> dict[str, Any]:
+    return {
+        "source_size": comparison.info.picture.size,
+        "size": comparison.form.size,
+        "source": comparison.source,
+        "frames": comparison.workload.frames,
+        "times": [shot.seconds for shot in comparison.shots],
+        "methods": [dataclasses.asdict(method) for method in comparison.methods if method.file_seconds],
+    }
+
+
+def _print_methods(comparison: "Comparison") -> None:
+    from vidshear.lab.compare.estimate import rough_time
+
+    rows = [row | {"estimate": rough_time(row["file_seconds"])} for row in _report(comparison)["methods"]]
+    print_table(comparison.summary, _COLUMNS, rows)

@@ -1,0 +1,212 @@
+"""Upscales a few frames of a video with each method."""
+
+import contextlib
+import dataclasses
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from statistics import fmean
+
+import numpy as np
+
+from vidshear.errors import SettingsError
+from vidshear.jobs.output import PathLike
+from vidshear.jobs.request import Observer, Request
+from vidshear.jobs.resources import usable_cpus
+from vidshear.lab.compare import estimate
+from vidshear.lab.compare.details import Region, most_detailed
+from vidshear.lab.compare.moments import length_of, moments_across, moments_at
+from vidshear.lab.compare.reference import luma_psnr, matching_frame, reference_size
+from vidshear.lab.compare.screen import as_shown, upright
+from vidshear.lab.inputs import check_rereadable
+from vidshear.upscale.picture import Size
+from vidshear.upscale.plan import compile_kernels, kernels_are_cached, make_plan
+from vidshear.upscale.settings import Settings
+from vidshear.upscale.sizes import Target, format_size
+from vidshear.upscale.sources import choose_source
+from vidshear.video.codecs import CONTAINERS
+from vidshear.video.coding import measure_coding
+from vidshear.video.info import VideoInfo
+from vidshear.video.output_format import OutputFormat, choose_format
+from vidshear.video.pixels import Frame
+from vidshear.video.reader import VideoReader
+
+REFERENCE = "reference"
+CROP_SIZE = (96, 72)
+_REGIONS = 4
+_LEAST_PLAUSIBLE_PSNR = 20
+
+
+@dataclass(frozen=True)
+class View:
+    """One frame as one method makes it."""
+
+    frame: Frame
+    info: VideoInfo
+    psnr: float | None = None
+
+    def pixels(self) -> np.ndarray:
+        return as_shown(self.frame, self.info)
+
+
+@dataclass(frozen=True)
+class Shot:
+    seconds: float
+    views: list[View]  # in the order of the methods
+    regions: list[Region]  # of the upright picture
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    frame_seconds: float | None = None  # of CPU time
+    file_seconds: float | None = None
+    psnr: float | None = None  # the mean over the shots
+
+
+@dataclass(frozen=True)
+class Comparison:
+    info: VideoInfo
+    form: OutputFormat
+    source: str | None  # the class, if a method uses one
+    workload: estimate.Workload
+    methods: list[Method]
+    shots: list[Shot]
+
+    @property
+    def title(self) -> str:
+        return os.path.basename(self.info.name)
+
+    @property
+    def shown_size(self) -> Size:
+        width, height = self.form.size
+        return (height, width) if self.info.is_turned else (width, height)
+
+    @property
+    def pixel_aspect(self) -> float:
+        """Of the upright picture."""
+        return float(1 / self.form.sample_aspect if self.info.is_turned else self.form.sample_aspect)
+
+    @property
+    def summary(self) -> str:
+        parts = [f"{format_size(self.info.picture.size)} to {format_size(self.form.size)}"]
+        if self.source:
+            parts.append(f"source {self.source}")
+        if self.info.picture.transfer != "sdr":
+            parts.append("HDR shown as SDR")
+        work = self.workload
+        cpus = f"{work.cpus} CPU{'s' * (work.cpus > 1)}"
+        job = f"all {work.frames} frames as {self.form.codec} on {cpus}"
+        return f"{', '.join(parts)}; times are estimates for {job}"
+
+
+def compare(
+    path: PathLike,
+    presets: Sequence[str],
+    request: Request,
+    observer: Observer,
+    *,
+    times: Sequence[Fraction] = (),
+    count: int,
+    reference_path: PathLike | None = None,
+) -> Comparison:
+    """On the frames at `times`, or else on `count` from across the video. The request's preset is unused."""
+    with contextlib.ExitStack() as stack:
+
+        def opened(name: PathLike) -> VideoReader:
+            check_rereadable(name)
+            return stack.enter_context(VideoReader(name, deinterlace=request.deinterlace))
+
+        reader, reference = opened(path), None if reference_path is None else opened(reference_path)
+        info, length = reader.info, length_of(reader)
+        form = _output_format(info, request, reference.info if reference else None)
+        run = estimate.run_length(form.size, len(times) or count)
+        if times:
+            moments = moments_at(reader, times, length, run)
+        else:
+            moments = moments_across(reader, count, length, run, observer.warning)
+        frames = [moment.frame for moment in moments]
+        originals = (
+            [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
+        )
+
+    candidates = [dataclasses.replace(request.settings, preset=preset) for preset in presets]
+    source = request.settings.source if any(each.uses_source for each in candidates) else None
+    if source == "auto":
+        source = choose_source(measure_coding(path))
+    candidates = [dataclasses.replace(each, source=source or "auto") for each in candidates]
+    try:
+        workload = estimate.measure_workload(moments, form, max(1, round(length * info.rate)), usable_cpus())
+    except SettingsError as error:
+        raise SettingsError(f"{info.name}: {error}") from error
+    _compile(candidates, frames[0], form.size, observer)
+
+    methods, columns = [], []
+    for settings in candidates:
+        upscaled, seconds = _upscale_timed(frames, settings, form.size)
+        views = [View(frame, info) for frame in upscaled]
+        if originals:
+            scores = [
+                luma_psnr(a.frame, info, b.frame, b.info) for a, b in zip(views, originals, strict=True)
+            ]
+            views = [View(frame, info, score) for frame, score in zip(upscaled, scores, strict=True)]
+        columns.append(views)
+        observer.progress(len(columns) * len(frames), len(candidates) * len(frames))
+        methods.append(
+            Method(settings.preset, seconds, workload.seconds(seconds), fmean(scores) if originals else None)
+        )
+    if originals:
+        if max(method.psnr or 0 for method in methods) < _LEAST_PLAUSIBLE_PSNR:
+            observer.warning(
+                f"{reference_path}: it hardly resembles the input; check that both begin at the same frame"
+            )
+        methods.append(Method(REFERENCE))
+        columns.append(originals)
+    shots = [_shot(views) for views in zip(*columns, strict=True)]
+    return Comparison(info, form, source, workload, methods, shots)
+
+
+def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | None) -> OutputFormat:
+    """As the main command would choose it for Matroska, which takes every codec."""
+
+    def format_for(target: Target | Size) -> OutputFormat:
+        try:
+            return choose_format(info, CONTAINERS["mkv"], request.encoding, target)
+        except SettingsError as error:
+            raise SettingsError(f"{info.name}: {error}") from error
+
+    if not reference:
+        return format_for(request.target)
+    asked = None if request.target == Target() else format_for(request.target).size
+    return format_for(reference_size(reference, info, asked))
+
+
+def _compile(candidates: Sequence[Settings], frame: Frame, size: Size, observer: Observer) -> None:
+    missing = [each for each in candidates if not kernels_are_cached(each, frame.picture, size)]
+    if missing:
+        observer.notice("compiling the kernels for this CPU; this happens only once")
+    for settings in missing:
+        compile_kernels(settings, frame.picture, size)
+
+
+def _upscale_timed(frames: Sequence[Frame], settings: Settings, size: Size) -> tuple[list[Frame], float]:
+    """Also the CPU seconds for a frame. The first call loads the kernels, so it does not count."""
+    upscaled, seconds = [], []
+    for frame in frames if len(frames) > 1 else [*frames, *frames]:
+        plan = make_plan(settings, frame.picture, size)
+        # Filled, so that the system maps the memory before the clock starts.
+        planes = [np.full(sides[::-1], 1, plan.output.dtype) for sides in plan.output.plane_sizes]
+        began = time.thread_time()
+        plan.apply(frame.planes, planes)
+        seconds.append(time.thread_time() - began)
+        upscaled.append(Frame(planes, plan.output, frame.pts, frame.duration))
+    return upscaled[: len(frames)], fmean(seconds[1:])
+
+
+def _shot(views: Sequence[View]) -> Shot:
+    """Detail is judged on the first method, Lanczos, so that the choice favours no preset."""
+    frame, info = views[0].frame, views[0].info
+    regions = most_detailed(upright(frame.planes[0], info), CROP_SIZE, _REGIONS)
+    return Shot(float(frame.pts * info.time_base), list(views), regions)

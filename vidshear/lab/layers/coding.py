@@ -1,0 +1,176 @@
+"""Codes one layer into a file of its own, and measures it. `encode` and `sweep` share these steps."""
+
+import collections
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from vidshear.errors import InputError, SettingsError
+from vidshear.jobs.frames import FrameUpscaler, upscale_here
+from vidshear.lab import metrics
+from vidshear.lab.layers.master import Master
+from vidshear.lab.layers.pyramid import Planes, Pyramid, add_to_checksum, cropped, residual_of, restore
+from vidshear.upscale.plan import make_plan
+from vidshear.upscale.settings import SOURCE_CLASSES, Settings
+from vidshear.video.output_format import OutputFormat
+from vidshear.video.pixels import Frame
+from vidshear.video.reader import VideoReader
+from vidshear.video.round_trip import RoundTrip
+from vidshear.video.writer import VideoWriter
+
+T = TypeVar("T")
+_MOST_SAMPLES = 5
+# Thinning by three, not two, keeps the samples from all being the P-frames of a regular pattern.
+_THINNING = 3
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: Path
+    name: str  # for messages
+    cpus: int = 1
+    on_frame: Callable[[], None] | None = None
+
+
+@dataclass
+class Quality:
+    """Gathers each plane's error. A clip's PSNR is that of its mean squared error."""
+
+    peak: int
+    frames: int = 0
+    _errors: dict[int, float] = field(default_factory=dict)
+
+    def add(self, planes: Planes, originals: Planes) -> None:
+        self.frames += 1
+        for index, pair in enumerate(zip(planes, originals, strict=False)):
+            self._errors[index] = self._errors.get(index, 0) + metrics.mean_squared_error(*pair)
+
+    def psnr(self, plane: int = 0) -> float | None:
+        return (
+            metrics.psnr_of_error(self._errors[plane] / self.frames, self.peak)
+            if plane in self._errors
+            else None
+        )
+
+
+@dataclass
+class Layer:
+    quality: Quality  # of the picture that it gives, at its own size
+    coded_bytes: int = 0
+    seconds: float = 0.0  # how long it plays
+
+    @property
+    def kbps(self) -> float:
+        return self.coded_bytes * 8 / 1000 / self.seconds
+
+
+@dataclass
+class Base(Layer):
+    # The decoded base's luma and the master's, of a few frames spread over the video.
+    samples: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    damage: list[str] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
+class Enhancement(Layer):
+    settings: Settings
+    prediction: Quality
+    checksum: int = 0
+
+
+def code_base(master: Master, qp: int, to: Destination) -> Base:
+    base, stride = Base(Quality(master.pyramid.master.peak)), 1
+    reduced = ((master.pyramid.reduce(frame), frame) for frame in master.frames(base.damage.append))
+    items = ((small, (small, frame)) for small, frame in reduced)
+    for index, (decoded, (small, frame)) in enumerate(_coded(items, master.base_format(qp), to, base)):
+        base.quality.add(decoded, small.planes)
+        if index % stride == 0:
+            base.samples.append((decoded[0].copy(), frame.planes[0].copy()))
+        if len(base.samples) > _MOST_SAMPLES:
+            base.samples, stride = base.samples[::_THINNING], stride * _THINNING
+    if not base.quality.frames:
+        raise InputError(f"{master.info.name}: no frame of it can be decoded; copy or download it again")
+    return base
+
+
+def with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Settings:
+    """An encoder has the master, so it need not guess the source class: it tries them all."""
+    if not settings.uses_source or settings.source != "auto":
+        return settings
+    luma, size = dataclasses.replace(pyramid.base, subsampling=None), pyramid.enlarged_size
+    enlarged = np.empty(size[::-1], luma.dtype)
+
+    def error(candidate: Settings) -> float:
+        total = 0.0
+        for small, original in base.samples:
+            make_plan(candidate, luma, size).apply([small], [enlarged])
+            total += metrics.mean_squared_error(cropped([enlarged], pyramid.master)[0], original)
+        return total
+
+    return min((dataclasses.replace(settings, source=source) for source in SOURCE_CLASSES), key=error)
+
+
+def code_enhancement(
+    master: Master,
+    base_path: Path,
+    settings: Settings,
+    qp: int | None,
+    to: Destination,
+    upscale: FrameUpscaler = upscale_here,
+) -> Enhancement:
+    """Predicts from the base as it decodes from its file, so the loop is closed. No `qp` is lossless."""
+    form, peak = master.residual_format(qp), master.pyramid.master.peak
+    layer = Enhancement(Quality(peak), settings=settings, prediction=Quality(peak))
+
+    def residuals(predictions: Iterable[Frame]) -> Iterator[tuple[Frame, tuple[Frame, Frame]]]:
+        for frame, prediction in zip(master.frames(), predictions, strict=True):
+            planes = residual_of(frame.planes, prediction.planes, form.picture)
+            yield Frame(planes, form.picture, frame.pts, frame.duration), (frame, prediction)
+
+    with VideoReader(base_path, deinterlace="off") as base:
+        predictions = master.pyramid.predict(base.frames(), settings, upscale)
+        for decoded, (frame, prediction) in _coded(residuals(predictions), form, to, layer):
+            layer.checksum = add_to_checksum(layer.checksum, prediction.planes)
+            layer.prediction.add(prediction.planes[:1], frame.planes)
+            layer.quality.add(restore(prediction, decoded, form.picture.depth).planes, frame.planes)
+    return layer
+
+
+def code_single(master: Master, qp: int, to: Destination) -> Layer:
+    """The master alone, at its full size."""
+    picture = master.pyramid.master
+    layer = Layer(Quality(picture.peak))
+    items = ((frame, frame) for frame in master.padded_frames())
+    for decoded, frame in _coded(items, master.single_format(qp), to, layer):
+        layer.quality.add(cropped(decoded, picture), cropped(frame.planes, picture))
+    return layer
+
+
+def _coded(
+    items: Iterable[tuple[Frame, T]], form: OutputFormat, to: Destination, layer: Layer
+) -> Iterator[tuple[Planes, T]]:
+    """Codes each item's frame, and yields it decoded with the rest of the item. Notes the rate in `layer`."""
+    waiting: collections.deque[T] = collections.deque()
+
+    def frames() -> Iterator[Frame]:
+        for frame, rest in items:
+            waiting.append(rest)
+            layer.seconds += float(frame.duration * form.time_base)
+            yield frame
+
+    with contextlib.ExitStack() as stack:
+        try:
+            writer = stack.enter_context(VideoWriter(to.path, form, name=to.name, cpus=to.cpus))
+        except SettingsError as error:
+            raise SettingsError(f"{to.name}: {error}") from error
+        round_trip = RoundTrip(writer)
+        for decoded in round_trip(frames()):
+            yield decoded, waiting.popleft()
+            if to.on_frame:
+                to.on_frame()
+        layer.coded_bytes = round_trip.coded_bytes

@@ -1,0 +1,173 @@
+"""Rebuilds the full-size video from a layered file."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from vidshear.errors import InputError, OutputError, SettingsError
+from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.jobs.request import Observer
+from vidshear.jobs.resources import usable_cpus
+from vidshear.lab.inputs import check_rereadable
+from vidshear.lab.layers.pyramid import Planes, add_to_checksum, cropped, restore
+from vidshear.lab.layers.record import VERSION_TAG, Record
+from vidshear.lab.layers.upscaler import frame_upscaler
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.sizes import format_size
+from vidshear.video.codecs import CODECS, PIPE, Container, Encoding, container_for
+from vidshear.video.info import VideoInfo
+from vidshear.video.layer_file import ResidualReader, track_tagged
+from vidshear.video.output_format import OutputFormat, choose_format
+from vidshear.video.pixels import Frame
+from vidshear.video.reader import VideoReader
+from vidshear.video.writer import VideoWriter
+
+
+@dataclass
+class Decoded:
+    record: Record
+    frames: int = 0
+    enhanced_frames: int = 0  # the others lack their residual
+    checksum: int = 0
+    damage: str | None = None
+
+    @property
+    def prediction_matches(self) -> bool:
+        return self.checksum == self.record.checksum
+
+
+def decode_layers(
+    layered_path: PathLike,
+    output_path: PathLike,
+    encoding: Encoding,
+    observer: Observer,
+    *,
+    workers: int | None = None,
+    overwrite: bool = False,
+) -> Decoded:
+    """Of a damaged file it keeps what decodes, and says in `damage` what was lost."""
+    if os.fspath(output_path) == PIPE:
+        raise OutputError(
+            "standard output: the restored video needs a file; give a name such as restored.y4m"
+        )
+    check_rereadable(layered_path)
+    with contextlib.ExitStack() as stack:
+        base = stack.enter_context(VideoReader(layered_path, deinterlace="off"))
+        name = base.info.name
+        index, record = _residual_track(base)
+        check_output(output_path, [layered_path], overwrite=overwrite)
+        residuals = stack.enter_context(ResidualReader(layered_path, index))
+        upscale = stack.enter_context(frame_upscaler(workers, observer.notice))
+        partial = stack.enter_context(atomic_output(output_path, [layered_path], overwrite=overwrite))
+        try:
+            form = _output_format(base.info, record, container_for(output_path), encoding)
+            writer = VideoWriter(
+                partial,
+                form,
+                name=os.fspath(output_path),
+                cpus=usable_cpus(),
+                source=base.demuxer,
+                leave_out=(index,),
+            )
+        except SettingsError as error:
+            raise SettingsError(f"{output_path}: {error}") from error
+        stack.enter_context(writer)
+        result = Decoded(record)
+        bases = (frame for frame in base.frames() if frame.picture.size == record.pyramid.base.size)
+        predictions = record.pyramid.predict(bases, record.settings, upscale)
+        for frame in _restored(predictions, residuals, base.info.step, result):
+            writer.write(frame)
+            observer.progress(result.frames, record.frames)
+        writer.finish()
+    for text in (*form.warnings, *writer.warnings):
+        observer.warning(f"{name}: {text}")
+    if base.damage or residuals.faults or not result.enhanced_frames == result.frames == record.frames:
+        result.damage = (
+            f"{name}: it is damaged or cut; of its {record.frames} frames {result.frames} were kept, "
+            f"{result.enhanced_frames} of them with their residual, and some may be marred; use a whole copy"
+        )
+    elif not result.prediction_matches:
+        observer.warning(
+            f"{name}: the prediction differs from the encoder's, as it may on another kind of CPU, so the "
+            "result is not exact; decode on the machine that encoded it"
+        )
+    return result
+
+
+def _residual_track(base: VideoReader) -> tuple[int, Record]:
+    name, found = base.info.name, base.info.picture
+    track = track_tagged(base.demuxer, VERSION_TAG)
+    if not track:
+        raise InputError(f"{name}: it has no residual track; give a file from `vidshear layers encode`")
+    record = Record.from_tags(track[1], name)
+    wanted = record.pyramid.base
+    is_same = (found.size, found.depth) == (wanted.size, wanted.depth) and wanted.subsampling in (
+        None,
+        found.subsampling,
+    )
+    if track[0] == base.demuxer.video.index or not is_same:
+        raise InputError(
+            f"{name}: its first video track is not the {format_size(wanted.size)} base that the residual "
+            "belongs to; use the file as it was encoded"
+        )
+    return track[0], record
+
+
+def _output_format(base: VideoInfo, record: Record, container: Container, encoding: Encoding) -> OutputFormat:
+    master, colour = record.pyramid.master, record.colour
+    if any(side % step for side, step in zip(master.size, master.subsampling or (1, 1), strict=True)):
+        encoding = _for_odd_sizes(encoding, container, master)
+    tagged = colour.as_players_assume(record.pyramid.base.size)
+    if container.suffix == "y4m":
+        tagged = colour
+    info = dataclasses.replace(base, picture=record.pyramid.base, colour=tagged)
+    form = choose_format(info, container, encoding, master.size)
+    # The size is the master's again, so its tags mean what they did, even where they are missing.
+    tags = {name: getattr(colour, name) for name in ("matrix", "primaries", "transfer")}
+    warnings = form.warnings
+    holds_aspect = container.suffix not in ("mkv", "webm") or form.codec in ("h264", "hevc")
+    if base.sample_aspect != 1 and not holds_aspect:
+        warnings += (f"the shape of the pixels is dropped, since {form.codec} cannot mark it here; .mov can",)
+    return dataclasses.replace(
+        form,
+        colour=dataclasses.replace(form.colour, **tags),
+        picture_colour=colour,
+        sample_aspect=base.sample_aspect,
+        warnings=warnings,
+    )
+
+
+def _for_odd_sizes(encoding: Encoding, container: Container, master: PictureFormat) -> Encoding:
+    names = [encoding.codec] if encoding.codec else container.codecs
+    able = [name for name in ("ffv1", *CODECS) if name in names and CODECS[name].takes_odd_sizes]
+    able = [name for name in able if encoding.crf is None or CODECS[name].default_crf]
+    if not able:
+        raise SettingsError(
+            f"{names[0]} cannot hold the odd size {format_size(master.size)}; choose ffv1 or vp9 in .mkv"
+        )
+    return dataclasses.replace(encoding, codec=able[0])
+
+
+def _restored(
+    predictions: Iterable[Frame], track: ResidualReader, step: int, result: Decoded
+) -> Iterator[Frame]:
+    """Frames are paired by time, so that one lost from either track does not shift the rest."""
+    residuals = track.frames(step)
+    residual = next(residuals, None)
+    for prediction in predictions:
+        result.frames += 1
+        result.checksum = add_to_checksum(result.checksum, prediction.planes)
+        while residual and residual[0] < prediction.pts:
+            residual = next(residuals, None)
+        if residual and residual[0] == prediction.pts and _covers(residual[2], prediction):
+            result.enhanced_frames += 1
+            yield restore(prediction, residual[2], residual[1])
+        else:
+            yield prediction
+
+
+def _covers(residual: Planes, prediction: Frame) -> bool:
+    shapes = [plane.shape for plane in cropped(residual, prediction.picture)]
+    return shapes == [plane.shape for plane in prediction.planes]

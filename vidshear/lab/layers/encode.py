@@ -1,0 +1,78 @@
+"""Writes a layered file."""
+
+import itertools
+import os
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from vidshear.errors import OutputError
+from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.jobs.request import Observer
+from vidshear.jobs.resources import usable_cpus
+from vidshear.lab.layers.coding import (
+    Base,
+    Destination,
+    Enhancement,
+    code_base,
+    code_enhancement,
+    with_best_source,
+)
+from vidshear.lab.layers.master import open_master
+from vidshear.lab.layers.record import Record
+from vidshear.lab.layers.upscaler import frame_upscaler
+from vidshear.upscale.settings import Settings
+from vidshear.video.layer_file import join_layers
+
+
+@dataclass(frozen=True)
+class Encoded:
+    record: Record
+    base: Base
+    enhancement: Enhancement
+
+
+def encode_layers(
+    master_path: PathLike,
+    output_path: PathLike,
+    settings: Settings,
+    observer: Observer,
+    *,
+    ratio: float,
+    qp: int | None,
+    base_qp: int,
+    codec: str | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+) -> Encoded:
+    """Without a `qp` the enhancement layer is lossless. Progress counts each frame once for each layer."""
+    name = os.fspath(output_path)
+    if Path(name).suffix.lower() != ".mkv":
+        raise OutputError(f"{name}: a layered file is Matroska; end its name in .mkv")
+    master, warnings = open_master(master_path, ratio, codec)
+    check_output(output_path, [master_path], overwrite=overwrite)
+    done, total = itertools.count(1), master.expected_frames
+
+    def on_frame() -> None:
+        observer.progress(next(done), total and 2 * total)
+
+    # The layers wait in files of their own, since the tags come first and hold the checksum of all frames.
+    with (
+        frame_upscaler(workers, observer.notice) as upscale,
+        atomic_output(output_path, [master_path], overwrite=overwrite) as partial,
+        tempfile.TemporaryDirectory(prefix=".vidshear-", dir=partial.parent) as folder,
+    ):
+        for text in warnings:
+            observer.warning(text)
+        first, second = (Destination(Path(folder, file), name, usable_cpus(), on_frame) for file in "01")
+        base = code_base(master, base_qp, first)
+        total = base.quality.frames
+        settings = with_best_source(settings, master.pyramid, base)
+        enhancement = code_enhancement(master, first.path, settings, qp, second, upscale)
+        record = Record(
+            master.pyramid, master.info.colour, settings, total, enhancement.checksum, qp, base_qp
+        )
+        layers = {first.path: master.base_format(base_qp), second.path: master.residual_format(qp)}
+        for text in join_layers(partial, name, master.path, layers, first.cpus, record.as_tags()):
+            observer.warning(f"{master.info.name}: {text}")
+    return Encoded(record, base, enhancement)

@@ -1,0 +1,105 @@
+"""What a layered file says about itself, as tags of its residual track."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from vidshear import __version__
+from vidshear.errors import InputError
+from vidshear.lab.layers.choices import DEEPEST, RATIOS
+from vidshear.lab.layers.pyramid import Pyramid
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.settings import PRESETS, SOURCE_CLASSES, Settings
+from vidshear.upscale.sizes import MAX_SIDE, format_size
+from vidshear.video.colour import FULL, Colour
+from vidshear.video.pixels import Layout
+
+FORMAT_VERSION = 1
+_PREFIX = "VIDSHEAR_"
+VERSION_TAG = f"{_PREFIX}LAYERS_VERSION"
+_NONE = "none"  # Matroska drops an empty tag
+
+
+@dataclass(frozen=True)
+class Record:
+    pyramid: Pyramid
+    colour: Colour  # the master's
+    settings: Settings
+    frames: int
+    checksum: int  # of the prediction
+    qp: int | None  # None if the residual is lossless
+    base_qp: int
+
+    def as_tags(self) -> dict[str, str]:
+        master, settings = self.pyramid.master, self.settings
+        fields = {
+            "LAYERS_VERSION": FORMAT_VERSION,
+            "RELEASE": __version__,
+            "METHOD": settings.preset,
+            "SOURCE": settings.source if settings.uses_source else _NONE,
+            "SCHEDULE": self.pyramid.schedule(settings) or _NONE,
+            "RATIO": f"{self.pyramid.ratio:g}",
+            "SIZE": format_size(master.size),
+            "PIXEL_FORMAT": Layout.of(master).name,
+            "COLOUR": " ".join(
+                str(_NONE if tag is None else tag) for tag in dataclasses.astuple(self.colour)
+            ),
+            "FRAMES": self.frames,
+            "PREDICTION_CRC32": f"{self.checksum:08x}",
+            "QP": "lossless" if self.qp is None else self.qp,
+            "BASE_QP": self.base_qp,
+        }
+        return {_PREFIX + key: str(value) for key, value in fields.items()}
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str], name: str) -> "Record":
+        """Refuses a file whose prediction this release cannot make."""
+        fields = {key.removeprefix(_PREFIX): value for key, value in tags.items()}
+        remedy = f"decode it with vidshear {fields.get('RELEASE', 'in the release that wrote it')}"
+        try:
+            if (version := int(fields["LAYERS_VERSION"])) != FORMAT_VERSION:
+                raise InputError(f"{name}: its layer format {version} is unknown to this release; {remedy}")
+            if fields["METHOD"] not in PRESETS or fields["SOURCE"] not in (*SOURCE_CLASSES, _NONE):
+                method = f"{fields['METHOD']}, source {fields['SOURCE']}"
+                raise InputError(f"{name}: its method ({method}) is unknown to this release; {remedy}")
+            record, schedule = cls._parsed(fields), fields["SCHEDULE"]
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"{name}: its layer tags are damaged ({error}); use the file as it was encoded"
+            ) from error
+        if schedule != (record.pyramid.schedule(record.settings) or _NONE):
+            raise InputError(
+                f"{name}: it needs schedule {schedule} of the preset {record.settings.preset}, "
+                f"which this installation lacks; {remedy}"
+            )
+        return record
+
+    @classmethod
+    def _parsed(cls, fields: Mapping[str, str]) -> "Record":
+        width, height = map(int, fields["SIZE"].split("x"))
+        extent, matrix, primaries, transfer, siting = fields["COLOUR"].split()
+        colour = Colour(
+            int(extent), int(matrix), int(primaries), int(transfer), None if siting == _NONE else siting
+        )
+        layout, ratio = Layout.named(fields["PIXEL_FORMAT"]), float(fields["RATIO"])
+        if not layout or layout.alpha or layout.depth > DEEPEST:
+            raise ValueError(f"pixel format {fields['PIXEL_FORMAT']}")
+        if ratio not in RATIOS or not 0 < min(width, height) <= max(width, height) <= MAX_SIDE:
+            raise ValueError(f"size {fields['SIZE']} at ratio {ratio:g}")
+        master = PictureFormat(
+            (width, height),
+            layout.depth,
+            layout.subsampling,
+            colour.siting_offsets(layout.subsampling),
+            full_range=colour.range == FULL,
+            transfer=colour.transfer_name,
+        )
+        return cls(
+            Pyramid(master, ratio),
+            colour,
+            Settings(fields["METHOD"], "auto" if fields["SOURCE"] == _NONE else fields["SOURCE"]),
+            int(fields["FRAMES"]),
+            int(fields["PREDICTION_CRC32"], 16),
+            None if fields["QP"] == "lossless" else int(fields["QP"]),
+            int(fields["BASE_QP"]),
+        )

@@ -1,0 +1,170 @@
+"""Codes masters at several quantisers, in layers with several upsamplers, as a simulcast and alone."""
+
+import contextlib
+import itertools
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean
+from typing import Any, TypeVar
+
+from vidshear.jobs.farm import InlineExecutor
+from vidshear.jobs.output import writing
+from vidshear.jobs.pool import ProcessPool, worker_count
+from vidshear.lab.layers.bd_rate import bd_rate
+from vidshear.lab.layers.choices import ANCHOR
+from vidshear.lab.layers.coding import (
+    Base,
+    Destination,
+    Enhancement,
+    Layer,
+    code_base,
+    code_enhancement,
+    code_single,
+    with_best_source,
+)
+from vidshear.lab.layers.master import Master
+from vidshear.upscale.settings import Settings
+
+T = TypeVar("T")
+Row = dict[str, Any]
+SIMULCAST, SINGLE = "simulcast", "single"
+
+
+@dataclass(frozen=True)
+class Quantisers:
+    enhancement: int
+    base: int
+
+
+def sweep(
+    masters: Sequence[Master],
+    methods: Sequence[Settings],
+    quantisers: Sequence[Quantisers],
+    warn: Callable[[str], None],
+    progress: Callable[[int, int], None],
+    workers: int | None = None,
+) -> list[Row]:
+    """A row for each master, method and quantiser. Encoders have one thread, so `workers` alters none."""
+    encodes = len(quantisers) * (len(methods) + 2)
+    count = min(worker_count(workers), encodes)
+    done, rows = itertools.count(1), []
+    with contextlib.ExitStack() as stack:
+        with writing(tempfile.gettempdir()):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="vidshear-"))
+        is_inline = count == 1 or os.name != "posix"
+        pool = stack.enter_context(InlineExecutor() if is_inline else ProcessPool(count, preload=(__name__,)))
+
+        def on_done(_: Future[Any]) -> None:
+            progress(next(done), encodes * len(masters))
+
+        progress(0, encodes * len(masters))
+        for master in masters:
+            rows += _sweep_one(master, methods, quantisers, _Encodes(pool, Path(folder), on_done), warn)
+    return rows
+
+
+class _Encodes:
+    def __init__(self, pool: Executor, folder: Path, on_done: Callable[[Future[Any]], None]) -> None:
+        self._pool, self._folder, self._on_done = pool, folder, on_done
+        self._numbers = itertools.count()
+
+    def start(self, code: Callable[..., T], *arguments: Any) -> tuple[Future[T], Path]:
+        to = Destination(self._folder / f"{next(self._numbers)}.mkv", str(self._folder))
+        future = self._pool.submit(code, *arguments, to)
+        future.add_done_callback(self._on_done)
+        return future, to.path
+
+
+def _sweep_one(
+    master: Master,
+    methods: Sequence[Settings],
+    quantisers: Sequence[Quantisers],
+    encodes: _Encodes,
+    warn: Callable[[str], None],
+) -> list[Row]:
+    bases = {q: encodes.start(code_base, master, q.base) for q in quantisers}
+    singles = {q: encodes.start(code_single, master, q.enhancement)[0] for q in quantisers}
+    enhancements = {}
+    for q, settings in itertools.product(quantisers, methods):
+        base, path = bases[q]
+        enhancements[settings, q] = encodes.start(
+            _enhance, master, base.result(), path, settings, q.enhancement
+        )[0]
+    coded = {q: bases[q][0].result() for q in quantisers}
+    for text in coded[quantisers[0]].damage:
+        warn(text)
+    rows = [
+        _row(master, settings.preset, q, coded[q], enhancements[settings, q].result())
+        for settings, q in itertools.product(methods, quantisers)
+    ]
+    rows += [_row(master, SIMULCAST, q, coded[q], singles[q].result()) for q in quantisers]
+    return rows + [_row(master, SINGLE, q, None, singles[q].result()) for q in quantisers]
+
+
+def _enhance(
+    master: Master, base: Base, base_path: Path, settings: Settings, qp: int, to: Destination
+) -> Enhancement:
+    layer = code_enhancement(master, base_path, with_best_source(settings, master.pyramid, base), qp, to)
+    to.path.unlink()
+    return layer
+
+
+def _row(master: Master, method: str, quantisers: Quantisers, base: Base | None, top: Layer) -> Row:
+    predicted = top if isinstance(top, Enhancement) else None
+    return {
+        "master": master.path,
+        "method": method,
+        "source": predicted.settings.source if predicted and predicted.settings.uses_source else None,
+        "codec": master.codec,
+        "ratio": master.pyramid.ratio,
+        "frames": top.quality.frames,
+        "qp": quantisers.enhancement,
+        "base_qp": base and quantisers.base,
+        "base_kbps": base and base.kbps,
+        "enhancement_kbps": base and top.kbps,
+        "total_kbps": top.kbps + (base.kbps if base else 0),
+        "base_psnr": base and base.quality.psnr(),
+        "prediction_psnr": predicted and predicted.prediction.psnr(),
+        "psnr": top.quality.psnr(),
+        "psnr_u": top.quality.psnr(1),
+        "psnr_v": top.quality.psnr(2),
+    }
+
+
+def curves(rows: Sequence[Row]) -> dict[tuple[str, str], list[Row]]:
+    """The rows of each master and method."""
+    return {
+        key: list(own) for key, own in itertools.groupby(rows, lambda row: (row["master"], row["method"]))
+    }
+
+
+def bd_rows(rows: Sequence[Row]) -> list[Row]:
+    """A row for each master and method: its BD-rates against the anchor, and its prediction's mean gain."""
+    by_curve, results = curves(rows), []
+    for (master, method), own in by_curve.items():
+        anchor = by_curve[master, ANCHOR]
+        result: Row = {"master": master, "method": method, "prediction_gain": None}
+        if own[0]["prediction_psnr"] is not None:
+            gains = (a["prediction_psnr"] - b["prediction_psnr"] for a, b in zip(own, anchor, strict=True))
+            result["prediction_gain"] = fmean(gains)
+        for part in ("enhancement", "total"):
+            points = [[(row[f"{part}_kbps"], row["psnr"]) for row in curve] for curve in (anchor, own)]
+            result[f"bd_rate_{part}"] = None if own[0][f"{part}_kbps"] is None else bd_rate(*points)
+        results.append(result)
+    return results
+
+
+def mean_bd_rows(rows: Sequence[Row]) -> list[Row]:
+    """The mean over the masters. None where one lacks a figure, lest methods be judged on unequal sets."""
+    means = []
+    for method in dict.fromkeys(row["method"] for row in rows):
+        mean: Row = {"master": "mean", "method": method}
+        for key in ("prediction_gain", "bd_rate_enhancement", "bd_rate_total"):
+            values = [row[key] for row in rows if row["method"] == method]
+            mean[key] = None if None in values else fmean(values)
+        means.append(mean)
+    return means
