@@ -44,6 +44,7 @@ KINDS = {
         "fields": "bff",
         "sound": "mp2",
     },
+    "disc.vob": {"codec": "mpeg2video", "options": {"bf": "2", "g": "9"}, "size": (160, 120), "sound": "ac3"},
     "refresh.mp4": {"options": {"x264-params": "intra-refresh=1:keyint=10"}},
     "hevc.mkv": {"codec": "libx265", "options": {"x265-params": "keyint=10:log-level=none"}},
     "untimed.264": {"options": OPEN_GOP, "muxer": "h264"},

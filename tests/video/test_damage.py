@@ -1,6 +1,8 @@
 """A damaged input keeps what decodes and says what it lost; a sound one is never blamed."""
 
+import os
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -42,6 +44,13 @@ def test_damage_in_the_middle_is_reported_and_the_rest_goes_on(tmp_path, name, s
     result = upscale(source, tmp_path / "out.mkv", segment_frames=segment_frames)
     assert "it is damaged in" in result.damage and "cut" not in result.damage
     assert decode(tmp_path / "out.mkv").times[-1] == pytest.approx(3.96, abs=0.001)
+
+
+def test_a_pipe_that_breaks_off_is_reported(tmp_path):
+    source = cut_short(make_clip(tmp_path / "in.mkv", 30), 0.9)
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with subprocess.Popen(["cp", source, pipe]):
+        assert "cut short" in upscale(pipe, tmp_path / "out.y4m", preset="fast", engine="numpy").damage
 
 
 def test_a_recording_that_begins_between_key_frames_is_not_damaged(tmp_path):

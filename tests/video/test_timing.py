@@ -59,6 +59,20 @@ def test_a_stream_without_times_gets_its_own_rate(tmp_path):
     assert decode(tmp_path / "out.mp4").times == pytest.approx(np.arange(12) / 30)
 
 
+def test_times_that_never_rise_are_made_up(tmp_path):
+    source = make_clip(tmp_path / "in.ivf", codec="libvpx-vp9", options={"g": "3"})
+    data, position = bytearray(source.read_bytes()), 32
+    while position < len(data):
+        data[position + 4 : position + 12] = bytes(8)
+        position += 12 + int.from_bytes(data[position : position + 4], "little")
+    source.write_bytes(data)
+    upscale(source, tmp_path / "out.mkv", start=0.2)
+    before, after = decode(source), decode(tmp_path / "out.mkv")
+    assert after.times == pytest.approx(np.arange(7) / 25)
+    before.frames = before.frames[5:]
+    assert_same_pictures(before, after)
+
+
 def test_b_frames_in_avi_come_out_evenly(tmp_path):
     source = make_clip(tmp_path / "in.avi", 30, options=OPEN_GOP)
     upscale(source, tmp_path / "out.mkv")
@@ -78,12 +92,15 @@ def test_joined_broadcasts_play_one_after_the_other(tmp_path):
     assert beep_time(tmp_path / "out.mkv") - times[25] == pytest.approx(0.4, abs=0.003)
 
 
-@pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.ts"])
+@pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.ts", "in.vob"])
 def test_seeking_finds_the_frames_of_a_whole_run(tmp_path, name):
-    source = make_clip(tmp_path / name, 45, options=OPEN_GOP)
+    disc = {"codec": "mpeg2video", "options": {"bf": "2", "g": "9", "qmax": "3"}}
+    source = make_clip(
+        tmp_path / name, 70, size=(160, 120), **disc if "vob" in name else {"options": OPEN_GOP}
+    )
     with VideoReader(source) as reader:
         whole = [(frame.pts, frame.planes[0].tobytes()) for frame in reader.frames()]
-        for first in (44, 29, 30, 9, 21, 0):
+        for first in (69, 59, 60, 54, 45, 44, 43, 9, 0):
             rest = [(frame.pts, frame.planes[0].tobytes()) for frame in reader.frames(whole[first][0])]
             assert rest == whole[first:]
             assert not reader.damage

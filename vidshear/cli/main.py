@@ -1,5 +1,6 @@
 """The `vidshear` command: finds the subcommand, and turns every failure into one line and a status."""
 
+import gc
 import importlib
 import logging
 import os
@@ -28,8 +29,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Dask logs a traceback for each failure that the command reports in one line.
     logging.disable()
+    # Importing makes many objects and no garbage; looking for some would delay the first frame.
+    gc.set_threshold(50_000)
     with ending_on_signals():
         status = run(sys.argv[1:] if arguments is None else arguments)
+    gc.freeze()  # nor is there any point in looking on the way out
     sys.exit(status)
 
 

@@ -11,6 +11,7 @@ from vidshear.video.times import format_time
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
+_MOST_ROWS = 9
 _REDRAW_SECONDS = 0.25
 _FIRST_LINE_SECONDS = 2.0
 _LINE_SECONDS = 10.0
@@ -81,11 +82,12 @@ class ProgressDisplay:
         if self._quiet or time.monotonic() < self._due:
             return
         self._due = time.monotonic() + (_REDRAW_SECONDS if self._on_terminal else _LINE_SECONDS)
+        rows = list(self._rows.items())[:_MOST_ROWS]
         if not self._on_terminal:
-            say("; ".join(f"{bar.label}: {bar.figures()}" for bar in self._rows))
+            say("; ".join(f"{bar.label}: {bar.figures()}" for bar, _ in rows))
             return
         live = self._live = self._live or _start_bars()
-        for bar, task in self._rows.items():
+        for bar, task in rows:
             if task is None:
                 task = self._rows[bar] = live.add_task("", total=None, figures="")
             live.update(

@@ -60,6 +60,6 @@ def _exit(number: int) -> NoReturn:
             for workspace in list(module.Workspace.in_use):
                 workspace.close()
         show_cursor = "\x1b[?25h" if os.isatty(2) else ""
-        os.write(2, f"{show_cursor}interrupted; the same command keeps any finished segments\n".encode())
+        os.write(2, f"{show_cursor}interrupted\n".encode())
     finally:
         os._exit(128 + number)

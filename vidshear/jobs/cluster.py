@@ -54,8 +54,9 @@ class ClusterFarm:
         return max(_FEWEST_UNDER_WAY, _SEGMENTS_PER_THREAD * (self._threads or 0))
 
     def submit(self, job: Job, segment: Segment) -> Future[Any]:
+        job.close_input()  # many jobs wait at once
         work = job.work
-        schedule = schedule_identity(work.settings, job.reader.info.picture, work.form.size)
+        schedule = schedule_identity(work.settings, job.info.picture, work.form.size)
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
         parcel = pickle.dumps((work, segment, schedule, library_version()))
         return self._ask(lambda: self._executor.submit(_task(), vidshear.__version__, parcel))

@@ -88,7 +88,7 @@ class LocalFarm:
         """Refuse a job that memory cannot hold, and run it with fewer workers if that is enough."""
         from vidshear.jobs.memory import workers_that_fit
 
-        needs = job.reader.info, job.form, job.work.settings, job.cuts.frames
+        needs = job.info, job.form, job.work.settings, job.cuts.frames
         count = workers_that_fit(*needs, self._most_workers, usable_memory())
         if count < self._most_workers:
             job.observer.notice(

@@ -76,6 +76,8 @@ class Ring:
 
         def oldest() -> Frame:
             _finish(under_way[0][0])
+            if self.pool.failure:  # a slow encoder would take long over the frames that are ready
+                raise self.pool.failure
             return under_way.popleft()[1]
 
         try:

@@ -42,12 +42,23 @@ class Job:
         self._setup_warnings: list[str] = []
         self._done = self._resumed = 0
         self._workspace: Workspace | None = None
-        self._opened = contextlib.ExitStack()
-        self.reader = self._opened.enter_context(VideoReader(source_path, deinterlace=request.deinterlace))
-        self.name = self.reader.info.name
+        self._reader: VideoReader | None = None
+        self.info = self.reader.info
+        self.name = self.info.name
+
+    @property
+    def reader(self) -> VideoReader:
+        self._reader = self._reader or VideoReader(self._source_path, deinterlace=self._request.deinterlace)
+        return self._reader
+
+    def close_input(self) -> None:
+        """Frees the decoder and its frames until they are needed again."""
+        if self._reader:
+            self._reader.close()
+        self._reader = None
 
     def prepare(self, *, always_segmented: bool = False) -> None:
-        request, reader, info = self._request, self.reader, self.reader.info
+        request, reader, info = self._request, self.reader, self.info
         self.form = choose_format(info, container_for(self._output_path), request.encoding, request.target)
         # On the video's own ticks, so that the sound is moved by exactly as much.
         edges = (edge and info.ticks(edge) * info.time_base for edge in dataclasses.astuple(request.excerpt))
@@ -75,9 +86,13 @@ class Job:
             self._find_segments()
 
     def close(self) -> None:
-        self._opened.close()
+        self.close_input()
         if self._workspace:
             self._workspace.close()
+        if self._done and (kept := sum(segment.path.exists() for segment in self.segments)):
+            self.observer.notice(
+                f"{self.name}: {kept} of {len(self.segments)} segments are kept; run it again to go on"
+            )
 
     def _settings(self) -> Settings:
         settings, reader = self._request.settings, self.reader
@@ -124,7 +139,7 @@ class Job:
 
     def announce(self) -> None:
         """Only now, so that a refusal is the one line that the user sees."""
-        self._warn(*self.reader.info.warnings, *self.form.warnings, *self._setup_warnings)
+        self._warn(*self.info.warnings, *self.form.warnings, *self._setup_warnings)
         if self._resumed:
             finished = len(self.segments) - len(self.pending)
             self.observer.notice(
@@ -191,7 +206,7 @@ class Job:
             self._workspace.close(succeeded=True)
         self._warn(*tally.warnings, *writer.warnings)
         self.observer.progress(tally.frames, tally.frames)
-        info, settings = self.reader.info, self.work.settings
+        info, settings = self.info, self.work.settings
         return VideoResult(
             frames=tally.frames,
             source_size=info.picture.size,
@@ -208,7 +223,7 @@ class Job:
     def _no_frames(self) -> Exception:
         if self.work.excerpt.is_whole:
             return InputError(f"{self.name}: no frame of it can be decoded; copy or download it again")
-        length = self.reader.info.length
+        length = self.info.length
         return SettingsError(
             f"no frame lies in the excerpt from {format_time(self._request.excerpt.start)}"
             f"{f', and it is {format_time(length)} long' if length else ''}; "

@@ -13,7 +13,9 @@ _PROCESS_BYTES = 120 << 20
 _ENCODER_FRAMES = {"h264": (20, 150), "hevc": (40, 160), "av1": (200, 300), "vp9": (20, 80)}
 _DECODER_FRAMES = 8
 # Bytes for each output pixel in a worker.
-_TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 8, 200
+_TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 8, 40
+# The published method works on larger pictures in blocks.
+_DICTIONARY_BYTES, _LARGEST_DICTIONARY = 190, 2048 * 2048
 
 
 def workers_that_fit(
@@ -36,7 +38,11 @@ def _bytes_needed(
     before, after = _frame_bytes(info.picture), _frame_bytes(form.picture)
     least, most = _ENCODER_FRAMES.get(form.codec, (4, 6))
     whole_planes = settings.engine == "numpy" or settings.preset in ("paper", "contourlet")
-    scratch = form.size[0] * form.size[1] * (_WHOLE_PLANE_BYTES if whole_planes else _TILE_KERNEL_BYTES)
+    pixels = form.size[0] * form.size[1]
+    scratch = pixels * _TILE_KERNEL_BYTES
+    if whole_planes:
+        transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
+        scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
     return (
         _PROCESS_BYTES * (1 + workers)
         + before * min(frames, _DECODER_FRAMES)

@@ -114,6 +114,8 @@ class ProcessPool(Executor):
         self._processes.append(process)
         self._threads.append(threading.Thread(target=self._attend, args=(process, ours), daemon=True))
         self._threads[-1].start()
+        # An idle worker's death would otherwise go unseen while the others are busy.
+        threading.Thread(target=lambda: self._break(_death_of(process)), daemon=True).start()
 
     def _attend(self, process: subprocess.Popen[bytes], connection: Connection) -> None:
         with connection:

@@ -15,7 +15,7 @@ from vidshear.jobs.request import Observer, Request, VideoResult
 from vidshear.video.log import as_input_errors
 from vidshear.video.opening import display_name
 
-# Each holds its input and its lock open.
+# Each holds its lock open, and some systems allow only 256 open files.
 _MOST_OPEN_JOBS = 200
 
 

@@ -14,7 +14,7 @@ from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
 from vidshear.upscale.sources import CodingEvidence
 from vidshear.video.decoder import Decoder
 from vidshear.video.demux import Demuxer
-from vidshear.video.pixels import Layout, planes_of
+from vidshear.video.pixels import Layout, planes_of, side_data_of
 from vidshear.video.sampling import sample_runs
 
 _FRAMES_PER_RUN = 12
@@ -135,7 +135,7 @@ def _thumbnail(frame: av.VideoFrame) -> np.ndarray:
 
 def _quantiser(frame: av.VideoFrame) -> float | None:
     """The frame's mean on 8-bit H.264's scale; minus infinity if it is lossless."""
-    data = frame.side_data.get("VIDEO_ENC_PARAMS")
+    data = side_data_of(frame).get("VIDEO_ENC_PARAMS")
     if not isinstance(data, VideoEncParams):
         return None
     if data.codec_type == VideoEncParamsType.VP9:

@@ -55,7 +55,9 @@ class Demuxer:
         self._begin()
 
     def _begin(self) -> None:
-        self._peeked: collections.deque[av.Packet] = collections.deque()
+        # Each with the faults met on the way to it, which count only once it is taken.
+        self._peeked: collections.deque[tuple[av.Packet, int]] = collections.deque()
+        self._new_faults = 0
         self._source = self._read()
 
     @property
@@ -64,18 +66,27 @@ class Demuxer:
 
     def peek(self) -> Iterator[av.Packet]:
         """The coming packets, which `packets` will yield again."""
-        yield from list(self._peeked)
-        for packet in self._source:
-            self._peeked.append(packet)
-            yield packet
+        yield from [packet for packet, _ in self._peeked]
+        while self._read_ahead():
+            yield self._peeked[-1][0]
+
+    def _read_ahead(self) -> bool:
+        if (packet := next(self._source, None)) is None:
+            return False
+        self._peeked.append((packet, self._new_faults))
+        self._new_faults = 0
+        return True
 
     def packets(self) -> Iterator[av.Packet]:
         """The packets of all tracks, from where the last call stopped."""
         self._is_at_start = False
-        while (packet := self._peeked.popleft() if self._peeked else next(self._source, None)) is not None:
+        while self._peeked or self._read_ahead():
+            packet, faults = self._peeked.popleft()
+            self.faults += faults
             if self.listener:
                 self.listener(packet)
             yield packet
+        self.faults, self._new_faults = self.faults + self._new_faults, 0
 
     def of_video(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
         return (packet for packet in packets if packet.stream.index == self.video.index)
@@ -110,7 +121,7 @@ class Demuxer:
                 self.reached = max(self.reached, (packet.pts + (packet.duration or 0)) * packet.time_base)
             if packet.stream.index == self.video.index and packet.pos is not None:
                 self.video_bytes_end = packet.pos + packet.size
-            self.faults += packet.is_corrupt
+            self._new_faults += packet.is_corrupt
             yield packet
 
     def _read_past_errors(self) -> Iterator[av.Packet]:
@@ -123,10 +134,10 @@ class Demuxer:
                 except IndexError:
                     packet = None
                 except av.FFmpegError:
-                    self.faults += not errors_in_a_row
+                    self._new_faults += not errors_in_a_row
                     packets, errors_in_a_row = self.container.demux(), errors_in_a_row + 1
                     continue
-            self.faults += any(sender == self.container.format.name for sender, _ in errors_in(messages))
+            self._new_faults += any(sender == self.container.format.name for sender, _ in errors_in(messages))
             if packet is None:
                 return
             if packet.size:

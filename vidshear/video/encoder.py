@@ -49,9 +49,8 @@ class Encoder:
         self._open()
         layout = Layout.of(form.picture)
         self._frame = av.VideoFrame(*form.size, layout.name)
-        self._convert = None
-        if layout != form.layout or form.picture_colour.range != form.colour.range:
-            self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
+        self.converts = layout != form.layout or form.picture_colour.range != form.colour.range
+        self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
         self._durations: dict[int, int] = {}
         self._frames = 0
 
@@ -106,7 +105,7 @@ class Encoder:
         picture.make_writable()  # a no-op, unless the encoder still holds the last one
         for target, plane in zip(planes_of(picture), frame.planes, strict=True):
             np.copyto(target, plane)
-        if self._convert:
+        if self.converts:
             self._form.picture_colour.tag(picture)
             picture = self._convert(picture)
         self._form.colour.tag(picture)

@@ -97,7 +97,8 @@ def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
     if deinterlace != "off":
         warnings.append("it is deinterlaced to one frame per field, since fields cannot be enlarged together")
     fields = 1 if deinterlace == "off" else 2
-    has_times = frame.pts is not None
+    first_times = [packet.pts for packet in _first_packets(demuxer, 3)]
+    has_times = frame.pts is not None and (len(first_times) == 1 or len(set(first_times)) > 1)
     matrix = side_data.get("DISPLAYMATRIX")
     return VideoInfo(
         name=demuxer.name,

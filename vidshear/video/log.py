@@ -38,11 +38,13 @@ def captured_details() -> Iterator[list[Message]]:
 
 @contextlib.contextmanager
 def as_input_errors(name: str) -> Iterator[None]:
-    """A last net: whatever FFmpeg trips over in one file must not end a batch in a traceback."""
+    """A last net: what goes wrong with one file must not end a batch in a traceback."""
     try:
         yield
     except MemoryError as error:
         raise InputError(f"{name}: out of memory; choose a smaller size, or fewer --workers") from error
+    except OSError as error:
+        raise InputError(f"{name}: cannot read it ({error.strerror or error}); check its disk") from error
     except av.FFmpegError as error:
         raise InputError(
             f"{name}: FFmpeg cannot process it ({error.strerror}); convert it to .mkv"

@@ -90,8 +90,8 @@ class Muxer:
         self._output.close()
 
     def abandon(self) -> None:
-        """Closing always writes the index, and fast start would then copy the whole file: empty it first."""
+        """Closing always writes the index, and fast start would then copy the whole file: remove it first."""
         with contextlib.suppress(OSError):
-            os.truncate(self._output.name.removeprefix("file:"), 0)
+            os.unlink(self._output.name.removeprefix("file:"))
         with contextlib.suppress(av.FFmpegError):
             self._output.close()

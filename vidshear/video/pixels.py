@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import av
 import numpy as np
+from av.sidedata.sidedata import SideDataContainer
 
 from vidshear.upscale.picture import PictureFormat
 
@@ -69,6 +70,11 @@ class Layout:
 
 def is_rgb(pixel_format: av.VideoFormat) -> bool:
     return pixel_format.is_rgb or pixel_format.has_palette or pixel_format.name.startswith("xyz")
+
+
+def side_data_of(frame: av.VideoFrame) -> SideDataContainer:
+    """`frame.side_data` makes a cycle, which would hold the pixels until the next garbage collection."""
+    return cast(Any, SideDataContainer)(frame)
 
 
 def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:

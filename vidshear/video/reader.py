@@ -22,6 +22,7 @@ from vidshear.video.pixels import Frame, Layout, planes_of
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
 # A fault is met while decoding, some frames before the gap that it leaves is seen.
 _FAULT_REACH = 20
+_RUN_UP_BYTES, _RUN_UP_FRAMES = 16384, 8
 
 
 class _Timed(NamedTuple):
@@ -121,6 +122,8 @@ class VideoReader:
             if target <= 0 or not self.demuxer.seek(target):
                 return False
             packets = self.demuxer.of_video(self.demuxer.packets())
+            if self.demuxer.may_jump:
+                _skip_run_up(packets)
             key = next((p for p in packets if p.is_keyframe or (p.dts or 0) > latest), None)
             if key is None or not key.is_keyframe or key.pts is None or key.pts > latest:
                 continue
@@ -171,6 +174,14 @@ class VideoReader:
         if Layout.named(frame.format.name) != self._layout:
             frame = self._convert(frame)
         return Frame(planes_of(frame), picture, timed.pts, timed.duration)
+
+
+def _skip_run_up(packets: Iterator[av.Packet]) -> None:
+    """A seek in an MPEG stream lands inside a frame, and the first few frames get their neighbours' times."""
+    size = 0
+    for count, packet in enumerate(packets, 1):
+        if (size := size + packet.size) > _RUN_UP_BYTES and count >= _RUN_UP_FRAMES:
+            return
 
 
 def _without_leading(packets: Iterator[av.Packet], key_pts: int) -> Iterator[av.Packet]:

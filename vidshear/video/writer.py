@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import Self
 
 import av
+import numpy as np
 
 from vidshear.errors import OutputError
 from vidshear.video.demux import Demuxer
@@ -63,6 +64,10 @@ class VideoWriter:
         return self._muxer.warnings
 
     def write(self, frame: Frame) -> None:
+        if isinstance(self._muxer, Y4mMuxer) and not self.encoder.converts:
+            with self._failures():  # the encoder would only copy the planes, twice
+                self._muxer.write_raw(frame.pts, (np.ascontiguousarray(plane).data for plane in frame.planes))
+            return
         self._has_encoded = True
         for packet in self.encoder.encode(frame):
             self.write_packet(packet)

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 
 import av
@@ -48,7 +48,10 @@ class Y4mMuxer:
         self._header = _header(form)
 
     def mux(self, packet: av.Packet) -> None:
-        time, length = (packet.pts or 0) * self._form.time_base, 1 / self._form.rate
+        self.write_raw(packet.pts or 0, [memoryview(packet)])
+
+    def write_raw(self, pts: int, pieces: Iterable[memoryview]) -> None:
+        time, length = pts * self._form.time_base, 1 / self._form.rate
         if self._due is not None and self._is_steady and abs(time - self._due) > length * 3 / 4:
             self._is_steady = False
             self.warnings.append(
@@ -57,7 +60,7 @@ class Y4mMuxer:
         self._due = (time if self._due is None else self._due) + length
         self._file.write(self._header + b"FRAME\n")
         self._header = b""
-        self._file.write(memoryview(packet))
+        self._file.writelines(pieces)
         self._file.flush()
 
     def finish(self) -> None:
