@@ -9,7 +9,6 @@ from pathlib import Path
 
 import av
 import numpy as np
-from av.container import InputContainer
 from av.stream import Disposition, Stream
 
 from vidshear.errors import OutputError
@@ -21,9 +20,8 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.feed import Feed
 from vidshear.video.log import captured_errors, reason
 from vidshear.video.muxer import open_output
-from vidshear.video.opening import open_input
-from vidshear.video.output_format import OutputFormat
 from vidshear.video.pixels import planes_of
+from vidshear.video.stored_track import StoredTrack
 from vidshear.video.tags import container_tags, copy_chapters
 from vidshear.video.tracks import Tracks
 
@@ -34,24 +32,19 @@ def join_layers(
     path: Path,
     name: str,
     master_path: str,
-    layers: Mapping[Path, OutputFormat],
-    cpus: int,
+    layers: tuple[StoredTrack, StoredTrack],
     tags: Mapping[str, str],
 ) -> list[str]:
-    """Write the base, the residual with its `tags`, and all else that the master held. Returns warnings.
-
-    `layers` are the two files, with the formats in which they were written on `cpus`.
-    """
+    """Write the base, the residual with its `tags`, and all else that the master held. Returns warnings."""
     whole = Excerpt()
     with contextlib.ExitStack() as stack, captured_errors() as messages:
         master = stack.enter_context(Demuxer(master_path))
-        files = [stack.enter_context(open_input(layer_path)) for layer_path in layers]
         output = stack.enter_context(open_output(path, MATROSKA))
         added: list[Stream] = []
 
         def add_layers() -> Stream:
-            # The encoders only describe the tracks: a copy from a template would lose the frame rate.
-            added.extend(filter(None, (Encoder(form, cpus, output).stream for form in layers.values())))
+            # These encoders only give the tracks their headers.
+            added.extend(filter(None, (Encoder(layer.form, layer.cpus, output).stream for layer in layers)))
             return added[0]
 
         try:
@@ -65,7 +58,7 @@ def join_layers(
             output.start_encoding()
             routes = {key: route for key, route in tracks.routes.items() if route.track.type != "attachment"}
             feed = Feed(master, routes, whole, output.mux, has_edit_lists=False, may_seek=False)
-            for time, packet in heapq.merge(*map(_timed_packets, files, added), key=lambda pair: pair[0]):
+            for time, packet in heapq.merge(*map(_timed_packets, layers, added), key=lambda pair: pair[0]):
                 feed.write_until(time)
                 output.mux(packet)
             feed.finish()
@@ -78,12 +71,10 @@ def join_layers(
     return tracks.warnings
 
 
-def _timed_packets(layer: InputContainer, track: Stream) -> Iterator[tuple[Fraction, av.Packet]]:
-    for packet in layer.demux():
-        if packet.size:
-            time = packet_time(packet) or Fraction(0)
-            packet.stream = track
-            yield time, packet
+def _timed_packets(layer: StoredTrack, track: Stream) -> Iterator[tuple[Fraction, av.Packet]]:
+    for packet in layer.packets():
+        time, packet.stream = packet_time(packet) or Fraction(0), track
+        yield time, packet
 
 
 def track_tagged(demuxer: Demuxer, key: str) -> tuple[int, dict[str, str]] | None:

@@ -34,9 +34,9 @@ class Moment:
 
 
 def length_of(reader: VideoReader) -> Fraction:
-    """In seconds. Only a file that does not state it is read through."""
+    """In seconds. Only a file that states none, or next to none, is read through."""
     info = reader.info
-    if info.length and info.has_times:
+    if info.has_times and info.length and info.length * info.rate > 1:
         return info.length
     times = survey(reader.demuxer.path, info).times
     return (int(times.max(initial=0)) + info.step) * info.time_base

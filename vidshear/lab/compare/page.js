@@ -10,6 +10,7 @@ const FIT = 0;
 const ZOOMS = [1, 2, 3, 4, 8, 16];
 const DETAIL_ZOOM = 4;
 const WHEEL_NOTCH = 50;
+const EVEN_SPAN = 60; // page pixels that make whole screen pixels at every usual density
 
 const state = {
   shot: 0,
@@ -28,8 +29,8 @@ const decibels = (psnr) => (psnr === null ? null : `${psnr.toFixed(2)} dB`);
 
 // Geometry
 
-const viewSize = () => [canvas.width, canvas.height];
-const fitScale = () => Math.min(canvas.width / (size[0] * aspect), canvas.height / size[1]);
+let view; // the part of the canvas that the stage covers
+const fitScale = () => Math.min(view.size[0] / (size[0] * aspect), view.size[1] / size[1]);
 
 function scales(zoom = state.zoom) {
   const scale = zoom === FIT ? fitScale() : zoom;
@@ -38,13 +39,13 @@ function scales(zoom = state.zoom) {
 
 function keepInView() {
   state.centre = scales().map((scale, axis) => {
-    const half = Math.min(viewSize()[axis] / scale, size[axis]) / 2;
+    const half = Math.min(view.size[axis] / scale, size[axis]) / 2;
     return clamp(state.centre[axis], half, size[axis] - half);
   });
 }
 
 function fromMiddle(event) {
-  const box = canvas.getBoundingClientRect();
+  const box = stage.getBoundingClientRect();
   const offsets = [event.clientX - box.left - box.width / 2, event.clientY - box.top - box.height / 2];
   return offsets.map((offset) => offset * devicePixelRatio);
 }
@@ -94,14 +95,15 @@ async function load(shot) {
 
 function draw(edge) {
   const [across, down] = scales();
-  const [x, y] = [across, down].map((scale, axis) => Math.round(viewSize()[axis] / 2 - state.centre[axis] * scale));
+  const [x, y] = [across, down].map((scale, axis) => Math.round(view.size[axis] / 2 - state.centre[axis] * scale));
   context.clearRect(0, 0, canvas.width, canvas.height);
   context.imageSmoothingEnabled = state.zoom === FIT && !Number.isInteger(down);
   context.imageSmoothingQuality = "high";
-  for (const [method, from, to] of [[state.left, 0, edge], [state.right, edge, canvas.width]]) {
+  for (const [method, from, to] of [[state.left, 0, edge], [state.right, edge, view.size[0]]]) {
     context.save();
+    context.translate(...view.corner);
     context.beginPath();
-    context.rect(from, 0, to - from, canvas.height);
+    context.rect(from, 0, to - from, view.size[1]);
     context.clip();
     context.drawImage(loaded.pictures[method], x, y, size[0] * across, size[1] * down);
     context.restore();
@@ -116,7 +118,7 @@ function update(change = {}) {
   Object.assign(state, change);
   keepInView();
   const share = state.leftAlone ? 1 : state.split;
-  if (loaded.pictures.length) draw(Math.round(share * canvas.width));
+  if (loaded.pictures.length) draw(Math.round(share * view.size[0]));
   stage.ariaBusy = loaded.shot !== state.shot;
   split.style.left = `${100 * share}%`;
   split.ariaValueNow = Math.round(100 * share);
@@ -215,7 +217,7 @@ addEventListener("blur", () => update({ leftAlone: false }));
 function onDrag(element, changeFor) {
   let last;
   element.onpointerdown = (event) => {
-    if (event.button !== 0) return;
+    if (event.button !== 0 || event.target !== element) return;
     element.setPointerCapture(event.pointerId);
     last = fromMiddle(event);
   };
@@ -227,12 +229,12 @@ function onDrag(element, changeFor) {
   };
 }
 
-onDrag(split, ([x]) => ({ split: clamp(0.5 + x / canvas.width, 0, 1) }));
-onDrag(canvas, (at, last) => ({
+onDrag(split, ([x]) => ({ split: clamp(0.5 + x / view.size[0], 0, 1) }));
+onDrag(stage, (at, last) => ({
   centre: scales().map((scale, axis) => state.centre[axis] - (at[axis] - last[axis]) / scale),
 }));
 split.onmousedown = (event) => event.preventDefault(); // the arrow keys stay with the frames
-canvas.ondblclick = (event) => update(zoomed(state.zoom === FIT ? DETAIL_ZOOM : FIT, fromMiddle(event)));
+stage.ondblclick = (event) => update(zoomed(state.zoom === FIT ? DETAIL_ZOOM : FIT, fromMiddle(event)));
 
 let wheelTravel = 0; // a touchpad sends many small steps
 stage.addEventListener(
@@ -247,12 +249,16 @@ stage.addEventListener(
   { passive: false },
 );
 
-// The canvas is sized in whole screen pixels; stretched by even a fraction of one, it would be resampled.
+// The canvas starts at the window's corner and spans whole pixels, of the page and of the screen. Shifted or
+// stretched by even a fraction of one, it would be resampled.
 function resize() {
-  const box = stage.getBoundingClientRect();
-  [canvas.width, canvas.height] = [box.width, box.height].map((side) => Math.max(1, Math.floor(side * devicePixelRatio)));
+  const sides = [innerWidth, innerHeight].map((side) => Math.ceil(side / EVEN_SPAN) * EVEN_SPAN);
+  [canvas.width, canvas.height] = sides.map((side) => Math.round(side * devicePixelRatio));
   canvas.style.width = `${canvas.width / devicePixelRatio}px`;
   canvas.style.height = `${canvas.height / devicePixelRatio}px`;
+  const box = stage.getBoundingClientRect();
+  const inScreenPixels = (length) => Math.round(length * devicePixelRatio);
+  view = { corner: [box.left, box.top].map(inScreenPixels), size: [box.width, box.height].map(inScreenPixels) };
   update();
 }
 

@@ -1,8 +1,8 @@
 """Codes one layer into a file of its own, and measures it. `encode` and `sweep` share these steps."""
 
 import collections
-import contextlib
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,16 +12,23 @@ import numpy as np
 
 from vidshear.errors import InputError, SettingsError
 from vidshear.jobs.frames import FrameUpscaler, upscale_here
+from vidshear.jobs.output import writing
 from vidshear.lab import metrics
 from vidshear.lab.layers.master import Master
-from vidshear.lab.layers.pyramid import Planes, Pyramid, add_to_checksum, cropped, residual_of, restore
+from vidshear.lab.layers.pyramid import (
+    Planes,
+    Pyramid,
+    add_to_checksum,
+    cropped,
+    padded,
+    residual_of,
+    restore,
+)
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import SOURCE_CLASSES, Settings
 from vidshear.video.output_format import OutputFormat
 from vidshear.video.pixels import Frame
-from vidshear.video.reader import VideoReader
-from vidshear.video.round_trip import RoundTrip
-from vidshear.video.writer import VideoWriter
+from vidshear.video.stored_track import StoredTrack
 
 T = TypeVar("T")
 _MOST_SAMPLES = 5
@@ -35,6 +42,9 @@ class Destination:
     name: str  # for messages
     cpus: int = 1
     on_frame: Callable[[], None] | None = None
+
+    def track(self, form: OutputFormat) -> StoredTrack:
+        return StoredTrack(self.path, form, self.cpus)
 
 
 @dataclass
@@ -60,13 +70,9 @@ class Quality:
 
 @dataclass
 class Layer:
+    track: StoredTrack
     quality: Quality  # of the picture that it gives, at its own size
-    coded_bytes: int = 0
-    seconds: float = 0.0  # how long it plays
-
-    @property
-    def kbps(self) -> float:
-        return self.coded_bytes * 8 / 1000 / self.seconds
+    kbps: float = 0.0
 
 
 @dataclass
@@ -84,10 +90,10 @@ class Enhancement(Layer):
 
 
 def code_base(master: Master, qp: int, to: Destination) -> Base:
-    base, stride = Base(Quality(master.pyramid.master.peak)), 1
+    base, stride = Base(to.track(master.base_format(qp)), Quality(master.pyramid.master.peak)), 1
     reduced = ((master.pyramid.reduce(frame), frame) for frame in master.frames(base.damage.append))
     items = ((small, (small, frame)) for small, frame in reduced)
-    for index, (decoded, (small, frame)) in enumerate(_coded(items, master.base_format(qp), to, base)):
+    for index, (decoded, (small, frame)) in enumerate(_coded(items, base, to)):
         base.quality.add(decoded, small.planes)
         if index % stride == 0:
             base.samples.append((decoded[0].copy(), frame.planes[0].copy()))
@@ -98,7 +104,7 @@ def code_base(master: Master, qp: int, to: Destination) -> Base:
     return base
 
 
-def with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Settings:
+def _with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Settings:
     """An encoder has the master, so it need not guess the source class: it tries them all."""
     if not settings.uses_source or settings.source != "auto":
         return settings
@@ -117,60 +123,63 @@ def with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Settin
 
 def code_enhancement(
     master: Master,
-    base_path: Path,
+    base: Base,
     settings: Settings,
     qp: int | None,
     to: Destination,
     upscale: FrameUpscaler = upscale_here,
 ) -> Enhancement:
-    """Predicts from the base as it decodes from its file, so the loop is closed. No `qp` is lossless."""
-    form, peak = master.residual_format(qp), master.pyramid.master.peak
-    layer = Enhancement(Quality(peak), settings=settings, prediction=Quality(peak))
+    """Predicts from the base as it decodes, so the loop is closed. Without a `qp` it is lossless."""
+    pyramid, form = master.pyramid, master.residual_format(qp)
+    settings, peak = _with_best_source(settings, pyramid, base), pyramid.master.peak
+    layer = Enhancement(to.track(form), Quality(peak), settings=settings, prediction=Quality(peak))
 
-    def residuals(predictions: Iterable[Frame]) -> Iterator[tuple[Frame, tuple[Frame, Frame]]]:
-        for frame, prediction in zip(master.frames(), predictions, strict=True):
+    def residuals() -> Iterator[tuple[Frame, tuple[Frame, Frame]]]:
+        predictions = pyramid.predict(base.track.frames(), settings, upscale)
+        for frame, prediction in itertools.zip_longest(master.frames(), predictions):
+            if frame is None or prediction is None:
+                raise InputError(
+                    f"{master.info.name}: it changed during the run; run again once it is complete"
+                )
             planes = residual_of(frame.planes, prediction.planes, form.picture)
             yield Frame(planes, form.picture, frame.pts, frame.duration), (frame, prediction)
 
-    with VideoReader(base_path, deinterlace="off") as base:
-        predictions = master.pyramid.predict(base.frames(), settings, upscale)
-        for decoded, (frame, prediction) in _coded(residuals(predictions), form, to, layer):
-            layer.checksum = add_to_checksum(layer.checksum, prediction.planes)
-            layer.prediction.add(prediction.planes[:1], frame.planes)
-            layer.quality.add(restore(prediction, decoded, form.picture.depth).planes, frame.planes)
+    for decoded, (frame, prediction) in _coded(residuals(), layer, to):
+        layer.checksum = add_to_checksum(layer.checksum, prediction.planes)
+        layer.prediction.add(prediction.planes[:1], frame.planes)
+        layer.quality.add(restore(prediction, decoded, form.picture.depth).planes, frame.planes)
     return layer
 
 
 def code_single(master: Master, qp: int, to: Destination) -> Layer:
     """The master alone, at its full size."""
-    picture = master.pyramid.master
-    layer = Layer(Quality(picture.peak))
-    items = ((frame, frame) for frame in master.padded_frames())
-    for decoded, frame in _coded(items, master.single_format(qp), to, layer):
-        layer.quality.add(cropped(decoded, picture), cropped(frame.planes, picture))
+    picture, form = master.pyramid.master, master.single_format(qp)
+    layer = Layer(to.track(form), Quality(picture.peak))
+    items = ((dataclasses.replace(f, planes=padded(f.planes, form.picture)), f) for f in master.frames())
+    for decoded, frame in _coded(items, layer, to):
+        layer.quality.add(cropped(decoded, picture), frame.planes)
     return layer
 
 
-def _coded(
-    items: Iterable[tuple[Frame, T]], form: OutputFormat, to: Destination, layer: Layer
-) -> Iterator[tuple[Planes, T]]:
-    """Codes each item's frame, and yields it decoded with the rest of the item. Notes the rate in `layer`."""
+def _coded(items: Iterable[tuple[Frame, T]], layer: Layer, to: Destination) -> Iterator[tuple[Planes, T]]:
+    """Codes each item's frame, and yields it decoded with the rest of the item. Notes the layer's rate."""
     waiting: collections.deque[T] = collections.deque()
+    ticks = 0
 
     def frames() -> Iterator[Frame]:
+        nonlocal ticks
         for frame, rest in items:
             waiting.append(rest)
-            layer.seconds += float(frame.duration * form.time_base)
+            ticks += frame.duration
             yield frame
 
-    with contextlib.ExitStack() as stack:
-        try:
-            writer = stack.enter_context(VideoWriter(to.path, form, name=to.name, cpus=to.cpus))
-        except SettingsError as error:
-            raise SettingsError(f"{to.name}: {error}") from error
-        round_trip = RoundTrip(writer)
-        for decoded in round_trip(frames()):
-            yield decoded, waiting.popleft()
+    try:
+        decoded_frames = layer.track.write(frames())
+    except SettingsError as error:
+        raise SettingsError(f"{to.name}: {error}") from error
+    with writing(to.name):
+        for decoded in decoded_frames:
+            yield decoded.planes, waiting.popleft()
             if to.on_frame:
                 to.on_frame()
-        layer.coded_bytes = round_trip.coded_bytes
+    layer.kbps = float(layer.track.coded_bytes() * 8 / 1000 / (max(ticks, 1) * layer.track.form.time_base))

@@ -122,7 +122,7 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
     tagged = colour.as_players_assume(record.pyramid.base.size)
     if container.suffix == "y4m":
         tagged = colour
-    info = dataclasses.replace(base, picture=record.pyramid.base, colour=tagged)
+    info = dataclasses.replace(base, picture=record.pyramid.base, colour=tagged, rate=record.rate)
     form = choose_format(info, container, encoding, master.size)
     # The size is the master's again, so its tags mean what they did, even where they are missing.
     tags = {name: getattr(colour, name) for name in ("matrix", "primaries", "transfer")}
@@ -140,7 +140,8 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
 
 
 def _for_odd_sizes(encoding: Encoding, container: Container, master: PictureFormat) -> Encoding:
-    names = [encoding.codec] if encoding.codec else container.codecs
+    names = encoding.candidates(container)
+    names += [] if encoding.codec else container.other_codecs
     able = [name for name in ("ffv1", *CODECS) if name in names and CODECS[name].takes_odd_sizes]
     able = [name for name in able if encoding.crf is None or CODECS[name].default_crf]
     if not able:

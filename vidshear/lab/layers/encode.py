@@ -16,7 +16,6 @@ from vidshear.lab.layers.coding import (
     Enhancement,
     code_base,
     code_enhancement,
-    with_best_source,
 )
 from vidshear.lab.layers.master import open_master
 from vidshear.lab.layers.record import Record
@@ -67,12 +66,19 @@ def encode_layers(
         first, second = (Destination(Path(folder, file), name, usable_cpus(), on_frame) for file in "01")
         base = code_base(master, base_qp, first)
         total = base.quality.frames
-        settings = with_best_source(settings, master.pyramid, base)
-        enhancement = code_enhancement(master, first.path, settings, qp, second, upscale)
+        enhancement = code_enhancement(master, base, settings, qp, second, upscale)
         record = Record(
-            master.pyramid, master.info.colour, settings, total, enhancement.checksum, qp, base_qp
+            master.pyramid,
+            master.info.colour,
+            master.info.rate,
+            enhancement.settings,
+            total,
+            enhancement.checksum,
+            qp,
+            base_qp,
         )
-        layers = {first.path: master.base_format(base_qp), second.path: master.residual_format(qp)}
-        for text in join_layers(partial, name, master.path, layers, first.cpus, record.as_tags()):
+        for text in join_layers(
+            partial, name, master.path, (base.track, enhancement.track), record.as_tags()
+        ):
             observer.warning(f"{master.info.name}: {text}")
     return Encoded(record, base, enhancement)

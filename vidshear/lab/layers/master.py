@@ -10,7 +10,7 @@ from vidshear.errors import InputError, SettingsError
 from vidshear.jobs.output import PathLike
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.choices import DEEPEST
-from vidshear.lab.layers.pyramid import Pyramid, padded
+from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import Encoding
@@ -70,10 +70,6 @@ class Master:
             self.info, picture=picture, colour=Colour(), hdr10=None, display_matrix=None
         )
         return self._format(plain, picture, qp)
-
-    def padded_frames(self) -> Iterator[Frame]:
-        picture = self._even_picture
-        return (Frame(padded(f.planes, picture), picture, f.pts, f.duration) for f in self.frames())
 
     @property
     def _even_picture(self) -> PictureFormat:

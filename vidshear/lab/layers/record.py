@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 
 from vidshear import __version__
 from vidshear.errors import InputError
@@ -24,6 +25,7 @@ _NONE = "none"  # Matroska drops an empty tag
 class Record:
     pyramid: Pyramid
     colour: Colour  # the master's
+    rate: Fraction  # the master's nominal one, which Matroska would round
     settings: Settings
     frames: int
     checksum: int  # of the prediction
@@ -44,6 +46,7 @@ class Record:
             "COLOUR": " ".join(
                 str(_NONE if tag is None else tag) for tag in dataclasses.astuple(self.colour)
             ),
+            "RATE": self.rate,
             "FRAMES": self.frames,
             "PREDICTION_CRC32": f"{self.checksum:08x}",
             "QP": "lossless" if self.qp is None else self.qp,
@@ -63,7 +66,7 @@ class Record:
                 method = f"{fields['METHOD']}, source {fields['SOURCE']}"
                 raise InputError(f"{name}: its method ({method}) is unknown to this release; {remedy}")
             record, schedule = cls._parsed(fields), fields["SCHEDULE"]
-        except (KeyError, ValueError) as error:
+        except (KeyError, ValueError, ZeroDivisionError) as error:
             raise InputError(
                 f"{name}: its layer tags are damaged ({error}); use the file as it was encoded"
             ) from error
@@ -86,6 +89,8 @@ class Record:
             raise ValueError(f"pixel format {fields['PIXEL_FORMAT']}")
         if ratio not in RATIOS or not 0 < min(width, height) <= max(width, height) <= MAX_SIDE:
             raise ValueError(f"size {fields['SIZE']} at ratio {ratio:g}")
+        if (rate := Fraction(fields["RATE"])) <= 0:
+            raise ValueError(f"rate {rate}")
         master = PictureFormat(
             (width, height),
             layout.depth,
@@ -97,6 +102,7 @@ class Record:
         return cls(
             Pyramid(master, ratio),
             colour,
+            rate,
             Settings(fields["METHOD"], "auto" if fields["SOURCE"] == _NONE else fields["SOURCE"]),
             int(fields["FRAMES"]),
             int(fields["PREDICTION_CRC32"], 16),

@@ -24,7 +24,6 @@ from vidshear.lab.layers.coding import (
     code_base,
     code_enhancement,
     code_single,
-    with_best_source,
 )
 from vidshear.lab.layers.master import Master
 from vidshear.upscale.settings import Settings
@@ -72,11 +71,11 @@ class _Encodes:
         self._pool, self._folder, self._on_done = pool, folder, on_done
         self._numbers = itertools.count()
 
-    def start(self, code: Callable[..., T], *arguments: Any) -> tuple[Future[T], Path]:
-        to = Destination(self._folder / f"{next(self._numbers)}.mkv", str(self._folder))
+    def start(self, code: Callable[..., T], *arguments: Any) -> Future[T]:
+        to = Destination(self._folder / f"{next(self._numbers)}.packets", str(self._folder))
         future = self._pool.submit(code, *arguments, to)
         future.add_done_callback(self._on_done)
-        return future, to.path
+        return future
 
 
 def _sweep_one(
@@ -87,30 +86,19 @@ def _sweep_one(
     warn: Callable[[str], None],
 ) -> list[Row]:
     bases = {q: encodes.start(code_base, master, q.base) for q in quantisers}
-    singles = {q: encodes.start(code_single, master, q.enhancement)[0] for q in quantisers}
-    enhancements = {}
-    for q, settings in itertools.product(quantisers, methods):
-        base, path = bases[q]
-        enhancements[settings, q] = encodes.start(
-            _enhance, master, base.result(), path, settings, q.enhancement
-        )[0]
-    coded = {q: bases[q][0].result() for q in quantisers}
-    for text in coded[quantisers[0]].damage:
+    singles = {q: encodes.start(code_single, master, q.enhancement) for q in quantisers}
+    enhancements = {
+        (settings, q): encodes.start(code_enhancement, master, bases[q].result(), settings, q.enhancement)
+        for settings, q in itertools.product(methods, quantisers)
+    }
+    for text in bases[quantisers[0]].result().damage:
         warn(text)
     rows = [
-        _row(master, settings.preset, q, coded[q], enhancements[settings, q].result())
-        for settings, q in itertools.product(methods, quantisers)
+        _row(master, settings.preset, q, bases[q].result(), layer.result())
+        for (settings, q), layer in enhancements.items()
     ]
-    rows += [_row(master, SIMULCAST, q, coded[q], singles[q].result()) for q in quantisers]
+    rows += [_row(master, SIMULCAST, q, bases[q].result(), singles[q].result()) for q in quantisers]
     return rows + [_row(master, SINGLE, q, None, singles[q].result()) for q in quantisers]
-
-
-def _enhance(
-    master: Master, base: Base, base_path: Path, settings: Settings, qp: int, to: Destination
-) -> Enhancement:
-    layer = code_enhancement(master, base_path, with_best_source(settings, master.pyramid, base), qp, to)
-    to.path.unlink()
-    return layer
 
 
 def _row(master: Master, method: str, quantisers: Quantisers, base: Base | None, top: Layer) -> Row:

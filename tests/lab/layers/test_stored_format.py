@@ -1,0 +1,83 @@
+"""A layered file must decode in every later release. Never write the pinned files anew."""
+
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+
+from tests.lab.layers.masters import assert_same_samples, layers, planes_in, ramps, remux, write_master
+from tests.pictures import psnr
+
+# No sample of the lossless file's prediction lies near a rounding tie, so it is exact on any CPU.
+LOSSLESS, LOSSY = (Path(__file__).with_name(f"version1-{kind}.mkv") for kind in ("lossless", "lossy"))
+MASTER = {"size": (34, 32), "frames": 3}
+
+
+@pytest.fixture
+def master(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_master("master.mkv", ramps, **MASTER)
+
+
+def residual_tags(path):
+    with av.open(str(path)) as container:
+        return {key: value for key, value in container.streams[1].metadata.items() if "VIDSHEAR" in key}
+
+
+def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
+    assert layers("decode", LOSSLESS, "restored.mkv") == 0
+    assert_same_samples("restored.mkv", master)
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
+    assert layers("decode", LOSSY, "restored.mkv") == 0
+    restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))
+    assert psnr(restored, wanted) == pytest.approx(37.34, abs=0.02)
+
+
+def test_the_tags_written_are_those_of_version_1(master):
+    assert layers("encode", "master.mkv", "new.mkv", "--lossless", "--preset", "8tap", "--base-qp", 38) == 0
+    new, old = residual_tags("new.mkv"), residual_tags(LOSSLESS)
+    assert new.keys() == old.keys()
+    assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
+
+
+def test_another_prediction_is_a_warning(master, capsys):
+    assert layers("decode", remux(LOSSLESS, "other.mkv", PREDICTION_CRC32="00000001"), "restored.mkv") == 0
+    assert "warning: other.mkv: the prediction differs" in capsys.readouterr().err
+    assert_same_samples("restored.mkv", master)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (
+            {"LAYERS_VERSION": "2", "RELEASE": "7.0"},
+            "format 2 is unknown to this release; decode it with vidshear 7.0",
+        ),
+        ({"METHOD": "fast", "SOURCE": "clean", "SCHEDULE": "0123"}, "needs schedule 0123 of the preset fast"),
+        ({"METHOD": "future"}, "method (future, source none) is unknown"),
+        ({"SIZE": "large"}, "tags are damaged"),
+        ({"RATIO": "0"}, "tags are damaged"),
+        ({"RATE": "1/0"}, "tags are damaged"),
+        ({"PIXEL_FORMAT": "rgb24"}, "tags are damaged"),
+        ({"SIZE": "640x480"}, "is not the 320x240 base"),
+        ({"tracks": (1,)}, "is not the 18x16 base"),
+        ({"tracks": (0,)}, "no residual track"),
+    ],
+)
+def test_what_cannot_be_rebuilt_is_refused(changes, cause, master, capsys):
+    assert layers("decode", remux(LOSSLESS, "other.mkv", **changes), "restored.mkv") == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert line.startswith("error: other.mkv: ") and cause in line
+    assert not Path("restored.mkv").exists()
+
+
+def test_a_lost_residual_spoils_only_its_frame(master, capsys):
+    remux(LOSSLESS, "gap.mkv", keep=lambda packet: (packet.stream.index, packet.pts) != (1, 40))
+    assert layers("decode", "gap.mkv", "restored.mkv") == 3
+    assert "3 were kept, 2 of them with their residual" in capsys.readouterr().err
+    restored = planes_in("restored.mkv")
+    assert [np.array_equal(a[0], b[0]) for a, b in zip(restored, master, strict=True)] == [True, False, True]
