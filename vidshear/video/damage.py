@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import BinaryIO
 
 import av
 
@@ -11,7 +12,8 @@ from vidshear.video.times import format_time
 
 # The others' lengths are guesses, or are read off the end of whatever is there.
 _FORMATS_THAT_STATE_A_LENGTH = {"matroska", "avi", "flv", "asf", "mxf", "mov"}
-_FORMATS_THAT_END_WITH_A_FRAME = {"yuv4mpegpipe"}
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+_LONGEST_OGG_PAGE = 65307
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Damage:
             )
         elif self.cut_at is not None:
             parts.append(f"it breaks off at {format_time(self.cut_at)}, and does not say how long it was")
-        return "; ".join(parts)
+        return "; ".join(parts) or f"it is damaged, and about {self.lost_frames} frames are missing"
 
 
 def stated_length(demuxer: Demuxer) -> Fraction | None:
@@ -77,41 +79,58 @@ def stated_length(demuxer: Demuxer) -> Fraction | None:
 
 
 def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction, ended_badly: bool) -> Damage:
-    """Judges the end of the input, once it is reached. `ended_badly`: its last packets had faults."""
+    """Judges the input once its end is reached. `ended_badly`: its last packets had faults."""
     length = stated_length(demuxer) if demuxer.formats & _FORMATS_THAT_STATE_A_LENGTH else None
-    if "mov" in demuxer.formats and not demuxer.is_pipe:
-        # Edit lists blur an MP4's length, but its index tells exactly.
-        is_cut = _index_points_past_the_end(demuxer)
-    elif "avi" in demuxer.formats and not demuxer.is_pipe and _riff_runs_past_the_end(demuxer):
+    if not demuxer.is_pipe and _stops_inside_its_structure(demuxer):
         is_cut = True
+    elif "mov" in demuxer.formats and not demuxer.is_pipe:
+        is_cut = False  # edit lists blur an MP4's length, and its index has told already
     elif length is not None and not (demuxer.is_pipe and "avi" in demuxer.formats):
-        shortfall = length - max(demuxer.reached, video_end)
-        is_cut = shortfall > (0 if ended_badly else max(Fraction(1), 3 * frame_length))
-    elif demuxer.formats & _FORMATS_THAT_END_WITH_A_FRAME and not demuxer.is_pipe:
-        is_cut = os.path.getsize(demuxer.path) > demuxer.video_bytes_end
+        leeway = max(min(Fraction(1), length / 5), 3 * frame_length)
+        # A long subtitle can reach the stated end from far before it.
+        is_cut = length > video_end if ended_badly else length - max(demuxer.reached, video_end) > leeway
     else:
         is_cut = ended_badly
-    if not is_cut:
-        return Damage()
-    return Damage(
-        cut_at=float(video_end), stated_length=float(length) if length and length > video_end else None
-    )
+    if is_cut:
+        stated = float(length) if length and length > video_end else None
+        return Damage(cut_at=float(video_end), stated_length=stated)
+    # AVI's demuxer passes over a ruined stretch in silence.
+    if "avi" in demuxer.formats and demuxer.video_packets is not None:
+        unread = len(demuxer.video.index_entries) - demuxer.video_packets
+        return Damage(1, lost_frames=unread) if unread > 0 else Damage()
+    return Damage()
 
 
-def _riff_runs_past_the_end(demuxer: Demuxer) -> bool:
-    """An AVI is a row of chunks that state their sizes, unless it was written to a pipe."""
-    size, position = os.path.getsize(demuxer.path), 0
-    with open(demuxer.path, "rb") as file:
-        while (head := file.read(8)).startswith(b"RIFF") and head[4:] != b"\xff" * 4:
-            position = file.seek(position + 8 + int.from_bytes(head[4:], "little"))
-    return position > size
-
-
-def _index_points_past_the_end(demuxer: Demuxer) -> bool:
+def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
     size = os.path.getsize(demuxer.path)
-    indexes = (
-        stream.index_entries for stream in demuxer.container.streams if stream.type in ("video", "audio")
-    )
-    return any(
-        len(index) and index[len(index) - 1].pos + index[len(index) - 1].size > size for index in indexes
-    )
+    if "mov" in demuxer.formats:
+        streams = (stream for stream in demuxer.container.streams if stream.type in ("video", "audio"))
+        lasts = (index[len(index) - 1] for stream in streams if len(index := stream.index_entries))
+        return any(last.pos + last.size > size for last in lasts)
+    if "yuv4mpegpipe" in demuxer.formats:
+        return size > demuxer.video_bytes_end
+    with open(demuxer.path, "rb") as file:
+        if "avi" in demuxer.formats:
+            return _end_of_riff(file) > size
+        if "asf" in demuxer.formats:
+            # Its properties state the file's size, or zero while it is broadcast.
+            return int.from_bytes(file.read(1 << 16).partition(_ASF_PROPERTIES)[2][24:32], "little") > size
+        file.seek(max(0, size - _LONGEST_OGG_PAGE))
+        tail = file.read()
+    if "mpegts" in demuxer.formats:
+        # Its packets have one of three lengths, and each has the same first byte.
+        return not any(
+            set(tail[-last::-step][:3]) == {0x47} for last, step in ((188, 188), (188, 192), (204, 204))
+        )
+    if "ogg" in demuxer.formats:
+        page = tail[tail.rfind(b"OggS") :]
+        return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
+    return False
+
+
+def _end_of_riff(file: BinaryIO) -> int:
+    """An AVI is a row of chunks that state their sizes, unless it was written to a pipe."""
+    position = 0
+    while (head := file.read(8)).startswith(b"RIFF") and head[4:] != b"\xff" * 4:
+        position = file.seek(position + 8 + int.from_bytes(head[4:], "little"))
+    return position

@@ -2,6 +2,7 @@
 
 import collections
 import os
+import re
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Self
@@ -15,6 +16,10 @@ from vidshear.video.opening import display_name, is_cover, is_pipe, main_video, 
 # Files of these kinds are joined and recorded with no regard for their clocks.
 _SPLICED_FORMATS = {"mpegts", "mpeg", "hls"}
 _MOST_ERRORS_IN_A_ROW = 100
+# Of the complaints about a file's head, only these mean that data was passed over. Most are about quirks.
+_SKIPPED_DATA = re.compile(
+    r"EBML number|exceeds containing|Unknown-sized|(CRC|Packet|checksum) mismatch|bad header|damaged|desync"
+)
 
 
 class Demuxer:
@@ -39,7 +44,7 @@ class Demuxer:
         self.container.close()
 
     def _open(self) -> None:
-        self.container = open_input(self.path)
+        self.container, complaints = open_input(self.path)
         try:
             self.video = main_video(self.container, self.name)
         except BaseException:
@@ -53,6 +58,9 @@ class Demuxer:
         self.video_bytes_end = 0
         self._is_at_start = True
         self._begin()
+        self._ends_early = any("prematurely" in text for text in complaints)
+        self._new_faults += any(_SKIPPED_DATA.search(text) for text in complaints)
+        self.video_packets: int | None = 0  # read so far; unknown after a seek
 
     def _begin(self) -> None:
         # Each with the faults met on the way to it, which count only once it is taken.
@@ -106,6 +114,7 @@ class Demuxer:
             self.container.seek(round((seconds + self.origin) / self.time_base), stream=self.video)
         except av.FFmpegError:
             return False
+        self.video_packets = None
         self._begin()
         return True
 
@@ -119,8 +128,9 @@ class Demuxer:
             shift_packet(packet, shift)
             if packet.pts is not None and not packet.is_discard:
                 self.reached = max(self.reached, (packet.pts + (packet.duration or 0)) * packet.time_base)
-            if packet.stream.index == self.video.index and packet.pos is not None:
-                self.video_bytes_end = packet.pos + packet.size
+            if packet.stream.index == self.video.index:
+                self.video_bytes_end = (packet.pos or 0) + packet.size
+                self.video_packets = None if self.video_packets is None else self.video_packets + 1
             self._new_faults += packet.is_corrupt
             yield packet
 
@@ -139,6 +149,7 @@ class Demuxer:
                     continue
             self._new_faults += any(sender == self.container.format.name for sender, _ in errors_in(messages))
             if packet is None:
+                self._new_faults += self._ends_early
                 return
             if packet.size:
                 errors_in_a_row = 0

@@ -11,7 +11,7 @@ from av.stream import Disposition, Stream
 from vidshear.errors import InputError, NotVideoError
 from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.codecs import PIPE
-from vidshear.video.log import captured_errors, reason
+from vidshear.video.log import captured_errors, errors_in, reason
 
 # FFmpeg draws text files as if they were terminal art.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
@@ -62,7 +62,8 @@ def is_pipe(path: str | os.PathLike[str]) -> bool:
     return os.fspath(path) == PIPE or not os.path.isfile(path)
 
 
-def open_input(path: str | os.PathLike[str]) -> InputContainer:
+def open_input(path: str | os.PathLike[str]) -> tuple[InputContainer, list[str]]:
+    """Also gives the demuxer's complaints: opening reads some seconds, and they are not made again."""
     name = display_name(path)
     if os.fspath(path) == PIPE:
         if os.isatty(0):
@@ -73,7 +74,7 @@ def open_input(path: str | os.PathLike[str]) -> InputContainer:
         url, protocol = f"file:{name}", "file"
     with captured_errors() as messages:
         try:
-            return av.open(
+            container = av.open(
                 url,
                 "r",
                 # Opening decodes a frame or two, so the limit must hold from here on.
@@ -84,6 +85,7 @@ def open_input(path: str | os.PathLike[str]) -> InputContainer:
             )
         except av.FFmpegError as error:
             raise _refusal(path, reason(error, messages)) from error
+    return container, [text for sender, text in errors_in(messages) if sender == container.format.name]
 
 
 def main_video(container: InputContainer, name: str) -> av.VideoStream:
