@@ -101,9 +101,10 @@ def command(
     from vidshear.lab.compare.comparison import compare
     from vidshear.lab.compare.page import render_page
     from vidshear.lab.compare.sheet import render_sheet
+    from vidshear.video.log import as_input_errors
 
     names = list(dict.fromkeys((_BASELINE, *(presets or _USUAL_PRESETS))))
-    with ProgressDisplay(quiet) as display:
+    with ProgressDisplay(quiet) as display, as_input_errors(source_path):
         reporter = Reporter(display, os.path.basename(output), quiet)
         comparison = compare(
             source_path,

@@ -32,7 +32,10 @@ def command() -> None:
     "--qp", type=QUANTISER, metavar="N", help=f"The enhancement layer's quantiser.  [default: {choices.QP}]"
 )
 @click.option(
-    "--base-qp", type=QUANTISER, metavar="N", help=f"The base's.  [default: --qp {choices.BASE_OFFSET:+}]"
+    "--base-qp",
+    type=QUANTISER,
+    metavar="N",
+    help=f"The base's.  [default: {-choices.BASE_OFFSET} below --qp]",
 )
 @click.option("--lossless", is_flag=True, help="Code the enhancement layer without loss.")
 @run_options
@@ -50,6 +53,7 @@ def encode(
 ) -> Status:
     """Write both layers into one file. Any player plays the base."""
     from vidshear.lab.layers.encode import encode_layers
+    from vidshear.video.log import as_input_errors
 
     if lossless and qp:
         raise SettingsError(
@@ -60,7 +64,7 @@ def encode(
         "qp": None if lossless else qp,
         "base_qp": base_qp or max(qp + choices.BASE_OFFSET, choices.LOWEST_QP),
     }
-    with ProgressDisplay(quiet) as display:
+    with ProgressDisplay(quiet) as display, as_input_errors(master):
         reporter = Reporter(display, os.path.basename(output), quiet)
         result = encode_layers(master, output, Settings(preset, source), reporter, **flags)
     record, base, top = result.record, result.base, result.enhancement
@@ -106,9 +110,10 @@ def decode(
     """Rebuild the full size, as .mkv, .mp4, .mov, .webm or .y4m."""
     from vidshear.lab.layers.decode import decode_layers
     from vidshear.video.codecs import Encoding, codec_name
+    from vidshear.video.log import as_input_errors
 
     encoding = Encoding(codec, crf, lossless=crf is None and not (codec and codec_name(codec) == "prores"))
-    with ProgressDisplay(quiet) as display:
+    with ProgressDisplay(quiet) as display, as_input_errors(layered):
         result = decode_layers(
             layered, output, encoding, Reporter(display, os.path.basename(output), quiet), **flags
         )

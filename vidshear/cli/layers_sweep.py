@@ -98,7 +98,7 @@ def sweep(
     quiet: bool,
     as_json: bool,
 ) -> None:
-    """Measure rates, PSNR and BD-rates of upsamplers, simulcast and a single layer."""
+    """Measure upsamplers against simulcast and a single layer."""
     from vidshear.lab.layers import sweep as sweeping
     from vidshear.lab.layers.master import open_master
     from vidshear.lab.layers.plot import plot_sweep

@@ -32,6 +32,7 @@ from vidshear.video.info import VideoInfo
 from vidshear.video.output_format import OutputFormat, choose_format
 from vidshear.video.pixels import Frame
 from vidshear.video.reader import VideoReader
+from vidshear.video.times import format_time
 
 REFERENCE = "reference"
 CROP_SIZE = (96, 72)
@@ -94,11 +95,13 @@ class Comparison:
         parts = [f"{format_size(self.info.picture.size)} to {format_size(self.form.size)}"]
         if self.source:
             parts.append(f"source {self.source}")
+        if self.info.deinterlace != "off":
+            parts.append("deinterlaced")
         if self.info.picture.transfer != "sdr":
             parts.append("HDR shown as SDR")
         work = self.workload
         cpus = f"{work.cpus} CPU{'s' * (work.cpus > 1)}"
-        job = f"all {work.frames} frames as {self.form.codec} on {cpus}"
+        job = f"the whole file ({work.frames} frame{'s' * (work.frames > 1)}) as {self.form.codec} on {cpus}"
         return f"{', '.join(parts)}; times are estimates for {job}"
 
 
@@ -128,6 +131,10 @@ def compare(
         else:
             moments = moments_across(reader, count, length, run, observer.warning)
         frames = [moment.frame for moment in moments]
+        for moment in moments:
+            if moment.is_damaged:
+                place = format_time(moment.frame.pts * info.time_base)
+                observer.warning(f"{info.name}: it is damaged near {place}, so that frame may be marred")
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )

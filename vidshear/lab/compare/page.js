@@ -15,7 +15,7 @@ const EVEN_SPAN = 60; // page pixels that make whole screen pixels at every usua
 const state = {
   shot: 0,
   left: 0,
-  right: Math.max(methods.findIndex((method) => method.name === "balanced"), Math.min(1, methods.length - 1)),
+  right: Math.max(methods.findIndex(({ name }) => name === "balanced"), Math.min(1, methods.length - 1)),
   split: 0.5,
   leftAlone: false,
   zoom: FIT,
@@ -67,7 +67,8 @@ function nextDetail() {
   const { details } = shots[state.shot];
   const detail = wrap(state.detail + 1, details.length);
   const [left, top, width, height] = details[detail];
-  return { detail, zoom: state.zoom > 1 ? state.zoom : DETAIL_ZOOM, centre: [left + width / 2, top + height / 2] };
+  const zoom = state.zoom > 1 ? state.zoom : DETAIL_ZOOM;
+  return { detail, zoom, centre: [left + width / 2, top + height / 2] };
 }
 
 // Drawing

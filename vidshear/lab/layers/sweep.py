@@ -27,6 +27,7 @@ from vidshear.lab.layers.coding import (
 )
 from vidshear.lab.layers.master import Master
 from vidshear.upscale.settings import Settings
+from vidshear.video.log import as_input_errors
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -62,7 +63,8 @@ def sweep(
 
         progress(0, encodes * len(masters))
         for master in masters:
-            rows += _sweep_one(master, methods, quantisers, _Encodes(pool, Path(folder), on_done), warn)
+            with as_input_errors(master.path):
+                rows += _sweep_one(master, methods, quantisers, _Encodes(pool, Path(folder), on_done), warn)
     return rows
 
 
