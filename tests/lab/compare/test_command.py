@@ -2,7 +2,6 @@ import json
 import os
 from pathlib import Path
 
-import av
 import numpy as np
 import pytest
 from PIL import Image
@@ -111,22 +110,6 @@ def test_awkward_videos_still_give_a_sheet(kind, compare, tmp_path):
         clips.cut_short(path)
     report = compare(path, "-m", "fir", "--scale", "1.5", output="sheet.png")
     assert len(report["times"]) == {"bare": 3, "cut": 2}.get(kind, 1)
-
-
-def test_a_damaged_frame_gets_a_warning(tmp_path, capsys):
-    clip = clips.make_clip(tmp_path / "clip.mp4", 12, size=(128, 96), draw=pan, options={"g": "1"})
-    with av.open(str(clip)) as container:
-        middle = next(packet.pos + packet.size // 2 for packet in container.demux() if packet.pts)
-    with open(clip, "r+b") as file:
-        file.seek(middle)
-        file.write(bytes(200))
-    assert (
-        run(
-            ["compare", str(clip), "--at", "0.04", "--scale", "2", "-m", "fir", "-o", str(tmp_path / "a.png")]
-        )
-        == 0
-    )
-    assert "clip.mp4: it is damaged near 0:00.0" in capsys.readouterr().err
 
 
 def test_the_sheet_enlarges_the_detail_pixel_for_pixel(compare, tmp_path):

@@ -32,7 +32,6 @@ from vidshear.video.info import VideoInfo
 from vidshear.video.output_format import OutputFormat, choose_format
 from vidshear.video.pixels import Frame
 from vidshear.video.reader import VideoReader
-from vidshear.video.times import format_time
 
 REFERENCE = "reference"
 CROP_SIZE = (96, 72)
@@ -131,10 +130,6 @@ def compare(
         else:
             moments = moments_across(reader, count, length, run, observer.warning)
         frames = [moment.frame for moment in moments]
-        for moment in moments:
-            if moment.is_damaged:
-                place = format_time(moment.frame.pts * info.time_base)
-                observer.warning(f"{info.name}: it is damaged near {place}, so that frame may be marred")
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )

@@ -27,7 +27,6 @@ class Moment:
 
     run: list[Frame]
     decode_seconds: list[float]  # of CPU time, for each frame but the first
-    is_damaged: bool
 
     @property
     def frame(self) -> Frame:
@@ -90,7 +89,7 @@ def _moment_at(reader: VideoReader, seconds: Fraction, length: int) -> Moment | 
     for frame in itertools.islice(frames_from(reader, seconds), length):
         run.append(frame)
         clock.append(time.process_time())
-    return Moment(run, np.diff(clock).tolist(), reader.damage.faults > 0) if run else None
+    return Moment(run, np.diff(clock).tolist()) if run else None
 
 
 def _is_blank(frame: Frame) -> bool:
