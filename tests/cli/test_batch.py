@@ -79,8 +79,10 @@ def test_clashes_are_caught_before_any_work(library, capfd, arguments, words):
     assert words in message and files(library.parent) == before
 
 
-def test_a_file_given_twice_is_planned_once(library):
-    entries = plan_batch(["films/a.mp4", "./films/a.mp4"], library.parent / "up", make_request(scale=2))
+def test_a_file_given_twice_is_planned_once_and_the_output_folder_not_at_all(library):
+    entries = plan_batch(
+        ["films/a.mp4", "./films/a.mp4", "films/old [b]"], library / "old [b]", make_request(scale=2)
+    )
     assert [entry.status for entry in entries] == ["planned"]
 
 

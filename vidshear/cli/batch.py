@@ -68,7 +68,8 @@ def command(
     from vidshear.jobs.farm import open_farm
 
     request = make_request(**flags)
-    entries = plan_batch(inputs, Path(folder), request, suffix)
+    with ProgressDisplay(quiet) as display:
+        entries = plan_batch(inputs, Path(folder), request, suffix, display.add("planning", "files"))
     planned = [] if dry_run else [entry for entry in entries if entry.status == "planned"]
     records: dict[Entry, Record] = {}
 

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from vidshear.jobs.output import PathLike, is_same_file
 from vidshear.jobs.request import Request
 from vidshear.jobs.workspace import SUFFIX
 from vidshear.upscale.picture import Size
-from vidshear.video.codecs import CONTAINERS, container_for
+from vidshear.video.codecs import CONTAINERS, PIPE, container_for
 from vidshear.video.demux import Demuxer
 from vidshear.video.log import as_input_errors
 from vidshear.video.output_format import choose_format
@@ -35,25 +35,32 @@ class Entry:
 
 
 def plan_batch(
-    inputs: Iterable[PathLike], folder: Path, request: Request, suffix: str | None = None
+    inputs: Iterable[PathLike],
+    folder: Path,
+    request: Request,
+    suffix: str | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Entry]:
     """Writes nothing. Raises if two videos would share an output, or one would replace another."""
     request.encoding.candidates(CONTAINERS[suffix or "mkv"])
-    entries, seen = [], set()
-    for given in map(Path, inputs):
-        if is_same_file(given, folder):
-            raise OutputError(
-                f"{folder}: the output folder is the input; choose another, such as {folder / 'upscaled'}"
+    # A `*` takes in the output folder, and any unfinished work, on the second run.
+    places = [Path(given) for given in inputs if not is_same_file(given, folder)]
+    if not places:
+        raise OutputError(
+            f"{folder}: the output folder is the input; choose another, such as {folder / 'upscaled'}"
+        )
+    found = [file for place in places if place.suffix != SUFFIX for file in _files_in(place, folder)]
+    entries: dict[tuple[str, Path], Entry] = {}
+    for done, (source, relative, trouble) in enumerate(found):
+        progress(done, len(found))
+        source = source.absolute() if str(source) == PIPE else source
+        output = folder / relative.with_suffix(_suffix_for(source, request, suffix))
+        if (pair := (os.path.realpath(source), output)) not in entries:
+            entries[pair] = (
+                Entry(source, None, "failed", trouble) if trouble else _judge(source, output, request)
             )
-        for source, relative, trouble in _files_in(given, folder):
-            output = folder / relative.with_suffix(_suffix_for(source, request, suffix))
-            if (pair := (os.path.realpath(source), output)) not in seen:
-                seen.add(pair)
-                entries.append(
-                    Entry(source, None, "failed", trouble) if trouble else _judge(source, output, request)
-                )
-    _check_names(entries)
-    return entries
+    _check_names(list(entries.values()))
+    return list(entries.values())
 
 
 def _files_in(given: Path, output_folder: Path) -> Iterator[tuple[Path, Path, str | None]]:
@@ -95,7 +102,7 @@ def _judge(source: Path, output: Path, request: Request) -> Entry:
     is_finished = os.path.isfile(output) and not request.overwrite and not is_same_file(source, output)
     try:
         with as_input_errors(str(source)):
-            with Demuxer(os.path.abspath(source) if str(source) == "-" else source) as demuxer:
+            with Demuxer(source) as demuxer:
                 if source.suffix.lower() in _PICTURE_SUFFIXES or demuxer.container.format.name.endswith(
                     _PICTURE_FORMATS
                 ):

@@ -45,6 +45,9 @@ class ClusterFarm:
         self._threads: int | None = None
         self._counted_at = 0.0
 
+    def admit(self, job: Job) -> None:
+        job.prepare(always_segmented=True)
+
     def capacity(self, job: Job) -> int:
         if self._threads is None or time.monotonic() - self._counted_at > _CENSUS_SECONDS:
             threads = sum(self._ask(self._client.nthreads).values())

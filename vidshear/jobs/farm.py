@@ -19,6 +19,9 @@ _WORKER_MODULES = ("vidshear.jobs.slots", "vidshear.kernels.fir")
 
 
 class Farm(Protocol):
+    def admit(self, job: "Job") -> None:
+        """Prepare the job, or refuse it."""
+
     def capacity(self, job: "Job") -> int:
         """How many segments to have under way."""
 
@@ -88,6 +91,7 @@ class LocalFarm:
         """Refuse a job that memory cannot hold, and run it with fewer workers if that is enough."""
         from vidshear.jobs.memory import workers_that_fit
 
+        job.prepare()
         needs = job.info, job.form, job.work.settings, job.cuts.frames
         count = workers_that_fit(*needs, self._most_workers, usable_memory())
         if count < self._most_workers:

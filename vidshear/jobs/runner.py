@@ -57,9 +57,7 @@ class _Runner:
             if order.makes_folder:
                 make_folder(Path(order.output_path).parent)
             job = self.jobs[order] = Job(order.source_path, order.output_path, self._request, order.observer)
-            job.prepare(always_segmented=not isinstance(farm, LocalFarm))
-            if isinstance(farm, LocalFarm):
-                farm.admit(job)
+            farm.admit(job)
             if isinstance(farm, LocalFarm) and not job.segments:
                 self._end(order, job.run_whole(farm.bench_for(job)))
             else:

@@ -73,7 +73,11 @@ def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
     """Only peeks, so that a pipe loses nothing."""
     frame = next(decoder.decode(_first_packets(demuxer, _MOST_PACKETS_BEFORE_A_FRAME)), None)
     if frame is None:
-        raise InputError(f"{demuxer.name}: no frame of it can be decoded; copy or download it again")
+        is_piped_mp4 = demuxer.is_pipe and "mov" in demuxer.formats
+        remedy = (
+            "an MP4 with its index at the end must be given as a file" if is_piped_mp4 else "copy it again"
+        )
+        raise InputError(f"{demuxer.name}: no frame of it can be decoded; {remedy}")
     size = frame.width, frame.height
     check_size(size, demuxer.name)
     side_data = {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data.keys()}  # noqa: SIM118
