@@ -102,3 +102,9 @@ def test_one_pool_serves_all_files_and_is_replaced_if_it_dies(library):
     farm.close()
     assert [type(outcome).__name__ for outcome in outcomes] == ["VideoResult", "WorkerError", "VideoResult"]
     assert workers[0] == workers[1] != workers[2]
+
+
+def test_awkward_real_files_all_go_through(tmp_path, data_folder, capfd):
+    quick = ["--scale", "1.1", "--preset", "fir", "--codec", "h264", "-x", "preset=ultrafast", "--json"]
+    assert run(["batch", str(data_folder / "wild"), "-o", str(tmp_path), *quick]) == 0
+    assert {json.loads(line)["status"] for line in capfd.readouterr().out.splitlines()} == {"done"}

@@ -1,6 +1,7 @@
 """Worker processes: their number, their results and their ends."""
 
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -33,6 +34,18 @@ def test_the_result_does_not_depend_on_the_workers(tmp_path):
     assert (result.frames, result.source_size, result.size) == (30, (64, 48), (128, 96))
     assert calls == sorted(calls) and (calls[0], calls[-1]) == ((0, 30), (30, 30))
     assert set(psutil.Process().children()) == before
+
+
+def test_without_shared_memory_the_work_is_done_in_process(tmp_path):
+    source = make_clip(tmp_path / "in.mp4", 3)
+    upscale(source, tmp_path / "usual.mp4")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, usual[1]))
+    try:
+        vidshear.upscale_video(source, tmp_path / "out.mp4", scale=2, preset="fir", workers=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert decode(tmp_path / "out.mp4").digests == decode(tmp_path / "usual.mp4").digests
 
 
 def test_a_script_needs_no_main_guard_and_loads_no_compiler(tmp_path):

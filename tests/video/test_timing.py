@@ -1,9 +1,13 @@
 """Every frame comes out, at its own time, in step with the sound."""
 
+import contextlib
+import os
+import subprocess
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from tests.clips import (
     OPEN_GOP,
@@ -125,6 +129,27 @@ def test_an_excerpt_has_its_frames_and_its_sound(tmp_path, suffix):
     assert sum(length for _, length, _ in packets_of(output, "audio")) == pytest.approx(1, abs=0.1)
     cues = [cue for cue in packets_of(output, "subtitles") if len(cue[2]) > 2]
     assert [(text[-3:], round(length, 1)) for _, length, text in cues] == [(b"cut", 0.5)]
+
+
+@pytest.mark.parametrize("through_pipe", [False, True])
+def test_an_excerpt_far_into_a_film_has_its_sound(tmp_path, through_pipe):
+    sound = tone("flac", 150, rate=8000, layout="mono", beep_at=71.5)
+    Image.new("RGB", (8, 8)).save(png := tmp_path / "cover.png")
+
+    def cover(container):
+        container.add_attachment("cover.png", "image/png", png.read_bytes())
+
+    source = make_clip(tmp_path / "in.mkv", 150, rate=1, options={"g": "8"}, extras=[sound, cover])
+    with contextlib.ExitStack() as stack:
+        if through_pipe:
+            os.mkfifo(tmp_path / "pipe")
+            stack.enter_context(
+                subprocess.Popen(["cp", source, tmp_path / "pipe"], stderr=subprocess.DEVNULL)
+            )
+        upscale(tmp_path / "pipe" if through_pipe else source, tmp_path / "out.mp4", start="1:10", duration=4)
+    after = decode(tmp_path / "out.mp4")
+    assert after.times == [0, 1, 2, 3] and after.codecs == ["h264", "flac", "png"]
+    assert beep_time(tmp_path / "out.mp4") == pytest.approx(1.5, abs=0.003)
 
 
 def test_an_excerpt_keeps_a_long_frame_that_is_showing(tmp_path):

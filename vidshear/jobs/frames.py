@@ -68,9 +68,9 @@ class Ring:
                 os.ftruncate(layout.shared_file, layout.total_bytes)
             slots = layout.map()
         except OSError as error:
-            raise WorkerError(
-                f"no room for the workers' frames ({error.strerror}); try fewer --workers"
-            ) from error
+            self.notice(f"working in one process, since memory cannot be shared ({error.strerror})")
+            yield from upscale_here(frames, settings, size)
+            return
         output = replace(source, size=size)
         under_way: collections.deque[tuple[Future[None], Frame]] = collections.deque()
 
