@@ -11,7 +11,6 @@ import click
 
 from vidshear.cli import options
 from vidshear.cli.messages import Status, complain, count, printable, say
-from vidshear.cli.paper_options import paper_options
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.cli.reporting import Reporter, damage_line, record, summary
 from vidshear.errors import VidshearError
@@ -38,17 +37,7 @@ Record = dict[str, Any]
     help="The outputs' container.  [default: the input's, else mkv]",
 )
 @click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
-@options.size_options
-@options.method_options
-@options.deinterlace_option
-@options.excerpt_options
-@options.encoding_options
-@options.workers_option
-@options.segment_options
-@options.overwrite_option
-@options.quiet_option
-@options.json_option
-@paper_options
+@options.upscaling_options
 def command(
     inputs: tuple[str, ...],
     folder: str,

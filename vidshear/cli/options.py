@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from vidshear.cli.paper_options import paper_options
 from vidshear.upscale.settings import ALIGNMENTS, ENGINES, PRESETS, RIVALS, SOURCES
 from vidshear.video.codecs import DEINTERLACE_MODES
 
@@ -97,4 +98,18 @@ overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an ex
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print results as JSON on standard output."
+)
+# All that the main command and `batch` share.
+upscaling_options = combine(
+    size_options,
+    method_options,
+    deinterlace_option,
+    excerpt_options,
+    encoding_options,
+    workers_option,
+    segment_options,
+    overwrite_option,
+    quiet_option,
+    json_option,
+    paper_options,
 )

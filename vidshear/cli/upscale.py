@@ -10,7 +10,6 @@ import click
 from vidshear import __version__
 from vidshear.cli import options
 from vidshear.cli.messages import Status, complain, say, warn
-from vidshear.cli.paper_options import paper_options
 from vidshear.errors import SettingsError
 
 _ONLY_FOR_VIDEO = ("start", "duration", "codec", "crf", "encoder_options", "scheduler", "segment_frames")
@@ -19,17 +18,7 @@ _ONLY_FOR_VIDEO = ("start", "duration", "codec", "crf", "encoder_options", "sche
 @click.command(no_args_is_help=True)
 @click.argument("source_path", metavar="INPUT")
 @click.argument("output_path", metavar="OUTPUT")
-@options.size_options
-@options.method_options
-@options.deinterlace_option
-@options.excerpt_options
-@options.encoding_options
-@options.workers_option
-@options.segment_options
-@options.overwrite_option
-@options.quiet_option
-@options.json_option
-@paper_options
+@options.upscaling_options
 @click.version_option(__version__, message="vidshear %(version)s")
 def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Upscale a video, and change nothing but its resolution.
