@@ -56,7 +56,11 @@ def test_no_tile_grid_shows_on_a_ramp(preset, source, scale, slopes):
     refined, linear = (
         upscale_plane(ramp, scale=scale, preset=p, source=source, depth=10) for p in (preset, "fir")
     )
-    assert np.abs(refined.astype(int) - linear).max() <= 1
+    difference = np.abs(refined.astype(int) - linear)
+    assert difference[16:-16, 16:-16].max() <= 1
+    # Mirroring makes a crease at the picture's edge. If it is steep, it passes for a block edge to remove.
+    is_crease = source not in ("clean", "soft") and max(slopes) > 1
+    assert difference.max() <= (3 if is_crease else 1)
 
 
 @every_preset
