@@ -164,18 +164,18 @@ def test_further_pictures_in_a_file_get_a_warning(tmp_path, suffix):
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "clean"),
+    ("name", "options", "source"),
     [
-        ("a.png", {}, True),
-        ("a.jpg", {"quality": 100}, True),
-        ("a.jpg", {"quality": 30}, False),
-        ("a.webp", {"lossless": True, "icc_profile": PROFILE}, True),
-        ("a.webp", {"icc_profile": PROFILE}, False),
+        ("a.png", {}, "clean"),
+        ("a.jpg", {"quality": 100}, "light"),
+        ("a.jpg", {"quality": 30}, "heavy"),
+        ("a.webp", {"lossless": True, "icc_profile": PROFILE}, "clean"),
+        ("a.webp", {"icc_profile": PROFILE}, "compressed"),
     ],
 )
-def test_the_source_class_follows_the_coding(tmp_path, name, options, clean):
+def test_the_source_class_follows_the_coding(tmp_path, name, options, source):
     Image.fromarray(ramps(3)).save(tmp_path / name, **options)
-    assert (choose_source(read_still(tmp_path / name).coding) == "clean") == clean
+    assert choose_source(read_still(tmp_path / name).coding) == source
 
 
 @pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "WebP"])

@@ -61,6 +61,14 @@ def test_a_black_or_still_opening_does_not_mislead(tmp_path, opening, codec):
     assert opened.quantiser == (pytest.approx(plain.quantiser, abs=2.5) if codec == "libx264" else None)
 
 
+def test_detail_is_the_same_at_any_depth_and_higher_with_grain(tmp_path):
+    eight, ten = (
+        at_quantiser(tmp_path / f"{name}.mkv", 5, 3, pix_fmt=name) for name in ("yuv420p", "yuv420p10le")
+    )
+    assert ten.detail == pytest.approx(eight.detail, rel=0.05)
+    assert eight.detail > at_quantiser(tmp_path / "plain.mkv", 5, 3, draw=picture).detail + 5
+
+
 def test_the_result_names_the_class_that_was_chosen(tmp_path):
     source = make_clip(tmp_path / "in.mkv", 2, codec="ffv1")
     assert upscale(source, tmp_path / "a.y4m", preset="fast", engine="numpy").source == "clean"

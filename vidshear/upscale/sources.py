@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 # Each class, and the H.264 quantiser below which it is chosen.
-_LIMITS = {"clean": 13.0, "light": 24.5, "compressed": 31.5, "heavy": math.inf}
+_LIMITS = {"clean": 7.0, "light": 24.5, "compressed": 31.5, "heavy": math.inf}
 
 # With the same step, codecs without a deblocking filter leave more error than H.264, and VP9 less.
 _QUANTISER_OFFSETS = {"mpeg1video": 3, "mpeg2video": 3, "mpeg4": 3, "h263": 3, "vp9": -3}
@@ -23,6 +23,7 @@ class CodingEvidence:
     lossless: bool = False
     quantiser: float | None = None  # the mean over I, P and B frames, on 8-bit H.264's scale
     bits_per_pixel: float | None = None
+    detail: float = 4.0  # the mean step between diagonal neighbours, in 8-bit code values
 
 
 def choose_source(evidence: CodingEvidence) -> str:
@@ -32,9 +33,9 @@ def choose_source(evidence: CodingEvidence) -> str:
     if evidence.quantiser is not None:
         quantiser = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, 0)
     elif evidence.bits_per_pixel:
-        # Typical footage has a quantiser of 23 at 0.1 bits a pixel, and 5 less for each doubling.
+        # A regression on x264 encodes of the training shots, good to about 3.
         worth = evidence.bits_per_pixel * _WORTH.get(evidence.codec, _OTHER_WORTH)
-        quantiser = 23 - 5 * math.log2(worth / 0.1)
+        quantiser = 26 - 5.3 * math.log2(worth / 0.1) + 4.7 * math.log2((evidence.detail + 1) / 5)
     else:
         return "compressed"
     return next(name for name, limit in _LIMITS.items() if quantiser < limit)

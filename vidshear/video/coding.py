@@ -33,6 +33,7 @@ class _Sample:
     moves: bool
     quantiser: float | None
     bits_per_pixel: float
+    detail: float
     weight: float = 1.0
 
 
@@ -86,14 +87,15 @@ def measure_opened(demuxer: Demuxer, decoder: Decoder) -> CodingEvidence:
     bits_per_pixel = float(np.average([sample.bits_per_pixel for sample in telling], weights=weights))
     known = [(max(q, 0), weight) for q, weight in zip(quantisers, weights, strict=True) if q is not None]
     quantiser = sum(q * weight for q, weight in known) / sum(weight for _, weight in known) if known else None
-    return CodingEvidence(name, quantiser=quantiser, bits_per_pixel=bits_per_pixel)
+    detail = float(np.mean([sample.detail for sample in telling]))
+    return CodingEvidence(name, quantiser=quantiser, bits_per_pixel=bits_per_pixel, detail=detail)
 
 
 def _sample(run: _Run, decoder: Decoder, most_frames: int) -> list[_Sample]:
     samples: list[_Sample] = []
     previous, telling = None, 0
     for frame in itertools.islice(decoder.decode(run), most_frames):
-        thumbnail = _thumbnail(frame)
+        thumbnail, detail = _thumbnail_and_detail(frame)
         is_flat = np.mean(np.abs(thumbnail - np.median(thumbnail)) > 3) < 0.05
         moves = previous is not None and previous.shape == thumbnail.shape and _differ(previous, thumbnail)
         if moves and samples[-1].is_key:
@@ -103,11 +105,8 @@ def _sample(run: _Run, decoder: Decoder, most_frames: int) -> list[_Sample]:
             size = run.sizes[min(len(samples), len(run.sizes) - 1)]
         wanted = frame.key_frame or (moves and not is_flat)
         bits_per_pixel = 8 * size / (frame.width * frame.height)
-        samples.append(
-            _Sample(
-                frame.key_frame, bool(is_flat), moves, _quantiser(frame) if wanted else None, bits_per_pixel
-            )
-        )
+        quantiser = _quantiser(frame) if wanted else None
+        samples.append(_Sample(frame.key_frame, bool(is_flat), moves, quantiser, bits_per_pixel, detail))
         previous, telling = thumbnail, telling + (moves and not is_flat)
         if telling >= _FRAMES_PER_RUN:
             break
@@ -125,12 +124,14 @@ def _differ(earlier: np.ndarray, later: np.ndarray) -> bool:
     return bool(np.mean(np.abs(later - earlier) > 1) > 0.02)
 
 
-def _thumbnail(frame: av.VideoFrame) -> np.ndarray:
-    """Some of the luma samples, in 8-bit code values."""
+def _thumbnail_and_detail(frame: av.VideoFrame) -> tuple[np.ndarray, float]:
+    """Some of the luma samples, and the mean step to their diagonal neighbours, in 8-bit code values."""
     if Layout.named(frame.format.name) is None:
         frame = frame.reformat(format="gray")
     stride = max(1, min(frame.width, frame.height) // 48)
-    return planes_of(frame)[0][::stride, ::stride].astype(np.int32) >> (frame.format.components[0].bits - 8)
+    luma, shift = planes_of(frame)[0], frame.format.components[0].bits - 8
+    steps = np.abs(luma[1::stride, 1::stride].astype(np.int32) - luma[:-1:stride, :-1:stride])
+    return luma[::stride, ::stride].astype(np.int32) >> shift, steps.sum() / max(steps.size, 1) / 2**shift
 
 
 def _quantiser(frame: av.VideoFrame) -> float | None:
