@@ -2,6 +2,7 @@ import av
 import numpy as np
 import pytest
 from av.stream import Disposition
+from av.video.frame import PictureType
 
 from tests import clips
 from tests.lab.layers.masters import (
@@ -91,6 +92,15 @@ def test_the_decoder_reaches_the_quality_that_the_encoder_reports(codec, capsys)
     )
     assert psnr(restored, master) == pytest.approx(report["psnr"], abs=1e-4)
     assert report["psnr"] > report["prediction_psnr"] + 5
+
+
+def test_a_residual_like_noise_gets_no_false_scene_cuts():
+    random = np.random.default_rng(0)
+    write_master("master.mkv", lambda _, shape, peak: random.integers(0, peak, shape), frames=9)
+    assert layers("encode", "master.mkv", "layered.mkv", "--preset", "8tap") == 0
+    with av.open("layered.mkv") as container:
+        kinds = [PictureType(frame.pict_type).name for frame in container.decode(video=1)]
+    assert "".join(kinds) == "IBBBPBBBP"
 
 
 def test_a_quantiser_means_the_same_at_10_bits(capsys):

@@ -8,10 +8,24 @@ import pytest
 
 from tests.lab.layers.masters import assert_same_samples, layers, planes_in, ramps, remux, write_master
 from tests.pictures import psnr
+from vidshear.lab.layers.record import Record
 
 # No sample of the lossless file's prediction lies near a rounding tie, so it is exact on any CPU.
 LOSSLESS, LOSSY = (Path(__file__).with_name(f"version1-{kind}.mkv") for kind in ("lossless", "lossy"))
 MASTER = {"size": (34, 32), "frames": 3}
+# By preset and ratio, for the classes clean, soft, light, compressed and heavy. Only ever add to these.
+RELEASED_SCHEDULES = [
+    ("fast", "1.5", "b28a2aaa50654b48 3d58104c03015914 7fdb223e51c712b0 3dda101794b38625 927136f034dc99bf"),
+    ("fast", "2", "186a803544d82753 56e97aae4833520b 029364163e428509 fa995f776f5a6fa3 8fbbbf2599c7f029"),
+    (
+        "balanced",
+        "1.5",
+        "d845bd433cb83b5e 7fb7602bf4d1e6b8 edaef8c74d1bf3ee 4acd4e0924e1b881 c0a3f4be1b65ac97",
+    ),
+    ("balanced", "2", "f6261184e534c5e1 2514d4faa358154b 5ceab74067ac28a2 50e0989c39aae656 0e24ce83b97827eb"),
+    ("best", "1.5", "fa2baa3f3822163d 4df480491a970b79 224818bdf8bc8e02 14c77110ad02c2bf 931564950f915930"),
+    ("best", "2", "881b0836b760c891 ad7377403101ae2b 2d5b957cecb42b51 e680c47d46df22df 0a4fb58f25ea5894"),
+]
 
 
 @pytest.fixture
@@ -42,6 +56,15 @@ def test_the_tags_written_are_those_of_version_1(master):
     new, old = residual_tags("new.mkv"), residual_tags(LOSSLESS)
     assert new.keys() == old.keys()
     assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
+
+
+@pytest.mark.parametrize(("preset", "ratio", "identities"), RELEASED_SCHEDULES)
+def test_every_released_schedule_is_still_there(preset, ratio, identities):
+    sources = "clean", "soft", "light", "compressed", "heavy"
+    for source, identity in zip(sources, identities.split(), strict=True):
+        fields = {"METHOD": preset, "RATIO": ratio, "SOURCE": source, "SCHEDULE": identity}
+        tags = residual_tags(LOSSLESS) | {f"VIDSHEAR_{key}": value for key, value in fields.items()}
+        assert Record.from_tags(tags, "stored.mkv").as_tags()["VIDSHEAR_SCHEDULE"] == identity
 
 
 def test_another_prediction_is_a_warning(master, capsys):

@@ -13,7 +13,7 @@ from vidshear.lab.layers.choices import DEEPEST
 from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.sizes import format_size
-from vidshear.video.codecs import Encoding
+from vidshear.video.codecs import CODECS, Encoding
 from vidshear.video.colour import BT709, UNSPECIFIED, Colour, is_standard_definition
 from vidshear.video.info import VideoInfo
 from vidshear.video.layer_file import MATROSKA
@@ -22,6 +22,8 @@ from vidshear.video.pixels import Frame, Layout
 from vidshear.video.reader import VideoReader
 
 _SMALLEST_BASE_SIDE = 16  # x265's limit
+# A good prediction leaves a residual like noise, in which the encoders would see false scene cuts.
+_FIXED_FRAME_TYPES = "scenecut=0:b-adapt=0"
 _SUBSAMPLINGS = (None, (2, 2), (2, 1), (1, 1))
 
 
@@ -81,9 +83,8 @@ class Master:
             return choose_format(info, MATROSKA, Encoding("ffv1"), picture.size)
         # x264 counts from the lowest quantiser that the depth allows; the standards and x265 do not.
         qp += 6 * (picture.depth - 8) * (self.codec == "h264")
-        return choose_format(
-            info, MATROSKA, Encoding(self.codec, options={"qp": str(qp), "tune": "psnr"}), picture.size
-        )
+        options = {"qp": str(qp), "tune": "psnr", str(CODECS[self.codec].parameters): _FIXED_FRAME_TYPES}
+        return choose_format(info, MATROSKA, Encoding(self.codec, options=options), picture.size)
 
 
 def open_master(
