@@ -9,6 +9,7 @@ import argparse
 import itertools
 import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -72,27 +73,15 @@ def decoded(clip: Path, count: int) -> list[av.VideoFrame]:
         return list(itertools.islice(container.decode(video=0), count))
 
 
-def lanczos_transcode(clip: Path, output: Path) -> None:
-    """What FFmpeg does, with the same libraries and x264 settings as vidshear."""
-    with av.open(str(clip)) as source, av.open(str(output), "w") as container:
-        video, scaler = source.streams.video[0], VideoReformatter()
-        stream = container.add_stream("libx264", video.average_rate, {"crf": "18"}, width=1920, height=1080)
-        video.thread_type = stream.thread_type = "FRAME"
-        for frame in source.decode(video):
-            enlarged = scaler.reformat(frame, 1920, 1080, interpolation="LANCZOS")
-            enlarged.pict_type = av.video.frame.PictureType.NONE
-            container.mux(stream.encode(enlarged))
-        container.mux(stream.encode())
-
-
 def stages(clip: Path, _: Path) -> None:
     """One 720p frame to 1080p on one core, in units of one float32 1080p real FFT."""
     frames, scaler = decoded(clip, 50), VideoReformatter()
     luma = frames[-1].to_ndarray()[:720]
     plane = np.random.default_rng(0).random((1080, 1920), np.float32)
 
-    def report(name: str, work: Callable[[], object], repeats: int = 9, count: int = 1) -> None:
-        cost, unit = seconds(work, repeats) / count, seconds(lambda: scipy.fft.rfft2(plane), 9)
+    def report(name: str, work: Callable[[], object], repeats: int = 25, count: int = 1) -> None:
+        turns = [(seconds(work) / count, seconds(lambda: scipy.fft.rfft2(plane), 3)) for _ in range(repeats)]
+        cost, unit = np.min(turns, axis=0)
         print(f"{name}: {cost / unit:.2f} FFT units ({cost * 1e3:.1f} ms)")
 
     def swscale(frame: av.VideoFrame) -> av.VideoFrame:
@@ -134,21 +123,27 @@ def sizes(clip: Path, _: Path) -> None:
 
 
 def command(clip: Path, work: Path) -> None:
-    """The whole command's wall time, over a Lanczos transcode's."""
-    peer = wall_seconds(lambda: lanczos_transcode(clip, work / "peer.mp4"), 2)
+    """The whole command's wall time, over the `ffmpeg` program's with Lanczos and the same x264 settings."""
+    if not shutil.which("ffmpeg"):
+        print("skipped: there is no ffmpeg on PATH")
+        return
+    flags = ["-vf", "scale=1920:1080:flags=lanczos", "-crf", "18", "-preset", "medium", "-c:a", "copy"]
+    words = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", str(clip), *flags, str(work / "peer.mp4")]
     for preset in TUNED_PRESETS:
-        ours = wall_seconds(partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite"), 2)
-        print(f"{preset}: {ours / peer:.2f} ({ours:.1f} s over {peer:.1f} s)")
+        ours = partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite")
+        report_ratio(preset, ours, partial(subprocess.run, words, check=True))
 
 
 def workers(clip: Path, work: Path) -> None:
     """Two workers' rate over one worker's, with no encoder."""
     longer = looped(clip, 4, work / "longer.mp4")
-    for preset, source in (("balanced", longer), ("best", clip)):
-        one, two = (
-            wall_seconds(partial(run, source, "-", "--preset", preset, "--workers", n)) for n in (1, 2)
-        )
-        print(f"{preset}: {one / two:.2f} ({one:.1f} s over {two:.1f} s)")
+    report_ratio("balanced", *(partial(run, longer, "-", "--workers", count) for count in (1, 2)))
+
+
+def report_ratio(name: str, first: Callable[[], object], second: Callable[[], object]) -> None:
+    """The two take turns, so that a change in the machine's speed meets both."""
+    low, middle, high = sorted(wall_seconds(first) / wall_seconds(second) for _ in range(3))
+    print(f"{name}: {middle:.2f} ({low:.2f} to {high:.2f})")
 
 
 def start(clip: Path, work: Path) -> None:
@@ -172,7 +167,7 @@ def start(clip: Path, work: Path) -> None:
 
 
 def memory(clip: Path, work: Path) -> None:
-    """The peak of all processes together with two workers, in MB; shared pages count once."""
+    """The peak of all processes' resident memory, added up, with two workers, in MB."""
     for times in (1, 10):
         source, peak = looped(clip, times, work / "looped.mp4"), 0
         process = psutil.Popen(
@@ -180,11 +175,11 @@ def memory(clip: Path, work: Path) -> None:
         )
         while process.poll() is None:
             try:
-                family = [p.memory_full_info() for p in (process, *process.children(recursive=True))]
+                family = [p.memory_info() for p in (process, *process.children(recursive=True))]
             except psutil.Error:
                 continue
-            peak = max(peak, sum(getattr(usage, "pss", usage.rss) for usage in family))
-            time.sleep(0.25)
+            peak = max(peak, sum(usage.rss for usage in family))
+            time.sleep(0.1)
         print(f"{times} times the clip: {math.ceil(peak / 1e6)}")
 
 
