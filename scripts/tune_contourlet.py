@@ -1,6 +1,6 @@
 """Finds the contourlet refinement's first threshold and decay, which Mueller et al. do not print.
 
-usage: python scripts/tune_contourlet.py TRAINING_PICTURES...
+usage: python -m scripts.tune_contourlet TRAINING_PICTURES...
 
 Put the best pair in THRESHOLDS, in vidshear/upscale/published.py.
 """

@@ -10,6 +10,7 @@ import click
 from vidshear.cli import options
 from vidshear.cli.messages import count, warn
 from vidshear.cli.paper_options import paper_options
+from vidshear.cli.preset_list import split_presets
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
@@ -43,16 +44,6 @@ _COLUMNS = {
 Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 
 
-def _split_methods(
-    _context: click.Context, _option: click.Parameter, words: tuple[str, ...]
-) -> tuple[str, ...]:
-    names = [name.strip().lower() for word in words for name in word.split(",")]
-    for name in names:
-        if name not in (*PRESETS, "all"):
-            raise click.BadParameter(f"{name!r} is not all, or one of {', '.join(PRESETS)}")
-    return tuple(dict.fromkeys(PRESETS if "all" in names else names))
-
-
 @click.command(no_args_is_help=True)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.option(
@@ -62,7 +53,7 @@ def _split_methods(
     "methods",
     multiple=True,
     metavar="NAME,...",
-    callback=_split_methods,
+    callback=split_presets,
     help=f"all, or any of {', '.join(PRESETS)}.  [default: the paper's table; after a bicubic or lanczos "
     "reduction, those two and the tuned presets]",
 )
