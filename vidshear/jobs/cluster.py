@@ -1,5 +1,6 @@
 """Sends segments to a Dask cluster whose workers share the files."""
 
+import asyncio
 import os
 import pickle
 import time
@@ -41,7 +42,6 @@ class ClusterFarm:
                 f"cannot reach the scheduler at {address} ({_one_line(error)}); "
                 "check the address, and that `dask scheduler` runs there"
             ) from error
-        self._executor = self._client.get_executor(pure=False)
         self._threads: int | None = None
         self._counted_at = 0.0
 
@@ -62,7 +62,8 @@ class ClusterFarm:
         schedule = schedule_identity(work.settings, job.info.picture, work.form.size)
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
         parcel = pickle.dumps((work, segment, schedule, library_version()))
-        return self._ask(lambda: self._executor.submit(_task(), vidshear.__version__, parcel))
+        task = self._ask(lambda: self._client.submit(_task(), vidshear.__version__, parcel, pure=False))
+        return asyncio.run_coroutine_threadsafe(_outcome(task), self._client.loop.asyncio_loop)
 
     def collect(self, job: Job, future: Future[Any]) -> None:
         import distributed
@@ -94,6 +95,14 @@ class ClusterFarm:
         return WorkerError(
             f"the scheduler at {self._address} is gone; start it, and run the same command to go on"
         )
+
+
+async def _outcome(task: Any) -> Any:
+    """Dask's own executor takes a result for an error if its worker dies just after handing it over."""
+    try:
+        return await task
+    finally:
+        task.release()  # or Dask would redo a finished segment when its worker is lost
 
 
 def _task() -> Callable[[str, bytes], tuple[str, int, str | None]]:
