@@ -46,11 +46,9 @@ def seconds(
 wall_seconds = partial(seconds, clock=time.perf_counter)
 
 
-def run(*arguments: object, **variables: str) -> None:
+def run(*arguments: object) -> None:
     words = [*COMMAND, *map(str, arguments)]
-    subprocess.run(
-        words, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def looped(clip: Path, times: int, output: Path) -> Path:

@@ -41,3 +41,8 @@ class NotLargerError(SettingsError):
 
 class NotVideoError(InputError):
     """The input is some other kind of file, as opposed to a broken video."""
+
+
+def check_choice(name: str, value: object, allowed: tuple[str, ...]) -> None:
+    if value not in allowed:
+        raise SettingsError(f"{name} {value!r} is unknown; choose one of {', '.join(allowed)}")

@@ -12,8 +12,8 @@ from av.video.reformatter import Interpolation
 from PIL import Image
 
 from scripts.fitting import masters
+from vidshear.kernels.layout import TILE
 
-TILE = 32
 _SHOTS, _TILES = 192, 60_000
 
 # The share of each reduction filter. `catmull-rom` is Pillow's bicubic; the rest are FFmpeg's.

@@ -9,7 +9,7 @@ import click
 
 from vidshear.cli import options
 from vidshear.cli.messages import count, say
-from vidshear.cli.preset_list import split_presets
+from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.cli.tables import print_table
@@ -54,15 +54,9 @@ _COLUMNS = {
     help=f"Use so many frames from across the video.  [default: {_USUAL_FRAMES}]",
 )
 @click.option("--reference", metavar="FILE", help="The input's full-size original: adds it, and PSNR.")
-@click.option(
-    "-m",
-    "--method",
-    "--preset",
+@preset_list_option(
     "presets",
-    multiple=True,
-    metavar="NAME,...",
-    callback=split_presets,
-    help=f"Beside {_BASELINE}: all, or any of {', '.join(PRESETS)}.  [default: {', '.join(_USUAL_PRESETS)}]",
+    f"Beside {_BASELINE}: all, or any of {', '.join(PRESETS)}.  [default: {', '.join(_USUAL_PRESETS)}]",
 )
 @options.size_options
 @options.source_option

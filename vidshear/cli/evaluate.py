@@ -10,11 +10,11 @@ import click
 from vidshear.cli import options
 from vidshear.cli.messages import count, warn
 from vidshear.cli.paper_options import paper_options
-from vidshear.cli.preset_list import split_presets
+from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
+from vidshear.cli.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.tables import print_table
-from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.output import atomic_output, check_output, destination
+from vidshear.errors import SettingsError
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.settings import PRESETS, SOURCES, TUNED_PRESETS, Settings
 from vidshear.upscale.sizes import parse_scale
@@ -46,15 +46,9 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 
 @click.command(no_args_is_help=True)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@click.option(
-    "-m",
-    "--method",
-    "--preset",
+@preset_list_option(
     "methods",
-    multiple=True,
-    metavar="NAME,...",
-    callback=split_presets,
-    help=f"all, or any of {', '.join(PRESETS)}.  [default: the paper's table; after a bicubic or lanczos "
+    f"all, or any of {', '.join(PRESETS)}.  [default: the paper's table; after a bicubic or lanczos "
     "reduction, those two and the tuned presets]",
 )
 @click.option(
@@ -91,7 +85,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 @click.option("--plot", metavar="FILE", help="Draw the study as PNG, SVG or PDF.")
 @paper_options
 @click.option("--each", is_flag=True, help="Also show a row for each input.")
-@click.option("--csv", "csv_path", metavar="FILE", help="Write the rows as CSV; - for standard output.")
+@csv_option
 @options.json_option
 @options.workers_option
 @options.overwrite_option
@@ -122,9 +116,7 @@ def command(
     """
     from vidshear.lab.evaluate import evaluate
     from vidshear.lab.originals import find_originals
-    from vidshear.lab.plots import check_plot
     from vidshear.lab.reduction import Reduction
-    from vidshear.lab.report import as_csv
 
     ratio = parse_scale(scale)
     reduction = Reduction(reduction_name or ("paper" if ratio == 2 else "lanczos"), ratio)
@@ -132,16 +124,10 @@ def command(
         raise SettingsError("--plot draws a study; choose one with --study")
     if study and (baseline or each):
         raise SettingsError("a study gives mean gains over 8tap; leave out --baseline and --each")
-    if as_json and csv_path == "-":
-        raise SettingsError("--json and --csv - would share standard output; give --csv a file name")
+    check_standard_output(csv_path, as_json)
     originals = find_originals(inputs, frames or None, warn)
     paths = [original.path for original in originals]
-    if plot:
-        check_plot(plot, paths, overwrite=overwrite)
-    if csv_path and csv_path != "-":
-        check_output(csv_path, paths, overwrite=overwrite)
-        if plot and destination(plot) == destination(csv_path):
-            raise OutputError(f"{plot}: it is named for both --plot and --csv; choose two names")
+    check_report_files(csv_path, plot, paths, overwrite)
 
     def score(trials: Sequence["Trial"]) -> list["Score"]:
         with ProgressDisplay(quiet) as display:
@@ -173,11 +159,8 @@ def command(
         click.echo(json.dumps(report, indent=1))
     elif csv_path != "-":
         _print_report(report, len(originals), each)
-    if csv_path == "-":
-        click.echo(as_csv(report["rows"]), nl=False)
-    elif csv_path:
-        with atomic_output(csv_path, paths, overwrite=overwrite) as partial:
-            partial.write_bytes(as_csv(report["rows"]))
+    if csv_path:
+        write_csv(csv_path, report["rows"], paths, overwrite)
     if plot and study:
         from vidshear.lab.study_plots import plot_study
 

@@ -68,7 +68,7 @@ def encode(
         reporter = Reporter(display, os.path.basename(output), quiet)
         result = encode_layers(master, output, Settings(preset, source), reporter, **flags)
     record, base, top = result.record, result.base, result.enhancement
-    chosen = record.settings.source if record.settings.uses_source else None
+    chosen = record.settings.used_source
     if not quiet:
         sizes = [format_size(picture.size) for picture in (record.pyramid.base, record.pyramid.master)]
         quality = "lossless" if lossless else f"{top.quality.psnr():.2f} dB"
@@ -118,7 +118,7 @@ def decode(
             layered, output, encoding, Reporter(display, os.path.basename(output), quiet), **flags
         )
     settings, size = result.record.settings, result.record.pyramid.master.size
-    chosen = settings.source if settings.uses_source else None
+    chosen = settings.used_source
     if not quiet:
         method = method_of(settings.preset, chosen)
         say(f"{output}: {count(result.frames, 'frame')} of {format_size(size)}, {method}")

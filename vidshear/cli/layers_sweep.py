@@ -6,11 +6,11 @@ import click
 
 from vidshear.cli.layer_options import QUANTISER, coding_options, run_options
 from vidshear.cli.messages import warn
-from vidshear.cli.preset_list import split_presets
+from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
+from vidshear.cli.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.tables import print_table
-from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.output import atomic_output, check_output, destination
+from vidshear.errors import SettingsError
 from vidshear.lab.layers import choices
 from vidshear.upscale.settings import PRESETS, Settings
 
@@ -44,15 +44,9 @@ def _quantisers(context: click.Context, option: click.Parameter, words: tuple[st
 
 @click.command(no_args_is_help=True)
 @click.argument("paths", nargs=-1, required=True, metavar="MASTER...")
-@click.option(
-    "-m",
-    "--method",
-    "--preset",
+@preset_list_option(
     "methods",
-    multiple=True,
-    metavar="NAME,...",
-    callback=split_presets,
-    help=f"all, or any of {', '.join(PRESETS)}.  [default: {', '.join(choices.SWEEP_METHODS)}]",
+    f"all, or any of {', '.join(PRESETS)}.  [default: {', '.join(choices.SWEEP_METHODS)}]",
 )
 @coding_options
 @click.option(
@@ -79,7 +73,7 @@ def _quantisers(context: click.Context, option: click.Parameter, words: tuple[st
     metavar="N",
     help="Use the first N frames; 0 for all.",
 )
-@click.option("--csv", "csv_path", metavar="FILE", help="Write the rows as CSV; - for standard output.")
+@csv_option
 @click.option("--plot", metavar="FILE", help="Draw the rate-distortion curves as PNG, SVG or PDF.")
 @run_options
 def sweep(
@@ -102,23 +96,15 @@ def sweep(
     from vidshear.lab.layers import sweep as sweeping
     from vidshear.lab.layers.master import open_master
     from vidshear.lab.layers.plot import plot_sweep
-    from vidshear.lab.plots import check_plot
-    from vidshear.lab.report import as_csv
 
     if not choices.LOWEST_QP <= qps[0] + base_offset <= qps[-1] + base_offset <= choices.HIGHEST_QP:
         raise SettingsError(
             f"a base offset of {base_offset} takes a quantiser out of "
             f"{choices.LOWEST_QP} to {choices.HIGHEST_QP}; change --base-offset or --qp"
         )
-    if as_json and csv_path == "-":
-        raise SettingsError("--json and --csv - would share standard output; give --csv a file name")
+    check_standard_output(csv_path, as_json)
     opened = [open_master(path, ratio, codec, frames or None) for path in dict.fromkeys(paths)]
-    if plot:
-        check_plot(plot, paths, overwrite=overwrite)
-    if csv_path and csv_path != "-":
-        check_output(csv_path, paths, overwrite=overwrite)
-        if plot and destination(plot) == destination(csv_path):
-            raise OutputError(f"{plot}: it is named for both --plot and --csv; choose two names")
+    check_report_files(csv_path, plot, paths, overwrite)
     settings = [
         Settings(name, source)
         for name in dict.fromkeys((choices.ANCHOR, *(methods or choices.SWEEP_METHODS)))
@@ -152,11 +138,6 @@ def sweep(
         print_table(f"BD-rates against {choices.ANCHOR}; negative is fewer bits", names | _BD_COLUMNS, shown)
     if csv_path:
         by_curve = {(row["master"], row["method"]): row for row in results}
-        table = as_csv([row | by_curve[row["master"], row["method"]] for row in rows])
-        if csv_path == "-":
-            click.echo(table, nl=False)
-        else:
-            with atomic_output(csv_path, paths, overwrite=overwrite) as partial:
-                partial.write_bytes(table)
+        write_csv(csv_path, [row | by_curve[row["master"], row["method"]] for row in rows], paths, overwrite)
     if plot:
         plot_sweep(plot, rows, overwrite=overwrite)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from vidshear.jobs.segment import Bench, Segment
 
 T = TypeVar("T")
-_WORKER_MODULES = ("vidshear.jobs.slots", "vidshear.kernels.fir")
+WORKER_MODULES = ("vidshear.jobs.slots", "vidshear.kernels.fir")
 
 
 class Farm(Protocol):
@@ -72,7 +72,7 @@ class LocalFarm:
             return
         if self._pool and (self._pool.failure or self._pool.workers > count):
             self.close()
-        self._pool = self._pool or ProcessPool(count, _WORKER_MODULES)
+        self._pool = self._pool or ProcessPool(count, WORKER_MODULES)
         self._pool.grow(count)
 
     def bench_for(self, job: "Job") -> "Bench":

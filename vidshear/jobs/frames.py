@@ -26,8 +26,7 @@ def upscale_here(frames: Iterable[Frame], settings: Settings, size: Size) -> Gen
         plan = make_plan(settings, source, size)
         planes = [np.empty(plane_size[::-1], source.dtype) for plane_size in plan.output.plane_sizes]
         for frame in run:
-            # Read-only or padded planes would be other types to the compiler, with kernels of their own.
-            plan.apply([np.array(plane, order="C") for plane in frame.planes], planes)
+            plan.apply(frame.planes, planes)
             yield Frame(planes, plan.output, frame.pts, frame.duration)
 
 

@@ -213,7 +213,7 @@ class Job:
             size=self.form.size,
             codec=self.form.codec,
             preset=settings.preset,
-            source=settings.source if settings.uses_source else None,
+            source=settings.used_source,
             seconds=time.monotonic() - self._began,
             resumed_frames=self._resumed,
             warnings=tuple(self._warnings),

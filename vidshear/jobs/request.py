@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from vidshear.errors import SettingsError
+from vidshear.errors import SettingsError, check_choice
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
@@ -49,10 +49,7 @@ def make_request(
     segment_frames: int | None = None,
     overwrite: bool = False,
 ) -> Request:
-    if deinterlace not in DEINTERLACE_MODES:
-        raise SettingsError(
-            f"deinterlace {deinterlace!r} is unknown; choose one of {', '.join(DEINTERLACE_MODES)}"
-        )
+    check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
     segment_frames = SEGMENT_FRAMES if segment_frames is None else segment_frames
     if not isinstance(segment_frames, numbers.Integral) or segment_frames < FEWEST_SEGMENT_FRAMES:
         raise SettingsError(

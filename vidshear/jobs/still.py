@@ -8,12 +8,11 @@ from vidshear.errors import OutputError, SettingsError
 from vidshear.jobs.output import PathLike, atomic_output, check_output
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
-from vidshear.upscale.sizes import TypedScale, TypedSize, format_size, parse_target
+from vidshear.upscale.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
 from vidshear.upscale.sources import choose_source
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
 STILL_SUFFIXES = tuple(_KINDS)
-_LONGEST_WEBP_SIDE = 16383
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def upscale_still(
         new_size = target.size_for(still.size, turned=still.turned)
     except SettingsError as error:
         raise type(error)(f"{source_path}: {error}") from error
-    if kind == "WebP" and max(new_size) > _LONGEST_WEBP_SIDE:
+    if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
     if settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(still.coding))
@@ -71,6 +70,4 @@ def upscale_still(
     warnings = [f"{source_path}: {text}" for text in still.warnings] + [
         f"{output_path}: {text}" for text in dropped
     ]
-    return StillResult(
-        still.size, new_size, settings.source if settings.uses_source else None, tuple(warnings)
-    )
+    return StillResult(still.size, new_size, settings.used_source, tuple(warnings))

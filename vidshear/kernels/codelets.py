@@ -74,6 +74,13 @@ def _butterfly(emit: Emitter, a: Complex, b: Complex, twiddle: complex) -> tuple
     return (plus(twiddle.real, 0), plus(twiddle.real, 1)), (plus(-twiddle.real, 0), plus(-twiddle.real, 1))
 
 
+def rotated(emit: Emitter, value: Complex, cosine: ir.Value, sine: ir.Value) -> Complex:
+    return (
+        emit.subtract(emit.multiply(value[0], cosine), emit.multiply(value[1], sine)),
+        emit.add(emit.multiply(value[0], sine), emit.multiply(value[1], cosine)),
+    )
+
+
 def read_spaced(step: int, imaginary: int = 1) -> Callable[..., Read]:
     """Numbers `step` apart, each with its imaginary part `imaginary` after its real part."""
 
@@ -165,18 +172,7 @@ def read_rotated(
     listed = read_listed(emit, length, buffer, line.type(0), places, line)
     first = emit.builder.mul(line, line.type(2 * length))
 
-    def read(k: int) -> Complex:
-        (real, imaginary), cosine, sine = (
-            listed(k),
-            phases.weight(first, 2 * k),
-            phases.weight(first, 2 * k + 1),
-        )
-        return (
-            emit.subtract(emit.multiply(real, cosine), emit.multiply(imaginary, sine)),
-            emit.add(emit.multiply(real, sine), emit.multiply(imaginary, cosine)),
-        )
-
-    return read
+    return lambda k: rotated(emit, listed(k), phases.weight(first, 2 * k), phases.weight(first, 2 * k + 1))
 
 
 def read_two_halves(pitch: int) -> Callable[..., Read]:

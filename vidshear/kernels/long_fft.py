@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from vidshear.kernels.codelets import FORWARD, INVERSE, Complex, Read, Write, codelet
+from vidshear.kernels.codelets import FORWARD, INVERSE, Complex, Read, Write, codelet, rotated
 from vidshear.kernels.jit import subroutine
 from vidshear.kernels.lanes import Buffer, Emitter
 
@@ -42,12 +42,7 @@ def _turned(emit: Emitter, value: Complex, twiddles: Buffer, turn: ir.Value, k: 
         return value
     at = _place(emit, turn.type(0), turn, k)
     cosine, sine = twiddles.weight(at), twiddles.weight(at, 1)
-    if sign == INVERSE:
-        sine = emit.negate(sine)
-    return (
-        emit.subtract(emit.multiply(value[0], cosine), emit.multiply(value[1], sine)),
-        emit.add(emit.multiply(value[0], sine), emit.multiply(value[1], cosine)),
-    )
+    return rotated(emit, value, cosine, emit.negate(sine) if sign == INVERSE else sine)
 
 
 def _read(emit: Emitter, length: int, line: Buffer, start: ir.Value, step: ir.Value) -> Read:

@@ -12,6 +12,7 @@ import numpy as np
 from vidshear.errors import InputError, NotVideoError
 from vidshear.jobs.output import PathLike
 from vidshear.jobs.still import STILL_SUFFIXES
+from vidshear.lab.inputs import check_rereadable
 from vidshear.upscale.colour import LUMA_WEIGHTS
 from vidshear.upscale.picture import Size
 
@@ -78,8 +79,7 @@ def _in_folder(folder: Path, frame_limit: int | None, warn: Callable[[str], None
 
 
 def _opened(path: Path, frame_limit: int | None) -> Original:
-    if os.fspath(path) == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-        raise InputError(f"{path}: a pipe or device cannot be read twice; save it to a file first")
+    check_rereadable(path)
     if path.suffix.lower() in _PICTURE_SUFFIXES:
         from vidshear.video.stills import read_still
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from vidshear.errors import SettingsError
+from vidshear.errors import SettingsError, check_choice
 
 UPSAMPLERS = ("u2", "u4", "u6", "u8", "u12")
 DOWNSAMPLERS = ("d3", "d9", "d13", "d17", "d25")
@@ -33,10 +33,10 @@ class PaperSettings:
     dictionary: str | None = None
 
     def __post_init__(self) -> None:
-        _check_choice("upsampler", self.upsampler, UPSAMPLERS)
-        _check_choice("downsampler", self.downsampler, DOWNSAMPLERS)
+        check_choice("upsampler", self.upsampler, UPSAMPLERS)
+        check_choice("downsampler", self.downsampler, DOWNSAMPLERS)
         if self.dictionary is not None:
-            _check_choice("dictionary", self.dictionary, DICTIONARIES)
+            check_choice("dictionary", self.dictionary, DICTIONARIES)
         if not _is_whole(self.iterations, 0, MOST_ITERATIONS):
             raise SettingsError(
                 f"iterations is {self.iterations!r}; give a whole number from 0 to {MOST_ITERATIONS}"
@@ -50,11 +50,6 @@ class PaperSettings:
             if not (_is_number(value) and math.isfinite(value) and 0 <= value <= highest):
                 raise SettingsError(f"{name} is {value!r}; give a number {wanted}")
             object.__setattr__(self, name, float(value))
-
-
-def _check_choice(name: str, value: object, allowed: tuple[str, ...]) -> None:
-    if value not in allowed:
-        raise SettingsError(f"{name} {value!r} is unknown; choose one of {', '.join(allowed)}")
 
 
 def _is_number(value: object) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from vidshear.errors import SettingsError
+from vidshear.errors import SettingsError, check_choice
 from vidshear.upscale.paper_settings import PaperSettings
 
 TUNED_PRESETS = ("fast", "balanced", "best")
@@ -28,8 +28,7 @@ class Settings:
     def __post_init__(self) -> None:
         choices = {"preset": PRESETS, "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}
         for name, allowed in choices.items():
-            if (value := getattr(self, name)) not in allowed:
-                raise SettingsError(f"{name} {value!r} is unknown; choose one of {', '.join(allowed)}")
+            check_choice(name, getattr(self, name), allowed)
         if not isinstance(self.paper, PaperSettings):
             raise SettingsError(f"paper is {self.paper!r}; pass a vidshear.PaperSettings")
         if self.paper != PaperSettings() and self.preset not in ("paper", "contourlet"):
@@ -42,3 +41,7 @@ class Settings:
     def uses_source(self) -> bool:
         """Whether the source class changes the result, and so is worth finding out."""
         return self.preset in TUNED_PRESETS
+
+    @property
+    def used_source(self) -> str | None:
+        return self.source if self.uses_source else None

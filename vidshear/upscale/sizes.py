@@ -11,6 +11,7 @@ from vidshear.errors import NotLargerError, SettingsError
 from vidshear.upscale.picture import Size
 
 MAX_SIDE = 16384
+MAX_WEBP_SIDE = 16383
 MAX_RATIO = 8
 DEFAULT_LINES = (720, 1080, 2160, 4320)
 LEAST_DEFAULT_RATIO = 1.25

@@ -81,6 +81,10 @@ class Container:
     def is_quicktime(self) -> bool:
         return self.muxer in ("mp4", "mov")
 
+    def holds_aspect(self, codec: str) -> bool:
+        """Whether it can mark pixels that are not square. Matroska leaves that to the bitstream."""
+        return self.muxer == "yuv4mpegpipe" or self.is_quicktime or codec in ("h264", "hevc")
+
 
 CONTAINERS = {
     container.suffix: container

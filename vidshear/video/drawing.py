@@ -5,14 +5,15 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from vidshear.upscale.sizes import MAX_WEBP_SIDE
+
 Box = tuple[int, int, int, int]  # left, top, width, height
-_LONGEST_WEBP_SIDE = 16383
 
 
 def packed_for_browsers(pixels: np.ndarray) -> tuple[str, bytes]:
     """The media type and the file. At its least effort, lossless WebP is as quick as PNG and smaller."""
     stored, image = io.BytesIO(), Image.fromarray(pixels)
-    if max(image.size) > _LONGEST_WEBP_SIDE:
+    if max(image.size) > MAX_WEBP_SIDE:
         image.save(stored, "PNG", compress_level=1)
         return "image/png", stored.getvalue()
     image.save(stored, "WEBP", lossless=True, quality=0, method=0)

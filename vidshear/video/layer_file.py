@@ -56,8 +56,7 @@ def join_layers(
             output.metadata.update(container_tags(master.container, whole))
             copy_chapters(master.container, output, master.origin, whole)
             output.start_encoding()
-            routes = {key: route for key, route in tracks.routes.items() if route.track.type != "attachment"}
-            feed = Feed(master, routes, whole, output.mux, has_edit_lists=False, may_seek=False)
+            feed = Feed(master, tracks.routes, whole, output.mux, has_edit_lists=False, may_seek=False)
             for time, packet in heapq.merge(*map(_timed_packets, layers, added), key=lambda pair: pair[0]):
                 feed.write_until(time)
                 output.mux(packet)

@@ -73,9 +73,13 @@ class Muxer:
         copy_chapters(source.container, output, source.origin, excerpt)
         output.start_encoding()
         output.mux(tracks.covers)
-        routes = {index: route for index, route in tracks.routes.items() if route.track.type != "attachment"}
         self._feed = Feed(
-            source, routes, excerpt, output.mux, has_edit_lists=container.is_quicktime, may_seek=may_seek
+            source,
+            tracks.routes,
+            excerpt,
+            output.mux,
+            has_edit_lists=container.is_quicktime,
+            may_seek=may_seek,
         )
 
     def mux(self, packet: av.Packet) -> None:

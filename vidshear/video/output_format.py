@@ -54,7 +54,7 @@ def choose_format(
     if layout.subsampling:
         picture_colour = info.colour.as_players_assume(info.picture.size)
     colour = _output_colour(info, picture_colour, container, codec, layout, warnings)
-    holds_aspect = container.muxer == "yuv4mpegpipe" or container.is_quicktime or codec in ("h264", "hevc")
+    holds_aspect = container.holds_aspect(codec)
     multiple = (1, 1) if CODECS[codec].takes_odd_sizes else layout.subsampling or (1, 1)
     if isinstance(target, Target):
         size = _choose_size(info, target, multiple, holds_aspect, codec, warnings)

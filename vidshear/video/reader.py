@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import os
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import NamedTuple, Self
 
 import av
@@ -65,10 +64,6 @@ class VideoReader:
 
     def close(self) -> None:
         self.demuxer.close()
-
-    def frame_at(self, seconds: Fraction | float) -> Frame | None:
-        """The frame on screen at that time, or None past the end."""
-        return next(self.frames(self.info.ticks(seconds), covering=True), None)
 
     def frames(
         self, start: int | None = None, end: int | None = None, *, covering: bool = False, seek: bool = True

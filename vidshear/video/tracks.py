@@ -75,7 +75,8 @@ class Tracks:
             self.warnings.append(f"{subject} is dropped, since .{suffix} cannot hold it{remedy}")
             return
         copy_track_tags(stream, route.track, self._excerpt, is_recoded=not isinstance(route, Copier))
-        self.routes[stream.index] = route
+        if stream.type != "attachment":  # which has no packets
+            self.routes[stream.index] = route
         if stream.type == "video" and self._excerpt.start:
             self.warnings.append(
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"

@@ -21,7 +21,7 @@ def shown(path, frame, *, turn=None, **tags):
             stream.set_display_rotation(turn[0], hflip=turn[1])
         container.mux([*stream.encode(frame), *stream.encode(None)])
     with VideoReader(path) as reader:
-        return as_shown(reader.frame_at(0), reader.info)
+        return as_shown(next(reader.frames()), reader.info)
 
 
 def flat(luma, blue=512, red=512):

@@ -127,8 +127,7 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
     # The size is the master's again, so its tags mean what they did, even where they are missing.
     tags = {name: getattr(colour, name) for name in ("matrix", "primaries", "transfer")}
     warnings = form.warnings
-    holds_aspect = container.suffix not in ("mkv", "webm") or form.codec in ("h264", "hevc")
-    if base.sample_aspect != 1 and not holds_aspect:
+    if base.sample_aspect != 1 and not container.holds_aspect(form.codec):
         warnings += (f"the shape of the pixels is dropped, since {form.codec} cannot mark it here; .mov can",)
     return dataclasses.replace(
         form,

@@ -54,7 +54,7 @@ class Pyramid:
     def reduce(self, frame: Frame) -> Frame:
         planes = [np.empty(size[::-1], self.base.dtype) for size in self.base.plane_sizes]
         for reducer, plane, reduced in zip(self._reducers, frame.planes, planes, strict=True):
-            reducer(np.array(plane, order="C"), reduced)
+            reducer(plane, reduced)
         return Frame(planes, self.base, frame.pts, frame.duration)
 
     def predict(

@@ -38,7 +38,7 @@ class Record:
             "LAYERS_VERSION": FORMAT_VERSION,
             "RELEASE": __version__,
             "METHOD": settings.preset,
-            "SOURCE": settings.source if settings.uses_source else _NONE,
+            "SOURCE": settings.used_source or _NONE,
             "SCHEDULE": self.pyramid.schedule(settings) or _NONE,
             "RATIO": f"{self.pyramid.ratio:g}",
             "SIZE": format_size(master.size),

@@ -108,7 +108,7 @@ def _row(master: Master, method: str, quantisers: Quantisers, base: Base | None,
     return {
         "master": master.path,
         "method": method,
-        "source": predicted.settings.source if predicted and predicted.settings.uses_source else None,
+        "source": predicted and predicted.settings.used_source,
         "codec": master.codec,
         "ratio": master.pyramid.ratio,
         "frames": top.quality.frames,

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator
 
+from vidshear.jobs.farm import WORKER_MODULES
 from vidshear.jobs.frames import FrameUpscaler, Ring, upscale_here
 from vidshear.jobs.pool import ProcessPool, worker_count
 
@@ -13,5 +14,5 @@ def frame_upscaler(workers: int | None, notice: Callable[[str], None]) -> Iterat
     if worker_count(workers) == 1 or os.name != "posix":
         yield upscale_here
         return
-    with ProcessPool(workers, preload=("vidshear.jobs.slots", "vidshear.kernels.fir")) as pool:
+    with ProcessPool(workers, preload=WORKER_MODULES) as pool:
         yield Ring(pool, notice)
