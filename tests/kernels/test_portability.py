@@ -14,6 +14,13 @@ vidshear.upscale_plane(numpy.zeros((20, 20), "uint8"), scale=2, preset="fir")
 print(sum(fir._resample.stats.cache_misses.values()))
 """
 
+UNROUNDED = """
+import hashlib, numpy, vidshear
+plane = numpy.random.default_rng(0).random((60, 60))
+for preset in ("fast", "balanced", "best", "paper"):
+    print(preset, hashlib.sha256(vidshear.upscale_plane(plane, scale=1.5, preset=preset)).hexdigest())
+"""
+
 
 def run(arguments, **variables):
     done = subprocess.run(
@@ -33,6 +40,11 @@ def test_twins_match_on_a_generic_cpu_with_index_checks():
 def test_compiles_once_and_outside_the_package(tmp_path):
     assert [run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
     assert list(tmp_path.rglob("*.nbc"))
+
+
+def test_cached_kernels_give_the_same_bits_as_freshly_compiled_ones(tmp_path):
+    fresh, cached = (run(["-c", UNROUNDED], NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert fresh == cached
 
 
 def test_an_unusable_cache_folder_falls_back_on_one_that_lasts(tmp_path):

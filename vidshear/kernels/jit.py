@@ -47,5 +47,9 @@ def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a vector kernel, which Python cannot call."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    """A part of a vector kernel, which Python cannot call.
+
+    Inlined, or a process that has just compiled it would run another copy than the cached kernel holds,
+    and the two may round differently.
+    """
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)(function)
