@@ -67,7 +67,7 @@ def looped(clip: Path, times: int, output: Path) -> Path:
 
 def decoded(clip: Path, count: int) -> list[av.VideoFrame]:
     with av.open(str(clip)) as container:
-        container.streams.video[0].thread_count = 1
+        container.streams.video[0].codec_context.thread_count = 1
         return list(itertools.islice(container.decode(video=0), count))
 
 

@@ -82,8 +82,9 @@ def main(output: Path) -> None:
             "libx264", RATE, {"crf": "12", "threads": "1"}, width=SIZE[0], height=SIZE[1]
         )
         audio = container.add_stream("aac", SAMPLE_RATE, layout="stereo")
-        video.pix_fmt = "yuv420p"
-        video.colorspace = video.color_primaries = video.color_trc = video.color_range = 1  # BT.709, limited
+        codec = video.codec_context
+        codec.pix_fmt = "yuv420p"
+        codec.colorspace = codec.color_primaries = codec.color_trc = codec.color_range = 1  # BT.709, limited
         for number, picture in enumerate(master_frames()):
             frame = av.VideoFrame.from_image(picture.resize(SIZE, Image.Resampling.LANCZOS))
             frame = frame.reformat(format="yuv420p", dst_colorspace="ITU709", dst_color_range="MPEG")

@@ -60,11 +60,12 @@ def make_clip(
     with av.open(f"file:{path}", "w", muxer, container_options=muxer_options or {}) as container:
         quiet = {"x265-params": "log-level=none"} if codec == "libx265" else {}
         stream = container.add_stream(codec, rate, quiet | (options or {}), time_base=time_base)
-        stream.width, stream.height, stream.pix_fmt, stream.thread_count = *size, pix_fmt, 1
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt, encoder.thread_count = *size, pix_fmt, 1
         if fields:
-            stream.options["flags"] = "+ildct"
+            encoder.options["flags"] = "+ildct"
         for name, value in tags.items():
-            setattr(stream, name, value)
+            setattr(encoder, name, value)
         extras = [tone(sound, float(times[-1] * time_base) + 1 / rate), *extras] if sound else extras
         packets = [packet for extra in extras for packet in extra(container) or ()]
         for number, pts in enumerate(times):
@@ -101,7 +102,9 @@ def tone(codec, seconds, *, start=0, rate=48000, layout="stereo", beep_at=None, 
         wave = 0.5 * np.sin(2 * np.pi * 440 * when)
         if beep_at is not None:
             wave *= (beep_at <= when + start) & (when + start < beep_at + 0.1)
-        frame = av.AudioFrame.from_ndarray(np.tile(wave, (stream.channels, 1)).astype("f4"), "fltp", layout)
+        frame = av.AudioFrame.from_ndarray(
+            np.tile(wave, (stream.codec_context.channels, 1)).astype("f4"), "fltp", layout
+        )
         frame.sample_rate, frame.pts, frame.time_base = rate, round(start * rate), Fraction(1, rate)
         return [*stream.encode(frame), *stream.encode(None)]
 

@@ -1,12 +1,12 @@
 """Luma planes with real detail, and the measures that the quality tests share."""
 
 import numpy as np
-import skimage.data
+import pytest
 from PIL import Image
 
 
 def photograph(name="astronaut", side=288):
-    picture = np.asarray(Image.fromarray(getattr(skimage.data, name)()).convert("L"))
+    picture = np.asarray(Image.fromarray(getattr(pytest.importorskip("skimage.data"), name)()).convert("L"))
     return np.round(16 + picture[:side, 100 : 100 + side] * (219 / 255)).astype(np.uint8)
 
 

@@ -8,7 +8,7 @@ import pytest
 import vidshear
 
 ROOT = Path(vidshear.__file__).parent
-LAYERS = ["cli", "lab", "jobs", "video", "upscale", "shearlet", "resample", "kernels", "errors"]
+LAYERS = ["cli", "lab", "jobs", "video", "upscale", "shearlet", "resample", "kernels", "filesystem", "errors"]
 HOMES = {
     "av": "video",
     "PIL": "video",

@@ -94,7 +94,7 @@ def _real_shot(data: Path, held_out: bool, random: np.random.Generator, length: 
         random.integers(n - m + 1) for n, m in zip(clip.shape, (length * pace, height, width), strict=True)
     )
     frames = clip[start : start + length * pace : pace, top : top + height, left : left + width]
-    return np.array([_resized(frame, scale) for frame in frames])
+    return np.array([_resized(frame, float(scale)) for frame in frames])
 
 
 def _collage(available: list[np.ndarray], random: np.random.Generator) -> np.ndarray:

@@ -8,7 +8,18 @@ import pytest
 from av.stream import Disposition
 from PIL import Image
 
-from tests.clips import beep_time, decode, make_clip, packets_of, says, subtitles, tone, track_of, upscale
+from tests.clips import (
+    beep_time,
+    decode,
+    make_clip,
+    packets_of,
+    says,
+    start_command,
+    subtitles,
+    tone,
+    track_of,
+    upscale,
+)
 
 CUES = [(40, 200, "<i>été</i> <b>{x}</b>"), (280, 120, "two\nlines")]
 
@@ -124,3 +135,13 @@ def test_a_camera_s_own_tags_and_timecode_are_kept(tmp_path):
     after = decode(tmp_path / "out.mov")
     assert after.metadata["com.apple.quicktime.make"] == "Maker"
     assert after.tracks[0][2]["timecode"] == "01:02:03:04"
+
+
+@pytest.mark.parametrize("suffix", ["mkv", "mp4"])
+def test_tags_that_are_not_utf8_keep_their_bytes_and_the_run_is_silent(tmp_path, suffix):
+    source = make_clip(tmp_path / "in.mkv", extras=[lambda file: file.metadata.update(title="cafXXX")])
+    source.write_bytes(source.read_bytes().replace(b"cafXXX", b"caf\xe9\xe8!"))
+    output = tmp_path / f"out.{suffix}"
+    run = start_command(source, output, "--scale", 2, "--preset", "fir", "--workers", 1, "--quiet")
+    assert (run.communicate()[1], run.returncode) == ("", 0)
+    assert b"caf\xe9\xe8!" in output.read_bytes()

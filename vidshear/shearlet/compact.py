@@ -102,8 +102,8 @@ def _convolved(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 def _summed(*filters: np.ndarray) -> np.ndarray:
-    shape = np.max([taps.shape for taps in filters], axis=0)
-    return np.sum([np.pad(taps, ((shape - taps.shape) // 2)[:, None]) for taps in filters], axis=0)
+    shape = np.array([taps.shape for taps in filters]).max(0)
+    return np.array([np.pad(taps, ((shape - taps.shape) // 2)[:, None]) for taps in filters]).sum(0)
 
 
 def _response(taps: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import cast
 
 import av
 import numpy as np
@@ -15,6 +14,7 @@ from vidshear.upscale.sources import CodingEvidence
 from vidshear.video.decoder import Decoder
 from vidshear.video.demux import Demuxer
 from vidshear.video.pixels import Layout, planes_of, side_data_of
+from vidshear.video.pyav import memory_of
 from vidshear.video.sampling import sample_runs
 
 _FRAMES_PER_RUN = 12
@@ -146,9 +146,7 @@ def _quantiser(frame: av.VideoFrame) -> float | None:
     if data.nb_blocks:
         # Each block's fifth integer is its change from the frame's quantiser.
         offset, strides = data.blocks_offset + 16, (data.block_size,)
-        quantisers = data.qp + np.ndarray(
-            (data.nb_blocks,), np.int32, cast(memoryview, data), offset, strides
-        )
+        quantisers = data.qp + np.ndarray((data.nb_blocks,), np.int32, memory_of(data), offset, strides)
     if data.codec_type == VideoEncParamsType.MPEG2:
         return _for_step(float(quantisers.mean()))
     if not quantisers.any():

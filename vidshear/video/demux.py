@@ -8,10 +8,10 @@ from fractions import Fraction
 from typing import Self
 
 import av
-from av.stream import Stream
 
 from vidshear.video.log import captured_errors, errors_in
 from vidshear.video.opening import display_name, is_cover, is_pipe, main_video, open_input
+from vidshear.video.pyav import fraction, stream_of
 
 # Files of these kinds are joined and recorded with no regard for their clocks.
 _SPLICED_FORMATS = {"mpegts", "mpeg", "hls"}
@@ -70,7 +70,7 @@ class Demuxer:
 
     @property
     def time_base(self) -> Fraction:
-        return self.video.time_base or Fraction(1, av.time_base)
+        return fraction(self.video.time_base) or Fraction(1, av.time_base)
 
     def peek(self) -> Iterator[av.Packet]:
         """The coming packets, which `packets` will yield again."""
@@ -97,7 +97,7 @@ class Demuxer:
         self.faults, self._new_faults = self.faults + self._new_faults, 0
 
     def of_video(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
-        return (packet for packet in packets if packet.stream.index == self.video.index)
+        return (packet for packet in packets if stream_of(packet).index == self.video.index)
 
     def rewind(self) -> None:
         """Not every format can seek to its very first packet, so this opens the file again."""
@@ -122,13 +122,13 @@ class Demuxer:
         splicer = _Splicer() if self.may_jump else None
         for packet in self._read_past_errors():
             shift = -self.origin
-            if splicer and not is_cover(packet.stream):
+            if splicer and not is_cover(stream_of(packet)):
                 shift += splicer.offset_for(packet)
                 self.has_jumped |= splicer.has_jumped
             shift_packet(packet, shift)
             if packet.pts is not None and not packet.is_discard:
                 self.reached = max(self.reached, (packet.pts + (packet.duration or 0)) * packet.time_base)
-            if packet.stream.index == self.video.index:
+            if stream_of(packet).index == self.video.index:
                 self.video_bytes_end = (packet.pos or 0) + packet.size
                 self.video_packets = None if self.video_packets is None else self.video_packets + 1
             self._new_faults += packet.is_corrupt
@@ -185,7 +185,7 @@ class _Splicer:
         self._expected: dict[int, Fraction] = {}
 
     def offset_for(self, packet: av.Packet) -> Fraction:
-        stream: Stream = packet.stream
+        stream = stream_of(packet)
         if stream.type not in ("video", "audio") or (time := packet_time(packet)) is None:
             return self._latest
         offset = self._offsets.get(stream.index, self._latest)

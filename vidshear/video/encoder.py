@@ -75,7 +75,7 @@ class Encoder:
             threading = {"svtav1-params": f"lp={min(cpus.bit_length(), 6)}"}
         elif form.codec == "raw":
             context.thread_count = 1
-        context.options = merge_options(form.codec, threading, form.options)
+        context.options = {**merge_options(form.codec, threading, form.options)}
 
     def _open(self) -> None:
         form = self._form

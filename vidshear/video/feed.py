@@ -8,6 +8,7 @@ import av
 
 from vidshear.video.demux import Demuxer, packet_time, shift_packet
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.pyav import stream_of
 from vidshear.video.recoding import Recoder
 
 # Seconds by which a file's tracks may be stored apart; also how long a subtitle may have been showing.
@@ -71,7 +72,7 @@ class Feed:
         )
 
     def _take(self, packet: av.Packet) -> None:
-        index = packet.stream.index
+        index = stream_of(packet).index
         if index == self._source.video.index:
             self._read_to = packet_time(packet) or self._read_to
         if index not in self._routes:
@@ -87,10 +88,10 @@ class Feed:
     @staticmethod
     def _is_long_hidden(packet: av.Packet) -> bool:
         """Sound that the input's edit list cuts off, as opposed to its encoder's run-up."""
-        return packet.stream.type == "audio" and (packet_time(packet) or 0) < -_LONGEST_RUN_UP
+        return stream_of(packet).type == "audio" and (packet_time(packet) or 0) < -_LONGEST_RUN_UP
 
     def _fit_into_excerpt(self, packet: av.Packet) -> bool:
-        excerpt, unit, kind = self._excerpt, packet.time_base, packet.stream.type
+        excerpt, unit, kind = self._excerpt, packet.time_base, stream_of(packet).type
         begins = (packet.pts or 0) * unit
         ends = begins + (packet.duration or 0) * unit
         if kind == "subtitle" and ends > begins:
@@ -103,8 +104,8 @@ class Feed:
             return False
         if excerpt.start:
             if kind == "video" and packet.is_keyframe and begins >= excerpt.start:
-                self._begun.add(packet.stream.index)
-            if kind == "video" and packet.stream.index not in self._begun:
+                self._begun.add(stream_of(packet).index)
+            if kind == "video" and stream_of(packet).index not in self._begun:
                 return False
             # Without an edit list, sound from before zero would shift the whole file.
             if begins < excerpt.start and not (
@@ -115,7 +116,7 @@ class Feed:
         return True
 
     def _write(self, packet: av.Packet) -> None:
-        self._write_recoded(self._routes[packet.stream.index], packet)
+        self._write_recoded(self._routes[stream_of(packet).index], packet)
 
     def _write_recoded(self, route: Recoder, old: av.Packet | None) -> None:
         track = route.track

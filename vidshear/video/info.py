@@ -19,6 +19,7 @@ from vidshear.video.demux import Demuxer
 from vidshear.video.filters import Converter, chroma_siting
 from vidshear.video.opening import check_size
 from vidshear.video.pixels import Layout, is_rgb, planes_of
+from vidshear.video.pyav import fraction
 from vidshear.video.sampling import sample_runs
 
 _HIGHEST_USUAL_RATE = 240
@@ -118,7 +119,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
         ),
         colour=colour,
         hdr10=hdr10,
-        sample_aspect=demuxer.video.sample_aspect_ratio or Fraction(1),
+        sample_aspect=fraction(demuxer.video.sample_aspect_ratio) or Fraction(1),
         display_matrix=struct.unpack_from("9i", matrix) if matrix else None,
         time_base=demuxer.time_base / fields,
         rate=_nominal_rate(demuxer, decoder, has_times) * fields,
@@ -141,9 +142,9 @@ def _first_packets(demuxer: Demuxer, count: int) -> Iterator[av.Packet]:
 
 def _nominal_rate(demuxer: Demuxer, decoder: Decoder, has_times: bool) -> Fraction:
     stream = demuxer.video
-    average, guessed = stream.average_rate, stream.guessed_rate
+    average, guessed = fraction(stream.average_rate), fraction(stream.guessed_rate)
     # A bare stream's demuxer says 25 whatever the bitstream says.
-    if not has_times and (coded := decoder.context.framerate) and coded <= _HIGHEST_USUAL_RATE:
+    if not has_times and (coded := fraction(decoder.context.framerate)) and coded <= _HIGHEST_USUAL_RATE:
         return coded
     if average and average <= _HIGHEST_USUAL_RATE:
         return guessed if guessed and abs(guessed / average - 1) < 0.01 else average

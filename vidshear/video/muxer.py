@@ -14,6 +14,7 @@ from vidshear.video.encoder import Encoder
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.feed import Feed
 from vidshear.video.output_format import OutputFormat
+from vidshear.video.pyav import open_to_write
 from vidshear.video.tags import container_tags, copy_chapters, tags_without_a_box
 from vidshear.video.tracks import Tracks
 
@@ -23,8 +24,7 @@ def open_output(path: str | os.PathLike[str], container: Container) -> OutputCon
     options = {"max_interleave_delta": str(2 * av.time_base)}
     if container.is_quicktime:
         options["movflags"] = "+faststart"
-    url = f"file:{os.fspath(path)}"
-    return av.open(url, "w", container.muxer, container_options=options, metadata_errors="surrogateescape")
+    return open_to_write(f"file:{os.fspath(path)}", container.muxer, container_options=options)
 
 
 class Muxer:

@@ -1,6 +1,7 @@
 """Opens an input, or says why it is no video."""
 
 import codecs
+import errno
 import os
 import stat
 
@@ -9,47 +10,18 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 
 from vidshear.errors import InputError, NotVideoError
+from vidshear.filesystem import is_terminal
 from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.codecs import PIPE
 from vidshear.video.log import captured_errors, errors_in, reason
+from vidshear.video.pyav import open_to_read
 
 # FFmpeg draws text files as if they were terminal art.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
 _VIDEO_SUFFIXES = {
-    *(
-        "mp4",
-        "m4v",
-        "mov",
-        "3gp",
-        "3g2",
-        "mkv",
-        "webm",
-        "avi",
-        "wmv",
-        "asf",
-        "flv",
-        "f4v",
-        "ogv",
-        "mxf",
-        "dv",
-    ),
-    *(
-        "ts",
-        "m2ts",
-        "mts",
-        "mpg",
-        "mpeg",
-        "m2v",
-        "vob",
-        "y4m",
-        "ivf",
-        "264",
-        "h264",
-        "265",
-        "hevc",
-        "rm",
-        "rmvb",
-    ),
+    *("mp4", "m4v", "mov", "3gp", "3g2", "mkv", "webm", "avi", "wmv", "asf", "flv", "f4v", "ogv", "mxf"),
+    *("dv", "ts", "m2ts", "mts", "mpg", "mpeg", "m2v", "vob", "y4m", "ivf", "264", "h264", "265", "hevc"),
+    *("rm", "rmvb"),
 }
 
 
@@ -66,7 +38,7 @@ def open_input(path: str | os.PathLike[str]) -> tuple[InputContainer, list[str]]
     """Also gives the demuxer's complaints: opening reads some seconds, and they are not made again."""
     name = display_name(path)
     if os.fspath(path) == PIPE:
-        if os.isatty(0):
+        if is_terminal(0):
             raise InputError(f"{name}: it is a terminal; pipe a video in, or give a file name")
         url, protocol = "fd:", "fd"
     else:
@@ -74,14 +46,12 @@ def open_input(path: str | os.PathLike[str]) -> tuple[InputContainer, list[str]]
         url, protocol = f"file:{name}", "file"
     with captured_errors() as messages:
         try:
-            container = av.open(
+            container = open_to_read(
                 url,
-                "r",
                 # Opening decodes a frame or two, so the limit must hold from here on.
                 options={"max_pixels": str((MAX_SIDE + 64) ** 2)},
                 # The whitelist keeps playlists off the network; the pattern type keeps `%d` a name.
                 container_options={"protocol_whitelist": protocol, "pattern_type": "none"},
-                metadata_errors="surrogateescape",
             )
         except av.FFmpegError as error:
             raise _refusal(path, reason(error, messages)) from error
@@ -98,7 +68,7 @@ def main_video(container: InputContainer, name: str) -> av.VideoStream:
         raise NotVideoError(f"{name}: it holds {holds}; give a file with a video track")
     if videos[0].codec_context is None:
         raise InputError(f"{name}: its video codec is unknown; convert it with the program that made it")
-    check_size((videos[0].width, videos[0].height), name)
+    check_size((videos[0].codec_context.width, videos[0].codec_context.height), name)
     return videos[0]
 
 
@@ -119,10 +89,11 @@ def _check_file(name: str) -> None:
         status = os.stat(name)
         if stat.S_ISREG(status.st_mode):
             open(name, "rb").close()
-    except (FileNotFoundError, NotADirectoryError):
-        remedy = "only local files are read, so download it first" if "://" in name else "check the name"
-        raise InputError(f"{name}: no such file; {remedy}") from None
     except OSError as error:
+        # Windows calls a name with `*`, `?` or `:` in it invalid.
+        if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.EINVAL):
+            remedy = "only local files are read, so download it first" if "://" in name else "check the name"
+            raise InputError(f"{name}: no such file; {remedy}") from None
         raise InputError(f"{name}: cannot read it ({error.strerror}); check its permissions") from error
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{name}: this is a folder; give a video file, or use `vidshear batch`")

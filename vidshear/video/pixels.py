@@ -9,6 +9,7 @@ import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
 from vidshear.upscale.picture import PictureFormat
+from vidshear.video.pyav import memory_of
 
 _SUBSAMPLINGS = {"444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1), "410": (4, 4)}
 _DEPTHS = (8, 9, 10, 12, 14, 16)
@@ -82,6 +83,6 @@ def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:
     dtype = np.dtype("<u2" if frame.format.components[0].bits > 8 else "u1")
     shapes = ((plane, (plane.height, plane.width), plane.line_size) for plane in frame.planes)
     return [
-        np.ndarray(shape, dtype, cast(memoryview, plane), strides=(stride, dtype.itemsize))
+        np.ndarray(shape, dtype, memory_of(plane), strides=(stride, dtype.itemsize))
         for plane, shape, stride in shapes
     ]

@@ -37,16 +37,17 @@ def _decoded(source: Any, packet: av.Packet | None) -> list[Any]:
 
 class SoundRecoder:
     def __init__(self, source: Any, output: OutputContainer, codec: str) -> None:
-        self._source = source
+        self._source, sound = source, source.codec_context
         rates = av.Codec(codec, "w").audio_rates
-        rate = source.sample_rate if not rates or source.sample_rate in rates else 48000
-        channels = min(source.channels, len(_USUAL_LAYOUTS))
+        rate = sound.sample_rate if not rates or sound.sample_rate in rates else 48000
+        channels = min(sound.channels, len(_USUAL_LAYOUTS))
         layout = "4.0" if (codec, channels) == ("aac", 4) else _USUAL_LAYOUTS[channels - 1]
         self.track = _untyped(output).add_stream(codec, rate, layout=layout)
+        self._encoder = encoder = self.track.codec_context
         if codec != "flac":
-            self.track.bit_rate = _BITS_PER_CHANNEL * channels
-        elif source.format and source.format.bits > 16:
-            self.track.format = "s32"
+            encoder.bit_rate = _BITS_PER_CHANNEL * channels
+        elif sound.format and sound.format.bits > 16:
+            encoder.format = "s32"
         self._shape: tuple[object, ...] = ()
         self._resampler: av.AudioResampler | None = None
         self._next_pts: int | None = None
@@ -56,8 +57,8 @@ class SoundRecoder:
             # Broadcasts switch between stereo and surround.
             if (shape := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._shape:
                 yield from self._encode(None)
-                self._shape = shape
-                self._resampler = av.AudioResampler(self.track.format, self.track.layout, self.track.rate)
+                self._shape, encoder = shape, self._encoder
+                self._resampler = av.AudioResampler(encoder.format, encoder.layout, encoder.rate)
             frame.time_base = self._source.time_base
             yield from self._encode(frame)
         if packet is None:
@@ -65,7 +66,7 @@ class SoundRecoder:
             yield from self.track.encode(None)
 
     def _encode(self, frame: av.AudioFrame | None) -> Iterator[av.Packet]:
-        rate = self.track.rate
+        rate = self._encoder.rate
         for piece in self._resampler.resample(frame) if self._resampler else ():
             stated = None if piece.pts is None else round(piece.pts * (piece.time_base or 0) * rate)
             if self._next_pts is None:
@@ -76,7 +77,7 @@ class SoundRecoder:
             yield from self._put(piece)
 
     def _put(self, piece: av.AudioFrame) -> list[av.Packet]:
-        piece.pts, piece.time_base = self._next_pts, Fraction(1, self.track.rate)
+        piece.pts, piece.time_base = self._next_pts, Fraction(1, self._encoder.rate)
         self._next_pts = (self._next_pts or 0) + piece.samples
         return self.track.encode(piece)
 
@@ -118,19 +119,19 @@ class VideoRecoder:
     """For a further video track, which keeps its size."""
 
     def __init__(self, source: Any, output: OutputContainer, codec: str) -> None:
-        self._source = source
+        self._source, picture = source, source.codec_context
         settings = CODECS[codec]
         self.track = _untyped(output).add_stream(
             settings.encoder,
             source.average_rate or 25,
             {**settings.options, "crf": str(settings.default_crf)},
             time_base=source.time_base,
-            width=source.width + source.width % 2,
-            height=source.height + source.height % 2,
+            width=picture.width + picture.width % 2,
+            height=picture.height + picture.height % 2,
         )
         for tag in ("color_range", "colorspace", "color_primaries", "color_trc"):
-            setattr(self.track, tag, getattr(source, tag))
-        self.track.sample_aspect_ratio = source.sample_aspect_ratio or Fraction(1)
+            setattr(self.track.codec_context, tag, getattr(picture, tag))
+        self.track.codec_context.sample_aspect_ratio = source.sample_aspect_ratio or Fraction(1)
         self._last_pts: int | None = None
 
     def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:

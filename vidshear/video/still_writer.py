@@ -128,7 +128,7 @@ def _deep_png(pixels: np.ndarray) -> bytes:
 
     height, width, channels = pixels.shape
     frame = av.VideoFrame(width, height, _DEEP_FORMATS[channels])
-    rows = np.frombuffer(frame.planes[0], ">u2").reshape(height, -1)  # type: ignore[call-overload]
+    rows = np.frombuffer(memory_of(frame.planes[0]), ">u2").reshape(height, -1)
     rows[:, : width * channels] = pixels.reshape(height, -1)
     encoder = av.CodecContext.create("png", "w")
     assert isinstance(encoder, av.VideoCodecContext)

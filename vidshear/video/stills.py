@@ -17,6 +17,7 @@ from PIL import ExifTags, Image, TiffImagePlugin
 from vidshear.errors import InputError, SettingsError
 from vidshear.upscale.sizes import check_sides
 from vidshear.upscale.sources import CodingEvidence
+from vidshear.video.pyav import memory_of
 
 Tag = ExifTags.Base
 Chunk = tuple[bytes, bytes]  # of a PNG file: its type and its data
@@ -256,7 +257,7 @@ def _deep_pixels(data: bytes, codec: str) -> np.ndarray:
     sample = np.dtype(">u2" if frame.format.is_big_endian else "<u2")
     channels = len(frame.format.components) // len(frame.planes)
     planes = [
-        np.frombuffer(plane, sample).reshape(frame.height, -1)[:, : frame.width * channels]  # type: ignore[call-overload]
+        np.frombuffer(memory_of(plane), sample).reshape(frame.height, -1)[:, : frame.width * channels]
         for plane in frame.planes
     ]
     if len(planes) >= 3:

@@ -14,6 +14,7 @@ from vidshear.video.codecs import Container
 from vidshear.video.demux import Demuxer
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.opening import is_cover
+from vidshear.video.pyav import open_to_write, stream_of
 from vidshear.video.recoding import Recoder, SoundRecoder, TextRecoder, VideoRecoder
 from vidshear.video.tags import copy_track_tags
 
@@ -24,8 +25,8 @@ _KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "attachmen
 class Copier:
     def __init__(self, source: Stream, output: OutputContainer) -> None:
         self.track = output.add_stream_from_template(source, opaque=True)
-        if source.type == "video" and _codec_of(source) == "hevc" and output.format.name in ("mp4", "mov"):
-            self.track.codec_tag = "hvc1"
+        if self.track.codec_context and _codec_of(source) == "hevc" and output.format.name in ("mp4", "mov"):
+            self.track.codec_context.codec_tag = "hvc1"
 
     def __call__(self, packet: av.Packet | None) -> Iterable[av.Packet]:
         return () if packet is None else (packet,)
@@ -59,7 +60,11 @@ class Tracks:
 
     def _add_track(self, stream: Stream) -> None:
         suffix, subject = self._container.suffix, describe_track(stream)
-        if stream.type == "audio" and stream.codec_context and not getattr(stream, "sample_rate", 0):
+        if (
+            isinstance(stream, av.AudioStream)
+            and stream.codec_context
+            and not stream.codec_context.sample_rate
+        ):
             self.warnings.append(f"{subject} is dropped, since it is empty")
             return
         route: Recoder
@@ -95,7 +100,7 @@ class Tracks:
 
     def _conversion(self, stream: Stream) -> Callable[[Stream, OutputContainer], Recoder] | None:
         container = self._container
-        if not _codec_of(stream):
+        if not stream.codec_context:
             return None
         if stream.type == "audio":
             return lambda source, output: SoundRecoder(source, output, container.sound_codec or "")
@@ -107,7 +112,7 @@ class Tracks:
 
     def _takes(self, stream: Stream, add: Callable[[Stream, OutputContainer], object]) -> bool:
         """Only a trial tells: the lists of what a container supports are wrong both ways."""
-        trial = av.open(io.BytesIO(), "w", format=self._container.muxer)
+        trial = open_to_write(io.BytesIO(), self._container.muxer)
         try:
             add(stream, trial)
             trial.start_encoding()
@@ -122,7 +127,7 @@ class Tracks:
         muxer, kind = self._container.muxer, _COVER_TYPES.get(_codec_of(stream) or "")
         # FFmpeg yields the covers first.
         first_packets = itertools.islice(self._source.peek(), len(self._source.container.streams))
-        packet = next((packet for packet in first_packets if packet.stream.index == stream.index), None)
+        packet = next((packet for packet in first_packets if stream_of(packet).index == stream.index), None)
         if packet is not None and kind and muxer == "matroska":
             tags = {key.lower(): value for key, value in stream.metadata.items()}
             track: Any = self._output.add_attachment(
