@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from tests.systems import posix_only
 from vidshear.kernels import cache
 
 UPSCALE = """
@@ -15,10 +17,13 @@ print(sum(fir._resample.stats.cache_misses.values()))
 """
 
 UNROUNDED = """
-import hashlib, numpy, vidshear
+import gc, hashlib, numba, numpy, vidshear
 plane = numpy.random.default_rng(0).random((60, 60))
 for preset in ("fast", "balanced", "best", "paper"):
     print(preset, hashlib.sha256(vidshear.upscale_plane(plane, scale=1.5, preset=preset)).hexdigest())
+kernels = [found for found in gc.get_objects() if isinstance(found, numba.core.registry.CPUDispatcher)]
+ours = [kernel.stats for kernel in kernels if kernel.stats.cache_path]
+print(sum(len(stats.cache_hits) for stats in ours), sum(len(stats.cache_misses) for stats in ours))
 """
 
 
@@ -39,20 +44,57 @@ def test_twins_match_on_a_generic_cpu_with_index_checks():
 
 def test_compiles_once_and_outside_the_package(tmp_path):
     assert [run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
-    assert list(tmp_path.rglob("*.nbc"))
+    assert list(tmp_path.rglob("*.kernel"))
 
 
 def test_cached_kernels_give_the_same_bits_as_freshly_compiled_ones(tmp_path):
-    fresh, cached = (run(["-c", UNROUNDED], NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert fresh == cached
+    fresh, cached = (run(["-c", UNROUNDED], NUMBA_CACHE_DIR=str(tmp_path)).split() for _ in range(2))
+    assert fresh[:-2] == cached[:-2]
+    compiled = fresh[-1]
+    assert int(compiled) > 5 and (fresh[-2:], cached[-2:]) == (["0", compiled], [compiled, "0"])
 
 
+def test_a_cache_hit_does_not_load_the_compiler(tmp_path):
+    """This rests on private parts of Numba."""
+    script = UPSCALE + "import sys; print('numba.np.linalg' in sys.modules)"
+    runs = [run(["-c", script], NUMBA_CACHE_DIR=str(tmp_path)).split() for _ in range(2)]
+    assert runs == [["1", "True"], ["0", "False"]]
+
+
+def test_a_damaged_cache_heals(tmp_path):
+    run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path))
+    [entry] = tmp_path.rglob("*.kernel")
+    for spoilt in (b"", entry.read_bytes()[:-99] + bytes(99)):
+        entry.write_bytes(spoilt)
+        assert [run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
+
+
+def test_signatures_compiled_at_once_each_keep_their_own_code(tmp_path):
+    check = (
+        "\nassert (vidshear.upscale_plane(numpy.full((20, 20), 9, '{0}'), scale=2, preset='fir') == 9).all()"
+    )
+    scripts = [(UPSCALE.replace("uint8", "{0}") + check).format(kind) for kind in ("uint8", "uint16")]
+    with ThreadPoolExecutor() as threads:
+        for misses in ("1", "0"):
+            runs = threads.map(lambda script: run(["-c", script], NUMBA_CACHE_DIR=str(tmp_path)), scripts)
+            assert [output.strip() for output in runs] == [misses] * 2
+
+
+def test_another_cpu_has_another_cache_folder(monkeypatch):
+    ours = cache._fingerprint()
+    assert all(cache._processor()[:1])
+    monkeypatch.setattr(cache, "_processor", lambda: ["another"])
+    assert cache._fingerprint() != ours
+
+
+@posix_only("XDG_CACHE_HOME")
 def test_an_unusable_cache_folder_falls_back_on_one_that_lasts(tmp_path):
     (tmp_path / "file").touch()
     variables = {"NUMBA_CACHE_DIR": str(tmp_path / "file"), "XDG_CACHE_HOME": str(tmp_path / "file")}
     assert [run(["-c", UPSCALE], TMPDIR=str(tmp_path), **variables).strip() for _ in range(2)] == ["1", "0"]
 
 
+@posix_only("permission bits")
 def test_a_fallback_folder_that_others_can_write_is_not_trusted(tmp_path):
     planted = tmp_path / "shared"
     planted.mkdir()

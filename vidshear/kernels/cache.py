@@ -3,8 +3,10 @@
 import contextlib
 import hashlib
 import importlib.util
+import itertools
 import os
 import platform
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,7 +15,17 @@ from pathlib import Path
 
 import platformdirs
 
+from vidshear.filesystem import check_writable
+
 _NUMBA_SWITCHES = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK")
+
+
+def _processor() -> list[str]:
+    """A home folder may be shared by machines with different CPUs."""
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as file:
+        first = itertools.takewhile(str.strip, file)
+        return [line for line in first if re.match("model name|flags|Features|CPU part", line)]
+    return [platform.machine(), os.environ.get("PROCESSOR_IDENTIFIER", "")]
 
 
 def _fingerprint() -> str:
@@ -24,7 +36,7 @@ def _fingerprint() -> str:
     numba = importlib.util.find_spec("numba")
     installed = os.stat(numba.origin).st_mtime if numba and numba.origin else None
     switches = [os.environ.get(name) for name in _NUMBA_SWITCHES]
-    digest.update(repr((__file__, sys.version, platform.machine(), installed, switches)).encode())
+    digest.update(repr((__file__, sys.version, _processor(), installed, switches)).encode())
     return digest.hexdigest()[:16]
 
 
@@ -55,6 +67,6 @@ def cache_folder() -> Path:
     for root in _roots():
         with contextlib.suppress(OSError):
             Path(root, name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=Path(root, name)).close()
+            check_writable(Path(root, name))
             return Path(root, name)
     return Path(tempfile.mkdtemp(prefix="vidshear-kernels-"))

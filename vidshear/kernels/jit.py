@@ -1,10 +1,15 @@
 """Decorators that compile kernels."""
 
 import contextlib
+import hashlib
+import os
+import pickle
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import serialize
 from numba.core.caching import FunctionCache
 
 from vidshear.kernels.cache import cache_folder
@@ -12,19 +17,59 @@ from vidshear.kernels.cache import cache_folder
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _QuickCache(FunctionCache):
+class _Entries:
+    """A kernel's machine code, in one checksummed file for each signature and CPU.
+
+    Numba's own store has an index that processes overwrite without a lock, and trusts half-written files.
+    Here a damaged entry is a miss, and so is compiled and written again.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+
+    def _path(self, key: Any) -> Path:
+        return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.kernel"
+
+    def load(self, key: Any) -> Any:
+        with contextlib.suppress(OSError):
+            stored = self._path(key).read_bytes()
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                stored_key, code = pickle.loads(stored[32:])
+                return code if stored_key == key else None
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        """A full disk only costs the next run its compiling."""
+        path, content = self._path(key), serialize.dumps((key, code))
+        partial = path.with_suffix(f".{os.urandom(4).hex()}")
+        with contextlib.suppress(OSError):
+            try:
+                partial.write_bytes(hashlib.sha256(content).digest() + content)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        with _our_cache_folder():
+            super().__init__(function)
+        self._cache_file = _Entries(function)
+
+
+class _QuickCache(_Cache):
     """Skips loading the compiler's libraries, which is most of a worker's start and needless on a hit."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return self._load_overload(signature, context)
-        except (AttributeError, OSError, TypeError):  # a busy file, or a Numba that works otherwise
+        except (AttributeError, TypeError):  # a Numba that works otherwise
             return super().load_overload(signature, context)
 
 
 @contextlib.contextmanager
 def _our_cache_folder() -> Iterator[None]:
-    """Numba reads the folder when it decorates; the host program's own kernels keep theirs."""
+    """Numba insists on a writable folder; the host program's own kernels keep theirs."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
         yield
@@ -34,15 +79,15 @@ def _our_cache_folder() -> Iterator[None]:
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, release the GIL, and keep the machine code in `cache_folder()`."""
-    with _our_cache_folder():
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that allocates nothing, and so needs none of Numba's runtime."""
-    with _our_cache_folder():
-        dispatcher = numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)(function)
-        dispatcher._cache = _QuickCache(function)
+    dispatcher = numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function)
+    dispatcher._cache = _QuickCache(function)
     return dispatcher
 
 

@@ -1,5 +1,6 @@
 """A plan holds the taps, schedule and tables for one video; workers only apply it."""
 
+import contextlib
 import dataclasses
 import hashlib
 from collections.abc import Callable, Sequence
@@ -81,4 +82,5 @@ def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> No
     plan = make_plan(settings, source, size)
     planes = ([np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (plan.source, plan.output))
     plan.apply(*planes)
-    _compiled_marker(settings, source, size).touch()
+    with contextlib.suppress(OSError):
+        _compiled_marker(settings, source, size).touch()
