@@ -3,13 +3,15 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
 
-from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, upscale, wait_until
+from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, start_command, upscale, wait_until
+from tests.systems import posix_only
 from vidshear.errors import WorkerError
 from vidshear.jobs.cluster import ClusterFarm
 from vidshear.jobs.request import Observer
@@ -18,8 +20,8 @@ distributed = pytest.importorskip("distributed")
 
 
 @contextlib.contextmanager
-def dask(*arguments, **options):
-    command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
+def dask(*arguments, python=sys.executable, **options):
+    command = [python, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, **options) as process:
         try:
             yield process
@@ -54,6 +56,7 @@ def farm(address):
         yield farm
 
 
+@posix_only("SIGSTOP")
 def test_a_killed_worker_s_segment_is_redone(tmp_path, address, farm):
     source = make_clip(tmp_path / "in.mp4", 300, options=OPEN_GOP, fields="tff", sound="aac")
     folder = tmp_path / "out.mkv.vidshear"
@@ -123,3 +126,21 @@ def test_a_lost_scheduler_is_one_line(tmp_path):
             process.kill()
             [line] = run.stderr.read().splitlines()
     assert run.returncode == 4 and "is gone" in line
+
+
+@pytest.mark.parametrize("joins", ["before", "later"])
+def test_a_worker_on_another_python_is_named(tmp_path, joins):
+    if not (python := os.environ.get("VIDSHEAR_OTHER_PYTHON")):
+        pytest.skip("VIDSHEAR_OTHER_PYTHON does not name another version of Python that has Dask")
+    source = make_clip(tmp_path / "in.mp4")
+    with scheduler(tmp_path) as (_, address), contextlib.ExitStack() as stack:
+        if joins == "before":
+            stack.enter_context(worker(address, tmp_path, python=python))
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(1)
+        run = stack.enter_context(start_command(source, tmp_path / "out.mp4", "--scheduler", address))
+        if joins == "later":
+            assert "waiting for a worker" in run.stderr.readline()
+            stack.enter_context(worker(address, tmp_path, python=python))
+        [line] = run.stderr.read().splitlines()
+    assert run.returncode == 4 and re.search(r"worker tcp://\S+ has Python 3\.\d+, not 3\.", line)

@@ -3,7 +3,9 @@
 import asyncio
 import os
 import pickle
+import sys
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from typing import Any
@@ -23,6 +25,25 @@ _CENSUS_SECONDS = 5
 # Enough to keep the workers busy while this process joins a finished video.
 _SEGMENTS_PER_THREAD = 4
 _FEWEST_UNDER_WAY = 64
+_PYTHON = "{}.{}".format(*sys.version_info)
+
+# This travels as text, since another Python would crash on bytecode. So it can speak for a worker that
+# joins late with the wrong Python, or that lacks this vidshear.
+_TASK = """
+def upscale_segment(python, version, parcel):
+    import importlib, sys, distributed
+
+    worker = distributed.get_worker().address
+    if (theirs := "{}.{}".format(*sys.version_info)) != python:
+        return worker, 0, f"has Python {theirs}, not {python}; use the same version everywhere"
+    try:
+        theirs = importlib.import_module("vidshear").__version__
+    except ImportError:
+        return worker, 0, f"has no vidshear; install version {version} on every worker"
+    if theirs != version:
+        return worker, 0, f"has vidshear {theirs}, not {version}; install the same version everywhere"
+    return worker, *importlib.import_module("vidshear.jobs.cluster").run_parcel(parcel)
+"""
 
 
 class ClusterFarm:
@@ -36,7 +57,10 @@ class ClusterFarm:
         self._address = address
         try:
             # As the default client it would take over the calling program's own Dask work.
-            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            with warnings.catch_warnings(
+                action="ignore", category=distributed.versions.VersionMismatchWarning
+            ):
+                self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Dask has no one kind for a bad address, a refusal and missing keys
             raise WorkerError(
                 f"cannot reach the scheduler at {address} ({_one_line(error)}); "
@@ -44,6 +68,21 @@ class ClusterFarm:
             ) from error
         self._threads: int | None = None
         self._counted_at = 0.0
+        try:
+            self._check_pythons()
+        except BaseException:
+            self.close()
+            raise
+
+    def _check_pythons(self) -> None:
+        versions = self._ask(self._client.get_versions)
+        machines = {f"the scheduler at {self._address}": versions["scheduler"]}
+        machines |= {f"worker {address}": found for address, found in versions["workers"].items()}
+        for name, found in machines.items():
+            if (theirs := ".".join(found["host"]["python"].split(".")[:2])) != _PYTHON:
+                raise WorkerError(
+                    f"{name} has Python {theirs}, not {_PYTHON}; use the same version everywhere"
+                )
 
     def admit(self, job: Job) -> None:
         job.prepare(always_segmented=True)
@@ -62,7 +101,12 @@ class ClusterFarm:
         schedule = schedule_identity(work.settings, job.info.picture, work.form.size)
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
         parcel = pickle.dumps((work, segment, schedule, library_version()))
-        task = self._ask(lambda: self._client.submit(_task(), vidshear.__version__, parcel, pure=False))
+        names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
+        call, key = (
+            "exec(task) or upscale_segment(python, version, parcel)",
+            f"segment-{os.urandom(16).hex()}",
+        )
+        task = self._ask(lambda: self._client.submit(eval, call, names, key=key))
         return asyncio.run_coroutine_threadsafe(_outcome(task), self._client.loop.asyncio_loop)
 
     def collect(self, job: Job, future: Future[Any]) -> None:
@@ -103,26 +147,6 @@ async def _outcome(task: Any) -> Any:
         return await task
     finally:
         task.release()  # or Dask would redo a finished segment when its worker is lost
-
-
-def _task() -> Callable[[str, bytes], tuple[str, int, str | None]]:
-    """A nested function travels whole, so it can also speak for a worker that lacks this vidshear."""
-
-    def upscale_segment(version: str, parcel: bytes) -> tuple[str, int, str | None]:
-        import importlib
-
-        import distributed
-
-        worker = distributed.get_worker().address
-        try:
-            theirs = importlib.import_module("vidshear").__version__
-        except ImportError:
-            return worker, 0, f"has no vidshear; install version {version} on every worker"
-        if theirs != version:
-            return worker, 0, f"has vidshear {theirs}, not {version}; install the same version everywhere"
-        return worker, *importlib.import_module("vidshear.jobs.cluster").run_parcel(parcel)
-
-    return upscale_segment
 
 
 def run_parcel(parcel: bytes) -> tuple[int, str | None]:
