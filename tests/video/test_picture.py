@@ -3,6 +3,7 @@
 import struct
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
@@ -117,6 +118,39 @@ def test_hdr10_metadata_is_kept(tmp_path, codec):
     assert result.codec == (codec or "hevc") and colour_tags(frames[1]) == colour_tags(frames[0])
     assert after.light == before.light == (1000, 400)
     assert list(map(float, after.display)) == pytest.approx(list(map(float, before.display)), abs=1e-4)
+
+
+@pytest.mark.parametrize("segment_frames", [8, 500])
+@pytest.mark.parametrize("suffix", ["mp4", "mov"])
+def test_hdr10_is_also_in_the_container(tmp_path, suffix, segment_frames):
+    coding = {"pix_fmt": "yuv420p10le", "tags": HDR_TAGS, "options": {"x264-params": HDR10}}
+    source, output = make_clip(tmp_path / "in.mp4", 16, sound="aac", **coding), tmp_path / f"out.{suffix}"
+    upscale(source, output, codec="h264", segment_frames=segment_frames)
+    assert_same_pictures(decode(source), after := decode(output))
+    assert after.tracks[0][2]["handler_name"] == "VideoHandler" and after.codecs == ["h264", "aac"]
+    display = struct.pack(">8H2I", 13250, 34500, 7500, 3000, 34000, 16000, 15635, 16450, 10000000, 50)
+    assert b"mdcv" + display in output.read_bytes()
+    # FFmpeg reads the boxes: without its packets' own notes, the video still has its light levels.
+    with av.open(str(output)) as container:
+        video = container.streams.video[0]
+        strip = av.BitStreamFilterContext("filter_units=remove_types=6", video)
+        frames = (f for p in container.demux(video) for bare in strip.filter(p) for f in video.decode(bare))
+        assert Hdr10.of(next(frames)) == Hdr10.of(after.frames[0]) == Hdr10.of(decode(source).frames[0])
+
+
+@pytest.mark.parametrize(("codec", "highest"), [("h264", 51), ("hevc", 51), ("av1", 63), ("vp9", 63)])
+def test_both_ends_of_the_crf_range_are_obeyed(tmp_path, codec, highest):
+    def noise(number, size):
+        return np.random.default_rng(number).integers(256, size=(*size[::-1], 3), dtype=np.uint8)
+
+    source, sizes = make_clip(tmp_path / "in.mkv", 3, draw=noise, options={"qp": "0"}), []
+    for crf in (0, 0.4, 8, highest - 8, highest):
+        result = upscale(source, tmp_path / "out.mkv", codec=codec, crf=crf, overwrite=True)
+        assert says(result, "CRF is raised") == (codec == "av1" and crf < 1)
+        sizes.append((tmp_path / "out.mkv").stat().st_size)
+    assert min(sizes[:2]) > sizes[2] > sizes[3] > sizes[4]
+    with pytest.raises(SettingsError, match="out of range"):
+        upscale(source, tmp_path / "past.mkv", codec=codec, crf=highest + 0.5)
 
 
 @pytest.mark.parametrize(("suffix", "codec"), [("webm", "vp9"), ("mkv", "vp9"), ("mov", "prores")])

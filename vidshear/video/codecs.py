@@ -23,6 +23,7 @@ class Codec:
     parameters: str | None = None
     holds_hdr10: bool = False
     takes_odd_sizes: bool = False
+    lowest_crf: int = 0
 
 
 CODECS = {
@@ -45,6 +46,7 @@ CODECS = {
         63,
         "svtav1-params",
         holds_hdr10=True,
+        lowest_crf=1,  # FFmpeg takes 0 for no CRF at all, and SVT-AV1 then uses 35
     ),
     "vp9": Codec(
         "libvpx-vp9", {"cpu-used": "4", "row-mt": "1"}, {"lossless": "1"}, 24, 63, takes_odd_sizes=True

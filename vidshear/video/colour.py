@@ -13,6 +13,7 @@ BT709, BT470BG, SMPTE170M, BT2020 = 1, 5, 6, 9
 SRGB, PQ, HLG = 13, 16, 18
 LIMITED, FULL = 1, 2
 _RESERVED = (0, 3)
+_DISPLAY_UNITS = [50000] * 8 + [10000] * 2
 # Where the first chroma sample lies, from the first luma sample (0) to the last that it covers (1).
 _SITINGS = {
     "left": (0.0, 0.5),
@@ -99,6 +100,19 @@ class Hdr10:
             light = struct.unpack_from("2I", bytes(data))
         return cls(display, light) if display or light else None
 
+    def boxes(self) -> dict[bytes, bytes]:
+        """The same facts for an MP4's sample entry, where Apple's players and YouTube look for them."""
+        boxes = {}
+        if self.display:
+            counts = (round(value * unit) for value, unit in zip(self.display, _DISPLAY_UNITS, strict=True))
+            limits = [0xFFFF] * 8 + [0xFFFFFFFF] * 2
+            boxes[b"mdcv"] = struct.pack(
+                ">8H2I", *(max(0, min(pair)) for pair in zip(counts, limits, strict=True))
+            )
+        if self.light:
+            boxes[b"clli"] = struct.pack(">2H", *(min(level, 0xFFFF) for level in self.light))
+        return boxes
+
     def parameters(self, codec: str) -> list[str]:
         """The entries for that encoder's own list of parameters."""
         display_key, light_key = {
@@ -108,10 +122,9 @@ class Hdr10:
         }[codec]
         entries = []
         if self.display:
-            units = [50000] * 8 + [10000] * 2
             texts = [
                 f"{float(value):.6f}" if codec == "av1" else str(round(value * unit))
-                for value, unit in zip(self.display, units, strict=True)
+                for value, unit in zip(self.display, _DISPLAY_UNITS, strict=True)
             ]
             entries.append("{}=G({},{})B({},{})R({},{})WP({},{})L({},{})".format(display_key, *texts))
         if self.light:

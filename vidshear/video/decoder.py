@@ -2,21 +2,14 @@
 
 import collections
 import heapq
-import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import av
 
 from vidshear.video.demux import Demuxer
-from vidshear.video.log import captured_errors, errors_in
+from vidshear.video.log import captured_errors, errors_in, means
 
-# Logged as errors by files that play perfectly.
-_HARMLESS = re.compile(
-    r"SEI|mmco|number of reference frames|co located POCs|APP fields|overread \d|VUI|RPU|T\.35|"
-    r"Invalid frame dimensions 0x0|low_delay flag|unknown obu type|Unknown Metadata",
-    re.IGNORECASE,
-)
 _LONGEST_B_RUN = 16
 
 
@@ -69,7 +62,7 @@ class Decoder:
             except av.FFmpegError:
                 self._demuxer.faults += 1
                 return []
-        complained = any(not _HARMLESS.search(text) for _, text in errors_in(messages))
+        complained = any(not means(text, "harmless") for _, text in errors_in(messages))
         self._demuxer.faults += complained or any(frame.is_corrupt for frame in frames)
         return frames
 

@@ -2,24 +2,19 @@
 
 import collections
 import os
-import re
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Self
 
 import av
 
-from vidshear.video.log import captured_errors, errors_in
+from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.opening import display_name, is_cover, is_pipe, main_video, open_input
 from vidshear.video.pyav import fraction, stream_of
 
 # Files of these kinds are joined and recorded with no regard for their clocks.
 _SPLICED_FORMATS = {"mpegts", "mpeg", "hls"}
 _MOST_ERRORS_IN_A_ROW = 100
-# Of the complaints about a file's head, only these mean that data was passed over. Most are about quirks.
-_SKIPPED_DATA = re.compile(
-    r"EBML number|exceeds containing|Unknown-sized|(CRC|Packet|checksum) mismatch|bad header|damaged|desync"
-)
 
 
 class Demuxer:
@@ -58,8 +53,8 @@ class Demuxer:
         self.video_bytes_end = 0
         self._is_at_start = True
         self._begin()
-        self._ends_early = any("prematurely" in text for text in complaints)
-        self._new_faults += any(_SKIPPED_DATA.search(text) for text in complaints)
+        self._ends_early = any(means(text, "ends early") for text in complaints)
+        self._new_faults += any(means(text, "skipped data") for text in complaints)
         self.video_packets: int | None = 0  # read so far; unknown after a seek
 
     def _begin(self) -> None:

@@ -13,7 +13,7 @@ from vidshear.errors import OutputError, SettingsError
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CODECS
 from vidshear.video.filters import Converter
-from vidshear.video.log import captured_details, captured_errors, reason
+from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.output_format import OutputFormat, merge_options
 from vidshear.video.pixels import Frame, Layout, planes_of
 
@@ -90,8 +90,7 @@ class Encoder:
                     f"({reason(error, messages)}); change the encoder options, the size or the codec"
                 ) from error
         # A mistake in the encoder's own list of parameters is only logged.
-        signs = ("Error parsing option", "Unknown option", "Invalid value for")
-        mistakes = [text.strip().rstrip(".") for _, _, text in messages if text.startswith(signs)]
+        mistakes = [text.strip().rstrip(".") for _, _, text in messages if means(text, "bad option")]
         mistakes += [f"{key} is unknown" for key in self.context.options]
         if mistakes:
             raise SettingsError(

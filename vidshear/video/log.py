@@ -11,6 +11,32 @@ from vidshear.errors import InputError
 
 Message = tuple[int, str, str]  # level, sender, text
 
+# Every phrase of FFmpeg's log that vidshear relies on. The tests look for each in FFmpeg's libraries.
+PHRASES = {
+    # Logged as errors by files that play perfectly.
+    "harmless": (
+        *("SEI", "mmco", "number of reference frames", "co located POCs", "APP fields", "overread ", "VUI"),
+        *(
+            "RPU",
+            "T.35",
+            "Invalid frame dimensions 0x0",
+            "low_delay flag",
+            "Unknown OBU type",
+            "Unknown Metadata",
+        ),
+    ),
+    # Of the complaints about a file's head, only these mean that data was passed over. Most are about quirks.
+    "skipped data": (
+        *("EBML number", "exceeds containing", "Unknown-sized", "CRC mismatch", "Packet mismatch"),
+        *("checksum mismatch", "bad header", "damaged", "desync"),
+    ),
+    "ends early": ("prematurely",),
+    "network": ("not on whitelist",),
+    "too large": ("Picture size ",),
+    "no index": ("moov atom not found",),
+    "bad option": ("Error parsing option", "Unknown option", "Invalid value for"),
+}
+
 _level_lock = threading.Lock()
 logging.getLogger("libav").addHandler(logging.NullHandler())
 
@@ -49,6 +75,10 @@ def as_input_errors(name: str) -> Iterator[None]:
         raise InputError(
             f"{name}: FFmpeg cannot process it ({error.strerror}); convert it to .mkv"
         ) from error
+
+
+def means(text: str, meaning: str) -> bool:
+    return any(phrase.lower() in text.lower() for phrase in PHRASES[meaning])
 
 
 def errors_in(messages: list[Message]) -> list[tuple[str, str]]:

@@ -13,6 +13,7 @@ from vidshear.video.demux import Demuxer, packet_time
 from vidshear.video.encoder import Encoder
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.feed import Feed
+from vidshear.video.mp4_boxes import ExtraBoxes
 from vidshear.video.output_format import OutputFormat
 from vidshear.video.pyav import open_to_write
 from vidshear.video.tags import container_tags, copy_chapters, tags_without_a_box
@@ -38,7 +39,8 @@ class Muxer:
         may_seek: bool,
         leave_out: Collection[int],
     ) -> None:
-        self._form, self._cpus, self._leave_out = form, cpus, leave_out
+        self._path, self._form, self._cpus, self._leave_out = path, form, cpus, leave_out
+        self._boxes: ExtraBoxes | None = None
         self._output = open_output(path, form.container)
         self._feed: Feed | None = None
         self.warnings: list[str] = []
@@ -47,7 +49,7 @@ class Muxer:
                 self._carry_over(source, excerpt, may_seek)
             else:
                 self._add_video()
-                self._output.start_encoding()
+                self._write_header()
         except BaseException:
             self.abandon()
             raise
@@ -56,6 +58,11 @@ class Muxer:
         self.encoder = Encoder(self._form, self._cpus, self._output)
         assert self.encoder.stream is not None
         return self.encoder.stream
+
+    def _write_header(self) -> None:
+        if self._form.hdr10 and self._form.container.is_quicktime and self.encoder.stream:
+            self._boxes = ExtraBoxes(self.encoder.stream, self._form.hdr10.boxes())
+        self._output.start_encoding()
 
     def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
         output, container = self._output, self._form.container
@@ -71,7 +78,7 @@ class Muxer:
             else:
                 output.container_options["movflags"] += "+use_metadata_tags"
         copy_chapters(source.container, output, source.origin, excerpt)
-        output.start_encoding()
+        self._write_header()
         output.mux(tracks.covers)
         self._feed = Feed(
             source,
@@ -92,10 +99,14 @@ class Muxer:
         if self._feed:
             self._feed.finish()
         self._output.close()
+        if self._boxes:
+            self._boxes.insert(self._path)
 
     def abandon(self) -> None:
         """Closing always writes the index, and fast start would then copy the whole file: remove it first."""
         with contextlib.suppress(OSError):
-            os.unlink(self._output.name.removeprefix("file:"))
+            os.unlink(self._path)
         with contextlib.suppress(av.FFmpegError):
             self._output.close()
+        with contextlib.suppress(OSError):
+            os.unlink(self._path)  # Windows removes only a closed file

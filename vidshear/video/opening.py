@@ -13,7 +13,7 @@ from vidshear.errors import InputError, NotVideoError
 from vidshear.filesystem import is_terminal
 from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.codecs import PIPE
-from vidshear.video.log import captured_errors, errors_in, reason
+from vidshear.video.log import captured_errors, errors_in, means, reason
 from vidshear.video.pyav import open_to_read
 
 # FFmpeg draws text files as if they were terminal art.
@@ -104,11 +104,11 @@ def _check_file(name: str) -> None:
 
 def _refusal(path: str | os.PathLike[str], cause: str) -> InputError:
     name = display_name(path)
-    if "whitelist" in cause:
+    if means(cause, "network"):
         return InputError(
             f"{name}: it points to the network, which is never opened; download the video first"
         )
-    if cause.startswith("Picture size"):
+    if means(cause, "too large"):
         return InputError(
             f"{name}: its picture is past the limit of {MAX_SIDE} pixels a side; use a smaller input"
         )
@@ -116,7 +116,7 @@ def _refusal(path: str | os.PathLike[str], cause: str) -> InputError:
         return InputError(f"{name}: no video can be read from it ({cause}); pipe y4m, NUT or Matroska")
     if not _has_video_suffix(name) or _is_text(name):
         return NotVideoError(f"{name}: this is not a video; give a video file")
-    if "moov atom" in cause:
+    if means(cause, "no index"):
         cause = "its index is missing"
     return InputError(
         f"{name}: the file is incomplete, damaged or no video ({cause}); copy or download it again"

@@ -10,7 +10,7 @@ import av
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import CODECS, Container, Encoding
-from vidshear.video.colour import BT709, FULL, LIMITED, UNSPECIFIED, Colour
+from vidshear.video.colour import BT709, FULL, LIMITED, UNSPECIFIED, Colour, Hdr10
 from vidshear.video.info import VideoInfo
 from vidshear.video.pixels import Layout
 
@@ -37,6 +37,7 @@ class OutputFormat:
     display_matrix: tuple[int, ...] | None
     time_base: Fraction
     rate: Fraction
+    hdr10: Hdr10 | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -67,10 +68,11 @@ def choose_format(
     matrix = _scaled_matrix(info, size)
     if matrix and container.muxer == "yuv4mpegpipe":
         warnings.append("the rotation or mirroring is dropped, since y4m cannot hold it")
+    options = _encoder_options(info, encoding, codec, layout, colour, warnings)
     return OutputFormat(
         container=container,
         codec=codec,
-        options=_encoder_options(info, encoding, codec, layout, colour),
+        options=options,
         picture=dataclasses.replace(info.picture, size=size, alpha=layout.alpha),
         picture_colour=picture_colour,
         layout=layout,
@@ -79,6 +81,7 @@ def choose_format(
         display_matrix=matrix,
         time_base=info.time_base,
         rate=info.rate,
+        hdr10=info.hdr10 if CODECS[codec].holds_hdr10 else None,
         warnings=tuple(warnings),
     )
 
@@ -205,15 +208,20 @@ def _scaled_matrix(info: VideoInfo, size: Size) -> tuple[int, ...] | None:
 
 
 def _encoder_options(
-    info: VideoInfo, encoding: Encoding, name: str, layout: Layout, colour: Colour
+    info: VideoInfo, encoding: Encoding, name: str, layout: Layout, colour: Colour, warnings: list[str]
 ) -> dict[str, str]:
     codec = CODECS[name]
     quality: Mapping[str, str] = {}
     if encoding.lossless:
         quality = codec.lossless or {}
     elif encoding.crf is not None or (codec.default_crf and not _RATE_CONTROLS & encoding.options.keys()):
-        crf = codec.default_crf if encoding.crf is None else encoding.crf
-        quality = {"crf": f"{crf:g}" if name in ("h264", "hevc") else str(round(crf or 0))}
+        crf = (codec.default_crf or 0) if encoding.crf is None else encoding.crf
+        if crf < codec.lowest_crf:
+            crf = codec.lowest_crf
+            warnings.append(
+                f"the CRF is raised to {crf}, the lowest that {name} has; --lossless loses nothing"
+            )
+        quality = {"crf": f"{crf:g}" if name in ("h264", "hevc") else str(round(crf))}
     tags = {"chroma_sample_location": colour.siting} if colour.siting else {}
     if name == "prores":
         tags["profile"] = "hq" if layout.subsampling == (2, 1) else "4444"

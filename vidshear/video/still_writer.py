@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin, TiffImagePlugin, TiffTags
 
+from vidshear.video.pyav import memory_of
 from vidshear.video.stills import DESCRIPTIVE_TAGS, PNG_TEXT_CHUNKS, Still, Tag, png_chunks
 
 _LOSSY_QUALITY = 95
