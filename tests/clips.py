@@ -167,8 +167,8 @@ def upscale(path, output, *, observer=None, farm=None, **flags):
     return outcome
 
 
-def start_command(*arguments, **options):
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options)
+def start_command(*arguments, command=COMMAND, **options):
+    return subprocess.Popen([*command, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options)
 
 
 def wait_until(condition, seconds=60):

@@ -27,7 +27,10 @@ class OutputError(VidshearError):
             errno.ENAMETOOLONG: "choose a shorter name",
             errno.EPIPE: "see why the program that reads it stopped",
         }
-        remedy = remedies.get(error.errno or 0, "choose a place that you can write to")
+        # Windows reports a closed pipe as an invalid argument.
+        is_closed_pipe = error.errno == errno.EINVAL and path == "standard output"
+        number = errno.EPIPE if is_closed_pipe else error.errno or 0
+        remedy = remedies.get(number, "choose a place that you can write to")
         return cls(f"{path}: cannot write ({error.strerror or error}); {remedy}")
 
 

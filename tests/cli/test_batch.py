@@ -1,11 +1,12 @@
 import json
 import shutil
+from pathlib import Path
 
-import psutil
 import pytest
 from PIL import Image
 
 from tests.clips import cut_short, decode, make_clip
+from tests.systems import CAN_LINK, workers_of
 from vidshear.cli.main import run
 from vidshear.jobs.batch import plan_batch
 from vidshear.jobs.farm import LocalFarm
@@ -26,7 +27,8 @@ def library(tmp_path, monkeypatch):
     cut_short(make_clip(folder / "broken.mp4"))
     cut_short(make_clip(folder / "cut.mkv", 50))
     (folder / "old [b]/b.txt").write_text("notes\n" * 999)
-    (folder / "old [b]/circle").symlink_to(folder)
+    if CAN_LINK:
+        (folder / "old [b]/circle").symlink_to(folder)
     Image.new("RGB", (32, 32)).save(folder / "poster.jpg")
     return folder
 
@@ -34,11 +36,11 @@ def library(tmp_path, monkeypatch):
 def batch(capfd, *arguments):
     status = run(["batch", *arguments, *FLAGS, "--json"])
     lines = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
-    return status, {line["input"].removeprefix("films/"): line["status"] for line in lines}
+    return status, {Path(line["input"]).as_posix().removeprefix("films/"): line["status"] for line in lines}
 
 
 def files(folder):
-    return {str(p.relative_to(folder)): p.stat().st_mtime_ns for p in folder.rglob("*") if p.is_file()}
+    return {p.relative_to(folder).as_posix(): p.stat().st_mtime_ns for p in folder.rglob("*") if p.is_file()}
 
 
 def test_a_library_is_mirrored_past_its_bad_files_and_nothing_is_done_twice(library, capfd):
@@ -53,11 +55,20 @@ def test_a_library_is_mirrored_past_its_bad_files_and_nothing_is_done_twice(libr
     assert files(library / "up") == made
 
 
+def test_wildcards_are_expanded_and_brackets_are_text(library, capfd):
+    patterns = [str(Path("films/?.mp4")), str(Path("films/old [b]/*.avi")), "films/*.mov"]
+    found = {"a.mp4": "planned", "old [b]/b.avi": "planned", "*.mov": "failed"}
+    assert batch(capfd, *patterns, "-o", "up", "--dry-run") == (1, found)
+
+
 def test_a_dry_run_lists_the_plan_and_writes_nothing(library, capfd):
     run(["batch", "films", "-o", "up", "--dry-run", "--format", "webm", *FLAGS])
     printed = capfd.readouterr()
     [row] = [line for line in printed.out.splitlines() if "b.avi" in line]
-    assert " ".join(row.split()) == "films/old [b]/b.avi planned 64x48 to 128x96 12 up/old [b]/b.webm"
+    assert (
+        " ".join(row.replace("\\", "/").split())
+        == "films/old [b]/b.avi planned 64x48 to 128x96 12 up/old [b]/b.webm"
+    )
     assert printed.err.splitlines()[-1] == "7 files, 3 planned, 3 skipped, 1 failed"
     assert not (library.parent / "up").exists()
 
@@ -76,7 +87,7 @@ def test_clashes_are_caught_before_any_work(library, capfd, arguments, words):
     before = files(library.parent)
     assert run(["batch", *arguments, *FLAGS]) == 1
     [message] = capfd.readouterr().err.splitlines()
-    assert words in message and files(library.parent) == before
+    assert words in message.replace("\\", "/") and files(library.parent) == before
 
 
 def test_a_file_given_twice_is_planned_once_and_the_output_folder_not_at_all(library):
@@ -87,12 +98,12 @@ def test_a_file_given_twice_is_planned_once_and_the_output_folder_not_at_all(lib
 
 
 def test_one_pool_serves_all_files_and_is_replaced_if_it_dies(library):
-    others, workers = set(psutil.Process().children()), []
+    others, workers = workers_of(), []
 
     class Watcher(Observer):
         def progress(self, done, total):
             if not done:
-                workers.extend(set(psutil.Process().children()) - others)
+                workers.extend(workers_of() - others)
                 if len(workers) == 2:
                     workers[-1].kill()
 

@@ -1,6 +1,7 @@
 import csv
 import json
 import sys
+from pathlib import Path
 
 import av
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from PIL import Image
 
 import vidshear
+from tests.systems import IS_WINDOWS, needs
 from vidshear.cli.evaluate import STUDY_NAMES
 from vidshear.cli.main import run
 from vidshear.lab.metrics import psnr
@@ -65,7 +67,8 @@ def test_scores_are_those_of_the_public_function(capsys):
     for row in found["rows"]:
         ours = restored(rings(), row["method"], Reduction("bicubic", 1.5), paper=papers.get(row["method"]))
         assert row["psnr"] == pytest.approx(psnr(ours[2:-2, 2:-2], rings()[2:-2, 2:-2]))
-        assert row["gain"] == pytest.approx(row["psnr"] - found["rows"][0]["psnr"]) and row["seconds"] > 0
+        assert row["gain"] == pytest.approx(row["psnr"] - found["rows"][0]["psnr"])
+        assert row["seconds"] > 0 or IS_WINDOWS  # whose CPU clock ticks 64 times a second
 
 
 def test_colour_is_scored_as_limited_range_luma(capsys):
@@ -102,11 +105,15 @@ def test_other_files_in_a_folder_are_skipped_with_a_warning(capsys, folder):
     (folder / "set/notes.txt").write_text("These are the pictures.\n")
     assert run(["evaluate", "set", "set/grey.png", "-m", "8tap", "--csv", "-", "--workers", "1"]) == 0
     out, err = capsys.readouterr()
-    assert [row["input"] for row in csv.DictReader(out.splitlines())] == ["set/colour.bmp", "set/grey.png"]
+    assert [Path(row["input"]).as_posix() for row in csv.DictReader(out.splitlines())] == [
+        "set/colour.bmp",
+        "set/grey.png",
+    ]
     assert "notes.txt: skipped" in err
 
 
 @pytest.mark.parametrize(("name", "points"), list(zip(STUDY_NAMES, (25, 11, 30, 6), strict=True)))
+@needs("matplotlib")
 def test_each_study_varies_its_part_and_draws_a_plot(capsys, name, points):
     rows = report(capsys, "set/grey.png", "--study", name, "--plot", "plot.png", "--iterations", "3")["rows"]
     assert len({row["psnr"] for row in rows}) == len(rows) == points
@@ -136,8 +143,12 @@ def test_each_study_varies_its_part_and_draws_a_plot(capsys, name, points):
         ("set --scales 0,x", "0,3,4"),
         ("set --plot plot.png", "--study"),
         ("set --study scales --plot plot.txt", ".svg"),
-        ("set --study scales --plot set/grey.png --overwrite", "is the input"),
-        ("set --study scales --plot both.png --csv both.png", "two names"),
+        pytest.param(
+            "set --study scales --plot set/grey.png --overwrite", "is the input", marks=needs("matplotlib")
+        ),
+        pytest.param(
+            "set --study scales --plot both.png --csv both.png", "two names", marks=needs("matplotlib")
+        ),
         ("set --study scales -m nedi", "one method"),
         ("set --study scales --scales 0,2", "leave out --scales"),
         ("set --csv clip.mkv", "--overwrite"),

@@ -3,15 +3,11 @@
 import contextlib
 import json
 import os
-import pty
-import resource
-import signal
 import socket
 import subprocess
 import sys
 
 import av
-import psutil
 import pytest
 
 from tests.clips import (
@@ -23,6 +19,15 @@ from tests.clips import (
     tone,
     upscale,
     wait_until,
+)
+from tests.systems import (
+    OWN_GROUP,
+    file_size_limit,
+    have_ended,
+    interruptible,
+    posix_only,
+    press_ctrl_c,
+    workers_of,
 )
 from vidshear.cli.main import run
 from vidshear.errors import OutputError
@@ -73,7 +78,7 @@ def awkward(tmp_path_factory):
     files["huge.y4m"] = b"YUV4MPEG2 W20000 H12000 F25:1 C420jpeg\nFRAME\n" + bytes(999)
     for name, data in files.items():
         (folder / name).write_bytes(data)
-    (folder / "link.mp4").symlink_to("in.mp4")
+    (folder / "link.mp4").hardlink_to(folder / "in.mp4")
     (folder / "folder").mkdir()
     return folder
 
@@ -88,6 +93,7 @@ def test_bad_input_is_refused_in_one_line_with_nothing_lost(awkward, line, monke
     assert contents(awkward) == before
 
 
+@posix_only("colons or line breaks in names")
 def test_odd_names_a_summary_and_json(tmp_path, capfd):
     source = make_clip(tmp_path / "été 10:30 50%d [b].mp4", sound="aac")
     output = tmp_path / "a:b 100%\n.MP4"
@@ -96,6 +102,30 @@ def test_odd_names_a_summary_and_json(tmp_path, capfd):
     assert r"100%\n.MP4: 64x48 to 96x72 h264, 12 frames in" in printed.err.splitlines()[-1]
     assert json.loads(printed.out).items() >= {"output": str(output), "frames": 12, "size": [96, 72]}.items()
     assert packets_of(output, "audio") == packets_of(source, "audio")
+
+
+def test_redirected_output_takes_any_name(tmp_path):
+    make_clip(tmp_path / "影片 é%d.mp4", 2)
+    for encoding, shown in ((None, "影片 é%d.mp4"), ("ascii", r"\u5f71\u7247 \xe9%d.mp4")):
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONIOENCODING"}
+        environment |= {"PYTHONIOENCODING": encoding} if encoding else {}
+        arguments = [*COMMAND, "batch", "*.mp4", "-o", "up", "--overwrite", "--scale", "2", *FIR]
+        done = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, check=True)
+        assert shown in done.stdout.decode() and shown in done.stderr.decode()
+
+
+def test_the_video_may_be_thrown_away(tmp_path):
+    # Under Wine, Python starts only if its streams are pipes.
+    script = "import os, vidshear.cli.main as m; os.dup2(os.open(os.devnull, os.O_WRONLY), 1); m.main()"
+    arguments = [sys.executable, "-c", script, make_clip(tmp_path / "in.mp4", 2), "-", "--scale", "2", *FIR]
+    assert subprocess.run(arguments, capture_output=True, check=True).stdout == b""
+
+
+def test_a_reader_that_stops_is_named(tmp_path):
+    source = make_clip(tmp_path / "in.mp4", 60)
+    with start_command(source, "-", "--scale", 2, "-q", *FIR, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert "the program that reads it stopped" in process.stderr.read()
 
 
 def test_a_cut_file_has_its_own_status_even_when_quiet(tmp_path, capfd):
@@ -116,6 +146,7 @@ def test_it_sits_in_a_pipeline(tmp_path):
     assert f"source {result.source}" in piped.stderr.decode()
 
 
+@posix_only("named pipes among its files")
 def test_a_pipe_s_sound_is_kept(tmp_path):
     source = make_clip(tmp_path / "in.mkv", 30, sound="aac")
     os.mkfifo(pipe := tmp_path / "pipe")
@@ -124,9 +155,10 @@ def test_a_pipe_s_sound_is_kept(tmp_path):
     assert packets_of(tmp_path / "out.mkv", "audio") == packets_of(source, "audio")
 
 
+@posix_only("pseudo-terminals")
 def test_a_terminal_gets_a_bar_with_the_name_as_typed(tmp_path):
     source = make_clip(tmp_path / "in.mp4")
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     arguments = [*COMMAND, source, tmp_path / "[red]a.mp4", "--scale", "2", *FIR]
     shown = b""
     with subprocess.Popen(arguments, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
@@ -137,28 +169,27 @@ def test_a_terminal_gets_a_bar_with_the_name_as_typed(tmp_path):
     assert process.returncode == 0 and b"[red]a.mp4 " in shown and b"/12 frames" in shown
 
 
-@pytest.mark.parametrize(
-    ("victim", "status"), [("ctrl-c", 130), ("worker", 4), ("ctrl-c on a silent pipe", 130)]
-)
-def test_an_end_in_mid_run_leaves_nothing_behind(tmp_path, victim, status):
+@pytest.mark.parametrize("victim", ["ctrl-c", "worker", "ctrl-c on a silent pipe"])
+def test_an_end_in_mid_run_leaves_nothing_behind(tmp_path, tmp_path_factory, victim):
+    key = tmp_path_factory.mktemp("keyboard") / "ctrl-c"
     clip = make_clip(tmp_path / "in.y4m", 100, codec="rawvideo").read_bytes()
     arguments = ("-", tmp_path / "out.mp4", "--scale", 2, "--preset", "fir", "--workers", 2, "-q")
-    with start_command(*arguments, stdin=subprocess.PIPE, process_group=0) as process:
+    with start_command(*arguments, command=interruptible(key), stdin=subprocess.PIPE, **OWN_GROUP) as process:
         process.stdin.buffer.write(clip[: len(clip) // 2])
         process.stdin.flush()
         wait_until((tmp_path / "out.mp4.vidshear/output.part").exists)
-        workers = psutil.Process(process.pid).children()
+        workers = workers_of(process.pid)
         if victim == "worker":
-            workers[0].kill()
+            next(iter(workers)).kill()
         else:
-            os.killpg(process.pid, signal.SIGINT)
+            press_ctrl_c(process, key)
         if "silent" in victim:
             process.wait(60)
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):
             process.stdin.buffer.write(clip[len(clip) // 2 :])
         message = process.communicate(timeout=60)[1]
-    assert process.returncode == status and "Traceback" not in message
-    wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers))
+    assert process.returncode == (4 if victim == "worker" else 130) and "Traceback" not in message
+    wait_until(lambda: have_ended(workers))
     assert len(workers) == 2 and [path.name for path in tmp_path.iterdir()] == ["in.y4m"]
 
 
@@ -167,13 +198,8 @@ def test_a_disk_that_fills_leaves_no_half_written_output(tmp_path, name):
     source = make_clip(tmp_path / "in.mp4", 60)
     upscale(source, tmp_path / name)
     before = contents(tmp_path)
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, usual[1]))
-    try:
-        with pytest.raises(OutputError, match=f"{name}: cannot write"):
-            upscale(source, tmp_path / name, lossless=True, overwrite=True)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    with file_size_limit(20_000), pytest.raises(OutputError, match=f"{name}: cannot write"):
+        upscale(source, tmp_path / name, lossless=True, overwrite=True)
     assert contents(tmp_path) == before
 
 

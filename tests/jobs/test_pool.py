@@ -1,8 +1,6 @@
 """Worker processes: their number, their results and their ends."""
 
 import os
-import resource
-import signal
 import subprocess
 import sys
 import time
@@ -11,9 +9,10 @@ import psutil
 import pytest
 
 import vidshear
-from tests.clips import decode, make_clip, upscale
+from tests.clips import decode, make_clip, upscale, wait_until
+from tests.systems import IS_WINDOWS, file_size_limit, have_ended, posix_only, workers_of
 from vidshear.errors import InputError, SettingsError, WorkerError
-from vidshear.jobs import farm
+from vidshear.jobs import farm, shared_memory
 from vidshear.jobs.pool import ProcessPool, worker_count
 from vidshear.jobs.resources import usable_cpus, usable_memory
 
@@ -21,7 +20,7 @@ from vidshear.jobs.resources import usable_cpus, usable_memory
 def test_the_result_does_not_depend_on_the_workers(tmp_path):
     source = make_clip(tmp_path / "in.mp4", 30)
     upscale(source, tmp_path / "one.mp4")
-    calls, before = [], set(psutil.Process().children())
+    calls, before = [], workers_of()
     result = vidshear.upscale_video(
         source,
         tmp_path / "three.mp4",
@@ -33,18 +32,14 @@ def test_the_result_does_not_depend_on_the_workers(tmp_path):
     assert decode(tmp_path / "one.mp4").digests == decode(tmp_path / "three.mp4").digests
     assert (result.frames, result.source_size, result.size) == (30, (64, 48), (128, 96))
     assert calls == sorted(calls) and (calls[0], calls[-1]) == ((0, 30), (30, 30))
-    assert set(psutil.Process().children()) == before
+    assert workers_of() == before
 
 
 def test_without_shared_memory_the_work_is_done_in_process(tmp_path):
     source = make_clip(tmp_path / "in.mp4", 3)
     upscale(source, tmp_path / "usual.mp4")
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, usual[1]))
-    try:
+    with file_size_limit(50_000):
         vidshear.upscale_video(source, tmp_path / "out.mp4", scale=2, preset="fir", workers=1)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert decode(tmp_path / "out.mp4").digests == decode(tmp_path / "usual.mp4").digests
 
 
@@ -59,9 +54,9 @@ def test_a_script_needs_no_main_guard_and_loads_no_compiler(tmp_path):
     assert (done.stdout, done.stderr) == ("3 set()\n", "")
 
 
-def test_workers_start_no_threads():
+def test_a_worker_s_libraries_start_no_threads():
     with ProcessPool(1, ("vidshear.jobs.slots", "scipy.linalg")) as pool:
-        assert psutil.Process(pool.submit(os.getpid).result()).num_threads() == 1
+        assert psutil.Process(pool.submit(os.getpid).result()).num_threads() == 2  # one listens
 
 
 def test_an_error_in_a_task_is_raised_and_the_pool_goes_on():
@@ -74,9 +69,57 @@ def test_an_error_in_a_task_is_raised_and_the_pool_goes_on():
 def test_a_dead_worker_fails_every_task_at_once():
     with ProcessPool(2) as pool:
         slow = pool.submit(time.sleep, 600)
-        pool.submit(signal.raise_signal, signal.SIGKILL)
-        with pytest.raises(WorkerError, match="killed"):
+        psutil.Process(pool.submit(os.getpid).result()).kill()
+        with pytest.raises(WorkerError, match="died" if IS_WINDOWS else "killed"):
             slow.result(timeout=60)
+
+
+BUSY = """
+from vidshear.jobs.pool import ProcessPool
+pool = ProcessPool(2)
+busy = pool.submit(exec, "open('busy', 'w').close()\\nwhile True: pass")
+"""
+
+
+def test_workers_end_in_mid_task_when_their_parent_is_killed(tmp_path):
+    with subprocess.Popen([sys.executable, "-c", BUSY + "busy.result()"], cwd=tmp_path) as parent:
+        wait_until((tmp_path / "busy").exists)
+        workers = workers_of(parent.pid)
+        parent.kill()
+    assert len(workers) == 2 and wait_until(lambda: have_ended(workers))
+
+
+def test_ctrl_c_breaks_into_the_wait_for_a_result(tmp_path):
+    script = f"""{BUSY}
+import signal, threading
+threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    busy.result()
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, timeout=60).strip()
+
+
+def test_what_a_worker_prints_is_not_taken_for_an_answer(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('one\\ntwo', end='', flush=True)")
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    with ProcessPool(1) as pool:
+        assert pool.submit(os.write, 1, b"noise").result() == 5
+        assert pool.submit(bytes.upper, b"\r\n\x1aa" * 99_999).result() == b"\r\n\x1aA" * 99_999
+
+
+@posix_only("POSIX shared memory")
+def test_frames_pass_through_the_memory_that_macos_offers(tmp_path, monkeypatch):
+    source = make_clip(tmp_path / "in.mp4", 9)
+    upscale(source, tmp_path / "usual.mp4")
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+    memory = shared_memory.SharedMemory.create()
+    assert os.fstat(memory.files[0]).st_nlink == 0 and len(memory.map(10**6)) == 10**6
+    memory.close()
+    vidshear.upscale_video(source, tmp_path / "out.mp4", scale=2, preset="fir", workers=2)
+    assert decode(tmp_path / "out.mp4").digests == decode(tmp_path / "usual.mp4").digests
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, "2", 10**6])

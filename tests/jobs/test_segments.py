@@ -1,9 +1,9 @@
 """A video worked in segments equals one worked whole, also across an interruption."""
 
+import contextlib
 import json
 import os
 import shutil
-import signal
 import struct
 import zlib
 from fractions import Fraction
@@ -22,6 +22,7 @@ from tests.clips import (
     upscale,
     wait_until,
 )
+from tests.systems import IS_WINDOWS, have_ended, workers_of
 from vidshear.errors import OutputError
 from vidshear.jobs.request import Observer
 from vidshear.jobs.segment import Tally
@@ -128,12 +129,14 @@ def test_kill_9_loses_only_the_segment_under_way(tmp_path):
     flags = ("--scale", 2, "--preset", "fir", "--lossless", "--segment-frames", 20, "--workers", 2)
     with start_command(source, output, *flags) as run:
         wait_until(lambda: len(list(folder.glob("*.segment"))) >= 3)
-        run.send_signal(signal.SIGSTOP)
-        workers = psutil.Process(run.pid).children()
+        workers = workers_of(run.pid)
+        next(iter(workers)).suspend()  # which stalls the run
         with pytest.raises(OutputError, match="another run is writing it"):
             upscale(source, output)
         run.kill()
-    wait_until(lambda: all(not w.is_running() or w.status() == psutil.STATUS_ZOMBIE for w in workers))
+        with contextlib.suppress(psutil.NoSuchProcess):
+            next(iter(workers)).resume()
+    assert len(workers) == 2 and wait_until(lambda: have_ended(workers))
     finished = len(list(folder.glob("*.segment")))
     assert not output.exists() and finished < 20
 
@@ -228,6 +231,15 @@ def test_the_version_1_segment_file(tmp_path):
     )
     assert stored.is_intact() and stored.codec_header == b"hd"
     assert Tally.from_notes(stored.notes).damage.lost_frames == 2
+
+
+@pytest.mark.skipif(not IS_WINDOWS, reason="only Windows refuses to replace an open file")
+def test_an_output_that_a_player_holds_open_is_kept_and_so_is_the_work(tmp_path):
+    source, output = make_clip(tmp_path / "in.mp4", 20), make_clip(tmp_path / "out.mp4", 3)
+    with open(output, "rb"), pytest.raises(OutputError, match="close the program that has it open"):
+        upscale(source, output, segment_frames=10, overwrite=True)
+    assert len(decode(output).frames) == 3
+    assert upscale(source, output, segment_frames=10, overwrite=True).resumed_frames == 20
 
 
 def test_a_workspace_removes_only_its_own_files(tmp_path):

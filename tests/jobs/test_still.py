@@ -3,7 +3,6 @@ import io
 import av
 import numpy as np
 import pytest
-import tifffile
 from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
 
 from vidshear.cli.main import run
@@ -106,7 +105,7 @@ def test_a_tiff_is_read_as_stored(tmp_path, orientation):
 )
 def test_tiffs_of_another_writer_are_read(tmp_path, pixels, options):
     stored = ~pixels[..., 0] if options.get("photometric") == "miniswhite" else pixels
-    tifffile.imwrite(tmp_path / "in.tif", stored, **options)
+    pytest.importorskip("tifffile").imwrite(tmp_path / "in.tif", stored, **options)
     still = read_still(tmp_path / "in.tif")
     np.testing.assert_array_equal(still.pixels, pixels)
     assert still.warnings == []
@@ -114,7 +113,7 @@ def test_tiffs_of_another_writer_are_read(tmp_path, pixels, options):
 
 @pytest.mark.parametrize("options", [{"bigtiff": True}, {"tile": (16, 16)}])
 def test_16_bit_colour_that_would_be_misread_is_refused(tmp_path, options):
-    tifffile.imwrite(tmp_path / "in.tif", ramps(3, np.uint16), **options)
+    pytest.importorskip("tifffile").imwrite(tmp_path / "in.tif", ramps(3, np.uint16), **options)
     with pytest.raises(InputError, match="save it as PNG"):
         read_still(tmp_path / "in.tif")
 

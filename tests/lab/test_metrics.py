@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from vidshear.lab import metrics
+
+theirs = pytest.importorskip("skimage.metrics")
 
 
 def pair(peak, deviation):
@@ -16,12 +17,12 @@ def pair(peak, deviation):
 @pytest.mark.parametrize("peak", [255, 1023, 65535])
 def test_psnr_and_ssim_match_scikit_image(peak, deviation):
     restored, original = pair(peak, deviation)
-    expected = structural_similarity(
+    expected = theirs.structural_similarity(
         restored, original, data_range=peak, gaussian_weights=True, use_sample_covariance=False
     )
     assert metrics.ssim(restored, original, peak) == pytest.approx(expected, abs=1e-5)
     assert metrics.psnr(restored, original, peak) == pytest.approx(
-        peak_signal_noise_ratio(original, restored, data_range=peak)
+        theirs.peak_signal_noise_ratio(original, restored, data_range=peak)
     )
 
 

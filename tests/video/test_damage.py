@@ -1,6 +1,5 @@
 """A damaged input keeps what decodes and says what it lost; a sound one is never blamed."""
 
-import os
 import re
 import subprocess
 
@@ -9,6 +8,7 @@ import pytest
 
 import vidshear
 from tests.clips import OPEN_GOP, cut_short, decode, make_clip, says, subtitles, upscale
+from tests.systems import named_pipe
 
 KINDS = {
     "in.mp4": {"muxer_options": {"movflags": "+faststart"}, "sound": "aac"},
@@ -62,7 +62,7 @@ def test_frames_that_an_avi_s_demuxer_passes_over_are_counted(tmp_path):
 
 def test_a_pipe_that_breaks_off_is_reported(tmp_path):
     source = cut_short(make_clip(tmp_path / "in.mkv", 30), 0.9)
-    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe = named_pipe(tmp_path / "pipe")
     with subprocess.Popen(["cp", source, pipe]):
         assert "cut short" in upscale(pipe, tmp_path / "out.y4m", preset="fast", engine="numpy").damage
 

@@ -1,7 +1,6 @@
 """Every frame comes out, at its own time, in step with the sound."""
 
 import contextlib
-import os
 import subprocess
 from fractions import Fraction
 
@@ -21,6 +20,7 @@ from tests.clips import (
     tone,
     upscale,
 )
+from tests.systems import named_pipe
 from vidshear.errors import SettingsError
 from vidshear.video.reader import VideoReader
 from vidshear.video.times import format_time, parse_time
@@ -142,7 +142,7 @@ def test_an_excerpt_far_into_a_film_has_its_sound(tmp_path, through_pipe):
     source = make_clip(tmp_path / "in.mkv", 150, rate=1, options={"g": "8"}, extras=[sound, cover])
     with contextlib.ExitStack() as stack:
         if through_pipe:
-            os.mkfifo(tmp_path / "pipe")
+            named_pipe(tmp_path / "pipe")
             stack.enter_context(
                 subprocess.Popen(["cp", source, tmp_path / "pipe"], stderr=subprocess.DEVNULL)
             )

@@ -28,7 +28,7 @@ Record = dict[str, Any]
 
 
 @click.command(no_args_is_help=True)
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@options.files_argument("inputs", "INPUT...")
 @click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The folder to write into.")
 @click.option(
     "--format",
@@ -39,7 +39,7 @@ Record = dict[str, Any]
 @click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
 @options.upscaling_options
 def command(
-    inputs: tuple[str, ...],
+    inputs: list[str],
     folder: str,
     suffix: str | None,
     dry_run: bool,

@@ -45,7 +45,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 
 
 @click.command(no_args_is_help=True)
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@options.files_argument("inputs", "INPUT...")
 @preset_list_option(
     "methods",
     f"all, or any of {', '.join(PRESETS)}.  [default: the paper's table; after a bicubic or lanczos "
@@ -91,7 +91,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 @options.overwrite_option
 @options.quiet_option
 def command(
-    inputs: tuple[str, ...],
+    inputs: list[str],
     methods: tuple[str, ...],
     baseline: str | None,
     scale: str,

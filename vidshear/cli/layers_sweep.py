@@ -6,6 +6,7 @@ import click
 
 from vidshear.cli.layer_options import QUANTISER, coding_options, run_options
 from vidshear.cli.messages import warn
+from vidshear.cli.options import files_argument
 from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.report_files import check_report_files, check_standard_output, csv_option, write_csv
@@ -43,7 +44,7 @@ def _quantisers(context: click.Context, option: click.Parameter, words: tuple[st
 
 
 @click.command(no_args_is_help=True)
-@click.argument("paths", nargs=-1, required=True, metavar="MASTER...")
+@files_argument("paths", "MASTER...")
 @preset_list_option(
     "methods",
     f"all, or any of {', '.join(PRESETS)}.  [default: {', '.join(choices.SWEEP_METHODS)}]",
@@ -77,7 +78,7 @@ def _quantisers(context: click.Context, option: click.Parameter, words: tuple[st
 @click.option("--plot", metavar="FILE", help="Draw the rate-distortion curves as PNG, SVG or PDF.")
 @run_options
 def sweep(
-    paths: tuple[str, ...],
+    paths: list[str],
     methods: tuple[str, ...],
     ratio: float,
     source: str,

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import logging
 import os
 import signal
@@ -31,10 +32,19 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     logging.disable()
     # Importing makes many objects and no garbage; looking for some would delay the first frame.
     gc.set_threshold(50_000)
+    _allow_any_text()
     with ending_on_signals():
         status = run(sys.argv[1:] if arguments is None else arguments)
     gc.freeze()  # nor is there any point in looking on the way out
     sys.exit(status)
+
+
+def _allow_any_text() -> None:
+    """Windows gives redirected output a code page that lacks most of the world's letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_legacy = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if is_legacy else None, errors="backslashreplace")
 
 
 def run(arguments: Sequence[str]) -> int:

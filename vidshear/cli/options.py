@@ -1,5 +1,7 @@
 """Groups of flags that several commands share."""
 
+import glob
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -31,6 +33,18 @@ def _split_pairs(_context: click.Context, _option: click.Parameter, pairs: tuple
         if not all(pair.partition("=")[:2]):
             raise click.BadParameter(f"{pair!r} is not KEY=VALUE; give one such as preset=slow")
     return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _expand_wildcards(_context: click.Context, _option: click.Parameter, words: tuple[str, ...]) -> list[str]:
+    """Windows' shells leave this to the program. Only * and ? are wild, since titles often hold brackets."""
+    names = []
+    for word in words:
+        names += [word] if os.path.lexists(word) else sorted(glob.glob(word.replace("[", "[[]"))) or [word]
+    return names
+
+
+def files_argument(name: str, metavar: str) -> Decorator:
+    return click.argument(name, metavar=metavar, nargs=-1, required=True, callback=_expand_wildcards)
 
 
 size_options = combine(

@@ -1,6 +1,5 @@
 """The machines that do the work: this one, or a cluster."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -68,19 +67,16 @@ class LocalFarm:
         self._use_workers(min(self._most_workers, 8))
 
     def _use_workers(self, count: int) -> None:
-        if os.name != "posix":
-            return
         if self._pool and (self._pool.failure or self._pool.workers > count):
             self.close()
         self._pool = self._pool or ProcessPool(count, WORKER_MODULES)
         self._pool.grow(count)
 
     def bench_for(self, job: "Job") -> "Bench":
-        from vidshear.jobs.frames import Ring, upscale_here
+        from vidshear.jobs.frames import Ring
         from vidshear.jobs.segment import Bench
 
-        if not self._pool:
-            return Bench(job.reader, upscale_here, usable_cpus(), job.advance)
+        assert self._pool is not None
         if not self._ring or self._ring.pool is not self._pool:
             self._ring = Ring(self._pool)
         self._ring.notice = job.observer.notice

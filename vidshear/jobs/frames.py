@@ -2,7 +2,6 @@
 
 import collections
 import itertools
-import os
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import replace
@@ -61,13 +60,11 @@ class Ring:
     def _upscale(
         self, frames: Iterable[Frame], settings: Settings, source: PictureFormat, size: Size
     ) -> Generator[Frame, None, None]:
-        layout = SlotLayout(self.pool.shared_file, ring_slots(self.pool.workers), source, size)
+        layout = SlotLayout(self.pool.memory, ring_slots(self.pool.workers), source, size)
         try:
-            if os.fstat(layout.shared_file).st_size < layout.total_bytes:
-                os.ftruncate(layout.shared_file, layout.total_bytes)
             slots = layout.map()
         except OSError as error:
-            self.notice(f"working in one process, since memory cannot be shared ({error.strerror})")
+            self.notice(f"working in one process, since memory cannot be shared ({error.strerror or error})")
             yield from upscale_here(frames, settings, size)
             return
         output = replace(source, size=size)

@@ -2,14 +2,19 @@
 
 import contextlib
 import os
+import shutil
 import stat
-import tempfile
-from collections.abc import Iterable, Iterator
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from vidshear.errors import OutputError
+from vidshear.filesystem import check_writable
 
 PathLike = str | os.PathLike[str]
+_RETRY_SECONDS = (0.02, 0.08, 0.3, 0.6) if sys.platform == "win32" else ()
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: bool = False) -> None:
@@ -29,7 +34,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: 
                 raise OutputError(f"{path}: the output is {kind}; give a file name")
             if not overwrite:
                 raise OutputError(f"{path}: the output exists; pass --overwrite to replace it")
-        tempfile.TemporaryFile(dir=folder).close()
+        check_writable(folder)
 
 
 @contextlib.contextmanager
@@ -44,23 +49,74 @@ def atomic_output(
             yield partial
             publish(partial, path, overwrite=overwrite)
     finally:
-        partial.unlink(missing_ok=True)
+        remove(partial)
 
 
 def publish(partial: Path, path: PathLike, *, overwrite: bool = True) -> None:
     """Give a finished file its name, so that after a power cut the name never holds less than all of it."""
     target = destination(path)
     with open(partial, "r+b") as file:
-        os.fsync(file.fileno())
+        _sync(file.fileno())
     if not overwrite and target.exists():
         raise OutputError(f"{path}: the output appeared during the run; pass --overwrite to replace it")
-    os.replace(partial, target)
+    try:
+        _patiently(lambda: os.replace(partial, target))
+    except PermissionError as error:
+        if sys.platform == "win32" and target.exists():
+            raise OutputError(
+                f"{path}: cannot replace it, since it is in use or read-only; "
+                "close the program that has it open, and run again"
+            ) from error
+        raise
     with contextlib.suppress(OSError):  # not every system can sync a folder
         folder = os.open(target.parent, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            _sync(folder)
         finally:
             os.close(folder)
+
+
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There `fsync` stops at the drive's cache. Network disks refuse the full one.
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def _patiently(change: Callable[[], None]) -> None:
+    """Windows cannot rename or delete an open file, and virus scanners open each new one for a moment."""
+    for seconds in _RETRY_SECONDS:
+        try:
+            return change()
+        except PermissionError:
+            time.sleep(seconds)
+    change()
+
+
+def remove(path: Path) -> None:
+    """For cleaning up, so it never raises: that would hide the failure that led here."""
+    with contextlib.suppress(OSError):
+        _patiently(path.unlink)
+
+
+@contextlib.contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """`tempfile` would retry almost for ever where Windows denies access."""
+    folder = parent / f".vidshear-{os.urandom(6).hex()}"
+    with writing(parent):
+        folder.mkdir(0o700)
+    try:
+        yield folder
+    except BaseException as error:
+        # Its frames hold half-run generators, whose open files Windows would not delete.
+        traceback.clear_frames(error.__traceback__)
+        raise
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextlib.contextmanager

@@ -1,29 +1,35 @@
 """A pool of worker processes that leaves nothing behind.
 
 The standard pool runs the caller's script again, and both it and loky's need helper processes and named
-semaphores that outlive a `kill -9`. These workers share only a socket and a nameless file with their parent.
+semaphores that outlive a `kill -9`. These workers share only two pipes and memory with their parent.
 """
 
 import contextlib
 import numbers
 import os
+import pickle
 import queue
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
-from multiprocessing.connection import Connection, Pipe
+from concurrent.futures import Executor, Future, wait
 from typing import Any, TypeVar
 
 from vidshear.errors import SettingsError, WorkerError
 from vidshear.jobs.resources import usable_cpus
+from vidshear.jobs.shared_memory import SharedMemory
+from vidshear.jobs.worker import GREETING, receive, send
 
 T = TypeVar("T")
 MOST_WORKERS = 256
 _THREAD_SWITCHES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
+_WAKE_SECONDS = 0.2
+# Ctrl-C is for the parent to handle.
+_OWN_GROUP: dict[str, Any] = {"process_group": 0}
+if sys.platform == "win32":
+    _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 _Task = tuple[Future[Any], tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]]
 
 
@@ -33,6 +39,14 @@ def worker_count(workers: int | None) -> int:
     if not isinstance(workers, numbers.Integral) or not 1 <= workers <= MOST_WORKERS:
         raise SettingsError(f"workers is {workers!r}; give a whole number from 1 to {MOST_WORKERS}")
     return int(workers)
+
+
+class _InterruptibleFuture(Future[T]):
+    def result(self, timeout: float | None = None) -> T:
+        # On Windows, Ctrl-C does not break into a wait.
+        while timeout is None and not self.done():
+            wait([self], _WAKE_SECONDS)
+        return super().result(timeout)
 
 
 class ProcessPool(Executor):
@@ -45,8 +59,7 @@ class ProcessPool(Executor):
     def __init__(self, workers: int | None = None, preload: tuple[str, ...] = ()) -> None:
         count = worker_count(workers)
         self.failure: WorkerError | None = None
-        # Open under the same number in every worker, for `mmap`.
-        self.shared_file = _nameless_file()
+        self.memory = SharedMemory.create()
         self._tasks: queue.SimpleQueue[_Task | None] = queue.SimpleQueue()
         self._processes: list[subprocess.Popen[bytes]] = []
         self._threads: list[threading.Thread] = []
@@ -75,7 +88,7 @@ class ProcessPool(Executor):
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         if not self._threads:
             raise RuntimeError("the pool is shut down")
-        future: Future[T] = Future()
+        future: Future[T] = _InterruptibleFuture()
         self._tasks.put((future, (fn, args, kwargs)))
         return future
 
@@ -89,36 +102,36 @@ class ProcessPool(Executor):
             thread.join()
         processes, self._processes = self._processes, []
         for process in processes:
-            with process:
-                process.kill()
-        if self.shared_file >= 0:
-            os.close(self.shared_file)
-            self.shared_file = -1
+            process.kill()
+            process.wait()
+        self.memory.close()
+        self.memory = SharedMemory()
 
     def _start_worker(self) -> None:
-        ours, theirs = Pipe()
         environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _THREAD_SWITCHES}
         environment |= {
             "VECLIB_MAXIMUM_THREADS": "1",
             "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         }
-        with theirs:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "vidshear.jobs.worker", str(theirs.fileno()), *self._preload],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                pass_fds=(theirs.fileno(), self.shared_file),
-                env=environment,
-                process_group=0,  # Ctrl-C is for the parent to handle
-            )
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "vidshear.jobs.worker", *self._preload],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            pass_fds=self.memory.files,
+            env=environment,
+            **_OWN_GROUP,
+        )
         self._processes.append(process)
-        self._threads.append(threading.Thread(target=self._attend, args=(process, ours), daemon=True))
+        self._threads.append(threading.Thread(target=self._attend, args=(process,), daemon=True))
         self._threads[-1].start()
         # An idle worker's death would otherwise go unseen while the others are busy.
         threading.Thread(target=lambda: self._break(_death_of(process)), daemon=True).start()
 
-    def _attend(self, process: subprocess.Popen[bytes], connection: Connection) -> None:
-        with connection:
+    def _attend(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin and process.stdout
+        greeted = False
+        # Closing the pipe to a dead worker fails if a request is left in its buffer.
+        with contextlib.suppress(OSError), process.stdin as requests, process.stdout as answers:
             while task := self._tasks.get():
                 future, call = task
                 if not future.set_running_or_notify_cancel():
@@ -126,8 +139,9 @@ class ProcessPool(Executor):
                 succeeded, outcome = False, None
                 try:
                     if not self.failure:
-                        connection.send(call)
-                        succeeded, outcome = connection.recv()
+                        send(requests, pickle.dumps(call))
+                        greeted = greeted or any(line.endswith(GREETING) for line in answers)
+                        succeeded, outcome = pickle.loads(receive(answers))
                 except (EOFError, OSError):
                     self._break(_death_of(process))
                 except Exception as error:  # the call or its result does not pickle
@@ -143,17 +157,10 @@ class ProcessPool(Executor):
             process.kill()
 
 
-def _nameless_file() -> int:
-    """Memory that needs no room in /dev/shm, and that the system frees with its last user."""
-    with contextlib.suppress(AttributeError, OSError):
-        return os.memfd_create("vidshear-frames")
-    with tempfile.TemporaryFile() as file:
-        return os.dup(file.fileno())
-
-
 def _death_of(process: subprocess.Popen[bytes]) -> WorkerError:
     status = process.wait()
-    if status == -signal.SIGKILL:
+    if status < 0 and -status == signal.SIGKILL:
         return WorkerError("a worker was killed, perhaps for lack of memory; try again with fewer --workers")
-    cause = signal.strsignal(-status) if status < 0 else f"status {status}"
+    # Windows has no signals, and its crashes are known by hexadecimal numbers.
+    cause = signal.strsignal(-status) if status < 0 else f"status {status if status < 256 else hex(status)}"
     return WorkerError(f"a worker died ({cause}); try again, and if it recurs, with --engine numpy")

@@ -11,7 +11,7 @@ from typing import Any
 
 from vidshear.errors import WorkerError
 from vidshear.jobs.frames import FrameUpscaler
-from vidshear.jobs.output import publish, writing
+from vidshear.jobs.output import publish, remove, writing
 from vidshear.upscale.settings import Settings
 from vidshear.video.damage import Damage
 from vidshear.video.encoder import Encoder
@@ -86,21 +86,20 @@ def run_segment(work: Work, segment: Segment, bench: Bench) -> int:
     partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
     tally = Tally()
     try:
-        with writing(segment.path), open(partial, "wb") as file:
-            encoder = Encoder(work.form, bench.cpus)
-            packets = PacketFileWriter(file, encoder.context.extradata or b"")
-            with contextlib.closing(
-                upscaled_frames(work, bench, tally, segment.start, segment.end)
-            ) as frames:
-                for frame in frames:
-                    packets.write(encoder.encode(frame))
-            packets.write(encoder.flush())
-            check_count(segment, packets.count, tally.frames)
-            packets.finish(dataclasses.asdict(tally))
-            file.flush()
+        with writing(segment.path):
+            with open(partial, "wb") as file:
+                encoder = Encoder(work.form, bench.cpus)
+                packets = PacketFileWriter(file, encoder.context.extradata or b"")
+                frames = upscaled_frames(work, bench, tally, segment.start, segment.end)
+                with contextlib.closing(frames):
+                    for frame in frames:
+                        packets.write(encoder.encode(frame))
+                packets.write(encoder.flush())
+                check_count(segment, packets.count, tally.frames)
+                packets.finish(dataclasses.asdict(tally))
             publish(partial, segment.path)
     finally:
-        partial.unlink(missing_ok=True)
+        remove(partial)
     return tally.frames
 
 

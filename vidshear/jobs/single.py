@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping
 
 from vidshear.errors import OutputError, SettingsError, VidshearError
+from vidshear.filesystem import is_terminal
 from vidshear.jobs.farm import open_farm
 from vidshear.jobs.output import PathLike, check_output
 from vidshear.jobs.request import Observer, Request, VideoResult, make_request
@@ -84,7 +85,7 @@ def run_one(
     if os.fspath(output_path) != PIPE:
         inputs = ["/dev/stdin" if os.fspath(source_path) == PIPE else source_path]
         check_output(output_path, inputs, overwrite=request.overwrite)
-    elif os.isatty(1):
+    elif is_terminal(1):
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
     try:
         request.encoding.candidates(container_for(output_path))

@@ -1,11 +1,11 @@
 """Lays frames out in the pool's shared memory, and upscales one of them there."""
 
-import mmap
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
+from vidshear.jobs.shared_memory import SharedMemory
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import Settings
@@ -16,7 +16,7 @@ Slot = tuple[list[np.ndarray], list[np.ndarray]]  # a frame's planes before and 
 
 @dataclass(frozen=True)
 class SlotLayout:
-    shared_file: int
+    memory: SharedMemory
     count: int
     source: PictureFormat
     size: Size
@@ -33,7 +33,7 @@ class SlotLayout:
         return self.count * sum(map(self._plane_bytes, self._plane_sizes))
 
     def map(self) -> list[Slot]:
-        memory = mmap.mmap(self.shared_file, self.total_bytes)
+        memory = self.memory.map(self.total_bytes)
         slots, offset = [], 0
         for _ in range(self.count):
             planes = []

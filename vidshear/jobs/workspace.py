@@ -13,13 +13,14 @@ import hashlib
 import json
 import os
 import re
+import sys
 from pathlib import Path
 from typing import Any, ClassVar
 
 import filelock
 
 from vidshear.errors import OutputError
-from vidshear.jobs.output import PathLike, destination, publish, writing
+from vidshear.jobs.output import PathLike, destination, publish, remove, writing
 
 VERSION = 1
 SUFFIX = ".vidshear"
@@ -90,7 +91,8 @@ class Workspace:
     def store_job(self, key: str, job: dict[str, Any]) -> None:
         """Segments of a job whose record was lost are of no use, as their edges are unknown."""
         with writing(self._output):
-            self._remove(rf"{key}-\d+\.segment")
+            for segment in self.folder.glob(f"{key}-*.segment"):
+                segment.unlink()
             partial = self.folder / "job.part"
             partial.write_text(json.dumps({"version": VERSION, **job}, indent=1))
             publish(partial, self.folder / f"job-{key}.json")
@@ -110,6 +112,9 @@ class Workspace:
             self._remove(r".*\.part")
             if succeeded or not any(self.folder.glob("*.segment")):
                 self._remove(r".*\.segment|job-.*\.json")
+                # Windows deletes only a lock that nobody holds. Elsewhere only its holder safely can.
+                if sys.platform == "win32":
+                    self._lock.release()
                 self._remove("lock")
                 self._lock.release()
                 self.folder.rmdir()
@@ -118,4 +123,4 @@ class Workspace:
     def _remove(self, pattern: str) -> None:
         for path in self.folder.iterdir():
             if re.fullmatch(pattern, path.name):
-                path.unlink(missing_ok=True)
+                remove(path)

@@ -11,12 +11,17 @@ import shutil
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
 
 from tests import clips
+from tests.systems import IS_WINDOWS
 from vidshear.cli.main import run
 
+sync_api = pytest.importorskip("playwright.sync_api")
+expect = sync_api.expect
+
 HOSTILE_NAME = "<img src=x onerror=alert(1)><script>alert(2)<!-- $title \"&amp;'.mkv"
+if IS_WINDOWS:
+    HOSTILE_NAME = re.sub('[<>"]', "_", HOSTILE_NAME)
 METHODS = LANCZOS, BICUBIC, FIR, REFERENCE = "lanczos", "bicubic", "fir", "reference"
 WIDTH, HEIGHT = 320, 240
 
@@ -35,7 +40,7 @@ def write_page(clip, *words):
 def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not installed")
-    with sync_playwright() as playwright:
+    with sync_api.sync_playwright() as playwright:
         flags = ["--disable-background-networking", "--force-color-profile=srgb"]
         with contextlib.closing(playwright.chromium.launch(executable_path=chromium, args=flags)) as launched:
             yield launched
@@ -53,7 +58,7 @@ def page_path(tmp_path_factory):
 @pytest.fixture(scope="module")
 def pictures(page_path):
     """By frame and method."""
-    data = json.loads(re.search(r'id="data">(.*?)</script>', page_path.read_text())[1])
+    data = json.loads(re.search(r'id="data">(.*?)</script>', page_path.read_text("utf-8"))[1])
     files = (
         [io.BytesIO(base64.b64decode(url.split(",")[1])) for url in shot["pictures"]]
         for shot in data["shots"]
@@ -121,7 +126,7 @@ def test_a_file_name_that_holds_html_stays_text(visit, page_path):
     assert page.title().startswith(HOSTILE_NAME)
     assert page.locator("img").count() == 0
     assert seen(page).std() > 20
-    assert str(page_path.parent) not in page_path.read_text()
+    assert str(page_path.parent) not in page_path.read_text("utf-8")
 
 
 def test_it_shows_times_and_psnr(visit, page_path):

@@ -5,6 +5,7 @@ import pytest
 
 from tests import clips
 from tests.lab.layers.masters import layers, planes_in, ramps, write_master
+from tests.systems import needs
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +49,9 @@ def folder(tmp_path_factory):
         ("sweep master.mkv --qp 22,27,32,x", "not a valid integer"),
         ("sweep master.mkv --base-offset 20", "out of 1 to 51"),
         ("sweep master.mkv -m magic", "'magic' is not"),
-        ("sweep master.mkv --plot out.gif", "a plot cannot have this suffix"),
+        pytest.param(
+            "sweep master.mkv --plot out.gif", "a plot cannot have this suffix", marks=needs("matplotlib")
+        ),
         ("sweep master.mkv --csv master.mkv --overwrite", "the output is the input"),
         ("sweep master.mkv missing.mkv --csv out.csv", "missing.mkv: no such file"),
     ],

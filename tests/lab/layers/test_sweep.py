@@ -4,13 +4,13 @@ import os
 import tempfile
 
 import av
-import bjontegaard
 import numpy as np
 import pytest
 from PIL import Image
 
 from tests.lab.layers.masters import layers, layers_json, write_master
 from tests.pictures import photograph
+from tests.systems import needs
 from vidshear.lab.layers.bd_rate import bd_rate
 
 PHOTOGRAPH = photograph()
@@ -30,7 +30,7 @@ def published_bd_rate(anchor, test):
     (anchor_rates, anchor_psnrs), (rates, psnrs) = (
         zip(*sorted(curve), strict=True) for curve in (anchor, test)
     )
-    return bjontegaard.bd_rate(
+    return pytest.importorskip("bjontegaard").bd_rate(
         anchor_rates, anchor_psnrs, rates, psnrs, "pchip", require_matching_points=False, min_overlap=0
     )
 
@@ -54,6 +54,7 @@ def test_bd_rate_needs_curves_that_rise_and_overlap():
     assert bd_rate(curve, [(rate, 35) for rate, _ in curve]) is None
 
 
+@needs("matplotlib")
 def test_the_sweep_measures_every_way_of_coding(capsys):
     report = layers_json(capsys, "sweep", "master.mkv", "-m", "fast", "--plot", "curves.png")
     rows = {
@@ -94,6 +95,7 @@ def test_workers_change_no_figure_and_leave_nothing(capsys, tmp_path, monkeypatc
     assert os.listdir() == ["master.mkv"]
 
 
+@needs("matplotlib")
 def test_several_masters_get_a_mean_and_their_names_stay_text(capsys):
     name = "=1+[red]$x$.mkv"
     write_master(name, pan, size=(64, 48), pix_fmt="gray")

@@ -2,12 +2,11 @@
 
 import itertools
 import os
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import OutputError
-from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.jobs.output import PathLike, atomic_output, check_output, scratch_folder
 from vidshear.jobs.request import Observer
 from vidshear.jobs.resources import usable_cpus
 from vidshear.lab.layers.coding import (
@@ -59,11 +58,11 @@ def encode_layers(
     with (
         frame_upscaler(workers, observer.notice) as upscale,
         atomic_output(output_path, [master_path], overwrite=overwrite) as partial,
-        tempfile.TemporaryDirectory(prefix=".vidshear-", dir=partial.parent) as folder,
+        scratch_folder(partial.parent) as folder,
     ):
         for text in warnings:
             observer.warning(text)
-        first, second = (Destination(Path(folder, file), name, usable_cpus(), on_frame) for file in "01")
+        first, second = (Destination(folder / file, name, usable_cpus(), on_frame) for file in "01")
         base = code_base(master, base_qp, first)
         total = base.quality.frames
         enhancement = code_enhancement(master, base, settings, qp, second, upscale)

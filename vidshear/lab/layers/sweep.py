@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
@@ -12,7 +11,7 @@ from statistics import fmean
 from typing import Any, TypeVar
 
 from vidshear.jobs.farm import InlineExecutor
-from vidshear.jobs.output import writing
+from vidshear.jobs.output import scratch_folder
 from vidshear.jobs.pool import ProcessPool, worker_count
 from vidshear.lab.layers.bd_rate import bd_rate
 from vidshear.lab.layers.choices import ANCHOR
@@ -53,10 +52,10 @@ def sweep(
     count = min(worker_count(workers), encodes)
     done, rows = itertools.count(1), []
     with contextlib.ExitStack() as stack:
-        with writing(tempfile.gettempdir()):
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="vidshear-"))
-        is_inline = count == 1 or os.name != "posix"
-        pool = stack.enter_context(InlineExecutor() if is_inline else ProcessPool(count, preload=(__name__,)))
+        folder = stack.enter_context(scratch_folder(Path(tempfile.gettempdir())))
+        pool = stack.enter_context(
+            InlineExecutor() if count == 1 else ProcessPool(count, preload=(__name__,))
+        )
 
         def on_done(_: Future[Any]) -> None:
             progress(next(done), encodes * len(masters))
@@ -64,7 +63,7 @@ def sweep(
         progress(0, encodes * len(masters))
         for master in masters:
             with as_input_errors(master.path):
-                rows += _sweep_one(master, methods, quantisers, _Encodes(pool, Path(folder), on_done), warn)
+                rows += _sweep_one(master, methods, quantisers, _Encodes(pool, folder, on_done), warn)
     return rows
 
 
