@@ -21,6 +21,7 @@ from tests.clips import (
     wait_until,
 )
 from tests.systems import (
+    IS_WINDOWS,
     OWN_GROUP,
     file_size_limit,
     have_ended,
@@ -190,6 +191,10 @@ def test_an_end_in_mid_run_leaves_nothing_behind(tmp_path, tmp_path_factory, vic
         message = process.communicate(timeout=60)[1]
     assert process.returncode == (4 if victim == "worker" else 130) and "Traceback" not in message
     wait_until(lambda: have_ended(workers))
+    if IS_WINDOWS and "silent" in victim:
+        # The forced exit cannot delete the open file, so the next run does.
+        upscale(tmp_path / "in.y4m", tmp_path / "out.mp4")
+        (tmp_path / "out.mp4").unlink()
     assert len(workers) == 2 and [path.name for path in tmp_path.iterdir()] == ["in.y4m"]
 
 

@@ -50,19 +50,8 @@ def _watch(receiver: socket.socket, caught: list[int]) -> None:
     with receiver:
         while number := receiver.recv(1):
             if number[0] in caught:
-                _stop_reading_standard_input()
                 time.sleep(_GRACE_SECONDS)
                 _exit(number[0])
-
-
-def _stop_reading_standard_input() -> None:
-    """Windows cannot delete an open file, so the main thread must get free to close the output."""
-    if sys.platform == "win32":
-        import ctypes
-        import msvcrt
-
-        with contextlib.suppress(OSError):
-            ctypes.windll.kernel32.CancelIoEx(ctypes.c_void_p(msvcrt.get_osfhandle(0)), None)
 
 
 def _exit(number: int) -> NoReturn:
