@@ -19,7 +19,7 @@ import vidshear
 from scripts.fitting.pairs import decoded_luma, encoded_file, resized
 from vidshear.upscale.settings import SOURCE_CLASSES, TUNED_PRESETS
 from vidshear.upscale.sources import choose_source
-from vidshear.video.coding import measure_coding
+from vidshear.video.reading.compression import measure_coding
 
 FRAMES = 12
 

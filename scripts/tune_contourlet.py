@@ -8,10 +8,10 @@ Put the best pair in THRESHOLDS, in vidshear/upscale/published.py.
 import argparse
 import functools
 
-from vidshear.lab.evaluate import evaluate
-from vidshear.lab.originals import find_originals
-from vidshear.lab.reduction import Reduction
-from vidshear.lab.studies import Study
+from vidshear.lab.evaluate.originals import find_originals
+from vidshear.lab.evaluate.reduction import Reduction
+from vidshear.lab.evaluate.scoring import evaluate
+from vidshear.lab.evaluate.studies import Study
 from vidshear.upscale.paper_settings import PaperSettings
 
 GRID = Study("Contourlet thresholds", {"threshold": (10, 20, 40, 80), "decay": (0.2, 0.3, 0.4, 0.5, 0.6)})

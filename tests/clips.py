@@ -15,9 +15,9 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from vidshear.errors import VidshearError
-from vidshear.jobs.farm import LocalFarm
-from vidshear.jobs.request import Observer, make_request
-from vidshear.jobs.runner import Order, run_orders
+from vidshear.jobs.backends import LocalBackend
+from vidshear.jobs.request import Job, Observer, make_request
+from vidshear.jobs.runner import run_jobs
 
 COMMAND = [sys.executable, "-m", "vidshear"]
 BT709 = {"colorspace": 1, "color_primaries": 1, "color_trc": 1, "color_range": 1}
@@ -153,15 +153,15 @@ def cut_short(path, share=0.6):
 
 
 @functools.cache
-def _farm():
+def _backend():
     """One warm worker for all tests; it ends with the test process."""
-    return LocalFarm(1)
+    return LocalBackend(1)
 
 
-def upscale(path, output, *, observer=None, farm=None, **flags):
+def upscale(path, output, *, observer=None, backend=None, **flags):
     """Like `upscale_video`, but quicker: the preset fir, twice the size and a worker that is running."""
     request = make_request(**{"preset": "fir", **({} if "size" in flags else {"scale": 2}), **flags})
-    [(_, outcome)] = run_orders([Order(path, output, observer or Observer())], request, farm or _farm())
+    [(_, outcome)] = run_jobs([Job(path, output, observer or Observer())], request, backend or _backend())
     if isinstance(outcome, VidshearError):
         raise outcome
     return outcome

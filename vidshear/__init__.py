@@ -25,22 +25,17 @@ __all__ = [
 
 # Imported on first use, so that `vidshear --help` loads neither NumPy nor PyAV.
 _HOMES = {
-    "InputError": "errors",
-    "OutputError": "errors",
     "PaperSettings": "upscale.paper_settings",
-    "SettingsError": "errors",
     "VideoResult": "jobs.request",
-    "VidshearError": "errors",
-    "WorkerError": "errors",
     "upscale_plane": "upscale.plane",
     "upscale_video": "jobs.single",
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'vidshear' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"vidshear.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"vidshear.{_HOMES.get(name, 'errors')}"), name)
 
 
 def __dir__() -> list[str]:

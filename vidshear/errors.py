@@ -1,6 +1,8 @@
 """The errors that vidshear raises. Each message is one line: the file, the cause and the remedy."""
 
+import contextlib
 import errno
+from collections.abc import Iterator
 
 
 class VidshearError(Exception):
@@ -49,3 +51,12 @@ class NotVideoError(InputError):
 def check_choice(name: str, value: object, allowed: tuple[str, ...]) -> None:
     if value not in allowed:
         raise SettingsError(f"{name} {value!r} is unknown; choose one of {', '.join(allowed)}")
+
+
+@contextlib.contextmanager
+def naming(file: object) -> Iterator[None]:
+    """Puts the file's name before a SettingsError that code without the name raises."""
+    try:
+        yield
+    except SettingsError as error:
+        raise type(error)(f"{file}: {error}") from error

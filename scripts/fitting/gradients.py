@@ -10,8 +10,8 @@ from llvmlite import ir
 from vidshear.kernels.codelets import FORWARD, INVERSE, codelet, read_spaced, write_spaced
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import Emitter, LanesType, emitted, lanes, load, splat, sqrt, store, weight
-from vidshear.kernels.layout import BANDS, TILE
-from vidshear.kernels.tile_mixing import clipped_map, filter_neighbours, linear_map
+from vidshear.kernels.tiles.layout import BANDS, TILE
+from vidshear.kernels.tiles.mixing import clipped_map, filter_neighbours, linear_map
 
 PARTS, POSITIONS = 2 * BANDS, TILE * TILE
 GUARD = TILE + 1  # spare positions at both ends of a hidden layer, so that every position has neighbours

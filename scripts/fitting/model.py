@@ -10,11 +10,11 @@ from torch.nn import functional
 
 from scripts.fitting.operations import AddMapped, BandChange, Links
 from vidshear.kernels.lanes import LANES
-from vidshear.kernels.layout import BANDS, TILE
+from vidshear.kernels.tiles.layout import BANDS, TILE
 from vidshear.resample.taps import Grid
-from vidshear.shearlet import tile_tables, windows
-from vidshear.shearlet.schedule import Mixing, Pass, Schedule
-from vidshear.shearlet.windows import KNOTS, TERMS
+from vidshear.shearlet.tuned import tile_tables, windows
+from vidshear.shearlet.tuned.schedule import Mixing, Pass, Schedule
+from vidshear.shearlet.tuned.windows import KNOTS, TERMS
 
 FINE = 2 * TILE
 

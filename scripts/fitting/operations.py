@@ -10,7 +10,7 @@ from torch import Tensor
 from scripts.fitting import gradients
 from scripts.fitting.gradients import GUARD, PARTS, POSITIONS
 from vidshear.kernels.lanes import LANES
-from vidshear.kernels.layout import TILE
+from vidshear.kernels.tiles.layout import TILE
 
 
 def _array(tensor: Tensor) -> np.ndarray:

@@ -12,7 +12,7 @@ from av.video.reformatter import Interpolation
 from PIL import Image
 
 from scripts.fitting import masters
-from vidshear.kernels.layout import TILE
+from vidshear.kernels.tiles.layout import TILE
 
 _SHOTS, _TILES = 192, 60_000
 

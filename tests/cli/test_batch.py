@@ -8,10 +8,10 @@ from PIL import Image
 from tests.clips import cut_short, decode, make_clip
 from tests.systems import CAN_LINK, workers_of
 from vidshear.cli.main import run
+from vidshear.jobs.backends import LocalBackend
 from vidshear.jobs.batch import plan_batch
-from vidshear.jobs.farm import LocalFarm
-from vidshear.jobs.request import Observer, make_request
-from vidshear.jobs.runner import Order, run_orders
+from vidshear.jobs.request import Job, Observer, make_request
+from vidshear.jobs.runner import run_jobs
 
 FLAGS = ["--size", "128x96", "--preset", "fir", "--workers", "1"]
 
@@ -107,10 +107,10 @@ def test_one_pool_serves_all_files_and_is_replaced_if_it_dies(library):
                 if len(workers) == 2:
                     workers[-1].kill()
 
-    farm = LocalFarm(1)
-    orders = [Order(library / "a.mp4", library / f"{number}.mp4", Watcher()) for number in range(3)]
-    outcomes = [outcome for _, outcome in run_orders(orders, make_request(scale=2, preset="fir"), farm)]
-    farm.close()
+    backend = LocalBackend(1)
+    jobs = [Job(library / "a.mp4", library / f"{number}.mp4", Watcher()) for number in range(3)]
+    outcomes = [outcome for _, outcome in run_jobs(jobs, make_request(scale=2, preset="fir"), backend)]
+    backend.close()
     assert [type(outcome).__name__ for outcome in outcomes] == ["VideoResult", "WorkerError", "VideoResult"]
     assert workers[0] == workers[1] != workers[2]
 

@@ -12,9 +12,9 @@ import vidshear
 from tests.systems import IS_WINDOWS, needs
 from vidshear.cli.evaluate import STUDY_NAMES
 from vidshear.cli.main import run
+from vidshear.lab.evaluate.reduction import Reduction
+from vidshear.lab.evaluate.studies import STUDIES
 from vidshear.lab.metrics import psnr
-from vidshear.lab.reduction import Reduction
-from vidshear.lab.studies import STUDIES
 
 AWKWARD = "=cmd [bold]$x$.png"
 

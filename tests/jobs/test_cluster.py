@@ -13,7 +13,7 @@ import pytest
 from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, start_command, upscale, wait_until
 from tests.systems import posix_only
 from vidshear.errors import WorkerError
-from vidshear.jobs.cluster import ClusterFarm
+from vidshear.jobs.cluster import ClusterBackend
 from vidshear.jobs.request import Observer
 
 distributed = pytest.importorskip("distributed")
@@ -51,13 +51,13 @@ def address(tmp_path_factory):
 
 
 @pytest.fixture
-def farm(address):
-    with contextlib.closing(ClusterFarm(address)) as farm:
-        yield farm
+def backend(address):
+    with contextlib.closing(ClusterBackend(address)) as backend:
+        yield backend
 
 
 @posix_only("SIGSTOP")
-def test_a_killed_worker_s_segment_is_redone(tmp_path, address, farm):
+def test_a_killed_worker_s_segment_is_redone(tmp_path, address, backend):
     source = make_clip(tmp_path / "in.mp4", 300, options=OPEN_GOP, fields="tff", sound="aac")
     folder = tmp_path / "out.mkv.vidshear"
     with worker(address, tmp_path) as doomed, worker(address, tmp_path) as spared:
@@ -78,7 +78,9 @@ def test_a_killed_worker_s_segment_is_redone(tmp_path, address, farm):
                     doomed.wait()
                     spared.send_signal(signal.SIGCONT)
 
-        upscale(source, tmp_path / "out.mkv", farm=farm, observer=Killer(), lossless=True, segment_frames=20)
+        upscale(
+            source, tmp_path / "out.mkv", backend=backend, observer=Killer(), lossless=True, segment_frames=20
+        )
     upscale(source, tmp_path / "whole.mkv", lossless=True)
     ours, whole = decode(tmp_path / "out.mkv"), decode(tmp_path / "whole.mkv")
     assert (ours.digests, ours.times) == (whole.digests, whole.times) and len(ours.frames) == 600
@@ -87,7 +89,7 @@ def test_a_killed_worker_s_segment_is_redone(tmp_path, address, farm):
     assert not folder.exists()
 
 
-def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, address, farm):
+def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, address, backend):
     (tmp_path / "in").mkdir()
     sources = [make_clip(tmp_path / "in" / f"{number}.mp4", 10 + number) for number in range(3)]
 
@@ -103,17 +105,17 @@ def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, addre
         assert done.returncode == 0, done.stderr
         assert sorted(json.loads(line)["frames"] for line in done.stdout.splitlines()) == [10, 11, 12]
         with pytest.raises(WorkerError, match=r"worker tcp://\S+ cannot read .*0\.mp4.* same path"):
-            upscale(sources[0], tmp_path / "out.mp4", farm=farm, observer=Remover())
+            upscale(sources[0], tmp_path / "out.mp4", backend=backend, observer=Remover())
 
 
-def test_a_worker_with_another_version_is_named(tmp_path, address, farm):
+def test_a_worker_with_another_version_is_named(tmp_path, address, backend):
     (tmp_path / "vidshear").mkdir()
     (tmp_path / "vidshear/__init__.py").write_text("__version__ = '0.0.1'")
     with (
         worker(address, tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}),
         pytest.raises(WorkerError, match=r"has vidshear 0\.0\.1, not"),
     ):
-        upscale(make_clip(tmp_path / "in.mp4"), tmp_path / "out.mp4", farm=farm)
+        upscale(make_clip(tmp_path / "in.mp4"), tmp_path / "out.mp4", backend=backend)
 
 
 def test_a_lost_scheduler_is_one_line(tmp_path):

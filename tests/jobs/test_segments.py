@@ -7,7 +7,9 @@ import shutil
 import struct
 import zlib
 from fractions import Fraction
+from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -25,10 +27,10 @@ from tests.clips import (
 from tests.systems import IS_WINDOWS, have_ended, workers_of
 from vidshear.errors import OutputError
 from vidshear.jobs.request import Observer
-from vidshear.jobs.segment import Tally
+from vidshear.jobs.segment import Report
 from vidshear.jobs.workspace import Workspace, key_of
-from vidshear.video.packet_file import PacketFile
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.packet_file import PacketFile
 
 UNEVEN = [number * 40 + (number % 7) ** 2 + 900 * (number // 20) for number in range(60)]
 KINDS = {
@@ -190,6 +192,18 @@ def test_newer_state_is_refused_and_kept(begun):
     assert len(list(folder.glob("*.segment"))) == 2
 
 
+def test_a_run_that_the_first_release_left_is_finished(tmp_path):
+    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
+    os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
+    flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
+    assert upscale(source, tmp_path / "out.y4m", **flags).resumed_frames == 8
+    upscale(source, tmp_path / "whole.y4m", **flags)
+    resumed, whole = (
+        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("out.y4m", "whole.y4m")
+    )
+    assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
+
+
 def test_the_version_1_job_record(begun):
     source, _, folder = begun
     [path] = folder.glob("job-*.json")
@@ -230,7 +244,7 @@ def test_the_version_1_segment_file(tmp_path):
         b"data",
     )
     assert stored.is_intact() and stored.codec_header == b"hd"
-    assert Tally.from_notes(stored.notes).damage.lost_frames == 2
+    assert Report.from_notes(stored.notes).damage.lost_frames == 2
 
 
 @pytest.mark.skipif(not IS_WINDOWS, reason="only Windows refuses to replace an open file")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from vidshear.shearlet.paired import PairedDictionary
-from vidshear.shearlet.refinement import build_dictionary
+from vidshear.shearlet.published.paired import PairedDictionary
+from vidshear.shearlet.published.refinement import build_dictionary
 
 
 # Every radix on each axis, sides that fill no whole vector, and an odd number of bands.

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from vidshear.kernels.layout import BANDS, TILE
-from vidshear.shearlet import tile_tables
-from vidshear.shearlet.schedule import Mixing, Pass, Schedule
-from vidshear.shearlet.tiled import TiledRefiner
-from vidshear.shearlet.tuned import refine
-from vidshear.shearlet.windows import KNOTS
+from vidshear.kernels.tiles.layout import BANDS, TILE
+from vidshear.shearlet.tuned import tile_tables
+from vidshear.shearlet.tuned.definition import refine
+from vidshear.shearlet.tuned.schedule import Mixing, Pass, Schedule
+from vidshear.shearlet.tuned.tiled import TiledRefiner
+from vidshear.shearlet.tuned.windows import KNOTS
 
 HALF_BAND = np.array([32, 40, 0, -11, 0, 4, 0, -1], np.float32) / 64
 

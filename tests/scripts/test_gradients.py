@@ -6,7 +6,7 @@ import pytest
 from scripts.fitting import gradients
 from scripts.fitting.gradients import GUARD, PARTS, POSITIONS
 from vidshear.kernels.lanes import LANES
-from vidshear.kernels.layout import BANDS, TILE
+from vidshear.kernels.tiles.layout import BANDS, TILE
 
 WIDTH = 8
 

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import vidshear
 from vidshear import PaperSettings, SettingsError
+from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.metrics import psnr
-from vidshear.lab.reduction import Reduction
 from vidshear.resample.halfband import halfband_taps
-from vidshear.shearlet.refinement import build_dictionary
+from vidshear.shearlet.published.refinement import build_dictionary
 from vidshear.upscale.paper_settings import DICTIONARIES
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.published import published_upscaler

@@ -9,25 +9,27 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli import options
-from vidshear.cli.messages import Status, complain, count, printable, say
+from vidshear.cli.flags import options
+from vidshear.cli.messages import Status, complain, count, say
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.cli.reporting import Reporter, damage_line, record, summary
+from vidshear.cli.tables import print_table
 from vidshear.errors import VidshearError
 from vidshear.jobs.output import make_folder
-from vidshear.jobs.request import Request, VideoResult, make_request
+from vidshear.jobs.request import Job, Request, VideoResult, make_request
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CONTAINERS
 
 if TYPE_CHECKING:
+    from vidshear.jobs.backends import Backend
     from vidshear.jobs.batch import Entry
-    from vidshear.jobs.farm import Farm
 
 _STATUSES = ("planned", "done", "skipped", "damaged", "failed")
+_COLUMNS = {heading: (heading, "") for heading in ("input", "status", "size", "frames", "output or reason")}
 Record = dict[str, Any]
 
 
-@click.command(no_args_is_help=True)
+@click.command(cls=options.Command, no_args_is_help=True)
 @options.files_argument("inputs", "INPUT...")
 @click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The folder to write into.")
 @click.option(
@@ -53,8 +55,8 @@ def command(
 
     Finished outputs are skipped, so the same command goes on after an interruption.
     """
+    from vidshear.jobs.backends import open_backend
     from vidshear.jobs.batch import plan_batch
-    from vidshear.jobs.farm import open_farm
 
     request = make_request(**flags)
     with ProgressDisplay(quiet) as display:
@@ -71,7 +73,7 @@ def command(
 
     with contextlib.ExitStack() as stack:
         if planned:
-            farm = stack.enter_context(contextlib.closing(open_farm(workers, scheduler)))
+            backend = stack.enter_context(contextlib.closing(open_backend(workers, scheduler)))
             make_folder(Path(folder))
         for entry in entries:
             if dry_run or entry.status != "planned":
@@ -79,12 +81,12 @@ def command(
         if planned:
             display = stack.enter_context(ProgressDisplay(quiet))
             for entry, line in stack.enter_context(
-                contextlib.closing(_run(planned, request, farm, display, quiet))
+                contextlib.closing(_run(planned, request, backend, display, quiet))
             ):
                 report(entry, line)
     statuses = collections.Counter(line["status"] for line in records.values())
     if not as_json and (dry_run or not quiet):
-        _print_table([records[entry] for entry in entries])
+        print_table(None, _COLUMNS, [_table_row(records[entry]) for entry in entries])
     if not quiet:
         tallies = (f"{statuses[status]} {status}" for status in _STATUSES if statuses[status])
         say(", ".join([count(len(entries), "file"), *tallies]))
@@ -126,20 +128,20 @@ class _FileReporter(Reporter):
 
 
 def _run(
-    entries: list["Entry"], request: Request, farm: "Farm", display: ProgressDisplay, quiet: bool
+    entries: list["Entry"], request: Request, backend: "Backend", display: ProgressDisplay, quiet: bool
 ) -> Generator[tuple["Entry", Record], None, None]:
-    from vidshear.jobs.runner import Order, run_orders
+    from vidshear.jobs.runner import run_jobs
 
     overall = _Overall(display.add(""), entries)
     reporters = {}
     for entry in entries:
         assert entry.output is not None
         reporter = _FileReporter(display, entry, overall, quiet)
-        reporters[Order(entry.source, entry.output, reporter, makes_folder=True)] = reporter
-    with contextlib.closing(run_orders(list(reporters), request, farm)) as outcomes:
-        for order, outcome in outcomes:
-            entry = reporters[order].entry
-            reporters[order].close()
+        reporters[Job(entry.source, entry.output, reporter, makes_folder=True)] = reporter
+    with contextlib.closing(run_jobs(list(reporters), request, backend)) as outcomes:
+        for job, outcome in outcomes:
+            entry = reporters[job].entry
+            reporters[job].close()
             overall.end(entry)
             yield entry, _conclude(entry, outcome, quiet)
 
@@ -163,17 +165,7 @@ def _record_of(entry: "Entry") -> Record:
     return head | {name: getattr(entry, name) for name in ("reason", "source_size", "size", "frames")}
 
 
-def _print_table(records: list[Record]) -> None:
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    headings = ("input", "status", "size", "frames", "output or reason")
-    table = Table(*(Column(heading, overflow="fold") for heading in headings), box=None, pad_edge=False)
-    for line in records:
-        sizes = f"{format_size(line['source_size'])} to {format_size(line['size'])}" if line["size"] else ""
-        cells = (line["input"], line["status"], sizes, line["frames"] or "", line["reason"] or line["output"])
-        table.add_row(*(printable(str(cell)) for cell in cells))
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 10_000  # a log keeps each file on one line
-    console.print(table)
+def _table_row(line: Record) -> Record:
+    sizes = f"{format_size(line['source_size'])} to {format_size(line['size'])}" if line["size"] else ""
+    cells = (line["input"], line["status"], sizes, line["frames"] or "", line["reason"] or line["output"])
+    return dict(zip(_COLUMNS, cells, strict=True))

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli import options
+from vidshear.cli.flags import options
+from vidshear.cli.flags.preset_list import preset_list_option
 from vidshear.cli.messages import count, say
-from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.cli.tables import print_table
@@ -34,7 +34,7 @@ _COLUMNS = {
 }
 
 
-@click.command(no_args_is_help=True)
+@click.command(cls=options.Command, no_args_is_help=True)
 @click.argument("source_path", metavar="INPUT")
 @click.option(
     "-o",

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli import options
+from vidshear.cli.flags import options
+from vidshear.cli.flags.paper import paper_options
+from vidshear.cli.flags.preset_list import preset_list_option
+from vidshear.cli.flags.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.messages import count, warn
-from vidshear.cli.paper_options import paper_options
-from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
-from vidshear.cli.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
 from vidshear.upscale.paper_settings import PaperSettings
@@ -20,8 +20,8 @@ from vidshear.upscale.settings import PRESETS, SOURCES, TUNED_PRESETS, Settings
 from vidshear.upscale.sizes import parse_scale
 
 if TYPE_CHECKING:
-    from vidshear.lab.evaluate import Score, Trial
-    from vidshear.lab.reduction import Reduction
+    from vidshear.lab.evaluate.reduction import Reduction
+    from vidshear.lab.evaluate.scoring import Score, Trial
 
 STUDY_NAMES = ("filters", "scales", "thresholds", "reductions")
 _REPORT_VERSION = 1
@@ -44,7 +44,7 @@ _COLUMNS = {
 Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 
 
-@click.command(no_args_is_help=True)
+@click.command(cls=options.Command, no_args_is_help=True)
 @options.files_argument("inputs", "INPUT...")
 @preset_list_option(
     "methods",
@@ -114,9 +114,9 @@ def command(
 
     With no options this is the experiment of Lakshman et al.
     """
-    from vidshear.lab.evaluate import evaluate
-    from vidshear.lab.originals import find_originals
-    from vidshear.lab.reduction import Reduction
+    from vidshear.lab.evaluate.originals import find_originals
+    from vidshear.lab.evaluate.reduction import Reduction
+    from vidshear.lab.evaluate.scoring import evaluate
 
     ratio = parse_scale(scale)
     reduction = Reduction(reduction_name or ("paper" if ratio == 2 else "lanczos"), ratio)
@@ -162,7 +162,7 @@ def command(
     if csv_path:
         write_csv(csv_path, report["rows"], paths, overwrite)
     if plot and study:
-        from vidshear.lab.study_plots import plot_study
+        from vidshear.lab.evaluate.study_plots import plot_study
 
         plot_study(plot, study, report["rows"], overwrite=overwrite)
 
@@ -175,8 +175,8 @@ def _compare(
     reduction: "Reduction",
     score: Scorer,
 ) -> dict[str, Any]:
-    from vidshear.lab.evaluate import Trial
-    from vidshear.lab.report import input_rows, mean_rows
+    from vidshear.lab.evaluate.report import input_rows, mean_rows
+    from vidshear.lab.evaluate.scoring import Trial
 
     methods = methods or (_PUBLISHED_TABLE if reduction.align == "corner" else _USUAL_METHODS)
     preferred = ("8tap", "lanczos") if reduction.align == "corner" else ("lanczos", "8tap")
@@ -198,7 +198,7 @@ def _compare(
 def _run_study(
     name: str, methods: tuple[str, ...], paper: PaperSettings, reduction: "Reduction", score: Scorer
 ) -> dict[str, Any]:
-    from vidshear.lab.studies import STUDIES
+    from vidshear.lab.evaluate.studies import STUDIES
 
     method, *others = methods or ("paper",)
     if others or method not in _ITERATIVE:

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from vidshear.cli import options
-from vidshear.cli.layer_options import QUANTISER, coding_options, run_options
+from vidshear.cli.flags import options
+from vidshear.cli.flags.layers import QUANTISER, coding_options, run_options
 from vidshear.cli.layers_sweep import sweep
 from vidshear.cli.messages import Status, complain, count, say
 from vidshear.cli.progress import ProgressDisplay
@@ -23,7 +23,7 @@ def command() -> None:
     """Code a video as a small base layer, plus the residual of the base's enlargement."""
 
 
-@command.command(no_args_is_help=True)
+@command.command(cls=options.Command, no_args_is_help=True)
 @click.argument("master")
 @click.argument("output", metavar="OUTPUT.mkv")
 @options.preset_option
@@ -98,7 +98,7 @@ def encode(
     return Status.DAMAGED if base.damage else Status.DONE
 
 
-@command.command(no_args_is_help=True)
+@command.command(cls=options.Command, no_args_is_help=True)
 @click.argument("layered", metavar="LAYERED.mkv")
 @click.argument("output", metavar="RESTORED")
 @click.option("--codec", metavar="NAME", help="As in the main command.  [default: fits the output]")

@@ -4,12 +4,13 @@ import json
 
 import click
 
-from vidshear.cli.layer_options import QUANTISER, coding_options, run_options
+from vidshear.cli.flags import options
+from vidshear.cli.flags.layers import QUANTISER, coding_options, run_options
+from vidshear.cli.flags.options import files_argument
+from vidshear.cli.flags.preset_list import preset_list_option
+from vidshear.cli.flags.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.messages import warn
-from vidshear.cli.options import files_argument
-from vidshear.cli.preset_list import preset_list_option
 from vidshear.cli.progress import ProgressDisplay
-from vidshear.cli.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
 from vidshear.lab.layers import choices
@@ -43,7 +44,7 @@ def _quantisers(context: click.Context, option: click.Parameter, words: tuple[st
     return sorted(values or choices.SWEEP_QPS)
 
 
-@click.command(no_args_is_help=True)
+@click.command(cls=options.Command, no_args_is_help=True)
 @files_argument("paths", "MASTER...")
 @preset_list_option(
     "methods",

@@ -30,12 +30,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Dask logs a traceback for each failure that the command reports in one line.
     logging.disable()
-    # Importing makes many objects and no garbage; looking for some would delay the first frame.
+    # Imports make many objects and no garbage, so collecting early would only delay the first frame.
     gc.set_threshold(50_000)
     _allow_any_text()
     with ending_on_signals():
         status = run(sys.argv[1:] if arguments is None else arguments)
-    gc.freeze()  # nor is there any point in looking on the way out
+    gc.freeze()  # skips the garbage collection at exit
     sys.exit(status)
 
 
@@ -65,9 +65,6 @@ def run(arguments: Sequence[str]) -> int:
         message = " ".join(error.format_message().split()).rstrip(".")
         complain(f"{message}; see {error.ctx.command_path if error.ctx else program} --help")
         return Status.USAGE
-    except click.ClickException as error:
-        complain(error.format_message())
-        return Status.FAILED
     except VidshearError as error:
         complain(str(error))
         return status_for(error)

@@ -4,11 +4,12 @@ import contextlib
 import os
 import signal
 import socket
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from typing import NoReturn
+
+from vidshear.jobs.cleanup import clean_up_now
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
@@ -57,9 +58,7 @@ def _watch(receiver: socket.socket, caught: list[int]) -> None:
 def _exit(number: int) -> NoReturn:
     """Skips the interpreter's own ending, in which some encoders would first finish their frames."""
     try:
-        if module := sys.modules.get("vidshear.jobs.workspace"):
-            for workspace in list(module.Workspace.in_use):
-                workspace.close()
+        clean_up_now()
         show_cursor = "\x1b[?25h" if os.isatty(2) else ""
         os.write(2, f"{show_cursor}interrupted\n".encode())
     finally:

@@ -9,14 +9,16 @@ from vidshear.cli.messages import printable
 Column = tuple[str, str]  # the heading, and the format of its numbers ("" for text)
 
 
-def print_table(title: str, columns: Mapping[str, Column], rows: Sequence[Mapping[str, Any]]) -> None:
-    """Show the keys in `columns`, leaving out those for which no row has a value."""
+def print_table(title: str | None, columns: Mapping[str, Column], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Show those of `columns` for which some row has a value. Without a title there is no rule either."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
     keys = [key for key in columns if any(row.get(key) is not None for row in rows)]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = Table(
+        box=box.SIMPLE_HEAD if title else None, show_edge=False, pad_edge=False, collapse_padding=bool(title)
+    )
     for heading, style in (columns[key] for key in keys):
         table.add_column(heading, justify="right" if style else "left", overflow="fold", no_wrap=bool(style))
     for row in rows:
@@ -27,5 +29,6 @@ def print_table(title: str, columns: Mapping[str, Column], rows: Sequence[Mappin
     console = Console(
         markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 10_000
     )
-    console.print(printable(title), soft_wrap=True)
+    if title:
+        console.print(printable(title), soft_wrap=True)
     console.print(table)

@@ -8,14 +8,14 @@ from typing import Any
 import click
 
 from vidshear import __version__
-from vidshear.cli import options
+from vidshear.cli.flags import options
 from vidshear.cli.messages import Status, complain, say, warn
 from vidshear.errors import SettingsError
 
 _ONLY_FOR_VIDEO = ("start", "duration", "codec", "crf", "encoder_options", "scheduler", "segment_frames")
 
 
-@click.command(no_args_is_help=True)
+@click.command(cls=options.Command, no_args_is_help=True)
 @click.argument("source_path", metavar="INPUT")
 @click.argument("output_path", metavar="OUTPUT")
 @options.upscaling_options
@@ -43,12 +43,12 @@ def _upscale_video(
     from vidshear.jobs.request import make_request
     from vidshear.jobs.single import run_one
 
-    farm = {name: flags.pop(name) for name in ("workers", "scheduler")}
+    backend = {name: flags.pop(name) for name in ("workers", "scheduler")}
     request = make_request(**flags)
     name = "standard output" if output_path == "-" else output_path
     with ProgressDisplay(quiet) as display:
         reporter = Reporter(display, os.path.basename(name), quiet)
-        result = run_one(source_path, output_path, request, reporter, **farm)
+        result = run_one(source_path, output_path, request, reporter, **backend)
     if not quiet:
         say(f"{name}: {summary(result)}")
     if as_json:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import NotLargerError, NotVideoError, OutputError, VidshearError
-from vidshear.jobs.cutting import stated_frames
 from vidshear.jobs.output import PathLike, is_same_file
+from vidshear.jobs.planning import stated_frames
 from vidshear.jobs.request import Request
 from vidshear.jobs.workspace import SUFFIX
 from vidshear.upscale.picture import Size
 from vidshear.video.codecs import CONTAINERS, PIPE, container_for
-from vidshear.video.demux import Demuxer
 from vidshear.video.log import as_input_errors
-from vidshear.video.output_format import choose_format
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.format import choose_format
 
 # FFmpeg opens these as videos of one frame.
 _PICTURE_SUFFIXES = (".heic", ".heif", ".avif", ".ico")
@@ -43,7 +43,7 @@ def plan_batch(
 ) -> list[Entry]:
     """Writes nothing. Raises if two videos would share an output, or one would replace another."""
     request.encoding.candidates(CONTAINERS[suffix or "mkv"])
-    # A `*` takes in the output folder, and any unfinished work, on the second run.
+    # On a second run, the shell's `*` also lists the output folder and any unfinished work.
     places = [Path(given) for given in inputs if not is_same_file(given, folder)]
     if not places:
         raise OutputError(

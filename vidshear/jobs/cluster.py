@@ -12,13 +12,15 @@ from typing import Any
 
 import vidshear
 from vidshear.errors import InputError, SettingsError, VidshearError, WorkerError
-from vidshear.jobs.frames import upscale_here
-from vidshear.jobs.job import Job
-from vidshear.jobs.segment import Bench, Segment, run_segment
+from vidshear.jobs.planning import VideoPlan
+from vidshear.jobs.request import Observer
+from vidshear.jobs.run import Run
+from vidshear.jobs.segment import FrameSource, Segment, encode_segment
 from vidshear.jobs.workspace import digest_of
 from vidshear.upscale.plan import schedule_identity
-from vidshear.video.encoder import library_version
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.encoder import library_version
+from vidshear.workers.ring import upscale_here
 
 _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 5
@@ -27,8 +29,7 @@ _SEGMENTS_PER_THREAD = 4
 _FEWEST_UNDER_WAY = 64
 _PYTHON = "{}.{}".format(*sys.version_info)
 
-# This travels as text, since another Python would crash on bytecode. So it can speak for a worker that
-# joins late with the wrong Python, or that lacks this vidshear.
+# Sent as text, since bytecode would crash another Python. It also runs on a worker that lacks vidshear.
 _TASK = """
 def upscale_segment(python, version, parcel):
     import importlib, sys, distributed
@@ -46,8 +47,10 @@ def upscale_segment(python, version, parcel):
 """
 
 
-class ClusterFarm:
+class ClusterBackend:
     """Each of a worker's threads runs a whole segment on one CPU. Dask redoes those of a lost worker."""
+
+    needs_segments = True
 
     def __init__(self, address: str) -> None:
         try:
@@ -84,47 +87,49 @@ class ClusterFarm:
                     f"{name} has Python {theirs}, not {_PYTHON}; use the same version everywhere"
                 )
 
-    def admit(self, job: Job) -> None:
-        job.prepare(always_segmented=True)
+    def admit(self, plan: VideoPlan, observer: Observer) -> None:
+        """Each worker checks for itself that it can do the work."""
 
-    def capacity(self, job: Job) -> int:
+    def capacity(self, observer: Observer) -> int:
         if self._threads is None or time.monotonic() - self._counted_at > _CENSUS_SECONDS:
             threads = sum(self._ask(self._client.nthreads).values())
             if not threads and self._threads != 0:
-                job.observer.notice(f"waiting for a worker; start one with: dask worker {self._address}")
+                observer.notice(f"waiting for a worker; start one with: dask worker {self._address}")
             self._threads, self._counted_at = threads, time.monotonic()
         return max(_FEWEST_UNDER_WAY, _SEGMENTS_PER_THREAD * (self._threads or 0))
 
-    def submit(self, job: Job, segment: Segment) -> Future[Any]:
-        job.close_input()  # many jobs wait at once
-        work = job.work
-        schedule = schedule_identity(work.settings, job.info.picture, work.form.size)
+    def submit(self, run: Run, segment: Segment) -> Future[Any]:
+        plan = run.plan
+        schedule = schedule_identity(plan.settings, plan.info.picture, plan.form.size)
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
-        parcel = pickle.dumps((work, segment, schedule, library_version()))
+        parcel = pickle.dumps((plan, segment, schedule, library_version()))
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
         call, key = (
             "exec(task) or upscale_segment(python, version, parcel)",
             f"segment-{os.urandom(16).hex()}",
         )
         task = self._ask(lambda: self._client.submit(eval, call, names, key=key))
-        return asyncio.run_coroutine_threadsafe(_outcome(task), self._client.loop.asyncio_loop)
+        return asyncio.run_coroutine_threadsafe(self._outcome(task), self._client.loop.asyncio_loop)
 
-    def collect(self, job: Job, future: Future[Any]) -> None:
+    async def _outcome(self, task: Any) -> int:
+        """Dask's own executor takes a result for an error if its worker dies just after handing it over."""
         import distributed
 
         try:
-            worker, frames, complaint = future.result()
+            worker, frames, complaint = await task
         except distributed.KilledWorker as error:
             raise WorkerError(
                 "several workers died on one segment; give each more memory or fewer threads"
             ) from error
-        except CancelledError as error:
+        except (CancelledError, asyncio.CancelledError) as error:
             raise self._lost() from error
         except Exception as error:
             raise WorkerError(f"the cluster failed ({_one_line(error)}); see the workers' logs") from error
+        finally:
+            task.release()  # or Dask would redo a finished segment when its worker is lost
         if complaint:
             raise WorkerError(f"worker {worker} {complaint}")
-        job.advance(frames)
+        return frames
 
     def close(self) -> None:
         self._client.close(timeout=_CONNECT_SECONDS)
@@ -141,32 +146,24 @@ class ClusterFarm:
         )
 
 
-async def _outcome(task: Any) -> Any:
-    """Dask's own executor takes a result for an error if its worker dies just after handing it over."""
-    try:
-        return await task
-    finally:
-        task.release()  # or Dask would redo a finished segment when its worker is lost
-
-
 def run_parcel(parcel: bytes) -> tuple[int, str | None]:
     """Runs on a Dask worker. Gives the frames done, or what is wrong with this worker."""
-    work, segment, schedule, libraries = pickle.loads(parcel)
+    plan, segment, schedule, libraries = pickle.loads(parcel)
     remedy = "mount the shared storage at the same path on every machine"
     if libraries != library_version():
         return 0, f"has {library_version()}, not {libraries}; install the same version everywhere"
     try:
-        if digest_of(work.source_path) != work.source_digest:
-            return 0, f"sees another file at {work.source_path}; {remedy}"
+        if digest_of(plan.source_path) != plan.source_digest:
+            return 0, f"sees another file at {plan.source_path}; {remedy}"
     except OSError as error:
-        return 0, f"cannot read {work.source_path} ({error.strerror}); {remedy}"
+        return 0, f"cannot read {plan.source_path} ({error.strerror}); {remedy}"
     if not os.path.isdir(segment.path.parent):
         return 0, f"cannot see {segment.path.parent}; {remedy}"
     try:
-        with VideoReader(work.source_path, deinterlace=work.deinterlace) as reader:
-            if schedule_identity(work.settings, reader.info.picture, work.form.size) != schedule:
+        with VideoReader(plan.source_path, deinterlace=plan.request.deinterlace) as reader:
+            if schedule_identity(plan.settings, reader.info.picture, plan.form.size) != schedule:
                 raise InputError("its schedules differ; install the same build of vidshear everywhere")
-            return run_segment(work, segment, Bench(reader, upscale_here, cpus=1)), None
+            return encode_segment(FrameSource(plan, reader, upscale_here), segment, cpus=1), None
     except VidshearError as error:
         return 0, f"failed: {error}"
 

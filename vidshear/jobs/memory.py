@@ -1,16 +1,13 @@
 """Estimates a job's memory, so that one that cannot fit is refused before any frame is allocated."""
 
 from vidshear.errors import InputError
-from vidshear.jobs.frames import ring_slots
+from vidshear.jobs.planning import VideoPlan
 from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import format_size
-from vidshear.video.info import VideoInfo
-from vidshear.video.output_format import OutputFormat
+from vidshear.video.codecs import CODECS
+from vidshear.workers.ring import ring_slots
 
 _PROCESS_BYTES = 120 << 20
-# An encoder's memory in output frames: when it opens, and at most, once it has enough frames to look ahead.
-_ENCODER_FRAMES = {"h264": (20, 150), "hevc": (40, 160), "av1": (200, 300), "vp9": (20, 80)}
 _DECODER_FRAMES = 8
 # Bytes for each output pixel in a worker.
 _TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 8, 40
@@ -18,11 +15,10 @@ _TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 8, 40
 _DICTIONARY_BYTES, _LARGEST_DICTIONARY = 190, 2048 * 2048
 
 
-def workers_that_fit(
-    info: VideoInfo, form: OutputFormat, settings: Settings, frames: int | None, workers: int, available: int
-) -> int:
+def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
+    info, form = plan.info, plan.form
     for count in range(workers, 0, -1):
-        if (needed := _bytes_needed(info, form, settings, frames, count)) <= available:
+        if (needed := _bytes_needed(plan, count)) <= available:
             return count
     raise InputError(
         f"{info.name}: {format_size(info.picture.size)} to {format_size(form.size)} needs about "
@@ -31,12 +27,10 @@ def workers_that_fit(
     )
 
 
-def _bytes_needed(
-    info: VideoInfo, form: OutputFormat, settings: Settings, frames: int | None, workers: int
-) -> int:
-    frames = frames or 1000
+def _bytes_needed(plan: VideoPlan, workers: int) -> int:
+    info, form, settings, frames = plan.info, plan.form, plan.settings, plan.cuts.frames or 1000
     before, after = _frame_bytes(info.picture), _frame_bytes(form.picture)
-    least, most = _ENCODER_FRAMES.get(form.codec, (4, 6))
+    least, most = CODECS[form.codec].frames_in_memory
     whole_planes = settings.engine == "numpy" or settings.preset in ("paper", "contourlet")
     pixels = form.size[0] * form.size[1]
     scratch = pixels * _TILE_KERNEL_BYTES

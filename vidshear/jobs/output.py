@@ -12,6 +12,7 @@ from pathlib import Path
 
 from vidshear.errors import OutputError
 from vidshear.filesystem import check_writable
+from vidshear.jobs.cleanup import finally_call
 
 PathLike = str | os.PathLike[str]
 _RETRY_SECONDS = (0.02, 0.08, 0.3, 0.6) if sys.platform == "win32" else ()
@@ -44,12 +45,9 @@ def atomic_output(
     """Check `path`, yield a temporary name with the same suffix beside it, and rename that on success."""
     check_output(path, inputs, overwrite=overwrite)
     partial = destination(path).with_name(f".vidshear-{os.urandom(6).hex()}{Path(path).suffix}")
-    try:
-        with writing(path):
-            yield partial
-            publish(partial, path, overwrite=overwrite)
-    finally:
-        remove(partial)
+    with finally_call(lambda: remove(partial)), writing(path):
+        yield partial
+        publish(partial, path, overwrite=overwrite)
 
 
 def publish(partial: Path, path: PathLike, *, overwrite: bool = True) -> None:
@@ -109,14 +107,13 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
     folder = parent / f".vidshear-{os.urandom(6).hex()}"
     with writing(parent):
         folder.mkdir(0o700)
-    try:
-        yield folder
-    except BaseException as error:
-        # Its frames hold half-run generators, whose open files Windows would not delete.
-        traceback.clear_frames(error.__traceback__)
-        raise
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with finally_call(lambda: shutil.rmtree(folder, ignore_errors=True)):
+        try:
+            yield folder
+        except BaseException as error:
+            # The traceback keeps unfinished generators alive, and Windows cannot delete their open files.
+            traceback.clear_frames(error.__traceback__)
+            raise
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from vidshear.errors import SettingsError, check_choice
+from vidshear.jobs.output import PathLike
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
@@ -74,6 +75,16 @@ class Observer:
     def warning(self, text: str) -> None: ...
 
     def progress(self, done: int, total: int | None) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One video to upscale."""
+
+    source_path: PathLike
+    output_path: PathLike
+    observer: Observer
+    makes_folder: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
-"""Runs videos on a farm. One file and a batch, this machine and a cluster all take this path."""
+"""Takes each job through its steps: probe, plan, encode the segments, finish. Jobs may overlap."""
 
 import contextlib
+import os
+import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
@@ -8,113 +10,121 @@ from pathlib import Path
 from typing import Any
 
 from vidshear.errors import VidshearError
-from vidshear.jobs.farm import Farm, LocalFarm
-from vidshear.jobs.job import Job
-from vidshear.jobs.output import PathLike, make_folder
-from vidshear.jobs.request import Observer, Request, VideoResult
+from vidshear.jobs.backends import Backend
+from vidshear.jobs.cleanup import finally_call
+from vidshear.jobs.output import check_output, make_folder
+from vidshear.jobs.planning import plan_video
+from vidshear.jobs.request import Job, Request, VideoResult
+from vidshear.jobs.run import Run, SegmentedRun, WholeRun
+from vidshear.jobs.workspace import Workspace
+from vidshear.video.codecs import PIPE
 from vidshear.video.log import as_input_errors
-from vidshear.video.opening import display_name
+from vidshear.video.reading.opening import display_name
+from vidshear.video.reading.reader import VideoReader
 
 # Each holds its lock open, and some systems allow only 256 open files.
 _MOST_OPEN_JOBS = 200
+Outcome = tuple[Job, VideoResult | VidshearError]
 
 
-@dataclass(frozen=True, eq=False)
-class Order:
-    source_path: PathLike
-    output_path: PathLike
-    observer: Observer
-    makes_folder: bool = False
-
-
-Outcome = tuple[Order, VideoResult | VidshearError]
-
-
-def run_orders(orders: Iterable[Order], request: Request, farm: Farm) -> Generator[Outcome, None, None]:
-    """Yields each order's outcome as it ends. One that fails does not stop the others."""
-    runner = _Runner(request, farm)
+def run_jobs(jobs: Iterable[Job], request: Request, backend: Backend) -> Generator[Outcome, None, None]:
+    """Yields each job's outcome as it ends. One that fails does not stop the others."""
+    runner = _Runner(request, backend)
     try:
-        for order in orders:
-            yield from runner.start(order)
+        for job in jobs:
+            yield from runner.start(job)
         yield from runner.wait_for_room(1)
     finally:
-        for order in list(runner.jobs):
-            runner.drop(order)
+        for job in list(runner.open):
+            runner.drop(job)
+
+
+def _prepare(job: Job, request: Request, backend: Backend, resources: contextlib.ExitStack) -> Run:
+    if job.makes_folder:
+        make_folder(Path(job.output_path).parent)
+    with contextlib.ExitStack() as reading:
+        reader = reading.enter_context(VideoReader(job.source_path, deinterlace=request.deinterlace))
+        workspace = None
+        if os.fspath(job.output_path) != PIPE:
+            workspace = Workspace(job.output_path)
+            resources.enter_context(finally_call(workspace.close))
+            check_output(job.output_path, [job.source_path], overwrite=request.overwrite)
+        plan = plan_video(reader, job, request, needs_segments=backend.needs_segments)
+        backend.admit(plan, job.observer)
+        if workspace and plan.source_digest:
+            return SegmentedRun(job, plan, workspace)
+        resources.push(reading.pop_all())
+        return WholeRun(job, plan, workspace, reader)
+
+
+@dataclass
+class _OpenJob:
+    resources: contextlib.ExitStack
+    began: float
+    unfinished: int = 0  # segments
 
 
 class _Runner:
-    def __init__(self, request: Request, farm: Farm) -> None:
-        self._request, self._farm = request, farm
-        self.jobs: dict[Order, Job] = {}
-        self._unfinished: dict[Order, int] = {}
-        self._under_way: dict[Future[Any], Order] = {}
+    def __init__(self, request: Request, backend: Backend) -> None:
+        self._request, self._backend = request, backend
+        self.open: dict[Job, _OpenJob] = {}
+        self._under_way: dict[Future[Any], Run] = {}
         self._outcomes: list[Outcome] = []
 
-    def start(self, order: Order) -> Iterator[Outcome]:
-        """Returns once the order's last segment is out and the farm has room for more."""
-        farm, segments = self._farm, []
-        with self._guarding(order):
-            if order.makes_folder:
-                make_folder(Path(order.output_path).parent)
-            job = self.jobs[order] = Job(order.source_path, order.output_path, self._request, order.observer)
-            farm.admit(job)
-            if isinstance(farm, LocalFarm) and not job.segments:
-                self._end(order, job.run_whole(farm.bench_for(job)))
-            else:
-                job.announce()
-                segments, self._unfinished[order] = job.pending, len(job.pending)
-                if not segments:
-                    self._end(order, job.join())
-        for segment in segments:
-            room = 1
-            with self._guarding(order):
-                self._under_way[farm.submit(job, segment)] = order
-                room = farm.capacity(job)
-            yield from self.wait_for_room(room)
-            if order not in self.jobs:
-                break
+    def start(self, job: Job) -> Iterator[Outcome]:
+        """Returns once the job's last segment is handed out and the backend has room for more."""
+        backend, state = self._backend, _OpenJob(contextlib.ExitStack(), time.monotonic())
+        self.open[job] = state
+        with self._guarding(job):
+            run = _prepare(job, self._request, backend, state.resources)
+            state.resources.callback(run.close)
+            state.unfinished = len(run.pending)
+            self._finish_if_done(run)
+            for segment in run.pending:
+                if job in self.open:
+                    self._under_way[backend.submit(run, segment)] = run
+                    yield from self.wait_for_room(backend.capacity(job.observer))
         yield from self._take_outcomes()
 
     def wait_for_room(self, capacity: int) -> Iterator[Outcome]:
         while self._under_way:
-            is_full = len(self._under_way) >= capacity or len(self.jobs) >= _MOST_OPEN_JOBS
+            is_full = len(self._under_way) >= capacity or len(self.open) >= _MOST_OPEN_JOBS
             for future in wait(self._under_way, None if is_full else 0, FIRST_COMPLETED).done:
-                if order := self._under_way.pop(future, None):
-                    self._collect(order, future)
+                if run := self._under_way.pop(future, None):
+                    with self._guarding(run.job):
+                        run.advance(future.result() or 0)
+                        self.open[run.job].unfinished -= 1
+                        self._finish_if_done(run)
             yield from self._take_outcomes()
             if not is_full:
                 return
 
-    def _collect(self, order: Order, future: Future[Any]) -> None:
-        with self._guarding(order):
-            self._farm.collect(self.jobs[order], future)
-            self._unfinished[order] -= 1
-            if not self._unfinished[order]:
-                self._end(order, self.jobs[order].join())
+    def _finish_if_done(self, run: Run) -> None:
+        if not (state := self.open[run.job]).unfinished:
+            self._end(run.job, run.finish(state.began))
 
     @contextlib.contextmanager
-    def _guarding(self, order: Order) -> Iterator[None]:
-        """Makes a failure that order's outcome, and makes sure that it names a file."""
-        name = display_name(order.source_path)
+    def _guarding(self, job: Job) -> Iterator[None]:
+        """Makes a failure that job's outcome, and makes sure that it names a file."""
+        name = display_name(job.source_path)
         try:
             with as_input_errors(name):
                 yield
         except VidshearError as error:
-            if not str(error).startswith((f"{name}: ", f"{order.output_path}: ", "standard output: ")):
+            if not str(error).startswith((f"{name}: ", f"{job.output_path}: ", "standard output: ")):
                 error.args = (f"{name}: {error}",)
-            self._end(order, error)
+            self._end(job, error)
 
-    def _end(self, order: Order, outcome: VideoResult | VidshearError) -> None:
-        self.drop(order)
-        self._outcomes.append((order, outcome))
+    def _end(self, job: Job, outcome: VideoResult | VidshearError) -> None:
+        self.drop(job)
+        self._outcomes.append((job, outcome))
 
-    def drop(self, order: Order) -> None:
-        for future in [future for future, owner in self._under_way.items() if owner is order]:
+    def drop(self, job: Job) -> None:
+        for future in [future for future, run in self._under_way.items() if run.job is job]:
             future.cancel()
             del self._under_way[future]
-        self._unfinished.pop(order, None)
-        if job := self.jobs.pop(order, None):
-            job.close()
+        if state := self.open.pop(job, None):
+            state.resources.close()
 
     def _take_outcomes(self) -> Iterator[Outcome]:
         while self._outcomes:

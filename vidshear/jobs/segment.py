@@ -3,40 +3,26 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from vidshear.errors import WorkerError
-from vidshear.jobs.frames import FrameUpscaler
+from vidshear.jobs.cleanup import finally_call
 from vidshear.jobs.output import publish, remove, writing
-from vidshear.upscale.settings import Settings
-from vidshear.video.damage import Damage
-from vidshear.video.encoder import Encoder
-from vidshear.video.excerpt import Excerpt
-from vidshear.video.info import is_opaque
-from vidshear.video.output_format import OutputFormat
-from vidshear.video.packet_file import PacketFileWriter
+from vidshear.jobs.planning import VideoPlan
 from vidshear.video.pixels import Frame
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.damage import Damage
+from vidshear.video.reading.probe import is_opaque
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.encoder import Encoder
+from vidshear.video.writing.packet_file import PacketFileWriter
+from vidshear.workers.ring import FrameUpscaler
 
 # A frame that overlaps an excerpt's edge by more than this, as in a screen recording, is cut to fit.
 _LONGEST_OVERLAP = Fraction(1, 4)
-
-
-@dataclass(frozen=True)
-class Work:
-    """What all segments of one video share: paths and settings, never pixels."""
-
-    source_path: str
-    source_digest: str
-    deinterlace: str
-    excerpt: Excerpt
-    may_seek: bool
-    settings: Settings
-    form: OutputFormat
 
 
 @dataclass(frozen=True)
@@ -50,7 +36,9 @@ class Segment:
 
 
 @dataclass
-class Tally:
+class Report:
+    """What was found while upscaling some frames. A segment file stores it."""
+
     frames: int = 0
     damage: Damage = field(default_factory=Damage)
     warnings: list[str] = field(default_factory=list)
@@ -59,48 +47,58 @@ class Tally:
         if text not in self.warnings:
             self.warnings.append(text)
 
-    def add(self, later: "Tally") -> None:
+    def add(self, later: "Report") -> None:
         self.frames += later.frames
         self.damage += later.damage
         for text in later.warnings:
             self.warn(text)
 
     @classmethod
-    def from_notes(cls, notes: dict[str, Any]) -> "Tally":
+    def from_notes(cls, notes: dict[str, Any]) -> "Report":
         return cls(notes["frames"], Damage(**notes["damage"]), notes["warnings"])
 
 
 @dataclass(frozen=True)
-class Bench:
-    """What the machine that runs a segment brings to it."""
+class FrameSource:
+    """Makes a plan's upscaled frames."""
 
+    plan: VideoPlan
     reader: VideoReader
     upscale: FrameUpscaler
-    cpus: int
     on_frame: Callable[[], None] = lambda: None
 
+    def send_to(
+        self, write: Callable[[Frame], None], start: int | None = None, end: int | None = None
+    ) -> Report:
+        plan, report = self.plan, Report()
+        sources = _source_frames(plan, self.reader, report, start, end)
+        with contextlib.closing(self.upscale(sources, plan.settings, plan.form.size)) as frames:
+            for frame in frames:
+                write(frame)
+                report.frames += 1
+                self.on_frame()
+        report.damage = self.reader.damage
+        if self.reader.met_interlacing and plan.request.deinterlace == "auto":
+            report.warn("some later frames are interlaced and were left so; pass --deinterlace on")
+        return report
 
-def run_segment(work: Work, segment: Segment, bench: Bench) -> int:
+
+def encode_segment(source: FrameSource, segment: Segment, cpus: int) -> int:
     """Leaves the whole segment under its name, or nothing. Gives the number of its frames."""
     # A worker that was given up for lost may still be writing the same segment.
     partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
-    tally = Tally()
-    try:
-        with writing(segment.path):
-            with open(partial, "wb") as file:
-                encoder = Encoder(work.form, bench.cpus)
-                packets = PacketFileWriter(file, encoder.context.extradata or b"")
-                frames = upscaled_frames(work, bench, tally, segment.start, segment.end)
-                with contextlib.closing(frames):
-                    for frame in frames:
-                        packets.write(encoder.encode(frame))
-                packets.write(encoder.flush())
-                check_count(segment, packets.count, tally.frames)
-                packets.finish(dataclasses.asdict(tally))
-            publish(partial, segment.path)
-    finally:
-        remove(partial)
-    return tally.frames
+    with finally_call(lambda: remove(partial)), writing(segment.path):
+        with open(partial, "wb") as file:
+            encoder = Encoder(source.plan.form, cpus)
+            packets = PacketFileWriter(file, encoder.context.extradata or b"")
+            report = source.send_to(
+                lambda frame: packets.write(encoder.encode(frame)), segment.start, segment.end
+            )
+            packets.write(encoder.flush())
+            check_count(segment, packets.count, report.frames)
+            packets.finish(dataclasses.asdict(report))
+        publish(partial, segment.path)
+    return report.frames
 
 
 def check_count(segment: Segment, found: int, expected: int) -> None:
@@ -111,29 +109,15 @@ def check_count(segment: Segment, found: int, expected: int) -> None:
         )
 
 
-def upscaled_frames(
-    work: Work, bench: Bench, tally: Tally, start: int | None = None, end: int | None = None
-) -> Generator[Frame, None, None]:
-    sources = _source_frames(work, bench.reader, tally, start, end)
-    with contextlib.closing(bench.upscale(sources, work.settings, work.form.size)) as frames:
-        for frame in frames:
-            yield frame
-            tally.frames += 1
-            bench.on_frame()
-    tally.damage = bench.reader.damage
-    if bench.reader.met_interlacing and work.deinterlace == "auto":
-        tally.warn("some later frames are interlaced and were left so; pass --deinterlace on")
-
-
 def _source_frames(
-    work: Work, reader: VideoReader, tally: Tally, start: int | None, end: int | None
+    plan: VideoPlan, reader: VideoReader, report: Report, start: int | None, end: int | None
 ) -> Iterator[Frame]:
     """The range's frames, in the output's time and without an alpha plane that it cannot hold."""
-    info, excerpt = reader.info, work.excerpt
+    info, excerpt = reader.info, plan.excerpt
     zero, overlap = info.ticks(excerpt.start), info.ticks(_LONGEST_OVERLAP)
     last = None if excerpt.end is None else info.ticks(excerpt.end)
     edges = (zero or None) if start is None else start, last if end is None else end
-    for frame in reader.frames(*edges, covering=start is None, seek=work.may_seek):
+    for frame in reader.frames(*edges, covering=start is None, seek=plan.cuts.may_seek):
         planes, picture = frame.planes, frame.picture
         begins, ends = frame.pts, frame.pts + frame.duration
         if zero and begins < zero:
@@ -143,9 +127,9 @@ def _source_frames(
         if last is not None and ends - last > overlap:
             ends = last
         if picture.size != info.picture.size:
-            tally.warn("its size changes midway, and every frame is brought to the one output size")
-        if picture.alpha and not work.form.picture.alpha:
+            report.warn("its size changes midway, and every frame is brought to the one output size")
+        if picture.alpha and not plan.form.picture.alpha:
             if not info.alpha_matters and not is_opaque(planes[-1], picture.depth):
-                tally.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
+                report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
             planes, picture = planes[:-1], dataclasses.replace(picture, alpha=False)
         yield Frame(planes, picture, begins - zero, ends - begins)

@@ -5,11 +5,11 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 
-from vidshear.errors import OutputError, SettingsError, VidshearError
+from vidshear.errors import OutputError, SettingsError, VidshearError, naming
 from vidshear.filesystem import is_terminal
-from vidshear.jobs.farm import open_farm
+from vidshear.jobs.backends import open_backend
 from vidshear.jobs.output import PathLike, check_output
-from vidshear.jobs.request import Observer, Request, VideoResult, make_request
+from vidshear.jobs.request import Job, Observer, Request, VideoResult, make_request
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.sizes import TypedScale, TypedSize
 from vidshear.video.codecs import PIPE, container_for
@@ -45,24 +45,8 @@ def upscale_video(
     the frames done and the frames expected, or None if that is unknown. Raises a `VidshearError`. Of a
     damaged input it keeps what decodes, says what was lost in the result's `damage`, and warns.
     """
-    request = make_request(
-        size=size,
-        scale=scale,
-        preset=preset,
-        source=source,
-        align=align,
-        engine=engine,
-        paper=paper,
-        deinterlace=deinterlace,
-        start=start,
-        duration=duration,
-        codec=codec,
-        crf=crf,
-        lossless=lossless,
-        encoder_options=encoder_options,
-        segment_frames=segment_frames,
-        overwrite=overwrite,
-    )
+    keywords = locals()
+    request = make_request(**{name: keywords[name] for name in make_request.__kwdefaults__ or ()})
     observer = Observer() if progress is None else _ProgressOnly(progress)
     result = run_one(source_path, output_path, request, observer, workers=workers, scheduler=scheduler)
     if result.damage:
@@ -87,14 +71,12 @@ def run_one(
         check_output(output_path, inputs, overwrite=request.overwrite)
     elif is_terminal(1):
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
-    try:
+    with naming(output_path):
         request.encoding.candidates(container_for(output_path))
-    except SettingsError as error:
-        raise SettingsError(f"{output_path}: {error}") from None
-    with contextlib.closing(open_farm(workers, scheduler)) as farm:
-        from vidshear.jobs.runner import Order, run_orders
+    with contextlib.closing(open_backend(workers, scheduler)) as backend:
+        from vidshear.jobs.runner import run_jobs
 
-        [(_, outcome)] = run_orders([Order(source_path, output_path, observer)], request, farm)
+        [(_, outcome)] = run_jobs([Job(source_path, output_path, observer)], request, backend)
     if isinstance(outcome, VidshearError):
         raise outcome
     return outcome

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
-from vidshear.errors import OutputError, SettingsError
+from vidshear.errors import OutputError, naming
 from vidshear.jobs.output import PathLike, atomic_output, check_output
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
@@ -38,22 +38,17 @@ def upscale_still(
     overwrite: bool = False,
 ) -> StillResult:
     """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
+    from vidshear.stills.reading import read_still
+    from vidshear.stills.writing import encode_still
     from vidshear.upscale.colour import upscale_pixels
-    from vidshear.video.still_writer import encode_still
-    from vidshear.video.stills import read_still
 
     target = parse_target(size, scale)
-    if not is_still(output_path):
-        raise OutputError(
-            f"{output_path}: the input is a still picture; name a .png, .jpg, .tif or .webp file"
-        )
-    kind = _KINDS[Path(output_path).suffix.lower()]
+    if not (kind := _KINDS.get(Path(output_path).suffix.lower())):
+        raise OutputError(f"{output_path}: the input is a still; name a .png, .jpg, .tif or .webp file")
     still = read_still(source_path)
     check_output(output_path, [source_path], overwrite=overwrite)
-    try:
+    with naming(source_path):
         new_size = target.size_for(still.size, turned=still.turned)
-    except SettingsError as error:
-        raise type(error)(f"{source_path}: {error}") from error
     if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
     if settings.source == "auto":
@@ -67,7 +62,6 @@ def upscale_still(
     data, dropped = encode_still(enlarged, kind)
     with atomic_output(output_path, [source_path], overwrite=overwrite) as partial:
         partial.write_bytes(data)
-    warnings = [f"{source_path}: {text}" for text in still.warnings] + [
-        f"{output_path}: {text}" for text in dropped
-    ]
+    warnings = [f"{source_path}: {text}" for text in still.warnings]
+    warnings += [f"{output_path}: {text}" for text in dropped]
     return StillResult(still.size, new_size, settings.used_source, tuple(warnings))

@@ -3,7 +3,7 @@
     out.mp4.vidshear/
         lock
         job-KEY.json        the version, the input's and the settings' identity, and where segments begin
-        KEY-00000.segment   see `vidshear.video.packet_file`
+        KEY-00000.segment   see `vidshear.video.writing.packet_file`
 
 KEY is a hash of the identity, so work with other settings is never mixed in, nor lost before this succeeds.
 """
@@ -15,7 +15,7 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import filelock
 
@@ -46,8 +46,6 @@ def key_of(identity: dict[str, Any]) -> str:
 class Workspace:
     """Locked from its making until `close`."""
 
-    in_use: ClassVar[set["Workspace"]] = set()
-
     def __init__(self, output: PathLike) -> None:
         self._output = output
         target = destination(output)
@@ -70,7 +68,6 @@ class Workspace:
         except BaseException:
             self._lock.release()
             raise
-        self.in_use.add(self)
 
     def _read_job(self, path: Path) -> dict[str, Any]:
         try:
@@ -89,7 +86,7 @@ class Workspace:
         return self._jobs.get(self.folder / f"job-{key}.json", {})
 
     def store_job(self, key: str, job: dict[str, Any]) -> None:
-        """Segments of a job whose record was lost are of no use, as their edges are unknown."""
+        """Deletes any segments under this key: without their record, their edges are unknown."""
         with writing(self._output):
             for segment in self.folder.glob(f"{key}-*.segment"):
                 segment.unlink()
@@ -105,9 +102,8 @@ class Workspace:
 
     def close(self, *, succeeded: bool = False) -> None:
         """Keeps finished segments unless the output is there. Removes no file that is not its own."""
-        if self not in self.in_use:
+        if not self._lock.is_locked:
             return
-        self.in_use.discard(self)
         with contextlib.suppress(OSError):
             self._remove(r".*\.part")
             if succeeded or not any(self.folder.glob("*.segment")):

@@ -31,7 +31,7 @@ def _processor() -> list[str]:
 def _fingerprint() -> str:
     """Changes with any kernel's source: Numba itself only watches the file of the outermost function."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     numba = importlib.util.find_spec("numba")
     installed = os.stat(numba.origin).st_mtime if numba and numba.origin else None

@@ -10,7 +10,7 @@ from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import halfband_kernel
 from vidshear.resample.planes import extended, resampled
 from vidshear.resample.taps import Grid
-from vidshear.shearlet.refinement import Sparsifier, refine
+from vidshear.shearlet.published.refinement import Sparsifier, refine
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.rivals import rival_upscaler
 from vidshear.upscale.settings import Settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
-from vidshear.shearlet.schedule import Schedule
+from vidshear.shearlet.tuned.schedule import Schedule
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.settings import Settings
 
@@ -85,9 +85,9 @@ class _Chain:
 def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> _Step:
     refiner: Callable[[Schedule, float, int], _Step]
     if settings.engine == "numpy":
-        from vidshear.shearlet.tuned import PlaneRefiner as refiner
+        from vidshear.shearlet.tuned.definition import PlaneRefiner as refiner
     else:
-        from vidshear.shearlet.tiled import TiledRefiner as refiner
+        from vidshear.shearlet.tuned.tiled import TiledRefiner as refiner
 
     def origin(ratio: float) -> float:
         return 0.0 if settings.align == "corner" else (1 / ratio - 1) / 2

@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from vidshear.errors import OutputError, SettingsError
@@ -13,55 +13,73 @@ DEINTERLACE_MODES = ("auto", "on", "off")
 
 @dataclass(frozen=True)
 class Codec:
+    """All that vidshear knows of a codec that it writes."""
+
     encoder: str
+    containers: str  # the suffixes of those that hold it
     options: Mapping[str, str] = field(default_factory=dict)
-    # The options that make it lossless; None if none do.
-    lossless: Mapping[str, str] | None = None
-    default_crf: int | None = None
-    highest_crf: int = 51
-    # The encoder's option that takes its own `key=value:key=value` list.
-    parameters: str | None = None
-    holds_hdr10: bool = False
+    aliases: tuple[str, ...] = ()
+    lossless: Mapping[str, str] | None = None  # the options that make it so, if any do
+    crfs: tuple[int, int, int] | None = None  # the lowest that it obeys, the default and the highest
+    takes_fractional_crf: bool = False
+    parameters: str | None = None  # the option that takes its own `key=value:key=value` list
+    # For so many CPUs. Left alone, encoders count the machine's, and ignore a container's quota.
+    threads: Callable[[int], int] = lambda cpus: min(cpus, 16)
+    thread_type: str = "AUTO"
+    thread_parameter: Callable[[int], str] | None = None
+    highest_rate: int | None = None  # the rate only guides it: each frame has its own time
+    frames_in_memory: tuple[int, int] = (4, 6)  # when it opens, and once it looks far enough ahead
     takes_odd_sizes: bool = False
-    lowest_crf: int = 0
+    alpha: tuple[str, ...] = ()  # the chroma formats with which players show its alpha
+    profiles: Mapping[str, str] = field(default_factory=dict)  # by chroma format
+    is_for_editing: bool = False  # so RGB input keeps all its chroma
+    marks_full_range: bool = True
+    marks_aspect: bool = False  # in its bitstream
+    quicktime_tag: str | None = None  # where Apple's players refuse FFmpeg's default
+    hdr10_keys: tuple[str, str] | None = None  # its parameters for the mastering display and the light levels
+    hdr10_in_decimals: bool = False
+    plays_hdr: bool = False  # on televisions and phones
 
 
 CODECS = {
-    "h264": Codec("libx264", {"preset": "medium"}, {"qp": "0"}, 18, 51, "x264-params", holds_hdr10=True),
+    "h264": Codec(
+        "libx264", "mp4 mov mkv", {"preset": "medium"}, aliases=("avc", "x264"),
+        lossless={"qp": "0"}, crfs=(0, 18, 51), takes_fractional_crf=True, parameters="x264-params",
+        # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
+        threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),
+        marks_aspect=True, hdr10_keys=("mastering-display", "cll"),
+    ),
     "hevc": Codec(
-        "libx265",
         # Without `info=0` the header names the CPU, and segments from different machines would differ.
-        {"preset": "medium", "x265-params": "log-level=none:info=0"},
-        {"x265-params": "lossless=1"},
-        20,
-        51,
-        "x265-params",
-        holds_hdr10=True,
+        "libx265", "mp4 mov mkv", {"preset": "medium", "x265-params": "log-level=none:info=0"},
+        aliases=("h265", "x265"), lossless={"x265-params": "lossless=1"}, crfs=(0, 20, 51),
+        takes_fractional_crf=True, parameters="x265-params", threads=lambda cpus: 0,
+        thread_parameter=lambda cpus: f"pools={cpus}", frames_in_memory=(40, 160), marks_aspect=True,
+        quicktime_tag="hvc1", hdr10_keys=("master-display", "max-cll"), plays_hdr=True,
     ),
     "av1": Codec(
-        "libsvtav1",
-        {"preset": "8"},
-        {"svtav1-params": "lossless=1"},
-        24,
-        63,
-        "svtav1-params",
-        holds_hdr10=True,
-        lowest_crf=1,  # FFmpeg takes 0 for no CRF at all, and SVT-AV1 then uses 35
+        "libsvtav1", "mp4 mkv webm", {"preset": "8"}, aliases=("svtav1",),
+        # FFmpeg takes a CRF of 0 for none at all, and SVT-AV1 then uses 35.
+        lossless={"svtav1-params": "lossless=1"}, crfs=(1, 24, 63), parameters="svtav1-params",
+        thread_parameter=lambda cpus: f"lp={min(cpus.bit_length(), 6)}", highest_rate=240,
+        frames_in_memory=(200, 300), hdr10_keys=("mastering-display", "content-light"),
+        hdr10_in_decimals=True, plays_hdr=True,
     ),
     "vp9": Codec(
-        "libvpx-vp9", {"cpu-used": "4", "row-mt": "1"}, {"lossless": "1"}, 24, 63, takes_odd_sizes=True
+        "libvpx-vp9", "mp4 mkv webm", {"cpu-used": "4", "row-mt": "1"}, lossless={"lossless": "1"},
+        crfs=(0, 24, 63), frames_in_memory=(20, 80), takes_odd_sizes=True, alpha=("420",),
     ),
-    "prores": Codec("prores_ks"),
-    "ffv1": Codec("ffv1", {"level": "3", "g": "1"}, {}, takes_odd_sizes=True),
-    "raw": Codec("rawvideo", {}, {}, takes_odd_sizes=True),
-}
-_ALIASES = {codec.encoder: name for name, codec in CODECS.items()} | {
-    "avc": "h264",
-    "x264": "h264",
-    "h265": "hevc",
-    "x265": "hevc",
-    "svtav1": "av1",
-}
+    "prores": Codec(
+        "prores_ks", "mov mkv", alpha=("444",), profiles={"422": "hq", "444": "4444"}, is_for_editing=True,
+        marks_full_range=False,
+    ),
+    "ffv1": Codec(
+        "ffv1", "mp4 mkv", {"level": "3", "g": "1"}, lossless={}, takes_odd_sizes=True,
+        alpha=("420", "422", "444"), is_for_editing=True,
+    ),
+    "raw": Codec("rawvideo", "y4m", lossless={}, threads=lambda cpus: 1, takes_odd_sizes=True),
+}  # fmt: skip
+_ALIASES = {alias: name for name, codec in CODECS.items() for alias in (codec.encoder, *codec.aliases)}
 
 
 @dataclass(frozen=True)
@@ -70,14 +88,14 @@ class Container:
     muxer: str
     # The default is the first of these that holds the picture as it is.
     default_codecs: tuple[str, ...]
-    other_codecs: tuple[str, ...] = ()
     # What sound and text subtitles become if the container refuses them.
     sound_codec: str | None = None
     text_codec: str | None = None
 
     @property
     def codecs(self) -> tuple[str, ...]:
-        return self.default_codecs + self.other_codecs
+        held = (name for name, codec in CODECS.items() if self.suffix in codec.containers.split())
+        return tuple(dict.fromkeys((*self.default_codecs, *held)))
 
     @property
     def is_quicktime(self) -> bool:
@@ -85,16 +103,16 @@ class Container:
 
     def holds_aspect(self, codec: str) -> bool:
         """Whether it can mark pixels that are not square. Matroska leaves that to the bitstream."""
-        return self.muxer == "yuv4mpegpipe" or self.is_quicktime or codec in ("h264", "hevc")
+        return self.muxer == "yuv4mpegpipe" or self.is_quicktime or CODECS[codec].marks_aspect
 
 
 CONTAINERS = {
     container.suffix: container
     for container in (
-        Container("mp4", "mp4", ("h264", "hevc"), ("av1", "vp9", "ffv1"), "aac", "mov_text"),
-        Container("mov", "mov", ("h264", "hevc", "prores"), (), "aac", "mov_text"),
-        Container("mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), ("av1", "prores"), "flac", "srt"),
-        Container("webm", "webm", ("vp9", "av1"), (), "libopus", "webvtt"),
+        Container("mp4", "mp4", ("h264", "hevc"), "aac", "mov_text"),
+        Container("mov", "mov", ("h264", "hevc", "prores"), "aac", "mov_text"),
+        Container("mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), "flac", "srt"),
+        Container("webm", "webm", ("vp9", "av1"), "libopus", "webvtt"),
         Container("y4m", "yuv4mpegpipe", ("raw",)),
     )
 }
@@ -162,8 +180,8 @@ class Encoding:
         codec = CODECS[name]
         if self.lossless and codec.lossless is None:
             return f"{name} cannot be lossless; leave out --lossless, or choose ffv1 or h264"
-        if self.crf is not None and codec.default_crf is None:
+        if self.crf is not None and codec.crfs is None:
             return f"{name} has no CRF; leave out --crf, or choose another codec or container"
-        if self.crf is not None and not 0 <= self.crf <= codec.highest_crf:
-            return f"crf {self.crf:g} is out of range for {name}; give one from 0 to {codec.highest_crf}"
+        if self.crf is not None and codec.crfs and not 0 <= self.crf <= codec.crfs[2]:
+            return f"crf {self.crf:g} is out of range for {name}; give one from 0 to {codec.crfs[2]}"
         return None

@@ -7,6 +7,7 @@ from fractions import Fraction
 import av
 
 from vidshear.upscale.picture import Size
+from vidshear.video.codecs import Codec
 
 UNSPECIFIED = 2
 BT709, BT470BG, SMPTE170M, BT2020 = 1, 5, 6, 9
@@ -113,17 +114,15 @@ class Hdr10:
             boxes[b"clli"] = struct.pack(">2H", *(min(level, 0xFFFF) for level in self.light))
         return boxes
 
-    def parameters(self, codec: str) -> list[str]:
+    def parameters(self, codec: Codec) -> list[str]:
         """The entries for that encoder's own list of parameters."""
-        display_key, light_key = {
-            "h264": ("mastering-display", "cll"),
-            "hevc": ("master-display", "max-cll"),
-            "av1": ("mastering-display", "content-light"),
-        }[codec]
+        if not codec.hdr10_keys:
+            return []
+        display_key, light_key = codec.hdr10_keys
         entries = []
         if self.display:
             texts = [
-                f"{float(value):.6f}" if codec == "av1" else str(round(value * unit))
+                f"{float(value):.6f}" if codec.hdr10_in_decimals else str(round(value * unit))
                 for value, unit in zip(self.display, _DISPLAY_UNITS, strict=True)
             ]
             entries.append("{}=G({},{})B({},{})R({},{})WP({},{})L({},{})".format(display_key, *texts))

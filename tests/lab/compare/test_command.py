@@ -11,7 +11,7 @@ from tests.lab.layers.masters import planes_in
 from tests.pictures import photograph, psnr
 from vidshear.cli.main import run
 from vidshear.lab.compare.estimate import Workload, rough_time
-from vidshear.video.decoder import Decoder
+from vidshear.video.reading.decoder import Decoder
 
 PHOTOGRAPH = photograph()
 LOSSLESS = {"options": {"qp": "0"}}

@@ -193,7 +193,7 @@ def test_a_turned_video_has_its_colours_and_its_shape(visit, tmp_path):
 
     def turn_and_widen(container):
         container.streams.video[0].set_display_rotation(90)
-        container.streams.video[0].sample_aspect_ratio = 2
+        container.streams.video[0].codec_context.sample_aspect_ratio = 2
 
     name = os.fsdecode(b"caf\xe9.mp4")
     clip = clips.make_clip(tmp_path / name, 1, draw=halves, tags={}, extras=[turn_and_widen])

@@ -5,7 +5,7 @@ import pytest
 from vidshear.lab.compare.details import most_detailed
 from vidshear.lab.compare.screen import as_shown
 from vidshear.video.pixels import planes_of
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.reader import VideoReader
 
 COLOURS = np.array([[200, 40, 30], [30, 180, 60], [40, 60, 210], [255, 255, 255], [0, 0, 0], [120, 120, 120]])
 
@@ -13,9 +13,9 @@ COLOURS = np.array([[200, 40, 30], [30, 180, 60], [40, 60, 210], [255, 255, 255]
 def shown(path, frame, *, turn=None, **tags):
     with av.open(str(path), "w") as container:
         stream = container.add_stream("ffv1", 25, width=frame.width, height=frame.height)
-        stream.pix_fmt = frame.format.name
+        stream.codec_context.pix_fmt = frame.format.name
         for name, value in tags.items():
-            setattr(stream, name, value)
+            setattr(stream.codec_context, name, value)
             setattr(frame, name, value)
         if turn:
             stream.set_display_rotation(turn[0], hflip=turn[1])

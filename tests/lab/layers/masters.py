@@ -15,7 +15,7 @@ def write_master(path, draw, *, pix_fmt="yuv420p", size=(48, 36), frames=3, rate
     written = []
     with av.open(f"file:{path}", "w") as container:
         stream = container.add_stream("ffv1", rate, width=size[0], height=size[1])
-        stream.pix_fmt = pix_fmt
+        stream.codec_context.pix_fmt = pix_fmt
         for number in range(frames):
             frame = av.VideoFrame(*size, pix_fmt)
             for plane in planes_of(frame):

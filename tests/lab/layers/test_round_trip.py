@@ -16,7 +16,7 @@ from tests.lab.layers.masters import (
 )
 from tests.pictures import photograph, psnr
 from vidshear.upscale.settings import SOURCE_CLASSES
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.reader import VideoReader
 
 EXACT = ("--lossless", "--preset", "8tap")
 
@@ -122,7 +122,7 @@ def test_players_find_the_base_and_the_restored_file_keeps_the_rest():
     with av.open("layered.mkv") as container:
         base, residual = container.streams.video
         assert container.streams.best("video") is base
-        assert (base.width, base.height, base.average_rate) == (48, 32, 25)
+        assert (base.codec_context.width, base.codec_context.height, base.average_rate) == (48, 32, 25)
         assert base.disposition & Disposition.default and not residual.disposition
     for name, tracks in (("layered.mkv", ["video", "video", "audio"]), ("restored.mkv", ["video", "audio"])):
         with VideoReader(name) as reader, VideoReader("master.mkv") as master:

@@ -11,10 +11,9 @@ from statistics import fmean
 
 import numpy as np
 
-from vidshear.errors import SettingsError
+from vidshear.errors import naming
 from vidshear.jobs.output import PathLike
 from vidshear.jobs.request import Observer, Request
-from vidshear.jobs.resources import usable_cpus
 from vidshear.lab.compare import estimate
 from vidshear.lab.compare.details import Region, most_detailed
 from vidshear.lab.compare.moments import length_of, moments_across, moments_at
@@ -27,11 +26,12 @@ from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import Target, format_size
 from vidshear.upscale.sources import choose_source
 from vidshear.video.codecs import CONTAINERS
-from vidshear.video.coding import measure_coding
-from vidshear.video.info import VideoInfo
-from vidshear.video.output_format import OutputFormat, choose_format
 from vidshear.video.pixels import Frame
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.compression import measure_coding
+from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.format import OutputFormat, choose_format
+from vidshear.workers.limits import usable_cpus
 
 REFERENCE = "reference"
 CROP_SIZE = (96, 72)
@@ -139,10 +139,8 @@ def compare(
     if source == "auto":
         source = choose_source(measure_coding(path))
     candidates = [dataclasses.replace(each, source=source or "auto") for each in candidates]
-    try:
+    with naming(info.name):
         workload = estimate.measure_workload(moments, form, max(1, round(length * info.rate)), usable_cpus())
-    except SettingsError as error:
-        raise SettingsError(f"{info.name}: {error}") from error
     _compile(candidates, frames[0], form.size, observer)
 
     methods, columns = [], []
@@ -174,10 +172,8 @@ def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | Non
     """As the main command would choose it for Matroska, which takes every codec."""
 
     def format_for(target: Target | Size) -> OutputFormat:
-        try:
+        with naming(info.name):
             return choose_format(info, CONTAINERS["mkv"], request.encoding, target)
-        except SettingsError as error:
-            raise SettingsError(f"{info.name}: {error}") from error
 
     if not reference:
         return format_for(request.target)

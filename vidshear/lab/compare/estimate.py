@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from vidshear.jobs.frames import upscale_here
 from vidshear.lab.compare.moments import Moment
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
-from vidshear.video.encoder import Encoder
-from vidshear.video.output_format import OutputFormat
+from vidshear.video.writing.encoder import Encoder
+from vidshear.video.writing.format import OutputFormat
+from vidshear.workers.ring import upscale_here
 
 _TIMED_PIXELS = 15 * 1920 * 1080
 _FEWEST_TIMED_FRAMES, _MOST_TIMED_FRAMES = 6, 36

@@ -11,8 +11,8 @@ import numpy as np
 
 from vidshear.errors import InputError, SettingsError
 from vidshear.video.pixels import Frame
-from vidshear.video.reader import VideoReader
-from vidshear.video.timeline import survey
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
 
 # Where to look in each part of the video, until a frame is not blank.

@@ -10,7 +10,7 @@ from string import Template
 
 from vidshear.lab.compare.comparison import Comparison, View
 from vidshear.lab.compare.estimate import rough_time
-from vidshear.video.drawing import packed_for_browsers
+from vidshear.stills.drawing import packed_for_browsers
 from vidshear.video.times import format_time
 
 _MOST_THREADS = 4  # each holds a few copies of a picture

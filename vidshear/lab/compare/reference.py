@@ -8,9 +8,9 @@ from vidshear.lab.compare.moments import frames_from
 from vidshear.lab.compare.screen import luma_levels, upright
 from vidshear.upscale.picture import Size
 from vidshear.upscale.sizes import Target, format_size
-from vidshear.video.info import VideoInfo
 from vidshear.video.pixels import Frame
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.reading.reader import VideoReader
 from vidshear.video.times import format_time
 
 

@@ -10,8 +10,8 @@ from vidshear.resample.planes import resampled
 from vidshear.resample.taps import Grid
 from vidshear.upscale.picture import PictureFormat
 from vidshear.video.colour import BT470BG, BT709, BT2020, SMPTE170M
-from vidshear.video.info import VideoInfo
 from vidshear.video.pixels import Frame
+from vidshear.video.reading.probe import VideoInfo
 
 # The shares of red and blue in luma, by FFmpeg's number for the matrix.
 _LUMA_SHARES = {

@@ -7,7 +7,7 @@ import numpy as np
 from vidshear.lab.compare.comparison import CROP_SIZE, Comparison, Shot
 from vidshear.lab.compare.details import Region
 from vidshear.lab.compare.estimate import rough_time
-from vidshear.video.drawing import Canvas
+from vidshear.stills.drawing import Canvas
 from vidshear.video.times import format_time
 
 ZOOM = 3

@@ -10,8 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from vidshear.errors import InputError, SettingsError
-from vidshear.jobs.frames import FrameUpscaler, upscale_here
+from vidshear.errors import InputError, naming
 from vidshear.jobs.output import writing
 from vidshear.lab import metrics
 from vidshear.lab.layers.master import Master
@@ -26,9 +25,10 @@ from vidshear.lab.layers.pyramid import (
 )
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import SOURCE_CLASSES, Settings
-from vidshear.video.output_format import OutputFormat
 from vidshear.video.pixels import Frame
-from vidshear.video.stored_track import StoredTrack
+from vidshear.video.writing.format import OutputFormat
+from vidshear.video.writing.stored_track import StoredTrack
+from vidshear.workers.ring import FrameUpscaler, upscale_here
 
 T = TypeVar("T")
 _MOST_SAMPLES = 5
@@ -173,10 +173,8 @@ def _coded(items: Iterable[tuple[Frame, T]], layer: Layer, to: Destination) -> I
             ticks += frame.duration
             yield frame
 
-    try:
+    with naming(to.name):
         decoded_frames = layer.track.write(frames())
-    except SettingsError as error:
-        raise SettingsError(f"{to.name}: {error}") from error
     with writing(to.name):
         for decoded in decoded_frames:
             yield decoded.planes, waiting.popleft()

@@ -6,23 +6,24 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from vidshear.errors import InputError, OutputError, SettingsError
+from vidshear.errors import InputError, OutputError, SettingsError, naming
 from vidshear.jobs.output import PathLike, atomic_output, check_output
 from vidshear.jobs.request import Observer
-from vidshear.jobs.resources import usable_cpus
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.pyramid import Planes, add_to_checksum, cropped, restore
 from vidshear.lab.layers.record import VERSION_TAG, Record
-from vidshear.lab.layers.upscaler import frame_upscaler
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CODECS, PIPE, Container, Encoding, container_for
-from vidshear.video.info import VideoInfo
-from vidshear.video.layer_file import ResidualReader, track_tagged
-from vidshear.video.output_format import OutputFormat, choose_format
 from vidshear.video.pixels import Frame
-from vidshear.video.reader import VideoReader
-from vidshear.video.writer import VideoWriter
+from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.residual import ResidualReader, track_tagged
+from vidshear.video.writing.format import OutputFormat, choose_format
+from vidshear.video.writing.writer import VideoWriter
+from vidshear.workers.limits import usable_cpus
+from vidshear.workers.pool import FRAME_MODULES, open_executor
+from vidshear.workers.ring import Ring
 
 
 @dataclass
@@ -59,20 +60,18 @@ def decode_layers(
         index, record = _residual_track(base)
         check_output(output_path, [layered_path], overwrite=overwrite)
         residuals = stack.enter_context(ResidualReader(layered_path, index))
-        upscale = stack.enter_context(frame_upscaler(workers, observer.notice))
+        upscale = Ring(stack.enter_context(open_executor(workers, FRAME_MODULES)), observer.notice)
         partial = stack.enter_context(atomic_output(output_path, [layered_path], overwrite=overwrite))
-        try:
+        with naming(output_path):
             form = _output_format(base.info, record, container_for(output_path), encoding)
             writer = VideoWriter(
                 partial,
                 form,
                 name=os.fspath(output_path),
                 cpus=usable_cpus(),
-                source=base.demuxer,
+                source=os.fspath(layered_path),
                 leave_out=(index,),
             )
-        except SettingsError as error:
-            raise SettingsError(f"{output_path}: {error}") from error
         stack.enter_context(writer)
         result = Decoded(record)
         bases = (frame for frame in base.frames() if frame.picture.size == record.pyramid.base.size)
@@ -83,7 +82,11 @@ def decode_layers(
         writer.finish()
     for text in (*form.warnings, *writer.warnings):
         observer.warning(f"{name}: {text}")
-    if base.damage or residuals.faults or not result.enhanced_frames == result.frames == record.frames:
+    if (
+        base.damage
+        or residuals.damage_log.has_new_faults
+        or not result.enhanced_frames == result.frames == record.frames
+    ):
         result.damage = (
             f"{name}: it is damaged or cut; of its {record.frames} frames {result.frames} were kept, "
             f"{result.enhanced_frames} of them with their residual, and some may be marred; use a whole copy"
@@ -140,9 +143,9 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
 
 def _for_odd_sizes(encoding: Encoding, container: Container, master: PictureFormat) -> Encoding:
     names = encoding.candidates(container)
-    names += [] if encoding.codec else container.other_codecs
+    names += [] if encoding.codec else container.codecs
     able = [name for name in ("ffv1", *CODECS) if name in names and CODECS[name].takes_odd_sizes]
-    able = [name for name in able if encoding.crf is None or CODECS[name].default_crf]
+    able = [name for name in able if encoding.crf is None or CODECS[name].crfs]
     if not able:
         raise SettingsError(
             f"{names[0]} cannot hold the odd size {format_size(master.size)}; choose ffv1 or vp9 in .mkv"

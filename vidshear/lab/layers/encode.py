@@ -8,7 +8,6 @@ from pathlib import Path
 from vidshear.errors import OutputError
 from vidshear.jobs.output import PathLike, atomic_output, check_output, scratch_folder
 from vidshear.jobs.request import Observer
-from vidshear.jobs.resources import usable_cpus
 from vidshear.lab.layers.coding import (
     Base,
     Destination,
@@ -18,9 +17,12 @@ from vidshear.lab.layers.coding import (
 )
 from vidshear.lab.layers.master import open_master
 from vidshear.lab.layers.record import Record
-from vidshear.lab.layers.upscaler import frame_upscaler
 from vidshear.upscale.settings import Settings
-from vidshear.video.layer_file import join_layers
+from vidshear.video.writing.muxer import HiddenTrack
+from vidshear.video.writing.writer import VideoWriter
+from vidshear.workers.limits import usable_cpus
+from vidshear.workers.pool import FRAME_MODULES, open_executor
+from vidshear.workers.ring import Ring
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def encode_layers(
 
     # The layers wait in files of their own, since the tags come first and hold the checksum of all frames.
     with (
-        frame_upscaler(workers, observer.notice) as upscale,
+        open_executor(workers, FRAME_MODULES) as pool,
         atomic_output(output_path, [master_path], overwrite=overwrite) as partial,
         scratch_folder(partial.parent) as folder,
     ):
@@ -65,7 +67,7 @@ def encode_layers(
         first, second = (Destination(folder / file, name, usable_cpus(), on_frame) for file in "01")
         base = code_base(master, base_qp, first)
         total = base.quality.frames
-        enhancement = code_enhancement(master, base, settings, qp, second, upscale)
+        enhancement = code_enhancement(master, base, settings, qp, second, Ring(pool, observer.notice))
         record = Record(
             master.pyramid,
             master.info.colour,
@@ -76,8 +78,13 @@ def encode_layers(
             qp,
             base_qp,
         )
-        for text in join_layers(
-            partial, name, master.path, (base.track, enhancement.track), record.as_tags()
-        ):
+        residual = HiddenTrack(enhancement.track, {"title": "vidshear residual", **record.as_tags()})
+        with VideoWriter(
+            partial, base.track.form, name=name, cpus=first.cpus, source=master.path, hidden=residual
+        ) as writer:
+            for packet in base.track.packets():
+                writer.write_packet(packet)
+            writer.finish()
+        for text in writer.warnings:
             observer.warning(f"{master.info.name}: {text}")
     return Encoded(record, base, enhancement)

@@ -13,13 +13,12 @@ from vidshear.lab.layers.choices import DEEPEST
 from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.sizes import format_size
-from vidshear.video.codecs import CODECS, Encoding
+from vidshear.video.codecs import CODECS, CONTAINERS, Encoding
 from vidshear.video.colour import BT709, UNSPECIFIED, Colour, is_standard_definition
-from vidshear.video.info import VideoInfo
-from vidshear.video.layer_file import MATROSKA
-from vidshear.video.output_format import OutputFormat, choose_format
 from vidshear.video.pixels import Frame, Layout
-from vidshear.video.reader import VideoReader
+from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.format import OutputFormat, choose_format
 
 _SMALLEST_BASE_SIDE = 16  # x265's limit
 # A good prediction leaves a residual like noise, in which the encoders would see false scene cuts.
@@ -80,11 +79,11 @@ class Master:
 
     def _format(self, info: VideoInfo, picture: PictureFormat, qp: int | None) -> OutputFormat:
         if qp is None:
-            return choose_format(info, MATROSKA, Encoding("ffv1"), picture.size)
+            return choose_format(info, CONTAINERS["mkv"], Encoding("ffv1"), picture.size)
         # x264 counts from the lowest quantiser that the depth allows; the standards and x265 do not.
         qp += 6 * (picture.depth - 8) * (self.codec == "h264")
         options = {"qp": str(qp), "tune": "psnr", str(CODECS[self.codec].parameters): _FIXED_FRAME_TYPES}
-        return choose_format(info, MATROSKA, Encoding(self.codec, options=options), picture.size)
+        return choose_format(info, CONTAINERS["mkv"], Encoding(self.codec, options=options), picture.size)
 
 
 def open_master(

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from vidshear.jobs.frames import FrameUpscaler
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import LANCZOS3, Grid
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import schedule_identity
 from vidshear.upscale.settings import Settings
 from vidshear.video.pixels import Frame
+from vidshear.workers.ring import FrameUpscaler
 
 Planes = Sequence[np.ndarray]
 

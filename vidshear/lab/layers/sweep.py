@@ -1,6 +1,5 @@
 """Codes masters at several quantisers, in layers with several upsamplers, as a simulcast and alone."""
 
-import contextlib
 import itertools
 import tempfile
 from collections.abc import Callable, Sequence
@@ -10,9 +9,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, TypeVar
 
-from vidshear.jobs.farm import InlineExecutor
 from vidshear.jobs.output import scratch_folder
-from vidshear.jobs.pool import ProcessPool, worker_count
 from vidshear.lab.layers.bd_rate import bd_rate
 from vidshear.lab.layers.choices import ANCHOR
 from vidshear.lab.layers.coding import (
@@ -27,6 +24,7 @@ from vidshear.lab.layers.coding import (
 from vidshear.lab.layers.master import Master
 from vidshear.upscale.settings import Settings
 from vidshear.video.log import as_input_errors
+from vidshear.workers.pool import open_executor, worker_count
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -51,11 +49,7 @@ def sweep(
     encodes = len(quantisers) * (len(methods) + 2)
     count = min(worker_count(workers), encodes)
     done, rows = itertools.count(1), []
-    with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(scratch_folder(Path(tempfile.gettempdir())))
-        pool = stack.enter_context(
-            InlineExecutor() if count == 1 else ProcessPool(count, preload=(__name__,))
-        )
+    with scratch_folder(Path(tempfile.gettempdir())) as folder, open_executor(count, (__name__,)) as pool:
 
         def on_done(_: Future[Any]) -> None:
             progress(next(done), encodes * len(masters))

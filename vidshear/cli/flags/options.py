@@ -1,0 +1,151 @@
+"""Groups of flags that several commands share."""
+
+import glob
+import os
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
+from vidshear.upscale.settings import ALIGNMENTS, ENGINES, PRESETS, RIVALS, SOURCES
+from vidshear.video.codecs import CODECS, DEINTERLACE_MODES
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+_CODEC_NAMES = ", ".join(name for name in CODECS if name != "raw")
+# Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
+_HEADINGS = {
+    "Picture": "size scale preset source align engine deinterlace",
+    "Excerpt": "start duration",
+    "Encoding": "codec crf lossless encoder-option",
+    "Running": "workers scheduler segment-frames overwrite quiet json version help",
+    "The published method, with --preset paper": " ".join(PAPER_FLAGS),
+}
+
+
+class Command(click.Command):
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        flags = [flag for flag in self.get_params(context) if isinstance(flag, click.Option)]
+        rows = {max(f.opts, key=len)[2:]: row for f in flags if (row := f.get_help_record(context))}
+        groups = {
+            title: [rows.pop(n) for n in names.split() if n in rows] for title, names in _HEADINGS.items()
+        }
+        for title, group in {"Options": list(rows.values()), **groups}.items():
+            if group:
+                with formatter.section(title):
+                    formatter.write_dl(group)
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def choice_option(flag: str, choices: tuple[str, ...], default: str, text: str, **more: Any) -> Decorator:
+    kind = click.Choice(choices, case_sensitive=False)
+    return click.option(flag, type=kind, default=default, show_default=True, help=text, **more)
+
+
+def _split_pairs(_context: click.Context, _option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if not all(pair.partition("=")[:2]):
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE; give one such as preset=slow")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _expand_wildcards(_context: click.Context, _option: click.Parameter, words: tuple[str, ...]) -> list[str]:
+    """Windows' shells leave this to the program. Only * and ? are wild, since titles often hold brackets."""
+    names = []
+    for word in words:
+        names += [word] if os.path.lexists(word) else sorted(glob.glob(word.replace("[", "[[]"))) or [word]
+    return names
+
+
+def files_argument(name: str, metavar: str) -> Decorator:
+    return click.argument(name, metavar=metavar, nargs=-1, required=True, callback=_expand_wildcards)
+
+
+size_options = combine(
+    click.option(
+        "--size",
+        metavar="SIZE",
+        help="1080p, 4k, 1920x1080 or 1920:-1.  [default: the next of 720p, 1080p, 2160p and 4320p]",
+    ),
+    click.option("--scale", metavar="RATIO", help="Enlarge by this ratio instead, up to 8: 1.5 or 2x."),
+)
+preset_option = choice_option(
+    "--preset",
+    PRESETS,
+    "balanced",
+    "fast, balanced or best; paper for the published method; fir for no refinement. "
+    f"For comparison: {', '.join(RIVALS)}.",
+    metavar="NAME",
+)
+source_option = choice_option(
+    "--source",
+    SOURCES,
+    "auto",
+    "How the input was made: clean, soft, or with light, compressed or heavy coding errors.",
+    metavar="CLASS",
+)
+align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
+engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
+method_options = combine(preset_option, source_option, align_option, engine_option)
+deinterlace_option = choice_option(
+    "--deinterlace", DEINTERLACE_MODES, "auto", "Make one frame of each field of interlaced video."
+)
+excerpt_options = combine(
+    click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5."),
+    click.option("--duration", metavar="TIME", help="Upscale only this much."),
+)
+encoding_options = combine(
+    click.option("--codec", metavar="NAME", help=f"{_CODEC_NAMES}.  [default: fits the output]"),
+    click.option("--crf", type=float, metavar="N", help="Quality; lower is better.  [default: 18 for h264]"),
+    click.option("--lossless", is_flag=True, help="Encode without loss."),
+    click.option(
+        "-x",
+        "--encoder-option",
+        "encoder_options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=_split_pairs,
+        help="Pass an option to the encoder, such as preset=slow. Repeatable.",
+    ),
+)
+workers_option = click.option(
+    "--workers", type=int, metavar="N", help="Worker processes.  [default: one for each CPU]"
+)
+segment_options = combine(
+    click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster at tcp://HOST:PORT."),
+    click.option(
+        "--segment-frames",
+        type=int,
+        metavar="N",
+        help="Frames in each resumable segment of a long video.  [default: 500]",
+    ),
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print results as JSON on standard output."
+)
+# All that the main command and `batch` share.
+upscaling_options = combine(
+    size_options,
+    method_options,
+    deinterlace_option,
+    excerpt_options,
+    encoding_options,
+    workers_option,
+    segment_options,
+    overwrite_option,
+    quiet_option,
+    json_option,
+    paper_options,
+)

@@ -1,0 +1,119 @@
+"""Makes the plan for a probed video: its output format, its source class, and where its segments begin."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from vidshear.errors import InputError, SettingsError, VidshearError
+from vidshear.jobs.request import Job, Request
+from vidshear.jobs.workspace import digest_of
+from vidshear.upscale.paper_settings import PaperSettings
+from vidshear.upscale.plan import schedule_identity
+from vidshear.upscale.settings import Settings
+from vidshear.upscale.sources import choose_source
+from vidshear.video.codecs import PIPE, container_for
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.reading.compression import measure_reader
+from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.survey import survey
+from vidshear.video.times import format_time
+from vidshear.video.writing.format import OutputFormat, choose_format
+
+
+@dataclass(frozen=True)
+class Cuts:
+    starts: list[int]  # of every segment but the first, in the reader's ticks
+    frames: int | None  # as expected
+    may_seek: bool
+
+
+@dataclass(frozen=True)
+class VideoPlan:
+    """All that decides a video's output. It holds paths and settings only, so it can be sent to a cluster."""
+
+    source_path: str
+    source_digest: str | None  # None for a video that is written in one piece
+    info: VideoInfo
+    request: Request
+    excerpt: Excerpt  # the request's, on the video's own ticks
+    cuts: Cuts
+    settings: Settings  # the request's, with the source class chosen
+    form: OutputFormat
+
+
+def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
+    info = reader.info
+    form = choose_format(info, container_for(job.output_path), request.encoding, request.target)
+    # Rounded to ticks, so that the sound is moved by exactly as much as the video.
+    excerpt = Excerpt(
+        *(edge and info.ticks(edge) * info.time_base for edge in dataclasses.astuple(request.excerpt))
+    )
+    cuts = _plan_cuts(reader, excerpt, request.segment_frames)
+    are_files = not reader.demuxer.is_pipe and os.fspath(job.output_path) != PIPE
+    if needs_segments and not are_files:
+        raise SettingsError("a cluster cannot work on a pipe; give files on shared storage")
+    if cuts.frames == 0 and info.length is not None and excerpt.start >= info.length > 0:
+        raise no_frames(info, request.excerpt)
+    digest = digest_of(job.source_path) if are_files and (needs_segments or cuts.starts) else None
+    settings = request.settings
+    if settings.uses_source and settings.source == "auto":
+        settings = dataclasses.replace(settings, source=choose_source(measure_reader(reader)))
+    return VideoPlan(os.path.abspath(job.source_path), digest, info, request, excerpt, cuts, settings, form)
+
+
+def no_frames(info: VideoInfo, excerpt: Excerpt) -> VidshearError:
+    if excerpt.is_whole:
+        return InputError(f"{info.name}: no frame of it can be decoded; copy or download it again")
+    length = f", and it is {format_time(info.length)} long" if info.length else ""
+    return SettingsError(
+        f"no frame lies in the excerpt from {format_time(excerpt.start)}{length}; "
+        "choose an earlier --start or a longer --duration"
+    )
+
+
+def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
+    """From the header alone, so it may be wrong."""
+    info = reader.info
+    if excerpt.is_whole and reader.demuxer.video.frames and "mov" in reader.demuxer.formats:
+        return reader.demuxer.video.frames * (1 if info.deinterlace == "off" else 2)
+    ends = [end for end in (info.length, excerpt.end) if end is not None]
+    return max(0, round((min(ends) - excerpt.start) * info.rate)) if ends else None
+
+
+def _plan_cuts(reader: VideoReader, excerpt: Excerpt, segment_frames: int) -> Cuts:
+    """A short video is not read at all for this. A last segment is at least half as long as the others."""
+    demuxer, info = reader.demuxer, reader.info
+    frames = stated_frames(reader, excerpt)
+    if demuxer.is_pipe:
+        return Cuts([], frames, may_seek=False)
+    # Where clocks jump, the stated length means little, and a time may occur twice.
+    is_doubtful = demuxer.may_jump or not info.has_times or (excerpt.start and "avi" in demuxer.formats)
+    if frames is not None and frames < segment_frames * 3 // 2 and not is_doubtful:
+        return Cuts([], frames, may_seek=True)
+    timeline = survey(demuxer.path, info)
+    times = timeline.times[timeline.times >= info.ticks(excerpt.start)] if excerpt.start else timeline.times
+    if excerpt.end is not None:
+        times = times[times < info.ticks(excerpt.end)]
+    starts = times[segment_frames : max(0, len(times) - segment_frames // 2 + 1) : segment_frames]
+    return Cuts(starts.tolist(), len(times), timeline.is_exact)
+
+
+def identity_of(plan: VideoPlan) -> dict[str, Any]:
+    """All that decides a segment's content. Stored work is found by its hash, so its form must not change."""
+    settings, form, status = plan.settings, plan.form, os.stat(plan.source_path)
+    usual = dataclasses.asdict(PaperSettings())
+    source = dataclasses.replace(plan.info.picture, alpha=form.picture.alpha)
+    return {
+        "input": {"digest": plan.source_digest, "modified": status.st_mtime_ns},
+        "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
+        "deinterlace": plan.info.deinterlace,
+        "method": [settings.preset, settings.source, settings.align, settings.engine],
+        "paper": {
+            key: value for key, value in dataclasses.asdict(settings.paper).items() if value != usual[key]
+        },
+        "schedule": schedule_identity(settings, source, form.size),
+        "picture": [*form.size, form.layout.name, str(form.sample_aspect), str(form.time_base)],
+        "encoder": [form.codec, dict(form.options)],
+    }

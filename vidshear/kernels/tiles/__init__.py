@@ -1,0 +1,1 @@
+"""The tuned refinement on tiles, one in each lane."""

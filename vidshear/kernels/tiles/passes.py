@@ -1,0 +1,138 @@
+"""One pass of the tuned refinement on the spectra of LANES tiles."""
+
+import numpy as np
+
+from vidshear.kernels import codelets
+from vidshear.kernels.codelets import FORWARD, INVERSE, codelet
+from vidshear.kernels.jit import subroutine, vector_kernel
+from vidshear.kernels.lanes import load, splat, store, weight
+from vidshear.kernels.tiles.layout import BAND_PITCH, BAND_SIZE, BANDS, POSITION, ROW_SIZE, TILE
+from vidshear.kernels.tiles.mixing import Channels, mix_row, shrink_and_enter, shrink_band
+
+_analyse_column = codelet(TILE, INVERSE, codelets.read_windowed, codelets.write_spaced(BAND_PITCH))
+_analyse_row = codelet(TILE, INVERSE, codelets.read_listed, codelets.write_spaced(POSITION, BANDS))
+_synthesise_row = codelet(TILE, FORWARD, codelets.read_spaced(POSITION, BANDS), codelets.write_listed)
+_synthesise_column = codelet(TILE, FORWARD, codelets.read_spaced(BAND_PITCH), codelets.add_windowed)
+
+
+@vector_kernel
+def first_estimate(known: np.ndarray, places: np.ndarray, weights: np.ndarray, estimate: np.ndarray) -> None:
+    """`places[i]` pairs a bin of the estimate with the input's bin that it is an image of."""
+    for i in range(len(places)):
+        for part in range(2):
+            store(
+                estimate,
+                places[i, 0] + part,
+                load(known, places[i, 1] + part) * weight(weights, 2 * i + part),
+            )
+
+
+@vector_kernel
+def analyse(
+    estimate: np.ndarray, places: np.ndarray, weights: np.ndarray, columns: np.ndarray, bands: np.ndarray
+) -> None:
+    """Window each band's non-empty columns and transform them; `columns` says where they go."""
+    for line in range(len(columns)):
+        _analyse_column(estimate, places, weights, line, bands, columns[line])
+
+
+@subroutine
+def _synthesise_band_row(
+    rows: np.ndarray, start: int, rim: int, bands: np.ndarray, band: int, row: int, sinks: np.ndarray
+) -> None:
+    for i in range(rim):
+        for position in (i, TILE - 1 - i):
+            store(rows, start + position * POSITION + band, splat(0.0))
+            store(rows, start + position * POSITION + BANDS + band, splat(0.0))
+    _synthesise_row(rows, start + band, bands, band * BAND_SIZE + row * BAND_PITCH, sinks, band)
+
+
+@vector_kernel
+def shrink(
+    bands: np.ndarray,
+    sources: np.ndarray,
+    sinks: np.ndarray,
+    shrinkage: np.ndarray,
+    rim: int,
+    rows: np.ndarray,
+) -> None:
+    """Finish the analysis, replace the coefficients by their change, and begin the synthesis."""
+    for band in range(BANDS):
+        for row in range(rim, TILE - rim):
+            _analyse_row(bands, band * BAND_SIZE + row * BAND_PITCH, sources, band, rows, band)
+            shrink_band(rows, band, shrinkage, rim)
+            _synthesise_band_row(rows, 0, rim, bands, band, row, sinks)
+
+
+@vector_kernel
+def shrink_and_mix(
+    bands: np.ndarray,
+    sources: np.ndarray,
+    sinks: np.ndarray,
+    shrinkage: np.ndarray,
+    rim: int,
+    rows: np.ndarray,
+    channels: Channels,
+    floor: float,
+    entry: np.ndarray,
+    neighbours: np.ndarray,
+    inner: np.ndarray,
+    exit: np.ndarray,
+    hidden: np.ndarray,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+) -> None:
+    """Like `shrink`, with mixing, which runs a row behind so that only a few rows are live."""
+    for row in range(rim - 1, TILE - rim + 1):
+        start = row % 2 * ROW_SIZE
+        for band in range(BANDS):
+            _analyse_row(bands, band * BAND_SIZE + row * BAND_PITCH, sources, band, rows, start + band)
+        shrink_and_enter(rows, row, rim - 1, shrinkage, channels, floor, entry, hidden, inputs)
+        if row > rim:
+            mix_row(rows, row - 1, rim, channels, neighbours, inner, exit, hidden, inputs, outputs)
+            for band in range(BANDS):
+                _synthesise_band_row(rows, ROW_SIZE - start, rim, bands, band, row - 1, sinks)
+
+
+@vector_kernel
+def synthesise(
+    bands: np.ndarray,
+    columns: np.ndarray,
+    rim: int,
+    places: np.ndarray,
+    weights: np.ndarray,
+    estimate: np.ndarray,
+) -> None:
+    """Add each band's windowed change, and its mirror image, to the estimate."""
+    for line in range(len(columns)):
+        for i in range(rim):
+            for row in (i, TILE - 1 - i):
+                store(bands, columns[line] + row * BAND_PITCH, splat(0.0))
+                store(bands, columns[line] + row * BAND_PITCH + 1, splat(0.0))
+        _synthesise_column(bands, columns[line], estimate, places, weights, line)
+    # The first column holds both a bin and its mirror image; each took its change twice.
+    for down in range(1, TILE):
+        here, there = 2 * down, 2 * (2 * TILE - down)
+        real = (load(estimate, here) + load(estimate, there)) * splat(0.5)
+        imaginary = (load(estimate, here + 1) - load(estimate, there + 1)) * splat(0.5)
+        store(estimate, here, real)
+        store(estimate, here + 1, imaginary)
+        store(estimate, there, real)
+        store(estimate, there + 1, splat(0.0) - imaginary)
+
+
+@vector_kernel
+def constrain(
+    known: np.ndarray, places: np.ndarray, down: np.ndarray, up: np.ndarray, estimate: np.ndarray
+) -> None:
+    """Feed back what the reduced estimate lacks. `places[i]`: four aliases, then their input bin."""
+    for i in range(len(places)):
+        for part in range(2):
+            lacking = load(known, places[i, 4] + part) * splat(1 / TILE**2)
+            for alias in range(4):
+                lacking = lacking - load(estimate, places[i, alias] + part) * weight(
+                    down, 8 * i + 2 * alias + part
+                )
+            for alias in range(4):
+                at = places[i, alias] + part
+                store(estimate, at, load(estimate, at) + lacking * weight(up, 8 * i + 2 * alias + part))

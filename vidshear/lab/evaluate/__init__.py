@@ -1,0 +1,1 @@
+"""`vidshear evaluate`: measures methods against known originals."""

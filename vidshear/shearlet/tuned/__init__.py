@@ -1,0 +1,1 @@
+"""The fitted refinement: its NumPy definition and its tiled form."""

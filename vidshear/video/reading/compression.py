@@ -1,0 +1,173 @@
+"""Measures how heavily a video was compressed, on frames from across it."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import av
+import numpy as np
+from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
+
+from vidshear.upscale.sources import CodingEvidence
+from vidshear.video.pixels import Layout, planes_of, side_data_of
+from vidshear.video.pyav import memory_of
+from vidshear.video.reading.decoder import Decoder
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.sampling import sample_runs
+
+_FRAMES_PER_RUN = 12
+# How far to look past black or still frames, in all runs together. A pipe's packets are held meanwhile.
+_MOST_FRAMES = 900
+_MOST_BYTES = 64 << 20
+_LONGEST_COUNTED_GOP = 100
+# Some of VP9's quantiser indexes, and their steps in eighths of a code value.
+_VP9_STEPS = {0: 4, 1: 8, 32: 39, 64: 71, 96: 104, 128: 176, 160: 305, 192: 550, 224: 1000, 255: 1828}
+
+
+@dataclass
+class _Sample:
+    is_key: bool
+    is_flat: bool
+    moves: bool
+    quantiser: float | None
+    bits_per_pixel: float
+    detail: float
+    weight: float = 1.0
+
+
+@dataclass
+class _Run:
+    """Counts the packets of a run as they pass."""
+
+    packets: Iterator[av.Packet]
+    sizes: list[int] = field(default_factory=list)
+    size_at: dict[int | None, int] = field(default_factory=dict)
+    keys: int = 0
+    says_lossless: bool = False
+
+    def __iter__(self) -> Iterator[av.Packet]:
+        total = sum(self.sizes)
+        for packet in self.packets:
+            self.says_lossless |= not self.sizes and _x265_says_lossless(bytes(packet))
+            self.sizes.append(packet.size)
+            self.size_at[packet.pts] = packet.size
+            self.keys += packet.is_keyframe
+            yield packet
+            if (total := total + packet.size) > _MOST_BYTES:
+                return
+
+
+def measure_coding(path: str | os.PathLike[str]) -> CodingEvidence:
+    with Demuxer(path) as demuxer:
+        return _measure(demuxer, Decoder(demuxer, export_quantisers=True))
+
+
+def measure_reader(reader: VideoReader) -> CodingEvidence:
+    """A pipe cannot be opened twice, so its first packets are peeked at."""
+    return (
+        _measure(reader.demuxer, reader.decoder)
+        if reader.demuxer.is_pipe
+        else measure_coding(reader.demuxer.path)
+    )
+
+
+def _measure(demuxer: Demuxer, decoder: Decoder) -> CodingEvidence:
+    name, codec = decoder.codec_name, decoder.context.codec
+    if (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b""):
+        return CodingEvidence(name, lossless=True)
+    samples: list[_Sample] = []
+    for packets in sample_runs(demuxer):
+        run = _Run(packets)
+        samples += _sample(run, decoder, max(_MOST_FRAMES - len(samples), _FRAMES_PER_RUN))
+        if run.says_lossless:
+            return CodingEvidence(name, lossless=True)
+    detailed = [sample for sample in samples if not sample.is_flat]
+    # In a still video only the key frames say anything: the rest repeat them.
+    telling = [s for s in detailed if s.moves] or [s for s in detailed or samples if s.is_key] or samples
+    if not telling:
+        return CodingEvidence(name)
+    quantisers = [sample.quantiser for sample in telling]
+    if all(quantiser == -math.inf for quantiser in quantisers):
+        return CodingEvidence(name, lossless=True)
+    weights = [sample.weight for sample in telling]
+    bits_per_pixel = float(np.average([sample.bits_per_pixel for sample in telling], weights=weights))
+    known = [(max(q, 0), weight) for q, weight in zip(quantisers, weights, strict=True) if q is not None]
+    quantiser = sum(q * weight for q, weight in known) / sum(weight for _, weight in known) if known else None
+    detail = float(np.mean([sample.detail for sample in telling]))
+    return CodingEvidence(name, quantiser=quantiser, bits_per_pixel=bits_per_pixel, detail=detail)
+
+
+def _sample(run: _Run, decoder: Decoder, most_frames: int) -> list[_Sample]:
+    samples: list[_Sample] = []
+    previous, telling = None, 0
+    for frame in itertools.islice(decoder.decode(run), most_frames):
+        thumbnail, detail = _thumbnail_and_detail(frame)
+        is_flat = np.mean(np.abs(thumbnail - np.median(thumbnail)) > 3) < 0.05
+        moves = previous is not None and previous.shape == thumbnail.shape and _differ(previous, thumbnail)
+        if moves and samples[-1].is_key:
+            samples[-1].moves = True
+        size = run.size_at[frame.pts] if frame.pts is not None and frame.pts in run.size_at else 0
+        if len(run.size_at) < len(run.sizes) or not size:  # without times, coding order has to do
+            size = run.sizes[min(len(samples), len(run.sizes) - 1)]
+        wanted = frame.key_frame or (moves and not is_flat)
+        bits_per_pixel = 8 * size / (frame.width * frame.height)
+        quantiser = _quantiser(frame) if wanted else None
+        samples.append(_Sample(frame.key_frame, bool(is_flat), moves, quantiser, bits_per_pixel, detail))
+        previous, telling = thumbnail, telling + (moves and not is_flat)
+        if telling >= _FRAMES_PER_RUN:
+            break
+    # Every run begins with a key frame, which must count only as often as key frames occur.
+    for _ in itertools.islice(run, max(0, _LONGEST_COUNTED_GOP - len(run.sizes))):
+        pass
+    keys = [sample for sample in samples if sample.is_key]
+    if keys and 0 < run.keys < len(run.sizes) and len(keys) < len(samples):
+        for sample in keys:
+            sample.weight = run.keys / (len(run.sizes) - run.keys) * (len(samples) - len(keys)) / len(keys)
+    return samples
+
+
+def _differ(earlier: np.ndarray, later: np.ndarray) -> bool:
+    return bool(np.mean(np.abs(later - earlier) > 1) > 0.02)
+
+
+def _thumbnail_and_detail(frame: av.VideoFrame) -> tuple[np.ndarray, float]:
+    """Some of the luma samples, and the mean step to their diagonal neighbours, in 8-bit code values."""
+    if Layout.named(frame.format.name) is None:
+        frame = frame.reformat(format="gray")
+    stride = max(1, min(frame.width, frame.height) // 48)
+    luma, shift = planes_of(frame)[0], frame.format.components[0].bits - 8
+    steps = np.abs(luma[1::stride, 1::stride].astype(np.int32) - luma[:-1:stride, :-1:stride])
+    return luma[::stride, ::stride].astype(np.int32) >> shift, steps.sum() / max(steps.size, 1) / 2**shift
+
+
+def _quantiser(frame: av.VideoFrame) -> float | None:
+    """The frame's mean on 8-bit H.264's scale; minus infinity if it is lossless."""
+    data = side_data_of(frame).get("VIDEO_ENC_PARAMS")
+    if not isinstance(data, VideoEncParams):
+        return None
+    if data.codec_type == VideoEncParamsType.VP9:
+        steps = np.interp(data.qp, list(_VP9_STEPS), np.log2(list(_VP9_STEPS.values())))
+        return _for_step(2**steps / 8) if data.qp else -math.inf
+    quantisers = np.full(1, data.qp)
+    if data.nb_blocks:
+        # Each block's fifth integer is its change from the frame's quantiser.
+        offset, strides = data.blocks_offset + 16, (data.block_size,)
+        quantisers = data.qp + np.ndarray((data.nb_blocks,), np.int32, memory_of(data), offset, strides)
+    if data.codec_type == VideoEncParamsType.MPEG2:
+        return _for_step(float(quantisers.mean()))
+    if not quantisers.any():
+        return -math.inf
+    return float(quantisers.mean()) - 6 * (frame.format.components[0].bits - 8)
+
+
+def _for_step(step: float) -> float:
+    """H.264's step is 1 at a quantiser of 4, and doubles with every 6."""
+    return 4 + 6 * math.log2(max(step, 0.5))
+
+
+def _x265_says_lossless(data: bytes) -> bool:
+    """x265 writes its settings into the stream."""
+    return b"x265" in data[:8192] and b" lossless " in data[:8192]

@@ -1,0 +1,116 @@
+"""Decodes the main video track past any damage, and gives its frames times that rise."""
+
+import collections
+import heapq
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+import av
+
+from vidshear.video.log import captured_errors, errors_in, means
+from vidshear.video.reading.demux import Demuxer
+
+_LONGEST_B_RUN = 16
+
+
+class Decoder:
+    def __init__(self, demuxer: Demuxer, *, export_quantisers: bool = False) -> None:
+        self._damage_log = demuxer.damage_log
+        self.stream = stream = demuxer.video
+        self.context: av.VideoCodecContext = stream.codec_context
+        self.codec_name = self.context.codec.canonical_name
+        tags = {key.lower(): value for key, value in stream.metadata.items()}
+        self.declares_alpha = tags.get("alpha_mode") == "1" and self.codec_name in ("vp8", "vp9")
+        if self.declares_alpha:
+            self.context = self._alpha_decoder()
+        if self.context.name != "libdav1d":
+            # With threads, decoders hide less of the damage and report less of it.
+            self.context.thread_count = 1
+        if export_quantisers:
+            self.context.options = {"export_side_data": "venc_params"}
+        self.has_reordered_times = False
+        self._last_packet_pts: int | None = None
+
+    def _alpha_decoder(self) -> av.VideoCodecContext:
+        """FFmpeg's own decoders drop the alpha silently."""
+        context = av.CodecContext.create("libvpx" if self.codec_name == "vp8" else "libvpx-vp9", "r")
+        assert isinstance(context, av.VideoCodecContext)
+        for tag in ("color_primaries", "color_trc", "colorspace", "color_range"):
+            setattr(context, tag, getattr(self.context, tag))
+        return context
+
+    def decode(self, packets: Iterable[av.Packet]) -> Iterator[av.VideoFrame]:
+        """The frames of a run of packets, with their times as stored. An earlier run is forgotten."""
+        if self.context.is_open:
+            self.context.flush_buffers()
+        self._last_packet_pts = None
+        for packet in packets:
+            if packet.pts is not None and self._last_packet_pts is not None:
+                self.has_reordered_times |= packet.pts < self._last_packet_pts
+            self._last_packet_pts = packet.pts
+            yield from self._decode_one(packet)
+        yield from self._decode_one(None)
+
+    def _decode_one(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        with captured_errors() as messages:
+            try:
+                frames = self.context.decode(packet)
+            except av.error.MemoryError:
+                raise MemoryError from None
+            except av.FFmpegError:
+                self._damage_log.report()
+                return []
+        complained = any(not means(text, "harmless") for _, text in errors_in(messages))
+        self._damage_log.report(complained or any(frame.is_corrupt for frame in frames))
+        return frames
+
+    def with_sorted_times(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        """AVI, and careless remuxes, stamp B-frames in coding order. Their times are dealt out anew."""
+        waiting: collections.deque[av.VideoFrame] = collections.deque()
+        times: list[int] = []
+
+        def release(keep: int) -> Iterator[av.VideoFrame]:
+            while len(waiting) > keep:
+                waiting[0].pts = heapq.heappop(times)
+                yield waiting.popleft()
+
+        for frame in frames:
+            if frame.pts is None or self.has_reordered_times or not self.context.has_b_frames:
+                yield from release(0)
+                yield frame
+            else:
+                waiting.append(frame)
+                heapq.heappush(times, frame.pts)
+                yield from release(_LONGEST_B_RUN)
+        yield from release(0)
+
+
+def with_rising_times(
+    frames: Iterator[av.VideoFrame], step: int, time_base: Fraction
+) -> Iterator[av.VideoFrame]:
+    """Keeps every time that is there and rises, and makes up the others. `step` is one frame in ticks."""
+    millisecond = max(1, round(1 / (1000 * time_base)))
+    last: int | None = None
+    first_stored: int | None = None
+    offset, clock_runs = 0, False
+    for frame in frames:
+        stored = frame.pts
+        first_stored = stored if first_stored is None else first_stored
+        clock_runs |= stored is not None and stored != first_stored
+        if last is None:
+            pts = stored or 0
+        elif stored is not None and stored + offset > last:
+            pts = stored + offset
+        elif stored is None or not clock_runs:
+            pts = last + step
+        elif (last - stored - offset) * time_base > 1:
+            # The clock was set back: later frames keep their spacing.
+            pts = last + step
+            offset = pts - stored
+        else:
+            # A whole step here would push every later frame out of step with the sound.
+            pts = last + millisecond
+        if stored is None or pts != stored + offset or frame.duration <= 0:
+            frame.duration = step
+        frame.pts = last = pts
+        yield frame

@@ -1,0 +1,1 @@
+"""All that passes through: sound, subtitles, tags and chapters."""

@@ -1,0 +1,135 @@
+"""Feeds the other tracks' packets to the output, in step with the video."""
+
+import collections
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+
+import av
+
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.pyav import stream_of
+from vidshear.video.reading.demux import Demuxer, packet_time, shift_packet
+from vidshear.video.tracks.converters import Recoder
+
+# Seconds by which a file's tracks may be stored apart; also how long a subtitle may have been showing.
+_SLACK = 60
+# A sound decoder needs the packet before to start cleanly. MP4 can mark that one as not to be played.
+_LEAD_IN = Fraction(1, 20)
+_LONGEST_RUN_UP = Fraction(3, 20)
+
+
+class Feed:
+    """Reads a file on its own, so it also serves when the video comes from stored segments.
+
+    A pipe is read by the video's reader, and the feed listens in.
+    """
+
+    def __init__(
+        self,
+        source: Demuxer,
+        routes: Mapping[int, Recoder],
+        excerpt: Excerpt,
+        mux: Callable[[av.Packet], None],
+        *,
+        has_edit_lists: bool,
+        may_seek: bool,
+    ) -> None:
+        self._source, self._routes, self._excerpt, self._mux = source, routes, excerpt, mux
+        self._lead_in = _LEAD_IN if has_edit_lists else 0
+        self._waiting: collections.deque[av.Packet] = collections.deque()
+        self._read_to = excerpt.start - _SLACK
+        self._begun: set[int] = set()
+        self._last_dts: dict[int, int] = {}
+        self._next_time: dict[int, int] = {}
+        self._is_done = not routes
+        if routes and may_seek and excerpt.start > _SLACK and not source.seek(excerpt.start - _SLACK):
+            source.rewind()
+        source.listener = self._take if routes else None
+
+    def write_until(self, seconds: Fraction) -> None:
+        """Write what is due by that time of the output."""
+        while (
+            not self._source.is_pipe and not self._is_done and self._read_to <= seconds + self._excerpt.start
+        ):
+            self._read_one()
+        while self._waiting and (packet_time(self._waiting[0]) or 0) <= seconds:
+            self._write(self._waiting.popleft())
+
+    def finish(self) -> None:
+        while self._waiting or not self._is_done:
+            if self._waiting:
+                self._write(self._waiting.popleft())
+            else:
+                self._read_one()
+        for route in self._routes.values():
+            self._write_recoded(route, None)
+
+    def _read_one(self) -> None:
+        end = self._excerpt.end
+        slack = 2 if self._source.is_pipe else _SLACK
+        self._is_done = next(self._source.packets(), None) is None or (
+            end is not None and self._read_to > end + slack
+        )
+
+    def _take(self, packet: av.Packet) -> None:
+        index = stream_of(packet).index
+        if index == self._source.video.index:
+            self._read_to = packet_time(packet) or self._read_to
+        if index not in self._routes:
+            return
+        if packet.is_discard and not self._lead_in and self._is_long_hidden(packet):
+            return
+        if packet.pts is None:
+            packet.pts = self._next_time.get(index, 0) if packet.dts is None else packet.dts
+        self._next_time[index] = packet.pts + (packet.duration or 0)
+        if self._excerpt.is_whole or self._fit_into_excerpt(packet):
+            self._waiting.append(packet)
+
+    @staticmethod
+    def _is_long_hidden(packet: av.Packet) -> bool:
+        """Sound that the input's edit list cuts off, as opposed to its encoder's run-up."""
+        return stream_of(packet).type == "audio" and (packet_time(packet) or 0) < -_LONGEST_RUN_UP
+
+    def _fit_into_excerpt(self, packet: av.Packet) -> bool:
+        excerpt, unit, kind = self._excerpt, packet.time_base, stream_of(packet).type
+        begins = (packet.pts or 0) * unit
+        ends = begins + (packet.duration or 0) * unit
+        if kind == "subtitle" and ends > begins:
+            if not (span := excerpt.clip(begins, ends)):
+                return False
+            packet.pts = packet.dts = round(span[0] / unit)
+            packet.duration = round((span[1] - span[0]) / unit)
+            return True
+        if excerpt.end is not None and (packet_time(packet) or 0) >= excerpt.end:
+            return False
+        if excerpt.start:
+            if kind == "video" and packet.is_keyframe and begins >= excerpt.start:
+                self._begun.add(stream_of(packet).index)
+            if kind == "video" and stream_of(packet).index not in self._begun:
+                return False
+            # Without an edit list, sound from before zero would shift the whole file.
+            if begins < excerpt.start and not (
+                kind == "audio" and self._lead_in and ends > excerpt.start - self._lead_in
+            ):
+                return False
+        shift_packet(packet, -excerpt.start)
+        return True
+
+    def _write(self, packet: av.Packet) -> None:
+        self._write_recoded(self._routes[stream_of(packet).index], packet)
+
+    def _write_recoded(self, route: Recoder, old: av.Packet | None) -> None:
+        track = route.track
+        for packet in route(old):
+            packet.stream = track
+            assert track.time_base is not None
+            packet.rescale_ts(av.AVRational(track.time_base.numerator, track.time_base.denominator))
+            last = self._last_dts.get(track.index)
+            if packet.dts is not None:
+                # Muxers refuse a time that does not rise. Matroska lets subtitles begin together.
+                least = (
+                    packet.dts if last is None else last + (track.type != "subtitle" or bool(self._lead_in))
+                )
+                packet.dts = self._last_dts[track.index] = max(packet.dts, least)
+                packet.pts = packet.dts if packet.pts is None else max(packet.pts, packet.dts)
+            self._mux(packet)

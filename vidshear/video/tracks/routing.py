@@ -1,0 +1,171 @@
+"""Decides what becomes of each track beside the main video: copied, converted or, at worst, dropped."""
+
+import contextlib
+import io
+import itertools
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.stream import Stream
+
+from vidshear.video.codecs import CODECS, Container
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.pyav import open_to_write, stream_of
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.reading.opening import is_cover
+from vidshear.video.tracks.converters import Recoder, SoundRecoder, TextRecoder, VideoRecoder
+from vidshear.video.tracks.tags import copy_track_tags
+
+_COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
+_KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
+
+
+class Copier:
+    def __init__(self, source: Stream, output: OutputContainer) -> None:
+        self.track = output.add_stream_from_template(source, opaque=True)
+        codec = CODECS.get(_codec_of(source) or "")
+        if (
+            codec
+            and codec.quicktime_tag
+            and self.track.codec_context
+            and output.format.name in ("mp4", "mov")
+        ):
+            self.track.codec_context.codec_tag = codec.quicktime_tag
+
+    def __call__(self, packet: av.Packet | None) -> Iterable[av.Packet]:
+        return () if packet is None else (packet,)
+
+
+class Tracks:
+    """Adds the output's tracks in the input's order. `routes` is keyed by the input track's index."""
+
+    def __init__(
+        self,
+        source: Demuxer,
+        output: OutputContainer,
+        container: Container,
+        excerpt: Excerpt,
+        add_video: Callable[[], Stream],
+        leave_out: Collection[int] = (),
+    ) -> None:
+        self._source, self._output, self._container, self._excerpt = source, output, container, excerpt
+        self.routes: dict[int, Recoder] = {}
+        self.covers: list[av.Packet] = []  # to be written once the header is
+        self.warnings: list[str] = []
+        for stream in source.container.streams:
+            if stream.index == source.video.index:
+                copy_track_tags(stream, add_video(), excerpt, is_recoded=True)
+            elif stream.index in leave_out:
+                continue
+            elif is_cover(stream):
+                self._add_cover(stream)
+            elif not _is_rebuilt(stream, source):
+                self._add_track(stream)
+
+    def _add_track(self, stream: Stream) -> None:
+        suffix, subject = self._container.suffix, describe_track(stream)
+        if (
+            isinstance(stream, av.AudioStream)
+            and stream.codec_context
+            and not stream.codec_context.sample_rate
+        ):
+            self.warnings.append(f"{subject} is dropped, since it is empty")
+            return
+        route: Recoder
+        if self._can_copy(stream):
+            route = Copier(stream, self._output)
+        elif (conversion := self._conversion(stream)) and self._takes(stream, conversion):
+            route = conversion(stream, self._output)
+            self.warnings.append(
+                f"{subject} is converted to {_codec_of(route.track)}, since .{suffix} cannot hold it"
+            )
+        else:
+            remedy = "; .mkv can" if suffix != "mkv" and stream.type != "data" and _codec_of(stream) else ""
+            self.warnings.append(f"{subject} is dropped, since .{suffix} cannot hold it{remedy}")
+            return
+        copy_track_tags(stream, route.track, self._excerpt, is_recoded=not isinstance(route, Copier))
+        if stream.type != "attachment":  # which has no packets
+            self.routes[stream.index] = route
+        if stream.type == "video" and self._excerpt.start:
+            self.warnings.append(
+                f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
+            )
+
+    def _can_copy(self, stream: Stream) -> bool:
+        muxer, codec = self._container.muxer, _codec_of(stream)
+        if stream.type == "attachment":
+            return muxer == "matroska"
+        if stream.type == "data" or not codec:
+            return False
+        # FFmpeg would write these into MP4, but few players would read them.
+        if muxer == "mp4" and (codec == "vorbis" or codec.startswith("pcm_")):
+            return False
+        return self._takes(stream, Copier)
+
+    def _conversion(self, stream: Stream) -> Callable[[Stream, OutputContainer], Recoder] | None:
+        container = self._container
+        if not stream.codec_context:
+            return None
+        if stream.type == "audio":
+            return lambda source, output: SoundRecoder(source, output, container.sound_codec or "")
+        if stream.type == "subtitle" and stream.codec_context.codec.text_sub:
+            return lambda source, output: TextRecoder(source, output, container.text_codec or "")
+        if stream.type == "video":
+            return lambda source, output: VideoRecoder(source, output, container.default_codecs[0])
+        return None
+
+    def _takes(self, stream: Stream, add: Callable[[Stream, OutputContainer], object]) -> bool:
+        """Tries it, since FFmpeg's lists of what a container supports have gaps and false entries."""
+        trial = open_to_write(io.BytesIO(), self._container.muxer)
+        try:
+            add(stream, trial)
+            trial.start_encoding()
+        except (ValueError, av.FFmpegError):
+            return False
+        finally:
+            with contextlib.suppress(av.FFmpegError):
+                trial.close()
+        return True
+
+    def _add_cover(self, stream: Stream) -> None:
+        muxer, kind = self._container.muxer, _COVER_TYPES.get(_codec_of(stream) or "")
+        # FFmpeg yields the covers first.
+        first_packets = itertools.islice(self._source.peek(), len(self._source.container.streams))
+        packet = next((packet for packet in first_packets if stream_of(packet).index == stream.index), None)
+        if packet is not None and kind and muxer == "matroska":
+            tags = {key.lower(): value for key, value in stream.metadata.items()}
+            track: Any = self._output.add_attachment(
+                f"cover.{kind.replace('jpeg', 'jpg')}", f"image/{kind}", bytes(packet)
+            )
+            track.metadata.update({key: tags[key] for key in ("filename", "title") if key in tags})
+        elif packet is not None and kind in ("jpeg", "png", "bmp") and muxer == "mp4":
+            track = self._output.add_stream_from_template(stream, opaque=True)
+            track.disposition = stream.disposition
+            cover: av.Packet = av.Packet(bytes(packet))
+            cover.stream, cover.pts, cover.dts = track, 0, 0
+            self.covers.append(cover)
+        else:
+            self.warnings.append(
+                f"the cover art is dropped, since .{self._container.suffix} cannot hold it; .mkv can"
+            )
+
+
+def describe_track(stream: Stream) -> str:
+    details = [detail for detail in (_codec_of(stream), stream.metadata.get("filename")) if detail]
+    details += [stream.language] if stream.language and stream.language != "und" else []
+    return f"{_KINDS.get(stream.type, 'data')} track {stream.index}" + (
+        f" ({', '.join(details)})" if details else ""
+    )
+
+
+def _codec_of(stream: Stream) -> str | None:
+    return stream.codec_context.codec.canonical_name if stream.codec_context else None
+
+
+def _is_rebuilt(stream: Stream, source: Demuxer) -> bool:
+    """An MP4's chapters and timecode show up as data tracks too, and the muxer makes those anew."""
+    if stream.type != "data" or "mov" not in source.formats:
+        return False
+    return "timecode" in stream.metadata or (stream.name == "bin_data" and bool(source.container.chapters()))

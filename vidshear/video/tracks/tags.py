@@ -1,0 +1,69 @@
+"""Carries tags and chapters from one container to another."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+
+from vidshear.video.codecs import Container
+from vidshear.video.excerpt import Excerpt
+
+# These describe the old file or the old coding, and would be false in the new one.
+_OF_THE_FILE = re.compile(
+    r"major_brand|minor_version|compatible_brands|encoder|duration(-\w+)?", re.IGNORECASE
+)
+_OF_THE_CODING = re.compile(
+    r"(bps|number_of_\w+|_statistics_\w+|duration)(-\w+)?|encoder|encoder_options|alpha_mode|vendor_id",
+    re.IGNORECASE,
+)
+# MP4 and MOV have boxes of their own for these; any other tag needs the muxer's general form.
+_MOV_TAGS = {
+    *("title", "artist", "author", "album", "date", "comment", "description", "genre", "copyright"),
+    *("keywords", "make", "model", "location", "creation_time", "timecode"),
+}
+_MP4_TAGS = (_MOV_TAGS - {"make", "model", "author"}) | {
+    *("album_artist", "composer", "grouping", "lyrics", "synopsis", "show", "episode_id", "network", "track"),
+    *("episode_sort", "season_number", "media_type", "hd_video", "gapless_playback", "compilation", "disc"),
+}
+
+
+def container_tags(source: InputContainer, excerpt: Excerpt) -> dict[str, str]:
+    return _without(source.metadata, _OF_THE_FILE, excerpt)
+
+
+def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[str]:
+    if not container.is_quicktime:
+        return []
+    known = _MP4_TAGS if container.muxer == "mp4" else _MOV_TAGS
+    return [key for key in tags if re.sub(r"-[a-z]{3}$", "", key.lower()) not in known]
+
+
+def copy_track_tags(source: Stream, track: Stream, excerpt: Excerpt, *, is_recoded: bool) -> None:
+    tags = _without(source.metadata, _OF_THE_CODING if is_recoded or not excerpt.is_whole else None, excerpt)
+    if "name" in tags and "mov" in source.container.format.name:
+        tags.setdefault("title", tags.pop("name"))  # how MP4 gives a track's title back
+    track.metadata.update(tags)
+    track.disposition = source.disposition
+
+
+def copy_chapters(
+    source: InputContainer, output: OutputContainer, origin: Fraction, excerpt: Excerpt
+) -> None:
+    chapters = []
+    for chapter in source.chapters():
+        unit = chapter["time_base"] or 1
+        begins, ends = (max(chapter["start"] * unit - origin, Fraction(0)), chapter["end"] * unit - origin)
+        if span := excerpt.clip(begins, max(begins, ends)):
+            chapter["start"], chapter["end"] = round(span[0] / unit), round(span[1] / unit)
+            chapters.append(chapter)
+    output.set_chapters(chapters)
+
+
+def _without(tags: Mapping[str, str], unwanted: re.Pattern[str] | None, excerpt: Excerpt) -> dict[str, str]:
+    return {
+        key: value
+        for key, value in tags.items()
+        if not (unwanted and unwanted.fullmatch(key)) and not (excerpt.start and key.lower() == "timecode")
+    }

@@ -1,0 +1,1 @@
+"""From frames to a file: the output format, encoding and muxing."""

@@ -1,0 +1,124 @@
+"""Encodes frames in an output format."""
+
+import os
+from collections.abc import Iterator
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.codec.context import Flags
+from av.container import OutputContainer
+
+from vidshear.errors import OutputError, SettingsError
+from vidshear.upscale.sizes import format_size
+from vidshear.video.codecs import CODECS
+from vidshear.video.filters import Converter
+from vidshear.video.log import captured_details, captured_errors, means, reason
+from vidshear.video.pixels import Frame, Layout, planes_of
+from vidshear.video.writing.format import OutputFormat, merge_options
+
+
+def library_version() -> str:
+    """Segments can be joined only if the same encoders made them."""
+    return f"PyAV {av.__version__}"
+
+
+class Encoder:
+    """Given a container, it adds its track to that, as `stream`; the packets are the caller's to mux."""
+
+    def __init__(self, form: OutputFormat, cpus: int, container: OutputContainer | None = None) -> None:
+        os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints to standard error itself
+        self._form = form
+        codec = CODECS[form.codec]
+        name, rate = codec.encoder, min(form.rate, Fraction(codec.highest_rate or form.rate))
+        self.stream: av.VideoStream | None = None
+        if container is None:
+            context = av.CodecContext.create(name, "w")
+            assert isinstance(context, av.VideoCodecContext)
+            context.time_base, context.framerate, context.bit_rate = form.time_base, rate, 0
+        else:
+            stream = container.add_stream(name, rate, time_base=form.time_base)
+            assert isinstance(stream, av.VideoStream)
+            stream.set_display_matrix(form.display_matrix)
+            self.stream, context = stream, stream.codec_context
+        self.context = context
+        self._configure(cpus)
+        self._open()
+        layout = Layout.of(form.picture)
+        self._frame = av.VideoFrame(*form.size, layout.name)
+        self.converts = layout != form.layout or form.picture_colour.range != form.colour.range
+        self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
+        self._durations: dict[int, int] = {}
+        self._frames = 0
+
+    def _configure(self, cpus: int) -> None:
+        form, context, codec = self._form, self.context, CODECS[self._form.codec]
+        context.width, context.height = form.size
+        context.pix_fmt = form.layout.name
+        context.sample_aspect_ratio = form.sample_aspect
+        form.colour.tag(context)
+        context.flags |= Flags.global_header | Flags.frame_duration
+        if codec.quicktime_tag and form.container.is_quicktime:
+            context.codec_tag = codec.quicktime_tag
+        context.thread_type, context.thread_count = codec.thread_type, codec.threads(cpus)
+        threading = {str(codec.parameters): codec.thread_parameter(cpus)} if codec.thread_parameter else {}
+        context.options = {**merge_options(form.codec, threading, form.options)}
+
+    def _open(self) -> None:
+        form = self._form
+        with captured_details() as messages:
+            try:
+                self.context.open()
+            except av.error.MemoryError:
+                raise MemoryError from None
+            except av.FFmpegError as error:
+                raise SettingsError(
+                    f"the {form.codec} encoder refuses {format_size(form.size)} {form.layout} "
+                    f"({reason(error, messages)}); change the encoder options, the size or the codec"
+                ) from error
+        # A mistake in the encoder's own list of parameters is only logged.
+        mistakes = [text.strip().rstrip(".") for _, _, text in messages if means(text, "bad option")]
+        mistakes += [f"{key} is unknown" for key in self.context.options]
+        if mistakes:
+            raise SettingsError(
+                f"the {form.codec} encoder refuses an option ({mistakes[0]}); "
+                f"see FFmpeg's documentation of {self.context.name}"
+            )
+
+    def encode(self, frame: Frame) -> Iterator[av.Packet]:
+        """Copies the planes, so their memory is free again once the packets are taken."""
+        picture = self._frame
+        picture.make_writable()  # a no-op, unless the encoder still holds the last one
+        for target, plane in zip(planes_of(picture), frame.planes, strict=True):
+            np.copyto(target, plane)
+        if self.converts:
+            self._form.picture_colour.tag(picture)
+            picture = self._convert(picture)
+        self._form.colour.tag(picture)
+        picture.pts, picture.duration, picture.time_base = frame.pts, frame.duration, self._form.time_base
+        self._durations[frame.pts] = frame.duration
+        self._frames += 1
+        return self._packets(picture)
+
+    def flush(self) -> Iterator[av.Packet]:
+        return self._packets(None)
+
+    def _packets(self, picture: av.VideoFrame | None) -> Iterator[av.Packet]:
+        # One packet at a time, so that Ctrl-C need not wait for the whole of a flush.
+        packets = self.context.encode_lazy(picture)
+        while True:
+            with captured_errors() as messages:
+                try:
+                    packet = next(packets, None)
+                except av.FFmpegError as error:
+                    raise OutputError(
+                        f"the {self._form.codec} encoder failed ({reason(error, messages)}); "
+                        "try another codec or fewer encoder options"
+                    ) from error
+            if packet is None:
+                return
+            packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
+            packet.time_base = self._form.time_base
+            if picture is None and self._frames <= 2:
+                packet.dts = packet.pts  # for so few frames, x265 leaves it uninitialised
+            yield packet

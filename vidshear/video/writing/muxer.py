@@ -1,0 +1,140 @@
+"""Writes an MP4, MOV, Matroska or WebM file: the new video, and all else that the input held."""
+
+import contextlib
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+from av.stream import Disposition, Stream
+
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.pyav import open_to_write
+from vidshear.video.reading.demux import Demuxer, packet_time
+from vidshear.video.tracks.feed import Feed
+from vidshear.video.tracks.routing import Tracks
+from vidshear.video.tracks.tags import container_tags, copy_chapters, tags_without_a_box
+from vidshear.video.writing.encoder import Encoder
+from vidshear.video.writing.format import OutputFormat
+from vidshear.video.writing.mp4_boxes import ExtraBoxes
+from vidshear.video.writing.stored_track import StoredTrack
+
+
+@dataclass(frozen=True)
+class HiddenTrack:
+    """A second video track, coded already, which players pass over."""
+
+    coded: StoredTrack
+    tags: Mapping[str, str]
+
+
+class Muxer:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        form: OutputFormat,
+        cpus: int,
+        source: Demuxer | None,
+        excerpt: Excerpt,
+        may_seek: bool,
+        leave_out: Collection[int],
+        hidden: HiddenTrack | None,
+    ) -> None:
+        self._path, self._form, self._cpus, self._leave_out = path, form, cpus, leave_out
+        self._boxes: ExtraBoxes | None = None
+        # The feed keeps the tracks in step, so the muxer need not wait long for a subtitle.
+        options = {"max_interleave_delta": str(2 * av.time_base)}
+        if form.container.is_quicktime:
+            options["movflags"] = "+faststart"
+        self._output = open_to_write(
+            f"file:{os.fspath(path)}", form.container.muxer, container_options=options
+        )
+        self._hidden, self._hidden_packets = hidden, hidden.coded.packets() if hidden else iter(())
+        self._next_hidden = next(self._hidden_packets, None)
+        self._feed: Feed | None = None
+        self.warnings: list[str] = []
+        try:
+            if source:
+                self._carry_over(source, excerpt, may_seek)
+            else:
+                self._add_video()
+                self._write_header()
+        except BaseException:
+            self.abandon()
+            raise
+
+    def _add_video(self) -> Stream:
+        self.encoder = Encoder(self._form, self._cpus, self._output)
+        assert self.encoder.stream is not None
+        if self._hidden:  # this encoder only gives the track its header
+            self._hidden_track = Encoder(
+                self._hidden.coded.form, self._hidden.coded.cpus, self._output
+            ).stream
+        return self.encoder.stream
+
+    def _write_header(self) -> None:
+        if self._form.hdr10 and self._form.container.is_quicktime and self.encoder.stream:
+            self._boxes = ExtraBoxes(self.encoder.stream, self._form.hdr10.boxes())
+        if self._hidden and self._hidden_track and self.encoder.stream:
+            self.encoder.stream.disposition |= Disposition.default
+            self._hidden_track.disposition = Disposition(0)
+            self._hidden_track.metadata.update(self._hidden.tags)
+        self._output.start_encoding()
+
+    def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
+        output, container = self._output, self._form.container
+        tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out)
+        self.warnings += tracks.warnings
+        output.metadata.update(container_tags(source.container, excerpt))
+        if unusual := tags_without_a_box(output.metadata, container):
+            if tracks.covers:
+                names = ", ".join(unusual)
+                self.warnings.append(
+                    f"the tags {names} are dropped, since .mp4 cannot hold them beside cover art"
+                )
+            else:
+                output.container_options["movflags"] += "+use_metadata_tags"
+        copy_chapters(source.container, output, source.origin, excerpt)
+        self._write_header()
+        output.mux(tracks.covers)
+        self._feed = Feed(
+            source,
+            tracks.routes,
+            excerpt,
+            output.mux,
+            has_edit_lists=container.is_quicktime,
+            may_seek=may_seek,
+        )
+
+    def mux(self, packet: av.Packet) -> None:
+        self._mux_hidden(before=packet_time(packet) or 0)
+        self._mux_video(packet, self.encoder.stream)
+
+    def _mux_hidden(self, before: Fraction | float) -> None:
+        while (packet := self._next_hidden) is not None and (packet_time(packet) or 0) < before:
+            self._mux_video(packet, self._hidden_track)
+            self._next_hidden = next(self._hidden_packets, None)
+
+    def _mux_video(self, packet: av.Packet, track: av.VideoStream | None) -> None:
+        if self._feed:
+            self._feed.write_until(packet_time(packet) or Fraction(0))
+        packet.stream = track
+        self._output.mux(packet)
+
+    def finish(self) -> None:
+        self._mux_hidden(before=float("inf"))
+        if self._feed:
+            self._feed.finish()
+        self._output.close()
+        if self._boxes:
+            self._boxes.insert(self._path)
+
+    def abandon(self) -> None:
+        """Closing always writes the index, and fast start would then copy the whole file: remove it first."""
+        with contextlib.suppress(OSError):
+            os.unlink(self._path)
+        with contextlib.suppress(av.FFmpegError):
+            self._output.close()
+        with contextlib.suppress(OSError):
+            os.unlink(self._path)  # Windows removes only a closed file

@@ -1,0 +1,63 @@
+"""A coded video track that waits in a file of its own until it is muxed, and can be decoded meanwhile."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import av
+
+from vidshear.video.pixels import Frame, planes_of
+from vidshear.video.writing.encoder import Encoder
+from vidshear.video.writing.format import OutputFormat
+from vidshear.video.writing.packet_file import PacketFile, PacketFileWriter
+
+
+@dataclass(frozen=True)
+class StoredTrack:
+    path: Path
+    form: OutputFormat
+    cpus: int  # the encoder's
+
+    def write(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Yields each frame as a player will decode it: in order, but some frames late."""
+        encoder = Encoder(self.form, self.cpus)
+        header = encoder.context.extradata or b""
+
+        def coded() -> Iterator[av.Packet]:
+            for frame in frames:
+                yield from encoder.encode(frame)
+            yield from encoder.flush()
+
+        def stored() -> Iterator[av.Packet]:
+            with open(self.path, "wb") as file:
+                writer, size = PacketFileWriter(file, header), 0
+                for packet in coded():
+                    writer.write([packet])
+                    size += packet.size
+                    yield packet
+                writer.finish({"bytes": size})
+
+        return self._decoded(header, stored())
+
+    def coded_bytes(self) -> int:
+        """Without any container's overhead."""
+        return PacketFile(self.path).notes["bytes"]
+
+    def packets(self) -> Iterator[av.Packet]:
+        return PacketFile(self.path).packets(self.form.time_base)
+
+    def frames(self) -> Iterator[Frame]:
+        return self._decoded(PacketFile(self.path).codec_header, self.packets())
+
+    def _decoded(self, header: bytes, packets: Iterator[av.Packet]) -> Iterator[Frame]:
+        picture = self.form.picture
+        decoder = av.CodecContext.create(self.form.codec, "r")
+        assert isinstance(decoder, av.VideoCodecContext)
+        decoder.extradata, decoder.thread_count = header, 1
+        decoder.width, decoder.height = picture.size
+        for packet in itertools.chain(packets, [None]):
+            for frame in decoder.decode(packet):
+                yield Frame(
+                    planes_of(frame)[: len(picture.plane_sizes)], picture, frame.pts or 0, frame.duration
+                )

@@ -1,0 +1,103 @@
+"""Writes an output from frames, or from packets that were encoded earlier."""
+
+import contextlib
+import os
+from collections.abc import Collection, Iterator
+from typing import Self
+
+import av
+import numpy as np
+
+from vidshear.errors import OutputError
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.log import captured_errors, reason
+from vidshear.video.pixels import Frame
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.writing.format import OutputFormat
+from vidshear.video.writing.muxer import HiddenTrack, Muxer
+from vidshear.video.writing.y4m import Y4mMuxer
+
+
+class VideoWriter:
+    """`with VideoWriter(path, form) as writer: writer.write(frame); ...; writer.finish()`
+
+    Without `finish` the file is of no use. `name` is what messages call it. Given a `source` (a file's path,
+    or a pipe's demuxer), it carries over its chapters, tags and other tracks, but for those in `leave_out`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        form: OutputFormat,
+        *,
+        name: str | None = None,
+        cpus: int = 1,
+        source: Demuxer | str | None = None,
+        excerpt: Excerpt | None = None,
+        may_seek: bool = True,
+        leave_out: Collection[int] = (),
+        hidden: HiddenTrack | None = None,
+    ) -> None:
+        self._name = name or os.fspath(path)
+        self._is_finished = False
+        self._muxer: Muxer | Y4mMuxer
+        with contextlib.ExitStack() as stack, self._failures():
+            if isinstance(source, str):
+                source = stack.enter_context(Demuxer(source))
+            if form.container.muxer == "yuv4mpegpipe":
+                self._muxer = Y4mMuxer(path, form, source, leave_out)
+            else:
+                self._muxer = Muxer(
+                    path, form, cpus, source, excerpt or Excerpt(), may_seek, leave_out, hidden
+                )
+            self._opened = stack.pop_all()
+        self.encoder = self._muxer.encoder
+        self._has_encoded = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if not self._is_finished:
+            self._muxer.abandon()
+        self._opened.close()
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._muxer.warnings
+
+    def write(self, frame: Frame) -> None:
+        if isinstance(self._muxer, Y4mMuxer) and not self.encoder.converts:
+            with self._failures():  # the encoder would only copy the planes, twice
+                self._muxer.write_raw(frame.pts, (np.ascontiguousarray(plane).data for plane in frame.planes))
+            return
+        self._has_encoded = True
+        for packet in self.encoder.encode(frame):
+            self.write_packet(packet)
+
+    def write_packet(self, packet: av.Packet) -> None:
+        with self._failures():
+            self._muxer.mux(packet)
+
+    def finish(self) -> None:
+        for packet in self.encoder.flush() if self._has_encoded else ():
+            self.write_packet(packet)
+        with self._failures():
+            self._muxer.finish()
+        self._is_finished = True
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        with captured_errors() as messages:
+            try:
+                yield
+            except OSError as error:
+                raise OutputError.from_system(self._name, error) from error
+            except av.FFmpegError as error:
+                remedy = "remove that track from the input" if self._name.endswith(".mkv") else "try .mkv"
+                raise OutputError(
+                    f"{self._name}: the container refuses the data ({reason(error, messages)}); {remedy}"
+                ) from error

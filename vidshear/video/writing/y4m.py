@@ -1,0 +1,85 @@
+"""Writes YUV4MPEG2. FFmpeg's muxer, as PyAV drives it, loses the shape of the pixels."""
+
+import contextlib
+import os
+from collections.abc import Collection, Iterable
+from fractions import Fraction
+
+import av
+
+from vidshear.video.codecs import PIPE
+from vidshear.video.colour import FULL, LIMITED
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.tracks.routing import describe_track
+from vidshear.video.writing.encoder import Encoder
+from vidshear.video.writing.format import OutputFormat
+
+_SITING_NAMES = {"left": "mpeg2", "center": "jpeg", "topleft": "paldv"}
+
+
+class Y4mMuxer:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        form: OutputFormat,
+        source: Demuxer | None,
+        leave_out: Collection[int],
+    ) -> None:
+        self.encoder = Encoder(form, 1)
+        self.warnings: list[str] = []
+        if source:
+            own = source.video.index, *leave_out
+            dropped = [
+                describe_track(stream) for stream in source.container.streams if stream.index not in own
+            ]
+            dropped += ["chapters"] if source.container.chapters() else []
+            if dropped:
+                self.warnings.append(
+                    f"y4m holds only the picture, so these are dropped: {', '.join(dropped)}"
+                )
+        self._form = form
+        self._due: Fraction | None = None
+        self._is_steady = True
+        is_pipe = os.fspath(path) == PIPE
+        self._file = open(1 if is_pipe else path, "wb", closefd=not is_pipe)  # noqa: SIM115
+        self._header = _header(form)
+
+    def mux(self, packet: av.Packet) -> None:
+        self.write_raw(packet.pts or 0, [memoryview(packet)])
+
+    def write_raw(self, pts: int, pieces: Iterable[memoryview]) -> None:
+        time, length = pts * self._form.time_base, 1 / self._form.rate
+        if self._due is not None and self._is_steady and abs(time - self._due) > length * 3 / 4:
+            self._is_steady = False
+            self.warnings.append(
+                f"its uneven frame times become {float(self._form.rate):.5g} fps, since y4m has one rate"
+            )
+        self._due = (time if self._due is None else self._due) + length
+        self._file.write(self._header + b"FRAME\n")
+        self._header = b""
+        self._file.writelines(pieces)
+        self._file.flush()
+
+    def finish(self) -> None:
+        self._file.close()
+
+    def abandon(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
+
+
+def _header(form: OutputFormat) -> bytes:
+    layout, rate, aspect = form.layout, form.rate.limit_denominator(1 << 20), form.sample_aspect
+    if layout.subsampling is None:
+        chroma = "mono" if layout.depth == 8 else f"mono{layout.depth}"
+    elif layout.depth > 8:
+        chroma = f"{layout.chroma_name}p{layout.depth}"
+    elif layout.subsampling == (2, 2):
+        chroma = "420" + _SITING_NAMES.get(form.colour.siting or "left", "mpeg2")
+    else:
+        chroma = str(layout.chroma_name)
+    extent = {FULL: " XCOLORRANGE=FULL", LIMITED: " XCOLORRANGE=LIMITED"}.get(form.colour.range, "")
+    return (
+        f"YUV4MPEG2 W{form.size[0]} H{form.size[1]} F{rate.numerator}:{rate.denominator} Ip "
+        f"A{aspect.numerator}:{aspect.denominator} C{chroma}{extent}\n"
+    ).encode()
