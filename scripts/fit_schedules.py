@@ -7,16 +7,13 @@ DATA holds stills/train and video/train. Needs the `fit` extra.
 
 import argparse
 import copy
-import os
-import pickle
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import torch
 
 from scripts.fitting import pairs, training
+from scripts.fitting.cache import remembered
 from scripts.fitting.model import Refiner, Shape
 from vidshear.upscale.tuned import schedule_name
 
@@ -42,20 +39,6 @@ LINEAGE = {
     ("heavy", 2.0): ("heavy", 1.5),
 }
 FIRST_RATE, LATER_RATE = 1e-2, 6e-3
-
-Kept = TypeVar("Kept")
-
-
-def remembered(cache: Path | None, name: str, make: Callable[[], Kept]) -> Kept:
-    if cache is None:
-        return make()
-    path = cache / f"{name}.pickle"
-    if not path.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        partial_path = path.with_suffix(f".{os.getpid()}")
-        partial_path.write_bytes(pickle.dumps(make()))
-        partial_path.replace(path)
-    return pickle.loads(path.read_bytes())
 
 
 def fitted(

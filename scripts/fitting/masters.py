@@ -14,7 +14,7 @@ SHOT_SIZE = (576, 384)  # divisible by 1.5 and 2 into whole macroblocks
 _HELD_OUT_EVERY = 10
 
 
-def _limited(full_range: np.ndarray) -> np.ndarray:
+def limited(full_range: np.ndarray) -> np.ndarray:
     return np.round(16 + full_range * (219 / 255)).astype(np.uint8)
 
 
@@ -31,7 +31,7 @@ def stills(data: Path, held_out: bool) -> list[np.ndarray]:
         if (number % _HELD_OUT_EVERY == 0) == held_out:
             with Image.open(path) as image:
                 luma = np.asarray(image.convert("L"))
-                pictures.append(luma if image.mode == "L" else _limited(luma))
+                pictures.append(luma if image.mode == "L" else limited(luma))
     return pictures
 
 
@@ -55,7 +55,7 @@ def pictures(
         for scale in (1,) if held_out else (1, 0.85) if with_footage else (1, 1, 0.85, 0.7):
             yield _resized(still, scale)[None, random.integers(3) :, random.integers(3) :]
     for _ in range(1 if held_out else 16):
-        yield _limited(drawing(random, SHOT_SIZE))[None]
+        yield limited(drawing(random, SHOT_SIZE))[None]
     yield from shots(
         data, held_out, random, (24 if held_out else 288) // (1 if with_footage else 6), longest=1
     )
@@ -65,21 +65,27 @@ def shots(
     data: Path, held_out: bool, random: np.random.Generator, count: int, longest: int = 16
 ) -> Iterator[np.ndarray]:
     """Short sequences: parts of the clips, and camera moves over stills and drawings."""
-    width, height = SHOT_SIZE
     for number in range(count):
         length, kind = int(random.integers((longest + 1) // 2, longest + 1)), number % 24
-        if kind == 23:
-            yield _filmed(_limited(drawing(random, (width + 128, height + 128))), random, length, 1.05, 0)
-        elif kind % 2:
-            scene = _collage(stills(data, held_out), random)
-            # Cameras resolve less than their pixel count, and make up for it by sharpening.
-            field = random.uniform(0.55, 1.05)
-            if random.random() < 0.5:
-                mask = ImageFilter.UnsharpMask(random.uniform(0.7, 1.5), int(random.integers(30, 120)), 0)
-                scene = np.asarray(Image.fromarray(scene).filter(mask))
-            yield _filmed(scene, random, length, field, random.uniform(0, 1.5) * random.random())
+        if kind % 2:
+            yield filmed_still(data, held_out, random, length, is_drawn=kind == 23)
         else:
             yield _real_shot(data, held_out, random, length)
+
+
+def filmed_still(
+    data: Path, held_out: bool, random: np.random.Generator, length: int, is_drawn: bool
+) -> np.ndarray:
+    width, height = SHOT_SIZE
+    if is_drawn:
+        return _filmed(limited(drawing(random, (width + 128, height + 128))), random, length, 1.05, 0)
+    scene = _collage(stills(data, held_out), random)
+    # Cameras resolve less than their pixel count, and make up for it by sharpening.
+    field = random.uniform(0.55, 1.05)
+    if random.random() < 0.5:
+        mask = ImageFilter.UnsharpMask(random.uniform(0.7, 1.5), int(random.integers(30, 120)), 0)
+        scene = np.asarray(Image.fromarray(scene).filter(mask))
+    return _filmed(scene, random, length, field, random.uniform(0, 1.5) * random.random())
 
 
 def _real_shot(data: Path, held_out: bool, random: np.random.Generator, length: int) -> np.ndarray:

@@ -25,7 +25,7 @@ _REDUCTIONS = {
     "compressed": _MIXED,
     "heavy": _MIXED,
 }
-_CRF_RANGES = {"light": (14, 20), "compressed": (20, 26), "heavy": (26, 34)}
+CRF_RANGES = {"light": (14, 20), "compressed": (20, 26), "heavy": (26, 34)}
 _ENCODERS = {"libx264": 0.76, "libx265": 0.08, "libvpx-vp9": 0.08, "mpeg2video": 0.08}
 
 
@@ -37,7 +37,7 @@ class TileBank:
     shot_errors: np.ndarray  # and on the whole shot that the tile is from
 
 
-def _pick(shares: dict[str, float], random: np.random.Generator) -> str:
+def pick(shares: dict[str, float], random: np.random.Generator) -> str:
     return str(random.choice(list(shares), p=list(shares.values())))
 
 
@@ -57,7 +57,7 @@ def resized(frames: np.ndarray, ratio: float, method: str) -> np.ndarray:
     )
 
 
-def _encoder_options(encoder: str, crf: float, random: np.random.Generator) -> dict[str, str]:
+def encoder_options(encoder: str, crf: float, random: np.random.Generator) -> dict[str, str]:
     """Settings that leave about as much error as x264 does at `crf`."""
     if encoder == "libx264":
         return {"crf": f"{crf:.1f}", "preset": str(random.choice(["medium", "medium", "fast", "veryfast"]))}
@@ -68,7 +68,7 @@ def _encoder_options(encoder: str, crf: float, random: np.random.Generator) -> d
             "x265-params": "log-level=none:pools=none:frame-threads=1",
         }
     if encoder == "libvpx-vp9":
-        return {"crf": str(round(2.1 * crf - 8)), "b": "0", "cpu-used": "4"}
+        return {"crf": str(min(63, round(2.1 * crf - 8))), "b": "0", "cpu-used": "4"}
     quantiser = str(max(2, round(2 ** ((crf - 11) / 6))))
     return {"qmin": quantiser, "qmax": quantiser, "bf": "2"}
 
@@ -99,17 +99,17 @@ def pairs(
     data: Path, source: str, ratio: float, held_out: bool, random: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """(input, original) shots."""
-    compressed = source in _CRF_RANGES
+    compressed = source in CRF_RANGES
     shots = masters.shots(data, held_out, random, 24 if held_out else _SHOTS)
     for shot in shots if compressed else masters.pictures(data, held_out, random, source == "clean"):
         original = shot[:, : shot.shape[1] // 12 * 12, : shot.shape[2] // 12 * 12]
         if min(original.shape[1:]) < TILE * ratio:
             continue
-        small = resized(original, 1 / ratio, _pick(_REDUCTIONS[source], random))
+        small = resized(original, 1 / ratio, pick(_REDUCTIONS[source], random))
         if compressed:
-            encoder = _pick(_ENCODERS, random)
+            encoder = pick(_ENCODERS, random)
             small = encoded(
-                small, encoder, _encoder_options(encoder, random.uniform(*_CRF_RANGES[source]), random)
+                small, encoder, encoder_options(encoder, random.uniform(*CRF_RANGES[source]), random)
             )
         yield small, original
 

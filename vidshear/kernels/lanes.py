@@ -55,8 +55,9 @@ def vectors(count: int) -> np.ndarray:
 class Emitter:
     """Writes vector instructions inside an intrinsic."""
 
-    def __init__(self, context: Any, builder: ir.IRBuilder) -> None:
+    def __init__(self, context: Any, builder: ir.IRBuilder, count: int) -> None:
         self.context, self.builder = context, builder
+        self.count, self.vector = count, ir.VectorType(ir.FloatType(), count)
 
     def array(self, kind: types.Array, value: ir.Value) -> "Buffer":
         return Buffer(self, self.context.make_array(kind)(self.context, self.builder, value))
@@ -65,14 +66,14 @@ class Emitter:
         return self.builder.add(start, start.type(step))
 
     def constant(self, value: float) -> ir.Value:
-        return VECTOR([float(np.float32(value))] * LANES)
+        return self.vector([float(np.float32(value))] * self.count)
 
     def splat(self, scalar: ir.Value) -> ir.Value:
-        first = self.builder.insert_element(VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-        return self.shuffle(first, first, [0] * LANES)
+        first = self.builder.insert_element(self.vector(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.shuffle(first, first, [0] * self.count)
 
     def shuffle(self, a: ir.Value, b: ir.Value, picks: list[int]) -> ir.Value:
-        return self.builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(picks))
+        return self.builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
 
     def add(self, a: ir.Value, b: ir.Value) -> ir.Value:
         return self.builder.fadd(a, b, flags=FAST)
@@ -97,8 +98,11 @@ class Emitter:
         return self.builder.select(self.builder.fcmp_ordered("<", raised, high), raised, high)
 
     def call(self, name: str, *values: ir.Value) -> ir.Value:
-        signature = ir.FunctionType(VECTOR, [VECTOR] * len(values))
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{LANES}f32")
+        return self.intrinsic(f"{name}.v{self.count}f32", self.vector, *values)
+
+    def intrinsic(self, name: str, returns: ir.Type, *values: ir.Value) -> ir.Value:
+        signature = ir.FunctionType(returns, [value.type for value in values])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}")
         return self.builder.call(function, values)
 
 
@@ -135,17 +139,18 @@ class Buffer:
         return self.builder.sext(self.builder.load(self.pointer(self.emit.offset(index, step))), index.type)
 
 
-def emitted(returns: types.Type) -> Callable[[Callable[..., Any]], Any]:
+def emitted(returns: types.Type, count: int = LANES) -> Callable[[Callable[..., Any]], Any]:
     """Turn `write(emit, *arguments)` into a function that kernels can call, and whose code they inline.
 
-    Arrays arrive as buffers, integers as machine words, other numbers as float32.
+    Arrays arrive as buffers, integers as machine words, other numbers as float32. `count` is the
+    length of the vectors inside, for work whose width is set by the picture and not by the CPU.
     """
 
     def decorate(write: Callable[..., Any]) -> Any:
         @intrinsic
         def function(_: Any, *kinds: Any) -> Any:
             def generate(context: Any, builder: ir.IRBuilder, _: Any, packed: list[ir.Value]) -> Any:
-                emit, values = Emitter(context, builder), cgutils.unpack_tuple(builder, packed[0])
+                emit, values = Emitter(context, builder, count), cgutils.unpack_tuple(builder, packed[0])
                 result = write(emit, *(_argument(emit, *pair) for pair in zip(kinds, values, strict=True)))
                 return context.get_dummy_value() if result is None else result
 
@@ -169,6 +174,7 @@ load = emitted(lanes)(lambda emit, buffer, index: buffer.load(index))
 store = emitted(types.void)(lambda emit, buffer, index, value: buffer.store(index, 0, value))
 weight = emitted(lanes)(lambda emit, buffer, index: buffer.weight(index))
 splat = emitted(lanes)(Emitter.splat)
+clip = emitted(lanes)(Emitter.clip)
 sqrt = emitted(lanes)(lambda emit, value: emit.call("sqrt", value))
 
 

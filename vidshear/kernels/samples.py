@@ -4,9 +4,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 
-from vidshear.kernels.lanes import LANES, VECTOR, Buffer, Emitter, emitted, lanes
+from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes
 
-_WORDS = ir.VectorType(ir.IntType(32), LANES)
+_WORD = ir.IntType(32)
 
 
 def flattened(plane: np.ndarray, *, writeable: bool) -> tuple[np.ndarray, int]:
@@ -21,18 +21,22 @@ def has_plain_rows(plane: np.ndarray) -> bool:
     return plane.strides[1] == plane.itemsize and plane.strides[0] > 0 and plane.flags.aligned
 
 
-def _read(emit: Emitter, samples: Buffer, at: ir.Value) -> ir.Value:
-    values = emit.builder.load(samples.pointer(at, LANES), align=1)
-    return values if values.type == VECTOR else emit.builder.sitofp(emit.builder.zext(values, _WORDS), VECTOR)
+def read(emit: Emitter, samples: Buffer, at: ir.Value) -> ir.Value:
+    values = emit.builder.load(samples.pointer(at, emit.count), align=1)
+    if values.type == emit.vector:
+        return values
+    return emit.builder.sitofp(emit.builder.zext(values, ir.VectorType(_WORD, emit.count)), emit.vector)
 
 
-def _write(emit: Emitter, samples: Buffer, at: ir.Value, values: ir.Value, peak: ir.Value) -> None:
-    if samples.element != VECTOR.element:
+def write(emit: Emitter, samples: Buffer, at: ir.Value, values: ir.Value, peak: ir.Value = None) -> None:
+    """Integer samples are rounded and clipped to 0..peak."""
+    if samples.element != emit.vector.element:
         # Ringing dips below zero beside dark edges; cast unclamped, it would wrap to white.
         clipped = emit.clip(values, emit.constant(0), emit.splat(peak))
-        words = emit.builder.fptosi(emit.builder.fadd(clipped, emit.constant(0.5)), _WORDS)
-        values = emit.builder.trunc(words, ir.VectorType(samples.element, LANES))
-    emit.builder.store(values, samples.pointer(at, LANES), align=1)
+        rounded = emit.builder.fadd(clipped, emit.constant(0.5))
+        words = emit.builder.fptosi(rounded, ir.VectorType(_WORD, emit.count))
+        values = emit.builder.trunc(words, ir.VectorType(samples.element, emit.count))
+    emit.builder.store(values, samples.pointer(at, emit.count), align=1)
 
 
 def transposed(emit: Emitter, rows: list[ir.Value]) -> list[ir.Value]:
@@ -49,7 +53,8 @@ def transposed(emit: Emitter, rows: list[ir.Value]) -> list[ir.Value]:
     return rows
 
 
-read_samples = emitted(lanes)(_read)
+read_samples = emitted(lanes)(read)
+write_samples = emitted(types.void)(write)
 
 
 @emitted(types.void)
@@ -58,7 +63,7 @@ def rows_to_lanes(
 ) -> None:
     """Lane i of vector `start + k` becomes `samples[rows[i] + shift + k]`, for i and k below LANES."""
     places = [emit.builder.add(rows.integer(shift.type(i)), shift) for i in range(LANES)]
-    for k, vector in enumerate(transposed(emit, [_read(emit, samples, at) for at in places])):
+    for k, vector in enumerate(transposed(emit, [read(emit, samples, at) for at in places])):
         buffer.store(start, k, vector)
 
 
@@ -72,6 +77,6 @@ def lanes_to_rows(
     shift: ir.Value,
     peak: ir.Value,
 ) -> None:
-    """The reverse of `rows_to_lanes`. Integer samples are rounded and clipped to 0..peak."""
+    """The reverse of `rows_to_lanes`."""
     for i, vector in enumerate(transposed(emit, [buffer.load(start, k) for k in range(LANES)])):
-        _write(emit, samples, emit.builder.add(rows.integer(shift.type(i)), shift), vector, peak)
+        write(emit, samples, emit.builder.add(rows.integer(shift.type(i)), shift), vector, peak)

@@ -59,7 +59,9 @@ def _luma_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Pla
 
 def schedule_identity(settings: Settings, source: PictureFormat, size: Size) -> str:
     """Names the fitted numbers behind a plan, so that stored work can tell when they differ."""
-    return tuned.schedules_digest(settings, source.size, size) if settings.preset in TUNED_PRESETS else ""
+    if settings.preset not in TUNED_PRESETS:
+        return ""
+    return tuned.digest(tuned.fitted_text("schedules", name) for name in tuned.schedule_names(settings, source.size, size))
 
 
 def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> Path:

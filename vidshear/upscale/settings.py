@@ -1,5 +1,6 @@
 """How to upscale, whatever the picture. Light to import: the command's help is built from it."""
 
+import numbers
 from dataclasses import dataclass, field
 
 from vidshear.errors import SettingsError, check_choice
@@ -13,6 +14,9 @@ SOURCE_CLASSES = ("clean", "soft", "light", "compressed", "heavy")
 SOURCES = ("auto", *SOURCE_CLASSES)
 ALIGNMENTS = ("center", "corner")
 ENGINES = ("auto", "numpy")
+# The frames that a video's frame is merged with, in the order in which they are taken, and how many of them.
+OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
+USUAL_NEIGHBOURS = {"balanced": 4, "best": 8}
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Settings:
     align: str = "center"
     engine: str = "auto"
     paper: PaperSettings = field(default_factory=PaperSettings)
+    neighbours: int | None = None  # the preset's own number, unless given
 
     def __post_init__(self) -> None:
         choices = {"preset": PRESETS, "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}
@@ -36,6 +41,24 @@ class Settings:
                 f"the published method's options do not apply to the preset {self.preset}; "
                 "choose the preset paper or contourlet"
             )
+        if self.neighbours is None:
+            return
+        if not isinstance(self.neighbours, numbers.Integral) or not 0 <= self.neighbours <= len(OFFSETS):
+            raise SettingsError(f"neighbours is {self.neighbours!r}; give a whole number from 0 to {len(OFFSETS)}")
+        if self.neighbours and self.preset not in USUAL_NEIGHBOURS:
+            raise SettingsError(
+                f"the preset {self.preset} works on one frame at a time; choose balanced or best, "
+                "or leave the neighbours out"
+            )
+
+    @property
+    def offsets(self) -> tuple[int, ...]:
+        return OFFSETS[: USUAL_NEIGHBOURS.get(self.preset, 0) if self.neighbours is None else self.neighbours]
+
+    @property
+    def source_class(self) -> str:
+        """Where nothing is known of the coding, `auto` counts as `clean`."""
+        return "clean" if self.source == "auto" else self.source
 
     @property
     def uses_source(self) -> bool:

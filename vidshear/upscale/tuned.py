@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import resources
 
@@ -17,21 +17,21 @@ from vidshear.upscale.settings import Settings
 # Each chain of stages, cheapest first, and the largest ratio that it serves; the FIR filter does the rest.
 # On held-out pictures a third stage gains nothing, nor does 1.5 x 1.5 over a single stage of 2.
 _CHAINS = {(1.5,): 1.65, (2.0,): 2.6, (2.0, 1.5): 3.4, (2.0, 2.0): math.inf}
-_COMPRESSED = ("light", "compressed", "heavy")
+COMPRESSED = ("light", "compressed", "heavy")
 
 # How many code values a given visible contrast spans, against limited-range SDR. Diffuse white lies at 58%
 # of the range in PQ and at 75% in HLG (ITU-R BT.2408).
 _TRANSFER_CONTRAST = {"sdr": 1.0, "hlg": 0.75, "pq": 0.58}
 
-_Step = Callable[[np.ndarray, np.ndarray], None]
+Step = Callable[[np.ndarray, np.ndarray], None]
 
 
 def schedule_name(preset: str, source: str, ratio: float) -> str:
     return f"{preset}-{source}-{ratio:g}x.json"
 
 
-def _schedule_text(name: str) -> str:
-    return resources.files(__package__).joinpath("schedules", name).read_text("utf-8")
+def fitted_text(folder: str, name: str) -> str:
+    return resources.files(__package__).joinpath(folder, name).read_text("utf-8")
 
 
 def stage_ratios(source_size: Size, size: Size) -> tuple[float, ...]:
@@ -47,63 +47,68 @@ def reaches_exactly(source_size: Size, size: Size) -> bool:
     return ratio > 1 and size == (source_size[0] * ratio, source_size[1] * ratio)
 
 
-def _schedule_names(settings: Settings, source_size: Size, size: Size) -> list[str]:
+def schedule_names(settings: Settings, source_size: Size, size: Size) -> list[str]:
     """A second stage's input is sharpened already, so a cautious schedule suits it best."""
-    first = "clean" if settings.source == "auto" else settings.source
-    sources = first, "heavy" if first in _COMPRESSED else "light"
+    sources = settings.source_class, "heavy" if settings.source in COMPRESSED else "light"
     stages = zip(sources, stage_ratios(source_size, size), strict=False)
     return [schedule_name(settings.preset, source, ratio) for source, ratio in stages]
 
 
-def schedules_digest(settings: Settings, source_size: Size, size: Size) -> str:
-    texts = [_schedule_text(name).strip() for name in _schedule_names(settings, source_size, size)]
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
+def digest(texts: Iterable[str]) -> str:
+    return hashlib.sha256("".join(text.strip() for text in texts).encode()).hexdigest()[:16]
 
 
 def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:
     """Schedules are fitted in 8-bit, limited-range SDR code values."""
     unit = 2.0 ** (source.depth - 8)
-    if source_class in _COMPRESSED:
+    if source_class in COMPRESSED:
         return unit  # a quantiser's error is so many code values, whatever they stand for
     return (source.peak / 219 if source.full_range else unit) * _TRANSFER_CONTRAST[source.transfer]
 
 
 @dataclass(frozen=True)
-class _Chain:
-    steps: list[_Step]
-    sizes: list[Size]  # between the steps
+class Chain:
+    steps: list[Step]
+    sizes: list[Size]  # after each step
 
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
         """Planes between the steps are float, so that rounding and clipping happen once."""
-        for step, (width, height) in zip(self.steps[:-1], self.sizes, strict=True):
+        for step, (width, height) in zip(self.steps[:-1], self.sizes, strict=False):
             enlarged = np.empty((height, width), np.float32)
             step(source, enlarged)
             source = enlarged
         self.steps[-1](source, output)
 
 
-def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> _Step:
-    refiner: Callable[[Schedule, float, int], _Step]
+def _origin(align: str, ratio: float) -> float:
+    return 0.0 if align == "corner" else (1 / ratio - 1) / 2
+
+
+def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -> Step:
+    """One schedule's refinement, for samples that are `gain` times the source's."""
+    refiner: Callable[[Schedule, float, int], Step]
     if settings.engine == "numpy":
         from vidshear.shearlet.tuned.definition import PlaneRefiner as refiner
     else:
         from vidshear.shearlet.tuned.tiled import TiledRefiner as refiner
 
-    def origin(ratio: float) -> float:
-        return 0.0 if settings.align == "corner" else (1 / ratio - 1) / 2
+    schedule = Schedule.from_json(fitted_text("schedules", name), name)
+    schedule = schedule.in_units(gain * _code_values_per_unit(source, settings.source))
+    return refiner(schedule, _origin(settings.align, schedule.ratio), gain * source.peak)
 
-    steps, sizes, reached = [], [source.size], 1.0
-    for name in _schedule_names(settings, source.size, size):
-        schedule = Schedule.from_json(_schedule_text(name), name)
-        schedule = schedule.in_units(_code_values_per_unit(source, settings.source))
-        steps.append(refiner(schedule, origin(schedule.ratio), source.peak))
-        reached *= schedule.ratio
-        sizes.append((math.ceil(sizes[-1][0] * schedule.ratio), math.ceil(sizes[-1][1] * schedule.ratio)))
+
+def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Chain:
+    steps = [stage(name, settings, source) for name in schedule_names(settings, source.size, size)]
+    sizes, ratios = [source.size], stage_ratios(source.size, size)
+    for ratio in ratios:
+        sizes.append((math.ceil(sizes[-1][0] * ratio), math.ceil(sizes[-1][1] * ratio)))
     if reaches_exactly(source.size, size):
-        return _Chain(steps, sizes[1:-1])
+        return Chain(steps, sizes[1:])
 
+    reached = math.prod(ratios, start=1.0)
+    origin = _origin(settings.align, reached)
     wanted = (
         Grid.between(before, after, settings.align) for before, after in zip(source.size, size, strict=True)
     )
-    across, down = (Grid(g.length, g.step * reached, (g.origin - origin(reached)) * reached) for g in wanted)
-    return _Chain([*steps, Resampler.onto(sizes[-1], across, down, source.peak)], sizes[1:])
+    across, down = (Grid(g.length, g.step * reached, (g.origin - origin) * reached) for g in wanted)
+    return Chain([*steps, Resampler.onto(sizes[-1], across, down, source.peak)], [*sizes[1:], size])

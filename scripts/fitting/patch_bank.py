@@ -1,0 +1,67 @@
+"""Cuts the patches that a merge is fitted on, refined and aligned by the product's own code."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from scripts.fitting.merge_gradients import CELLS
+from scripts.fitting.sequences import SIZE, Shot
+from vidshear.kernels.temporal.layout import CODE_VALUE
+from vidshear.temporal.canvas import Canvas, inside, new_canvas
+from vidshear.upscale.merging import Canvases
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.settings import OFFSETS, Settings
+
+SIDE = 2 * CELLS
+_FRAME_STEPS = (0, 3, 6)  # their windows share many frames, and they differ in their kind of coding
+_CANDIDATES = 24
+_LEAST_ERROR = 0.1
+
+
+@dataclass(frozen=True)
+class PatchBank:
+    planes: np.ndarray  # (patches, the frame and each neighbour, SIDE, SIDE), as on a canvas
+    present: np.ndarray  # (patches, neighbours): False past the shot's ends
+    originals: np.ndarray
+    weights: np.ndarray  # with these, the mean loss is each shot's error as a share of what it was
+    shots: np.ndarray
+
+
+def patch_bank(
+    originals: list[Shot], inputs: list[Shot], settings: Settings, ratio: float, per_frame: int
+) -> PatchBank:
+    random = np.random.default_rng(0)
+    canvases = Canvases(settings, PictureFormat(inputs[0].shape[:0:-1]), ratio)
+    rows = [
+        (*row, number)
+        for number, pair in enumerate(zip(originals, inputs, strict=True))
+        for row in _patches(*pair, canvases, per_frame, random)
+    ]
+    return PatchBank(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+def _patches(
+    original: Shot, small: Shot, canvases: Canvases, per_frame: int, random: np.random.Generator
+) -> Iterator[tuple[np.ndarray, list[bool], np.ndarray, float]]:
+    """Places with more error are picked more often, and weigh less to make up for it."""
+
+    @functools.cache
+    def canvas(time: int) -> Canvas:
+        canvases.fill(small[time], made := new_canvas(canvases.shape))
+        return made
+
+    times = random.integers(len(small) - max(_FRAME_STEPS)) + np.array(_FRAME_STEPS)
+    errors = [np.square(inside(canvas(time)[0]) / CODE_VALUE - original[time]) for time in times]
+    for time, error in zip(times, errors, strict=True):
+        present = [0 <= time + offset < len(small) for offset in OFFSETS]
+        others = [canvas(time + offset * is_there) for offset, is_there in zip(OFFSETS, present, strict=True)]
+        planes = [inside(plane) for plane in (canvas(time)[0], *canvases.aligned(canvas(time), others))]
+        # Some lie on the picture's edge. All keep to the grid of cells.
+        corners = random.integers(-16, np.subtract(SIZE[::-1], SIDE - 16), (_CANDIDATES, 2)) // 2 * 2
+        places = [np.s_[y : y + SIDE, x : x + SIDE] for y, x in corners.clip(0, np.subtract(SIZE[::-1], SIDE))]
+        chances = np.array([error[place][8:-8, 8:-8].mean() + np.mean(errors) / 2 + _LEAST_ERROR for place in places])
+        for k in random.choice(_CANDIDATES, per_frame, replace=False, p=chances / chances.sum()):
+            patch = np.array([plane[places[k]] for plane in planes])
+            yield patch, present, original[time][places[k]].copy(), 1.5 / chances[k]

@@ -1,0 +1,1 @@
+"""Kernels of the motion search and the merge."""

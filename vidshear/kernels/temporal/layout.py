@@ -1,0 +1,31 @@
+"""The numbers that the kernels share with their NumPy definitions. Importing this does not load Numba."""
+
+BORDER = 16  # samples that repeat a plane's edge, on every side
+BLOCK = 8  # the side of a block that has one motion vector
+CODE_VALUE = 256  # one 8-bit code value, in a canvas's samples
+
+# The search compares a window that reaches half a block past the block.
+WINDOW = 2 * BLOCK
+MOST_STEPS = 8
+STEP_COST = 24  # what a vector must save, in summed differences, so that noise does not move it
+
+# The sub-pixel correction.
+SLOPE = 1.8  # divides a central difference; under 2, since that understates fine detail's slope
+NOISE = 256.0  # a block counts by 1 / (NOISE + its squared differences)
+SHARES = (1.0, 4.0, 6.0, 4.0, 1.0)  # of the blocks around, in each direction
+KINSHIP = 3.0  # a block whose vector differs by this many samples counts half
+PULL = 12.8  # towards the vector as it was
+LARGEST_CORRECTION = 2.0
+
+# The interpolation.
+TAPS, PHASES = 6, 32
+
+# The merge works on cells of 2x2 samples, in rows whose length is a multiple of RUN.
+RUN = 48
+OUTPUTS_AT_ONCE = 4  # a convolution's outputs are a multiple of this
+UNBOUNDED = 1 << 30
+# The kinds of step in a programme.
+CONVOLVE, SPREAD, DOT, LEVEL, SHARE, INVERSE_ROOT = range(6)
+# `level` reads a float's bits as an integer, which is its logarithm in straight pieces.
+LEVEL_SCALE, LEVEL_OFFSET = 2.0**-23 / 3, -127 / 3 - 1
+ROOT_FLOOR = 16.0

@@ -1,0 +1,80 @@
+"""Merges one strip of a picture: samples become cells, the steps run, and cells become samples."""
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+
+from vidshear.kernels.jit import subroutine, vector_kernel
+from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes, splat
+from vidshear.kernels.samples import read_samples, write, write_samples
+from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
+from vidshear.kernels.temporal.steps import run_step
+
+
+@emitted(lanes)
+def _every_other(emit: Emitter, samples: Buffer, at: ir.Value, is_odd: ir.Value) -> ir.Value:
+    """Of 16-bit samples, taken as little-endian pairs."""
+    builder, words = emit.builder, ir.VectorType(ir.IntType(32), LANES)
+    pairs = builder.bitcast(builder.load(samples.pointer(at, 2 * LANES), align=1), words)
+    odd, even = builder.lshr(pairs, words([16] * LANES)), builder.and_(pairs, words([0xFFFF] * LANES))
+    return builder.sitofp(builder.select(builder.trunc(is_odd, ir.IntType(1)), odd, even), emit.vector)
+
+
+@subroutine
+def read_cells(
+    own: np.ndarray, aligned: np.ndarray, at: int, places: np.ndarray, memory: np.ndarray, to: int, length: int
+) -> None:
+    """One row of the frame's cells, and of each neighbour's difference from them."""
+    unit = splat(1 / CODE_VALUE)
+    for half in range(2):
+        start, even, odd = at + half * own.shape[1], to + places[2 * half], to + places[2 * half + 1]
+        for x in range(0, length, LANES):
+            write_samples(memory, even + x, _every_other(own, start + 2 * x, 0) * unit)
+            write_samples(memory, odd + x, _every_other(own, start + 2 * x, 1) * unit)
+        for other in range(1, len(aligned) + 1):
+            its_even, its_odd = to + places[4 * other + 2 * half], to + places[4 * other + 2 * half + 1]
+            for x in range(0, length, LANES):
+                its_start = start + (other - 1) * own.size + 2 * x
+                left, right = _every_other(aligned, its_start, 0), _every_other(aligned, its_start, 1)
+                write_samples(memory, its_even + x, left * unit - read_samples(memory, even + x))
+                write_samples(memory, its_odd + x, right * unit - read_samples(memory, odd + x))
+
+
+@emitted(types.void)
+def _write_pairs(emit: Emitter, line: Buffer, at: ir.Value, even: ir.Value, odd: ir.Value, peak: ir.Value) -> None:
+    for half in (0, LANES // 2):
+        picks = [half + i // 2 + i % 2 * LANES for i in range(LANES)]
+        write(emit, line, emit.offset(at, 2 * half), emit.shuffle(even, odd, picks), peak)
+
+
+@vector_kernel
+def merge_strip(
+    own: np.ndarray,
+    aligned: np.ndarray,
+    left: int,
+    length: int,
+    steps: np.ndarray,
+    all_places: np.ndarray,
+    reach: tuple[int, int],
+    numbers: np.ndarray,
+    memory: np.ndarray,
+    depth: int,
+    strip: np.ndarray,
+) -> None:
+    """Fill `strip` with `length` cells a row, from cell `left` on. Those within reach of its sides are void.
+
+    The last strip reads on into the start of the next row, which is harmless.
+    """
+    (back, ahead), results = reach, 4 * (1 + len(aligned))
+    scale, peak = splat(np.float32(1 << depth - 8)), np.float32((1 << depth) - 1)
+    for count in range(back + len(strip) // 2 + ahead):
+        places, y = all_places[count % len(all_places)], 2 * (count - back)
+        read_cells(own, aligned, (BORDER + y) * own.shape[1] + BORDER + 2 * left, places, memory, 0, length)
+        for number in range(len(steps)):
+            run_step(steps[number], places, numbers, memory, length)
+        for half in range(2 if y >= 2 * ahead else 0):
+            even, odd = places[results + 2 * half], places[results + 2 * half + 1]
+            at = (y - 2 * ahead + half) * strip.shape[1]
+            for x in range(0, length, LANES):
+                first, second = read_samples(memory, even + x), read_samples(memory, odd + x)
+                _write_pairs(strip, at + 2 * x, first * scale, second * scale, peak)

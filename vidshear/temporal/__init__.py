@@ -1,0 +1,1 @@
+"""Detail from neighbouring frames: motion search, alignment and the fitted merge."""

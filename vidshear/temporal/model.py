@@ -1,0 +1,49 @@
+"""The fitted numbers of a merge, and their file."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vidshear.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Named matrices, which lie one after another in `numbers`. `network.merged` says what each is."""
+
+    shapes: dict[str, tuple[int, ...]]
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, matrices: dict[str, np.ndarray]) -> "Model":
+        numbers = np.concatenate([matrix.ravel() for matrix in matrices.values()], dtype=np.float32)
+        return cls({name: matrix.shape for name, matrix in matrices.items()}, numbers)
+
+    def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+        """Views of anything that is laid out like `numbers`."""
+        parts = np.split(flat, np.cumsum([math.prod(shape) for shape in self.shapes.values()])[:-1])
+        return {name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)}
+
+    @property
+    def matrices(self) -> dict[str, np.ndarray]:
+        return self.split(self.numbers)
+
+    def to_json(self) -> str:
+        matrices = {name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()}
+        return json.dumps({"version": FORMAT_VERSION, "matrices": matrices}, separators=(",", ":")) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str, name: str) -> "Model":
+        try:
+            fields = json.loads(text)
+            if fields["version"] != FORMAT_VERSION:
+                raise InputError(f"{name}: merge format {fields['version']} is unknown; upgrade vidshear")
+            matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
+            matrices["features"] -= matrices["features"].mean(0)  # rounding must not let brightness in
+            return cls.of(matrices)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{name}: the merge is damaged ({error}); reinstall vidshear") from error

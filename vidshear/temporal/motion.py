@@ -1,0 +1,50 @@
+"""Aligns a neighbour with a frame: whole vectors from coarse to fine, then sub-pixel corrections."""
+
+import itertools
+from typing import Protocol
+
+import numpy as np
+
+from vidshear.kernels.temporal.layout import PHASES, TAPS
+from vidshear.temporal.canvas import Canvas, Shape, block_counts, extend_edges, inside
+
+
+def _lanczos_taps() -> np.ndarray:
+    distances = np.arange(TAPS) - (TAPS // 2 - 1) - np.arange(PHASES)[:, None] / PHASES
+    taps = np.sinc(distances) * np.sinc(distances / (TAPS // 2))
+    return (taps / taps.sum(1, keepdims=True)).astype(np.float32)
+
+
+_TAPS = _lanczos_taps()
+
+
+class MotionEngine(Protocol):
+    """`motion_definition` says what each does. Vectors are (2, blocks down, blocks across), y first."""
+
+    def halve(self, plane: np.ndarray, half: np.ndarray) -> None: ...
+    def search(self, own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.ndarray) -> None: ...
+    def shift(self, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None: ...
+    def corrected(self, own: np.ndarray, aligned: np.ndarray, vectors: np.ndarray) -> np.ndarray: ...
+
+
+def complete(canvas: Canvas, shape: Shape, engine: MotionEngine) -> None:
+    """Fill in the rest of a canvas that holds a picture of this shape."""
+    extend_edges(canvas[0], shape)
+    for plane, half in itertools.pairwise(canvas):
+        engine.halve(plane, half)
+        height, width = inside(plane).shape
+        extend_edges(half, (height // 2, width // 2))
+
+
+def align(own: Canvas, other: Canvas, corrections: int, engine: MotionEngine, aligned: np.ndarray) -> None:
+    """Fill `aligned`, which is like a canvas's first plane, with `other` moved onto `own`."""
+    found = np.zeros((2, 1, 1), np.int32)
+    for own_copy, other_copy in zip(own[:0:-1], other[:0:-1], strict=True):
+        parents, found = found, np.empty((2, *block_counts(own_copy)), np.int32)
+        engine.search(own_copy, other_copy, parents, found)
+    vectors = found.astype(np.float32).repeat(2, 2).repeat(2, 1)
+    engine.shift(other[0], vectors, _TAPS, aligned)
+    for _ in range(corrections):
+        vectors = engine.corrected(own[0], aligned, vectors)
+        engine.shift(other[0], vectors, _TAPS, aligned)
+    extend_edges(aligned, inside(aligned).shape)

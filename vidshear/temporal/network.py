@@ -1,0 +1,112 @@
+"""The merge, written once: `merge_definition` runs it on arrays, and `programme` records it for the kernel.
+
+It works on cells of 2x2 samples. A channel holds one number for each cell.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from vidshear.kernels.temporal.layout import UNBOUNDED
+
+Channel = TypeVar("Channel")
+Bounds = tuple[int, int]
+FREE, POSITIVE, UNIT = (-UNBOUNDED, UNBOUNDED), (0, UNBOUNDED), (-1, 1)
+DISTANCES = (1, 2, 4, 7)  # in frames
+PHASES = ((0, 0), (0, 1), (1, 0), (1, 1))  # a cell's samples
+
+
+class Operations(Protocol[Channel]):
+    """`merge_definition` says what each does."""
+
+    one: Channel
+
+    def shifted(self, channel: Channel, dy: int, dx: int) -> Channel: ...
+    def convolve(
+        self,
+        inputs: Sequence[Channel],
+        matrix: np.ndarray,
+        bias: np.ndarray | None = None,
+        plus: Sequence[Channel] | None = None,
+        bounds: Bounds = FREE,
+    ) -> list[Channel]: ...
+    def spread(self, channel: Channel, taps: np.ndarray, bounds: Bounds = FREE) -> Channel: ...
+    def dot(self, first: Sequence[Channel], second: Sequence[Channel]) -> Channel: ...
+    def level(self, channel: Channel) -> Channel: ...
+    def share(self, channel: Channel) -> Channel: ...
+    def inverse_root(self, channel: Channel) -> Channel: ...
+
+
+def merged(
+    do: Operations[Channel],
+    weights: dict[str, np.ndarray],
+    own: Sequence[Channel],
+    differences: Sequence[tuple[int, Sequence[Channel]]],
+) -> list[Channel]:
+    """The output's cells, from the frame's and from each aligned neighbour's distance and difference."""
+    features = do.convolve(_samples(do, own, range(-2, 4)), weights["features"])
+    bands, own_shares = _blended(do, weights, features, differences)
+    bands = _mixed(do, weights, features, bands, own_shares)
+    # Each cell's bands spread over 4x4 samples, so the 2x2 samples at a corner between four cells sum them.
+    around = [do.shifted(band, *cell) for cell in PHASES for band in bands]
+    corner = do.convolve(around, weights["synthesis"], plus=_samples(do, own, range(1, 3)))
+    return _samples(do, corner, range(-1, 1))
+
+
+def _samples(do: Operations[Channel], cells: Sequence[Channel], span: range) -> list[Channel]:
+    """A square of samples, counted from each cell's first."""
+    return [do.shifted(cells[y % 2 * 2 + x % 2], y // 2, x // 2) for y in span for x in span]
+
+
+def _blended(
+    do: Operations[Channel],
+    weights: dict[str, np.ndarray],
+    features: list[Channel],
+    differences: Sequence[tuple[int, Sequence[Channel]]],
+) -> tuple[list[Channel], list[Channel]]:
+    """Each band's weighted mean difference, and the share in it of the frame itself, whose weight is 1.
+
+    A neighbour counts where its difference is small enough to be aliasing or coding error.
+    """
+    count = weights["analysis"].shape[1]
+    context = do.convolve([do.level(feature) for feature in features], weights["context"])
+    gate_in, gate_out = weights["gate_in"], weights["gate_out"]
+    all_bands, all_gates = [], []
+    for distance, difference in differences:
+        bands = do.convolve(_samples(do, difference, range(-1, 3)), weights["analysis"])
+        bias = gate_in[count + DISTANCES.index(distance)]
+        hidden = do.convolve([do.level(band) for band in bands], gate_in[:count], bias, context)
+        hidden = [do.spread(*pair, POSITIVE) for pair in zip(hidden, weights["gate_spread"], strict=True)]
+        gates = do.convolve(hidden, gate_out[:-1], gate_out[-1], bounds=POSITIVE)
+        all_bands.append(bands)
+        all_gates.append(gates)
+    means, own_shares = [], []
+    for band in range(count):
+        gates = [its[band] for its in all_gates]
+        total = do.dot([do.dot([gate], [gate]) for gate in gates], [its[band] for its in all_bands])
+        own_shares.append(do.share(do.dot(gates, gates)))
+        means.append(do.dot([total], [own_shares[-1]]))
+    return means, own_shares
+
+
+def _mixed(
+    do: Operations[Channel],
+    weights: dict[str, np.ndarray],
+    features: list[Channel],
+    bands: list[Channel],
+    own_shares: list[Channel],
+) -> list[Channel]:
+    """Adds a correction in proportion to the local contrast, so that flat areas stay as they are."""
+    both = features + bands
+    energy = do.dot(both, both)
+    inverse = do.inverse_root(energy)
+    contrast = do.dot([energy], [inverse])
+    entry = weights["entry"]
+    inputs = [*(do.dot([part], [inverse]) for part in both), do.level(contrast), *own_shares][: len(entry) - 1]
+    hidden = do.convolve(inputs, entry[:-1], entry[-1], bounds=UNIT)
+    for filters, inner in zip(weights["spread"], weights["inner"], strict=True):
+        near = [do.spread(*pair) for pair in zip(hidden, filters, strict=True)]
+        hidden = do.convolve(near, inner[:-1], inner[-1], hidden, UNIT)
+    changes = do.convolve(hidden, weights["exit"][:-1], weights["exit"][-1])
+    return [do.dot([change, band], [contrast, do.one]) for change, band in zip(changes, bands, strict=True)]
