@@ -127,7 +127,7 @@ def _backwards(
                         _correlate_bias(memory, places, len(places) - 1, sink, slopes, start, gradient, bias + j, 0)
             for k in range(first + inputs - outputs, first + inputs):
                 source, sink = slopes + places[k], slopes + places[k + outputs]
-                for x in range(0, _AREA if places[k] > _PITCH else 0, LANES):
+                for x in range(0, _AREA if places[k] else 0, LANES):
                     _add(memory, source + x, read_samples(memory, sink + x))
             if transposed_steps[number, 3]:
                 _run(transposed_steps[number], places, transposed, memory)
@@ -148,6 +148,16 @@ def _backwards(
                     slope = read_samples(memory, slopes + to + x)
                     _add(memory, slopes + a + x, slope * read_samples(memory, b + x))
                     _add(memory, slopes + b + x, slope * read_samples(memory, a + x))
+        elif kind == layout.BLEND:
+            to_share = places[first + inputs + 1]
+            for k in range(first, first + inputs, 2):
+                a, b = places[k], places[k + 1]
+                for x in range(0, _AREA, LANES):
+                    gate, share = read_samples(memory, a + x), read_samples(memory, to_share + x)
+                    slope, excess = read_samples(memory, slopes + to + x), read_samples(memory, b + x) - read_samples(memory, to + x)
+                    pull = slope * excess - share * read_samples(memory, slopes + to_share + x)
+                    _add(memory, slopes + a + x, splat(2.0) * gate * share * pull)
+                    _add(memory, slopes + b + x, gate * gate * share * slope)
         else:
             for x in range(0, _AREA, LANES):
                 if kind == layout.LEVEL:  # the smooth logarithm's
@@ -155,7 +165,7 @@ def _backwards(
                     factor = value * splat(2 / 3 / math.log(2)) / (splat(1.0) + value * value)
                 else:
                     value = read_samples(memory, to + x)
-                    factor = value * value * (splat(-1.0) if kind == layout.SHARE else value * splat(-0.5))
+                    factor = value * value * value * splat(-0.5)
                 _add(memory, slopes + at + x, factor * read_samples(memory, slopes + to + x))
 
 
@@ -180,7 +190,8 @@ class _Laid:
         self.places = np.array([*places, self._place(Tap(ONE))], np.int32)
 
     def _place(self, tap: Tap) -> int:
-        return tap.channel * _PITCH + 64 + tap.dy * CELLS + tap.dx
+        """The gap after a channel also serves the next one's reading upwards."""
+        return tap.channel * _PITCH + tap.dy * CELLS + tap.dx
 
     def _transposed(self, step: Step, first: int) -> list[int]:
         outputs = len(step.outputs)

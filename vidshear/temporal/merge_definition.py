@@ -48,8 +48,10 @@ class Arrays:
         """About log2(1 + x^2) / 3 - 1."""
         return (1 + channel * channel).view(np.int32).astype(np.float32) * LEVEL_SCALE + LEVEL_OFFSET
 
-    def share(self, channel: np.ndarray) -> np.ndarray:
-        return 1 / (1 + channel)
+    def blend(self, gates: Sequence[np.ndarray], bands: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The mean of a zero with weight 1 and of each band with its gate's square; and the zero's share."""
+        share = 1 / (1 + self.dot(gates, gates))
+        return [share * self.dot([gate * gate for gate in gates], bands), share]
 
     def inverse_root(self, channel: np.ndarray) -> np.ndarray:
         return 1 / np.sqrt(channel + ROOT_FLOOR)

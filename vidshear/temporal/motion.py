@@ -24,7 +24,7 @@ class MotionEngine(Protocol):
     def halve(self, plane: np.ndarray, half: np.ndarray) -> None: ...
     def search(self, own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.ndarray) -> None: ...
     def shift(self, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None: ...
-    def corrected(self, own: np.ndarray, aligned: np.ndarray, vectors: np.ndarray) -> np.ndarray: ...
+    def corrected(self, own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray: ...
 
 
 def complete(canvas: Canvas, shape: Shape, engine: MotionEngine) -> None:
@@ -43,8 +43,7 @@ def align(own: Canvas, other: Canvas, corrections: int, engine: MotionEngine, al
         parents, found = found, np.empty((2, *block_counts(own_copy)), np.int32)
         engine.search(own_copy, other_copy, parents, found)
     vectors = found.astype(np.float32).repeat(2, 2).repeat(2, 1)
-    engine.shift(other[0], vectors, _TAPS, aligned)
     for _ in range(corrections):
-        vectors = engine.corrected(own[0], aligned, vectors)
-        engine.shift(other[0], vectors, _TAPS, aligned)
+        vectors = engine.corrected(own[0], other[0], vectors, _TAPS)
+    engine.shift(other[0], vectors, _TAPS, aligned)
     extend_edges(aligned, inside(aligned).shape)

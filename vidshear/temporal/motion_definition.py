@@ -69,9 +69,10 @@ def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.
     inside(aligned)[:] = (blocks.clip(0, 65535) + 0.5).swapaxes(1, 2).reshape(inside(aligned).shape)
 
 
-def corrected(own: np.ndarray, aligned: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """One step of Lucas and Kanade's method, in which each block also heeds those around that move like it."""
     rows, columns = vectors.shape[1:]
+    shift(other, vectors, taps, aligned := np.empty_like(other))
     picture = own.astype(np.float32) / CODE_VALUE
     difference = inside(aligned) / np.float32(CODE_VALUE) - inside(picture)
     down, across = (

@@ -34,7 +34,7 @@ class Operations(Protocol[Channel]):
     def spread(self, channel: Channel, taps: np.ndarray, bounds: Bounds = FREE) -> Channel: ...
     def dot(self, first: Sequence[Channel], second: Sequence[Channel]) -> Channel: ...
     def level(self, channel: Channel) -> Channel: ...
-    def share(self, channel: Channel) -> Channel: ...
+    def blend(self, gates: Sequence[Channel], bands: Sequence[Channel]) -> Sequence[Channel]: ...
     def inverse_root(self, channel: Channel) -> Channel: ...
 
 
@@ -65,7 +65,7 @@ def _blended(
     features: list[Channel],
     differences: Sequence[tuple[int, Sequence[Channel]]],
 ) -> tuple[list[Channel], list[Channel]]:
-    """Each band's weighted mean difference, and the share in it of the frame itself, whose weight is 1.
+    """Each band's weighted mean difference, and the frame's own share in it.
 
     A neighbour counts where its difference is small enough to be aliasing or coding error.
     """
@@ -81,13 +81,8 @@ def _blended(
         gates = do.convolve(hidden, gate_out[:-1], gate_out[-1], bounds=POSITIVE)
         all_bands.append(bands)
         all_gates.append(gates)
-    means, own_shares = [], []
-    for band in range(count):
-        gates = [its[band] for its in all_gates]
-        total = do.dot([do.dot([gate], [gate]) for gate in gates], [its[band] for its in all_bands])
-        own_shares.append(do.share(do.dot(gates, gates)))
-        means.append(do.dot([total], [own_shares[-1]]))
-    return means, own_shares
+    blends = [do.blend([its[k] for its in all_gates], [its[k] for its in all_bands]) for k in range(count)]
+    return [mean for mean, _ in blends], [own_share for _, own_share in blends]
 
 
 def _mixed(

@@ -34,6 +34,10 @@ class Step(NamedTuple):
     bounds: Bounds = FREE
 
 
+def _in_pairs(first: Sequence[Tap], second: Sequence[Tap]) -> list[Tap]:
+    return [tap for pair in zip(first, second, strict=True) for tap in pair]
+
+
 @dataclass
 class Recording:
     """The network's operations. Its weights are not numbers here, but their places in the model."""
@@ -89,13 +93,15 @@ class Recording:
         return self._single(layout.SPREAD, rows, taps[0], bounds)
 
     def dot(self, first: Sequence[Tap], second: Sequence[Tap]) -> Tap:
-        return self._single(layout.DOT, [tap for pair in zip(first, second, strict=True) for tap in pair])
+        return self._single(layout.DOT, _in_pairs(first, second))
 
     def level(self, channel: Tap) -> Tap:
         return self._single(layout.LEVEL, [channel])
 
-    def share(self, channel: Tap) -> Tap:
-        return self._single(layout.SHARE, [channel])
+    def blend(self, gates: Sequence[Tap], bands: Sequence[Tap]) -> Sequence[Tap]:
+        inputs = _in_pairs(gates, bands)
+        self.steps.append(Step(layout.BLEND, inputs, self._new(2, inputs)))
+        return self.steps[-1].outputs
 
     def inverse_root(self, channel: Tap) -> Tap:
         return self._single(layout.INVERSE_ROOT, [channel])

@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 
-from vidshear.kernels.jit import vector_kernel
+from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import FAST, LANES, Buffer, Emitter, clip, emitted, splat
 from vidshear.kernels.samples import read, read_samples, write, write_samples
 from vidshear.kernels.temporal.layout import (
@@ -43,8 +43,10 @@ def _dot(emit: Emitter, first: list[ir.Value], second: list[ir.Value]) -> ir.Val
 
 
 @emitted(types.void)
-def _copy_block(emit: Emitter, other: Buffer, at: ir.Value, pitch: ir.Value, aligned: Buffer, to: ir.Value) -> None:
-    for source, target in zip(*(_rows(emit, start, pitch, range(BLOCK)) for start in (at, to)), strict=True):
+def _copy_block(
+    emit: Emitter, other: Buffer, at: ir.Value, pitch: ir.Value, aligned: Buffer, to: ir.Value, to_pitch: ir.Value
+) -> None:
+    for source, target in zip(_rows(emit, at, pitch, range(BLOCK)), _rows(emit, to, to_pitch, range(BLOCK)), strict=True):
         row = emit.builder.load(other.pointer(source, BLOCK), align=1)
         emit.builder.store(row, aligned.pointer(target, BLOCK), align=1)
 
@@ -60,6 +62,7 @@ def _interpolate_block(
     across: ir.Value,
     aligned: Buffer,
     to: ir.Value,
+    to_pitch: ir.Value,
 ) -> None:
     weights = [taps.weight(across, k) for k in range(TAPS)]
     rows = [
@@ -67,24 +70,30 @@ def _interpolate_block(
         for row in _rows(emit, at, pitch, range(_SPAN))
     ]
     weights = [taps.weight(down, k) for k in range(TAPS)]
-    for y, row in enumerate(_rows(emit, to, pitch, range(BLOCK))):
+    for y, row in enumerate(_rows(emit, to, to_pitch, range(BLOCK))):
         write(emit, aligned, row, _dot(emit, weights, rows[y : y + TAPS]), ir.FloatType()(65535))
+
+
+@subroutine
+def _shift_block(
+    other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, i: int, j: int, aligned: np.ndarray, to: int
+) -> None:
+    height, pitch = other.shape
+    dy, down = divmod(math.floor(vectors[0, i, j] * PHASES + 0.5), PHASES)
+    dx, across = divmod(math.floor(vectors[1, i, j] * PHASES + 0.5), PHASES)
+    y = min(max(BORDER + BLOCK * i + dy - _LEAD, 0), height - _SPAN)
+    x = min(max(BORDER + BLOCK * j + dx - _LEAD, 0), pitch - _SPAN)
+    if down or across:
+        _interpolate_block(other, y * pitch + x, pitch, taps, down * TAPS, across * TAPS, aligned, to, aligned.shape[1])
+    else:
+        _copy_block(other, (y + _LEAD) * pitch + x + _LEAD, pitch, aligned, to, aligned.shape[1])
 
 
 @vector_kernel
 def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None:
-    height, pitch = other.shape
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
-            dy, down = divmod(math.floor(vectors[0, i, j] * PHASES + 0.5), PHASES)
-            dx, across = divmod(math.floor(vectors[1, i, j] * PHASES + 0.5), PHASES)
-            top, left = BORDER + BLOCK * i, BORDER + BLOCK * j
-            y, x = min(max(top + dy - _LEAD, 0), height - _SPAN), min(max(left + dx - _LEAD, 0), pitch - _SPAN)
-            at, to = y * pitch + x, top * pitch + left
-            if down or across:
-                _interpolate_block(other, at, pitch, taps, down * TAPS, across * TAPS, aligned, to)
-            else:
-                _copy_block(other, at + _LEAD * (pitch + 1), pitch, aligned, to)
+            _shift_block(other, vectors, taps, i, j, aligned, (BORDER + BLOCK * i) * other.shape[1] + BORDER + BLOCK * j)
 
 
 @emitted(types.void, BLOCK)
@@ -104,7 +113,7 @@ def _block_equation(
     for y, place in enumerate(places[1:-1]):
         down = emit.subtract(rows[y + 2], rows[y])
         across = emit.subtract(*(read(emit, own, emit.offset(place, side)) for side in (1, -1)))
-        lack = emit.subtract(rows[y + 1], read(emit, aligned, place))
+        lack = emit.subtract(rows[y + 1], read(emit, aligned, at.type(y * BLOCK)))
         products = (lack, lack), (down, down), (down, across), (across, across), (down, lack), (across, lack)
         sums = [emit.multiply_add(*pair, total) for pair, total in zip(products, sums, strict=True)]
 
@@ -121,13 +130,14 @@ def _block_equation(
 
 
 @vector_kernel
-def _equations(own: np.ndarray, aligned: np.ndarray, vectors: np.ndarray, table: np.ndarray) -> None:
+def _equations(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray, table: np.ndarray) -> None:
     pitch, (_, table_height, table_pitch) = own.shape[1], table.shape
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
             table[0, _REACH + i, _REACH + j] = vectors[0, i, j]
             table[1, _REACH + i, _REACH + j] = vectors[1, i, j]
             at, to = (BORDER + BLOCK * i) * pitch + BORDER + BLOCK * j, (_REACH + i) * table_pitch + _REACH + j
+            _shift_block(other, vectors, taps, i, j, aligned, 0)
             _block_equation(own, aligned, at, pitch, table, to, table_height * table_pitch)
 
 
@@ -158,10 +168,10 @@ def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
             write_samples(vectors, to + rows * columns, own_x + clip((yy * x - xy * y) / determinant, least, most))
 
 
-def corrected(own: np.ndarray, aligned: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
     rows, columns = vectors.shape[1:]
     solved = np.empty((2, rows, columns + -columns % LANES), np.float32)
     table = np.zeros((7, rows + 2 * _REACH, solved.shape[2] + 2 * _REACH), np.float32)
-    _equations(own, aligned, vectors, table)
+    _equations(own, other, vectors, taps, np.empty((BLOCK, BLOCK), other.dtype), table)
     _solve(table, solved)
     return np.ascontiguousarray(solved[..., :columns])

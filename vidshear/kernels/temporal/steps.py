@@ -1,135 +1,157 @@
-"""Runs a programme's steps on one row of cells. `temporal.merge_definition` says what each computes.
+"""Runs a programme's steps on one row of cells. `temporal.merge_definition` says what each computes."""
 
-A step's operands are places in `memory`, which it finds in `places` from index `first` on.
-"""
+import contextlib
+from collections.abc import Iterator
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from vidshear.kernels.jit import subroutine
-from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes, splat, sqrt
-from vidshear.kernels.samples import read, read_samples, write, write_samples
+from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted
+from vidshear.kernels.samples import read, write
 from vidshear.kernels.temporal import layout
-from vidshear.kernels.temporal.layout import LEVEL_OFFSET, LEVEL_SCALE, OUTPUTS_AT_ONCE, ROOT_FLOOR
+from vidshear.kernels.temporal.layout import OUTPUTS_AT_ONCE
 
-# This many vectors of each output are summed at once: with the inputs and a weight, 16 registers.
+# So many vectors of a row are worked on at once. A convolution then fills 16 registers.
 _AT_ONCE = 3
 
+Run = list[ir.Value]
+
+
+class _Step:
+    """Writes the code of each kind of step. Its operands are numbered: the inputs, and then the outputs."""
+
+    def __init__(
+        self, emit: Emitter, step: Buffer, places: Buffer, numbers: Buffer, memory: Buffer, length: ir.Value
+    ) -> None:
+        self.emit, self.builder, self.word = emit, emit.builder, length.type
+        self.places, self.numbers, self.memory, self.length = places, numbers, memory, length
+        fields = [step.integer(self.word(k)) for k in range(8)]
+        self.kind, self.first, self.inputs, self.outputs, self.weights, self.bias, self.low, self.high = fields
+
+    def place(self, operand: ir.Value, step: int = 0) -> ir.Value:
+        return self.places.integer(self.builder.add(self.first, operand), step)
+
+    def read(self, place: ir.Value, x: ir.Value, shift: int = 0) -> Run:
+        start = self.builder.add(place, x)
+        return [read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift)) for k in range(_AT_ONCE)]
+
+    def write(self, place: ir.Value, x: ir.Value, values: Run) -> None:
+        for k, value in enumerate(values):
+            write(self.emit, self.memory, self.emit.offset(self.builder.add(place, x), k * LANES), value)
+
+    @contextlib.contextmanager
+    def loop(self, end: ir.Value, step: int) -> Iterator[ir.Value]:
+        with cgutils.for_range_slice(self.builder, self.word(0), end, self.word(step)) as (index, _):
+            yield index
+
+    def along(self) -> contextlib.AbstractContextManager[ir.Value]:
+        return self.loop(self.length, _AT_ONCE * LANES)
+
+    def sums(self, start: float = 0) -> Run:
+        """Variables, which LLVM keeps in registers."""
+        return [cgutils.alloca_once_value(self.builder, self.emit.constant(start)) for _ in range(_AT_ONCE)]
+
+    def accumulate(self, sums: Run, first: Run, second: Run) -> None:
+        for total, a, b in zip(sums, first, second, strict=True):
+            self.builder.store(self.emit.multiply_add(a, b, self.builder.load(total)), total)
+
+    def values(self, sums: Run) -> Run:
+        return [self.builder.load(total) for total in sums]
+
+    @contextlib.contextmanager
+    def if_bounded(self) -> Iterator[None]:
+        with self.builder.if_then(self.builder.icmp_signed(">", self.low, self.word(-layout.UNBOUNDED))):
+            yield
+
+    def bounds(self) -> Run:
+        return [self.emit.splat(self.builder.sitofp(bound, ir.FloatType())) for bound in (self.low, self.high)]
+
+    def clip(self, sums: Run, bounds: Run) -> None:
+        for total in sums:
+            self.builder.store(self.emit.clip(self.builder.load(total), *bounds), total)
+
+    def convolve(self) -> None:
+        builder, bounds, count = self.builder, self.bounds(), self.builder.sub(self.inputs, self.outputs)
+        with self.along() as x, self.loop(self.outputs, OUTPUTS_AT_ONCE) as output:
+            block = [self.sums() for _ in range(OUTPUTS_AT_ONCE)]
+            with builder.if_then(builder.icmp_signed(">=", self.bias, self.word(0))):
+                for k, sums in enumerate(block):
+                    for total in sums:
+                        builder.store(self.numbers.weight(builder.add(self.bias, output), k), total)
+            with self.loop(count, 1) as index:
+                values = self.read(self.place(index), x)
+                row = builder.add(builder.add(self.weights, output), builder.mul(index, self.outputs))
+                for k, sums in enumerate(block):
+                    self.accumulate(sums, values, [self.numbers.weight(row, k)] * _AT_ONCE)
+            plus = builder.add(count, output)
+            with builder.if_then(builder.icmp_signed(">", self.place(plus), self.word(0))):
+                for k, sums in enumerate(block):
+                    for total, value in zip(sums, self.read(self.place(plus, k), x), strict=True):
+                        builder.store(self.emit.add(builder.load(total), value), total)
+            with self.if_bounded():
+                self.clip([total for sums in block for total in sums], bounds)
+            for k, sums in enumerate(block):
+                self.write(self.place(builder.add(self.inputs, output), k), x, self.values(sums))
+
+    def spread(self) -> None:
+        taps, bounds = [self.numbers.weight(self.weights, k) for k in range(9)], self.bounds()
+        *rows, to = (self.place(self.word(operand)) for operand in (0, 3, 6, 9))
+        with self.along() as x:
+            sums = self.sums()
+            for k, tap in enumerate(taps):
+                self.accumulate(sums, self.read(rows[k // 3], x, k % 3), [tap] * _AT_ONCE)
+            with self.if_bounded():
+                self.clip(sums, bounds)
+            self.write(to, x, self.values(sums))
+
+    def dot(self) -> None:
+        to = self.place(self.inputs)
+        with self.along() as x:
+            sums = self.sums()
+            with self.loop(self.inputs, 2) as pair:
+                self.accumulate(sums, self.read(self.place(pair), x), self.read(self.place(pair, 1), x))
+            self.write(to, x, self.values(sums))
+
+    def blend(self) -> None:
+        emit, to_mean, to_share = self.emit, self.place(self.inputs), self.place(self.inputs, 1)
+        with self.along() as x:
+            sums, totals = self.sums(), self.sums(1)
+            with self.loop(self.inputs, 2) as pair:
+                gates = self.read(self.place(pair), x)
+                self.accumulate(sums, list(map(emit.multiply, gates, gates)), self.read(self.place(pair, 1), x))
+                self.accumulate(totals, gates, gates)
+            shares = [emit.divide(emit.constant(1), total) for total in self.values(totals)]
+            self.write(to_mean, x, list(map(emit.multiply, self.values(sums), shares)))
+            self.write(to_share, x, shares)
+
+    def level(self) -> None:
+        emit, at, to = self.emit, self.place(self.word(0)), self.place(self.word(1))
+        scale, offset = emit.constant(layout.LEVEL_SCALE), emit.constant(layout.LEVEL_OFFSET)
+        words = ir.VectorType(ir.IntType(32), LANES)
+        with self.along() as x:
+            squares = [emit.multiply_add(value, value, emit.constant(1)) for value in self.read(at, x)]
+            bits = [self.builder.sitofp(self.builder.bitcast(square, words), emit.vector) for square in squares]
+            self.write(to, x, [emit.multiply_add(value, scale, offset) for value in bits])
+
+    def inverse_root(self) -> None:
+        emit, at, to = self.emit, self.place(self.word(0)), self.place(self.word(1))
+        with self.along() as x:
+            roots = [emit.call("sqrt", emit.add(v, emit.constant(layout.ROOT_FLOOR))) for v in self.read(at, x)]
+            self.write(to, x, [emit.divide(emit.constant(1), root) for root in roots])
+
 
 @emitted(types.void)
-def _convolve_block(
-    emit: Emitter,
-    memory: Buffer,
-    places: Buffer,
-    first: ir.Value,
-    inputs: ir.Value,
-    outputs: ir.Value,
-    output: ir.Value,
-    x: ir.Value,
-    numbers: Buffer,
-    matrix: ir.Value,
-    bias: ir.Value,
-    low: ir.Value,
-    high: ir.Value,
-) -> None:
-    builder = emit.builder
-
-    def run(index: ir.Value, step: int = 0) -> list[ir.Value]:
-        start = builder.add(places.integer(index, step), x)
-        return [emit.offset(start, part * LANES) for part in range(_AT_ONCE)]
-
-    sums = [[cgutils.alloca_once_value(builder, emit.constant(0)) for _ in range(_AT_ONCE)] for _ in range(OUTPUTS_AT_ONCE)]
-    with builder.if_then(builder.icmp_signed(">=", bias, bias.type(0))):
-        for k, totals in enumerate(sums):
-            for total in totals:
-                builder.store(numbers.weight(builder.add(bias, output), k), total)
-    with cgutils.for_range(builder, inputs) as loop:
-        values = [read(emit, memory, at) for at in run(builder.add(first, loop.index))]
-        row = builder.add(builder.add(matrix, output), builder.mul(loop.index, outputs))
-        for k, totals in enumerate(sums):
-            factor = numbers.weight(row, k)
-            for value, total in zip(values, totals, strict=True):
-                builder.store(emit.multiply_add(value, factor, builder.load(total)), total)
-    plus = builder.add(builder.add(first, inputs), output)
-    bounds = emit.splat(low), emit.splat(high)
-    for k, totals in enumerate(sums):
-        for added, to, total in zip(run(plus, k), run(builder.add(plus, outputs), k), totals, strict=True):
-            write(emit, memory, to, emit.clip(emit.add(builder.load(total), read(emit, memory, added)), *bounds))
-
-
-@subroutine
-def _convolve(step: np.ndarray, places: np.ndarray, numbers: np.ndarray, memory: np.ndarray, length: int) -> None:
-    first, inputs, outputs = step[1], step[2] - step[3], step[3]
-    matrix, bias, low, high = step[4], step[5], np.float32(step[6]), np.float32(step[7])
-    for x in range(0, length, _AT_ONCE * LANES):
-        for output in range(0, outputs, OUTPUTS_AT_ONCE):
-            _convolve_block(memory, places, first, inputs, outputs, output, x, numbers, matrix, bias, low, high)
-
-
-@emitted(types.void)
-def _spread(
-    emit: Emitter,
-    memory: Buffer,
-    places: Buffer,
-    first: ir.Value,
-    length: ir.Value,
-    numbers: Buffer,
-    taps: ir.Value,
-    low: ir.Value,
-    high: ir.Value,
-) -> None:
-    builder, weights = emit.builder, [numbers.weight(taps, k) for k in range(9)]
-    rows, to = [places.integer(first, 3 * i) for i in range(3)], places.integer(first, 9)
-    with cgutils.for_range_slice(builder, length.type(0), length, length.type(LANES)) as (x, _):
-        total = emit.constant(0)
-        for k, tap in enumerate(weights):
-            total = emit.multiply_add(read(emit, memory, emit.offset(builder.add(rows[k // 3], x), k % 3)), tap, total)
-        write(emit, memory, builder.add(to, x), emit.clip(total, emit.splat(low), emit.splat(high)))
-
-
-@subroutine
-def _dot(memory: np.ndarray, places: np.ndarray, first: int, inputs: int, length: int) -> None:
-    to = places[first + inputs]
-    if inputs == 2:
-        a, b = places[first], places[first + 1]
-        for x in range(0, length, LANES):
-            write_samples(memory, to + x, read_samples(memory, a + x) * read_samples(memory, b + x))
-        return
-    for x in range(0, length, _AT_ONCE * LANES):
-        left = middle = right = splat(0.0)
-        for k in range(first, first + inputs, 2):
-            a, b = places[k] + x, places[k + 1] + x
-            left = left + read_samples(memory, a) * read_samples(memory, b)
-            middle = middle + read_samples(memory, a + LANES) * read_samples(memory, b + LANES)
-            right = right + read_samples(memory, a + 2 * LANES) * read_samples(memory, b + 2 * LANES)
-        write_samples(memory, to + x, left)
-        write_samples(memory, to + x + LANES, middle)
-        write_samples(memory, to + x + 2 * LANES, right)
-
-
-@emitted(lanes)
-def _level(emit: Emitter, value: ir.Value) -> ir.Value:
-    bits = emit.builder.bitcast(emit.multiply_add(value, value, emit.constant(1)), ir.VectorType(ir.IntType(32), LANES))
-    return emit.multiply_add(emit.builder.sitofp(bits, emit.vector), emit.constant(LEVEL_SCALE), emit.constant(LEVEL_OFFSET))
-
-
-@subroutine
-def run_step(step: np.ndarray, places: np.ndarray, numbers: np.ndarray, memory: np.ndarray, length: int) -> None:
-    kind, first = step[0], step[1]
-    at, to = places[first], places[first + step[2]]
-    if kind == layout.CONVOLVE:
-        _convolve(step, places, numbers, memory, length)
-    elif kind == layout.SPREAD:
-        _spread(memory, places, first, length, numbers, step[4], np.float32(step[6]), np.float32(step[7]))
-    elif kind == layout.DOT:
-        _dot(memory, places, first, step[2], length)
-    elif kind == layout.LEVEL:
-        for x in range(0, length, LANES):
-            write_samples(memory, to + x, _level(read_samples(memory, at + x)))
-    elif kind == layout.SHARE:
-        for x in range(0, length, LANES):
-            write_samples(memory, to + x, splat(1.0) / (splat(1.0) + read_samples(memory, at + x)))
-    else:
-        for x in range(0, length, LANES):
-            write_samples(memory, to + x, splat(1.0) / sqrt(splat(ROOT_FLOOR) + read_samples(memory, at + x)))
+def run_step(emit: Emitter, step: Buffer, places: Buffer, numbers: Buffer, memory: Buffer, length: ir.Value) -> None:
+    """`step` is a row of `Recording.step_table`. Place 0 of `memory` holds zeros."""
+    code = _Step(emit, step, places, numbers, memory, length)
+    kinds = {
+        layout.CONVOLVE: code.convolve,
+        layout.SPREAD: code.spread,
+        layout.DOT: code.dot,
+        layout.BLEND: code.blend,
+        layout.LEVEL: code.level,
+        layout.INVERSE_ROOT: code.inverse_root,
+    }
+    for kind, write_code in kinds.items():
+        with emit.builder.if_then(emit.builder.icmp_signed("==", code.kind, code.word(kind))):
+            write_code()

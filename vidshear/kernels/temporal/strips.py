@@ -20,6 +20,13 @@ def _every_other(emit: Emitter, samples: Buffer, at: ir.Value, is_odd: ir.Value)
     return builder.sitofp(builder.select(builder.trunc(is_odd, ir.IntType(1)), odd, even), emit.vector)
 
 
+@emitted(types.void)
+def _prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
+    """The CPU does not foresee the leap to a strip's next row. Any address is allowed."""
+    pointer = emit.builder.bitcast(emit.builder.gep(samples.array.data, [at]), ir.IntType(8).as_pointer())
+    emit.intrinsic("prefetch.p0", ir.VoidType(), pointer, *map(ir.IntType(32), (0, 2, 1)))
+
+
 @subroutine
 def read_cells(
     own: np.ndarray, aligned: np.ndarray, at: int, places: np.ndarray, memory: np.ndarray, to: int, length: int
@@ -29,12 +36,14 @@ def read_cells(
     for half in range(2):
         start, even, odd = at + half * own.shape[1], to + places[2 * half], to + places[2 * half + 1]
         for x in range(0, length, LANES):
+            _prefetch(own, start + 2 * x + 2 * own.shape[1])
             write_samples(memory, even + x, _every_other(own, start + 2 * x, 0) * unit)
             write_samples(memory, odd + x, _every_other(own, start + 2 * x, 1) * unit)
         for other in range(1, len(aligned) + 1):
             its_even, its_odd = to + places[4 * other + 2 * half], to + places[4 * other + 2 * half + 1]
             for x in range(0, length, LANES):
                 its_start = start + (other - 1) * own.size + 2 * x
+                _prefetch(aligned, its_start + 2 * own.shape[1])
                 left, right = _every_other(aligned, its_start, 0), _every_other(aligned, its_start, 1)
                 write_samples(memory, its_even + x, left * unit - read_samples(memory, even + x))
                 write_samples(memory, its_odd + x, right * unit - read_samples(memory, odd + x))
