@@ -13,7 +13,8 @@ ROOT = Path(vidshear.__file__).parent
 LAYERS = [
     *("cli", "cli.flags", "lab.compare lab.evaluate lab.layers", "lab", "jobs", "workers", "stills"),
     *("video.writing", "video.tracks", "video.reading", "video", "upscale"),
-    *("shearlet.published shearlet.tuned", "shearlet", "resample", "kernels.tiles", "kernels"),
+    *("shearlet.published shearlet.tuned temporal", "shearlet", "resample"),
+    *("kernels.tiles kernels.temporal", "kernels"),
     *("filesystem", "errors"),
 ]
 RANKS = {name: rank for rank, row in enumerate(LAYERS) for name in row.split()}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from vidshear.errors import InputError, OutputError, SettingsError, VidshearError, WorkerError
+    from vidshear.jobs.frames import upscale_frames
     from vidshear.jobs.request import VideoResult
     from vidshear.jobs.single import upscale_video
     from vidshear.upscale.paper_settings import PaperSettings
@@ -19,6 +20,7 @@ __all__ = [
     "VideoResult",
     "VidshearError",
     "WorkerError",
+    "upscale_frames",
     "upscale_plane",
     "upscale_video",
 ]
@@ -27,6 +29,7 @@ __all__ = [
 _HOMES = {
     "PaperSettings": "upscale.paper_settings",
     "VideoResult": "jobs.request",
+    "upscale_frames": "jobs.frames",
     "upscale_plane": "upscale.plane",
     "upscale_video": "jobs.single",
 }

@@ -4,6 +4,7 @@ A patch is one long row of cells, so that what lies within reach of its edge is 
 """
 
 import math
+from collections.abc import Callable
 
 import numba
 import numpy as np
@@ -34,7 +35,7 @@ def _total(emit: Emitter, vector: ir.Value) -> ir.Value:
     return emit.builder.extract_element(vector, ir.IntType(32)(0))
 
 
-def _correlation(inputs: int, outputs: int) -> types.Callable:
+def _correlation(inputs: int, outputs: int) -> Callable[..., None]:
     def write(
         emit: Emitter,
         memory: Buffer,
@@ -49,7 +50,10 @@ def _correlation(inputs: int, outputs: int) -> types.Callable:
     ) -> None:
         """Add the products of some inputs and some outputs' slopes, summed over a chunk, to a matrix."""
         builder = emit.builder
-        sums = [[cgutils.alloca_once_value(builder, emit.constant(0)) for _ in range(outputs)] for _ in range(inputs)]
+        sums = [
+            [cgutils.alloca_once_value(builder, emit.constant(0)) for _ in range(outputs)]
+            for _ in range(inputs)
+        ]
         sources = [places.integer(first_input, i) for i in range(inputs)]
         sinks = [builder.add(places.integer(first_output, j), slopes) for j in range(outputs)]
         with cgutils.for_range_slice(builder, start, emit.offset(start, _CHUNK), start.type(LANES)) as (x, _):
@@ -66,7 +70,11 @@ def _correlation(inputs: int, outputs: int) -> types.Callable:
     return emitted(types.void)(write)
 
 
-_correlate_matrix, _correlate_bias, _correlate_taps = _correlation(2, 4), _correlation(1, 4), _correlation(9, 1)
+_correlate_matrix, _correlate_bias, _correlate_taps = (
+    _correlation(2, 4),
+    _correlation(1, 4),
+    _correlation(9, 1),
+)
 
 
 @emitted(lanes)
@@ -114,7 +122,9 @@ def _backwards(
             bounds = splat(np.float32(low)), splat(np.float32(high))
             for k in range(first + inputs, first + inputs + outputs):
                 for x in range(places[k], places[k] + _AREA, LANES):
-                    slope = _if_between(read_samples(memory, x), bounds[0], bounds[1], read_samples(memory, slopes + x))
+                    slope = _if_between(
+                        read_samples(memory, x), bounds[0], bounds[1], read_samples(memory, slopes + x)
+                    )
                     write_samples(memory, slopes + x, slope)
         if kind == layout.CONVOLVE:
             for start in range(0, _AREA, _CHUNK):
@@ -122,9 +132,13 @@ def _backwards(
                     sink = first + inputs + j
                     for i in range(0, inputs - outputs, 2):
                         entry = weights + i * outputs + j
-                        _correlate_matrix(memory, places, first + i, sink, slopes, start, gradient, entry, outputs)
+                        _correlate_matrix(
+                            memory, places, first + i, sink, slopes, start, gradient, entry, outputs
+                        )
                     if bias != NO_BIAS:
-                        _correlate_bias(memory, places, len(places) - 1, sink, slopes, start, gradient, bias + j, 0)
+                        _correlate_bias(
+                            memory, places, len(places) - 1, sink, slopes, start, gradient, bias + j, 0
+                        )
             for k in range(first + inputs - outputs, first + inputs):
                 source, sink = slopes + places[k], slopes + places[k + outputs]
                 for x in range(0, _AREA if places[k] else 0, LANES):
@@ -154,7 +168,10 @@ def _backwards(
                 a, b = places[k], places[k + 1]
                 for x in range(0, _AREA, LANES):
                     gate, share = read_samples(memory, a + x), read_samples(memory, to_share + x)
-                    slope, excess = read_samples(memory, slopes + to + x), read_samples(memory, b + x) - read_samples(memory, to + x)
+                    slope, excess = (
+                        read_samples(memory, slopes + to + x),
+                        read_samples(memory, b + x) - read_samples(memory, to + x),
+                    )
                     pull = slope * excess - share * read_samples(memory, slopes + to_share + x)
                     _add(memory, slopes + a + x, splat(2.0) * gate * share * pull)
                     _add(memory, slopes + b + x, gate * gate * share * slope)
@@ -206,12 +223,15 @@ class Patches:
     """Runs a model, whose numbers may change, on patches of (frame and aligned neighbours, height, width)."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._laid, self._memory = model, {}, vectors(1)
+        self._model, self._memory = model, vectors(1)
+        self._laid: dict[tuple[int, ...], _Laid] = {}
         self.gradient = np.zeros_like(model.numbers)
         recording = Recording.of(model, [1])
         self.reach = max(recording.reach(recording.results))
 
-    def error(self, planes: np.ndarray, distances: tuple[int, ...], original: np.ndarray, weight: float) -> float:
+    def error(
+        self, planes: np.ndarray, distances: tuple[int, ...], original: np.ndarray, weight: float
+    ) -> float:
         """The mean squared error. Adds `weight` times its gradient to `gradient`."""
         if distances not in self._laid:
             self._laid[distances] = _Laid(self._model, distances)
@@ -230,6 +250,13 @@ class Patches:
                 memory[laid.slopes + place :][:_AREA].reshape(CELLS, CELLS)[kept] = part
             transposed = numbers[laid.transposition]
             _backwards(
-                laid.steps, laid.transposed_steps, laid.places, numbers, transposed, memory, laid.slopes, self.gradient
+                laid.steps,
+                laid.transposed_steps,
+                laid.places,
+                numbers,
+                transposed,
+                memory,
+                laid.slopes,
+                self.gradient,
             )
         return float(np.square(errors).mean())

@@ -41,7 +41,9 @@ def initial(shape: MergeShape, random: np.random.Generator) -> Model:
             "features": features - features.mean(0),
             "analysis": analysis,
             "context": noise(0.5, shape.features, shape.gate),
-            "gate_in": np.vstack([noise(0.5, shape.bands, shape.gate), np.full((len(DISTANCES), shape.gate), 0.5)]),
+            "gate_in": np.vstack(
+                [noise(0.5, shape.bands, shape.gate), np.full((len(DISTANCES), shape.gate), 0.5)]
+            ),
             "gate_spread": np.full((shape.gate, 9), 1 / 9),
             "gate_out": gate_out,
             "entry": noise(1.5, shape.features + shape.bands + shape.extras + 1, shape.width),

@@ -1,6 +1,4 @@
-"""Fits a merge to banks of patches, and measures it on one."""
-
-from collections.abc import Sequence
+"""Fits a merge to a bank of patches, and measures it on another."""
 
 import numpy as np
 import torch
@@ -12,7 +10,7 @@ from vidshear.kernels.temporal.layout import CODE_VALUE
 from vidshear.temporal.model import Model
 from vidshear.upscale.settings import OFFSETS
 
-_BATCH, _WARM_UP = 4, 100
+_BATCH, _WARM_UP = 8, 100
 _USUAL_SHARE = 0.8  # of the patches, which get the preset's own number of neighbours
 
 
@@ -26,7 +24,7 @@ def _turned(planes: np.ndarray, turn: int) -> np.ndarray:
     return np.ascontiguousarray(flipped.swapaxes(-1, -2) if turn & 4 else flipped)
 
 
-def fit(model: Model, banks: Sequence[PatchBank], neighbours: int, steps: int, rate: float, seed: int) -> None:
+def fit(model: Model, bank: PatchBank, neighbours: int, steps: int, rate: float, seed: int) -> None:
     random, patches = np.random.default_rng(seed), Patches(model)
     weights, gradients, parameters = model.matrices, model.split(patches.gradient), []
     for name, matrix in weights.items():
@@ -36,9 +34,8 @@ def fit(model: Model, banks: Sequence[PatchBank], neighbours: int, steps: int, r
     for step in range(steps):
         patches.gradient[:] = 0
         for _ in range(_BATCH):
-            bank = banks[random.integers(len(banks))]
             index, turn = random.integers((len(bank.weights), 8))
-            count = neighbours if random.random() < _USUAL_SHARE else random.integers(len(OFFSETS) + 1)
+            count = neighbours if random.random() < _USUAL_SHARE else int(random.integers(len(OFFSETS) + 1))
             planes, distances = _with_neighbours(bank, index, count)
             original = _turned(bank.originals[index], turn)
             patches.error(_turned(planes, turn), distances, original, bank.weights[index] / _BATCH)
@@ -56,6 +53,8 @@ def gain(model: Model, bank: PatchBank, neighbours: int) -> float:
         for index, original in enumerate(bank.originals)
     ]
     kept = 2 * patches.reach
-    before = np.square(bank.planes[:, 0] / CODE_VALUE - bank.originals)[:, kept:-kept, kept:-kept].mean((1, 2))
+    before = np.square(bank.planes[:, 0] / CODE_VALUE - bank.originals)[:, kept:-kept, kept:-kept].mean(
+        (1, 2)
+    )
     sums = [np.bincount(bank.shots, bank.weights * (np.array(errors) + 1 / 12)) for errors in (before, after)]
     return float(10 * np.log10(sums[0] / sums[1]).mean())

@@ -16,7 +16,7 @@ from vidshear.upscale.settings import OFFSETS, Settings
 
 SIDE = 2 * CELLS
 _FRAME_STEPS = (0, 3, 6)  # their windows share many frames, and they differ in their kind of coding
-_CANDIDATES = 24
+_CANDIDATES, _PER_FRAME = 24, 3
 _LEAST_ERROR = 0.1
 
 
@@ -29,21 +29,19 @@ class PatchBank:
     shots: np.ndarray
 
 
-def patch_bank(
-    originals: list[Shot], inputs: list[Shot], settings: Settings, ratio: float, per_frame: int
-) -> PatchBank:
+def patch_bank(originals: list[Shot], inputs: list[Shot], settings: Settings, ratio: float) -> PatchBank:
     random = np.random.default_rng(0)
     canvases = Canvases(settings, PictureFormat(inputs[0].shape[:0:-1]), ratio)
     rows = [
         (*row, number)
         for number, pair in enumerate(zip(originals, inputs, strict=True))
-        for row in _patches(*pair, canvases, per_frame, random)
+        for row in _patches(*pair, canvases, random)
     ]
     return PatchBank(*(np.array(column) for column in zip(*rows, strict=True)))
 
 
 def _patches(
-    original: Shot, small: Shot, canvases: Canvases, per_frame: int, random: np.random.Generator
+    original: Shot, small: Shot, canvases: Canvases, random: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, list[bool], np.ndarray, float]]:
     """Places with more error are picked more often, and weigh less to make up for it."""
 
@@ -60,8 +58,12 @@ def _patches(
         planes = [inside(plane) for plane in (canvas(time)[0], *canvases.aligned(canvas(time), others))]
         # Some lie on the picture's edge. All keep to the grid of cells.
         corners = random.integers(-16, np.subtract(SIZE[::-1], SIDE - 16), (_CANDIDATES, 2)) // 2 * 2
-        places = [np.s_[y : y + SIDE, x : x + SIDE] for y, x in corners.clip(0, np.subtract(SIZE[::-1], SIDE))]
-        chances = np.array([error[place][8:-8, 8:-8].mean() + np.mean(errors) / 2 + _LEAST_ERROR for place in places])
-        for k in random.choice(_CANDIDATES, per_frame, replace=False, p=chances / chances.sum()):
+        places = [
+            np.s_[y : y + SIDE, x : x + SIDE] for y, x in corners.clip(0, np.subtract(SIZE[::-1], SIDE))
+        ]
+        chances = np.array(
+            [error[place][8:-8, 8:-8].mean() + np.mean(errors) / 2 + _LEAST_ERROR for place in places]
+        )
+        for k in random.choice(_CANDIDATES, _PER_FRAME, replace=False, p=chances / chances.sum()):
             patch = np.array([plane[places[k]] for plane in planes])
             yield patch, present, original[time][places[k]].copy(), 1.5 / chances[k]

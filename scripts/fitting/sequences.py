@@ -9,6 +9,7 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from PIL import Image, ImageDraw, ImageFont
 
 from scripts.fitting import masters
+from vidshear.video.pyav import memory_of
 
 SIZE = (384, 288)  # divisible by 1.5 and 2 into whole macroblocks
 _LENGTHS = (20, 20, 20, 48)  # in the long ones, most frames are far from a key frame
@@ -42,7 +43,9 @@ def _luma_frames(clip: Path) -> list[av.VideoFrame]:
         frames = []
         for frame in container.decode(video=0):
             plane, is_deep = frame.planes[0], frame.format.components[0].bits > 8
-            luma = np.frombuffer(plane, np.uint16 if is_deep else np.uint8).reshape(plane.height, -1)
+            luma: np.ndarray = np.frombuffer(memory_of(plane), np.uint16 if is_deep else np.uint8).reshape(
+                plane.height, -1
+            )
             luma = luma[:, : plane.width]
             if is_deep:
                 luma = ((luma + 2) >> 2).clip(0, 255).astype(np.uint8)
@@ -61,7 +64,8 @@ def _cut_from(clip: Path, random: np.random.Generator) -> Iterator[Shot]:
         start = random.integers(len(frames) - span + 1)
         scale = min(1, random.choice(_LINES) / min(frames[0].width, frames[0].height))
         width, height = (
-            max(round(n * scale), least) for n, least in zip((frames[0].width, frames[0].height), SIZE, strict=True)
+            max(round(n * scale), least)
+            for n, least in zip((frames[0].width, frames[0].height), SIZE, strict=True)
         )
         whole = [
             scaler.reformat(frame, width, height, interpolation=flags, threads=1).to_ndarray()

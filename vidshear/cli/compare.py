@@ -60,6 +60,7 @@ _COLUMNS = {
 )
 @options.size_options
 @options.source_option
+@options.neighbours_option
 @options.align_option
 @options.deinterlace_option
 @options.encoding_options

@@ -69,6 +69,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 @options.choice_option(
     "--source", SOURCES, "auto", "For the tuned presets; auto follows the reduction.", metavar="CLASS"
 )
+@options.neighbours_option
 @options.engine_option
 @click.option(
     "--border", type=click.IntRange(0), default=0, metavar="N", help="Leave N pixels at each edge unscored."
@@ -97,6 +98,7 @@ def command(
     scale: str,
     reduction_name: str | None,
     source: str,
+    neighbours: int | None,
     engine: str,
     border: int,
     frames: int,
@@ -151,7 +153,10 @@ def command(
         report |= _run_study(study, methods, paper, reduction, score)
     else:
         shared = Settings(
-            source=reduction.source if source == "auto" else source, align=reduction.align, engine=engine
+            source=reduction.source if source == "auto" else source,
+            align=reduction.align,
+            engine=engine,
+            neighbours=neighbours,
         )
         report |= _compare(methods, baseline, shared, paper, reduction, score)
 
@@ -188,7 +193,7 @@ def _compare(
     if not varied and paper != PaperSettings():
         raise SettingsError("the published method's options apply to none of these methods; add -m paper")
     settings = [
-        dataclasses.replace(shared, preset=name, paper=paper if name == varied else PaperSettings())
+        dataclasses.replace(shared.with_preset(name), paper=paper if name == varied else PaperSettings())
         for name in methods
     ]
     rows = input_rows(score([Trial(each, reduction) for each in settings]), baseline)

@@ -44,6 +44,7 @@ def encode(
     output: str,
     preset: str,
     source: str,
+    neighbours: int | None,
     qp: int | None,
     base_qp: int | None,
     lossless: bool,
@@ -66,15 +67,18 @@ def encode(
     }
     with ProgressDisplay(quiet) as display, as_input_errors(master):
         reporter = Reporter(display, os.path.basename(output), quiet)
-        result = encode_layers(master, output, Settings(preset, source), reporter, **flags)
+        result = encode_layers(
+            master, output, Settings(preset, source, neighbours=neighbours), reporter, **flags
+        )
     record, base, top = result.record, result.base, result.enhancement
     chosen = record.settings.used_source
     if not quiet:
         sizes = [format_size(picture.size) for picture in (record.pyramid.base, record.pyramid.master)]
+        method = method_of(preset, chosen, len(record.settings.offsets))
         quality = "lossless" if lossless else f"{top.quality.psnr():.2f} dB"
         say(
             f"{output}: {count(record.frames, 'frame')}, base {sizes[0]} at {base.kbps:.0f} kbit/s, "
-            f"enhancement to {sizes[1]} at {top.kbps:.0f} kbit/s, {quality}, {method_of(preset, chosen)}"
+            f"enhancement to {sizes[1]} at {top.kbps:.0f} kbit/s, {quality}, {method}"
         )
     if as_json:
         report = {

@@ -83,6 +83,7 @@ def sweep(
     methods: tuple[str, ...],
     ratio: float,
     source: str,
+    neighbours: int | None,
     codec: str | None,
     qps: list[int],
     base_offset: int,
@@ -108,7 +109,7 @@ def sweep(
     opened = [open_master(path, ratio, codec, frames or None) for path in dict.fromkeys(paths)]
     check_report_files(csv_path, plot, paths, overwrite)
     settings = [
-        Settings(name, source)
+        Settings(source=source, neighbours=neighbours).with_preset(name)
         for name in dict.fromkeys((choices.ANCHOR, *(methods or choices.SWEEP_METHODS)))
     ]
     quantisers = [sweeping.Quantisers(qp, qp + base_offset) for qp in qps]

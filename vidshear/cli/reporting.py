@@ -31,8 +31,9 @@ class Reporter(Observer):
             self._display.remove(self._bar)
 
 
-def method_of(preset: str, source: str | None) -> str:
-    return f"{preset}, source {source}" if source else preset
+def method_of(preset: str, source: str | None, neighbours: int = 0) -> str:
+    name = f"{preset} with {count(neighbours, 'neighbour')}" if neighbours else preset
+    return f"{name}, source {source}" if source else name
 
 
 def summary(result: VideoResult) -> str:
@@ -41,7 +42,7 @@ def summary(result: VideoResult) -> str:
     return (
         f"{format_size(result.source_size)} to {format_size(result.size)} {result.codec}, "
         f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), "
-        f"{method_of(result.preset, result.source)}"
+        f"{method_of(result.preset, result.source, result.neighbours)}"
     )
 
 

@@ -72,6 +72,8 @@ def _upscale_still(
             raise SettingsError(
                 f"{source_path}: {flag} is for video, and this is a still picture; leave it out"
             )
+    if flags["neighbours"]:
+        raise SettingsError(f"{source_path}: a still picture has no neighbours; leave out --neighbours")
     if flags["lossless"] and output_path.lower().endswith((".jpg", ".jpeg")):
         raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
     settings = Settings(*(flags[name] for name in ("preset", "source", "align", "engine", "paper")))

@@ -3,9 +3,10 @@
 from vidshear.errors import InputError
 from vidshear.jobs.planning import VideoPlan
 from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.settings import reach_of
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CODECS
-from vidshear.workers.ring import ring_slots
+from vidshear.workers.ring import slot_layout
 
 _PROCESS_BYTES = 120 << 20
 _DECODER_FRAMES = 8
@@ -37,10 +38,12 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     if whole_planes:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
+    layout = slot_layout(settings, info.picture, form.size, workers)
+    scratch += layout.canvas_bytes * len(settings.offsets)  # the aligned neighbours
     return (
         _PROCESS_BYTES * (1 + workers)
-        + before * min(frames, _DECODER_FRAMES)
-        + (before + after) * min(frames, ring_slots(workers))
+        + before * min(frames, _DECODER_FRAMES + 2 * reach_of(settings.offsets))
+        + layout.slot_bytes * min(frames + 2 * reach_of(settings.offsets), layout.count)
         + scratch * min(frames, workers)
         + after * min(most, least + 3 * frames)
     )

@@ -105,7 +105,7 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     settings, form, status = plan.settings, plan.form, os.stat(plan.source_path)
     usual = dataclasses.asdict(PaperSettings())
     source = dataclasses.replace(plan.info.picture, alpha=form.picture.alpha)
-    return {
+    return ({"neighbours": len(settings.offsets)} if settings.offsets else {}) | {
         "input": {"digest": plan.source_digest, "modified": status.st_mtime_ns},
         "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
         "deinterlace": plan.info.deinterlace,

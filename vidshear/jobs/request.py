@@ -39,6 +39,7 @@ def make_request(
     source: str = "auto",
     align: str = "center",
     engine: str = "auto",
+    neighbours: int | None = None,
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     start: str | float | None = None,
@@ -57,7 +58,7 @@ def make_request(
             f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
         )
     return Request(
-        Settings(preset, source, align, engine, paper or PaperSettings()),
+        Settings(preset, source, align, engine, paper or PaperSettings(), neighbours),
         parse_target(size, scale),
         Encoding(codec, crf, lossless, encoder_options or {}),
         deinterlace,
@@ -101,3 +102,4 @@ class VideoResult:
     resumed_frames: int  # taken over from an interrupted run
     warnings: tuple[str, ...]
     damage: str | None  # what a truncated or damaged input lost
+    neighbours: int = 0  # how many frames each was merged with, where the video has them

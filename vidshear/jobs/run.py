@@ -15,6 +15,7 @@ from vidshear.jobs.planning import Cuts, VideoPlan, identity_of, no_frames
 from vidshear.jobs.request import Job, VideoResult
 from vidshear.jobs.segment import FrameSource, Report, Segment, check_count, encode_segment
 from vidshear.jobs.workspace import Workspace, digest_of, key_of
+from vidshear.upscale.plan import merged_offsets
 from vidshear.video.codecs import PIPE
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.reader import VideoReader
@@ -83,6 +84,7 @@ class Run(abc.ABC):
             resumed_frames=self._resumed,
             warnings=tuple(self._warnings),
             damage=f"{info.name}: {report.damage.describe(info.rate)}" if report.damage else None,
+            neighbours=len(merged_offsets(plan.settings, info.picture.size, plan.form.size)),
         )
 
     def _warn(self, *texts: str) -> None:
@@ -120,6 +122,15 @@ class WholeRun(Run):
         self._writer.close()
 
 
+def _as_it_began(plan: VideoPlan, workspace: Workspace) -> VideoPlan:
+    """The same command once meant no neighbours. Work begun so is finished so, unless a number is given."""
+    if plan.settings.neighbours is not None or not plan.settings.offsets:
+        return plan
+    alone = dataclasses.replace(plan, settings=dataclasses.replace(plan.settings, neighbours=0))
+    key = key_of(identity_of(alone))
+    return alone if workspace.stored_job(key).get("version") == 1 and workspace.holds_work(key) else plan
+
+
 class SegmentedRun(Run):
     """Keeps each segment in the workspace, takes over those of an interrupted run, and joins them."""
 
@@ -128,6 +139,7 @@ class SegmentedRun(Run):
         self._reader: VideoReader | None = None  # opened on demand, since many runs may wait for a cluster
         with self._open_writer(plan.source_path, 1) as trial:
             self._codec_header = trial.encoder.context.extradata or b""
+        self.plan = plan = _as_it_began(plan, workspace)
         identity = identity_of(plan)
         key = key_of(identity)
         with contextlib.suppress(KeyError, TypeError):
@@ -142,6 +154,8 @@ class SegmentedRun(Run):
         self._warn(*trial.warnings)
         if stored:
             self._notice(f"resuming, with {len(stored)} of {len(self._segments)} segments done")
+            if plan.settings.neighbours != plan.request.settings.neighbours:
+                self._notice("an earlier release began it, so it is finished without neighbouring frames")
         elif workspace.holds_other_work(key):
             self._warn("an interrupted run had another input or other settings, so this starts afresh")
         self.advance(self._resumed)

@@ -5,7 +5,6 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +12,14 @@ from vidshear.errors import WorkerError
 from vidshear.jobs.cleanup import finally_call
 from vidshear.jobs.output import publish, remove, writing
 from vidshear.jobs.planning import VideoPlan
+from vidshear.upscale.settings import reach_of
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.probe import is_opaque
-from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.reader import LONGEST_FRAME, VideoReader
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.packet_file import PacketFileWriter
 from vidshear.workers.ring import FrameUpscaler
-
-# A frame that overlaps an excerpt's edge by more than this, as in a screen recording, is cut to fit.
-_LONGEST_OVERLAP = Fraction(1, 4)
 
 
 @dataclass(frozen=True)
@@ -112,24 +109,25 @@ def check_count(segment: Segment, found: int, expected: int) -> None:
 def _source_frames(
     plan: VideoPlan, reader: VideoReader, report: Report, start: int | None, end: int | None
 ) -> Iterator[Frame]:
-    """The range's frames, in the output's time and without an alpha plane that it cannot hold."""
-    info, excerpt = reader.info, plan.excerpt
-    zero, overlap = info.ticks(excerpt.start), info.ticks(_LONGEST_OVERLAP)
+    """The range's frames and their context, in the output's time, less an alpha plane that it cannot hold.
+
+    A long frame that overlaps an excerpt's edge, as in a screen recording, is cut to fit.
+    """
+    info, excerpt, context = reader.info, plan.excerpt, reach_of(plan.settings.offsets)
+    zero, overlap = info.ticks(excerpt.start), info.ticks(LONGEST_FRAME)
     last = None if excerpt.end is None else info.ticks(excerpt.end)
     edges = (zero or None) if start is None else start, last if end is None else end
-    for frame in reader.frames(*edges, covering=start is None, seek=plan.cuts.may_seek):
-        planes, picture = frame.planes, frame.picture
+    for frame in reader.frames(*edges, covering=start is None, seek=plan.cuts.may_seek, context=context):
+        planes, picture, is_context = frame.planes, frame.picture, frame.is_context
         begins, ends = frame.pts, frame.pts + frame.duration
         if zero and begins < zero:
-            if ends - zero <= overlap:
-                continue
-            begins = zero
+            begins, is_context = zero, is_context or ends - zero <= overlap
         if last is not None and ends - last > overlap:
             ends = last
-        if picture.size != info.picture.size:
+        if picture.size != info.picture.size and not is_context:
             report.warn("its size changes midway, and every frame is brought to the one output size")
         if picture.alpha and not plan.form.picture.alpha:
-            if not info.alpha_matters and not is_opaque(planes[-1], picture.depth):
+            if not (is_context or info.alpha_matters or is_opaque(planes[-1], picture.depth)):
                 report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
             planes, picture = planes[:-1], dataclasses.replace(picture, alpha=False)
-        yield Frame(planes, picture, begins - zero, ends - begins)
+        yield Frame(planes, picture, begins - zero, ends - begins, is_context, frame.stands_alone)

@@ -25,6 +25,7 @@ def upscale_video(
     source: str = "auto",
     align: str = "center",
     engine: str = "auto",
+    neighbours: int | None = None,
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     start: str | float | None = None,

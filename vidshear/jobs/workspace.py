@@ -22,7 +22,7 @@ import filelock
 from vidshear.errors import OutputError
 from vidshear.jobs.output import PathLike, destination, publish, remove, writing
 
-VERSION = 1
+VERSION = 2  # a job of version 1 knew no neighbours
 SUFFIX = ".vidshear"
 _LONGEST_NAME = 255
 _SAMPLED_BYTES = 1 << 18
@@ -96,6 +96,9 @@ class Workspace:
 
     def segment_path(self, key: str, number: int) -> Path:
         return self.folder / f"{key}-{number:05}.segment"
+
+    def holds_work(self, key: str) -> bool:
+        return any(self.folder.glob(f"{key}-*.segment"))
 
     def holds_other_work(self, key: str) -> bool:
         return any(not path.name.startswith(key) for path in self.folder.glob("*.segment"))

@@ -34,5 +34,7 @@ class Merger:
             part = output[:, left : left + kept]
             length = -(-(sum(reach) + (part.shape[1] + 1) // 2) // RUN) * RUN
             first = left // 2 - reach[0]
-            merge_strip(own, aligned, first, length, steps, places, reach, self._numbers, memory, depth, strip)
+            merge_strip(
+                own, aligned, first, length, steps, places, reach, self._numbers, memory, depth, strip
+            )
             part[:] = strip[:height, 2 * reach[0] : 2 * reach[0] + part.shape[1]]

@@ -26,14 +26,18 @@ class Model:
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Views of anything that is laid out like `numbers`."""
         parts = np.split(flat, np.cumsum([math.prod(shape) for shape in self.shapes.values()])[:-1])
-        return {name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)}
+        return {
+            name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
+        }
 
     @property
     def matrices(self) -> dict[str, np.ndarray]:
         return self.split(self.numbers)
 
     def to_json(self) -> str:
-        matrices = {name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()}
+        matrices = {
+            name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()
+        }
         return json.dumps({"version": FORMAT_VERSION, "matrices": matrices}, separators=(",", ":")) + "\n"
 
     @classmethod

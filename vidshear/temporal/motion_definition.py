@@ -64,13 +64,13 @@ def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.
     corners = BORDER + BLOCK * np.indices(vectors.shape[1:]) + whole - (TAPS // 2 - 1)
     blocks = _windows(other, corners, BLOCK + TAPS - 1).astype(np.float32)
     down, across = taps[phases][..., None, None, :]
-    blocks = sum(across[..., k] * blocks[..., k : k + BLOCK] for k in range(TAPS))
-    blocks = sum(down[..., k] * blocks[..., k : k + BLOCK, :] for k in range(TAPS))
+    blocks = (sliding_window_view(blocks, TAPS, 3) * across).sum(-1)
+    blocks = (sliding_window_view(blocks, TAPS, 2) * down).sum(-1)
     inside(aligned)[:] = (blocks.clip(0, 65535) + 0.5).swapaxes(1, 2).reshape(inside(aligned).shape)
 
 
 def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """One step of Lucas and Kanade's method, in which each block also heeds those around that move like it."""
+    """A step of Lucas and Kanade's method. Each block also heeds those around that move like it."""
     rows, columns = vectors.shape[1:]
     shift(other, vectors, taps, aligned := np.empty_like(other))
     picture = own.astype(np.float32) / CODE_VALUE

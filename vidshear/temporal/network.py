@@ -98,7 +98,9 @@ def _mixed(
     inverse = do.inverse_root(energy)
     contrast = do.dot([energy], [inverse])
     entry = weights["entry"]
-    inputs = [*(do.dot([part], [inverse]) for part in both), do.level(contrast), *own_shares][: len(entry) - 1]
+    inputs = [*(do.dot([part], [inverse]) for part in both), do.level(contrast), *own_shares][
+        : len(entry) - 1
+    ]
     hidden = do.convolve(inputs, entry[:-1], entry[-1], bounds=UNIT)
     for filters, inner in zip(weights["spread"], weights["inner"], strict=True):
         near = [do.spread(*pair) for pair in zip(hidden, filters, strict=True)]

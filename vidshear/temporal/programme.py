@@ -12,7 +12,10 @@ from vidshear.temporal import network
 from vidshear.temporal.model import Model
 from vidshear.temporal.network import FREE, Bounds
 
-ZERO, ONE = 0, 1  # the numbers of the constant channels; those of the frame's and the neighbours' cells follow
+ZERO, ONE = (
+    0,
+    1,
+)  # the numbers of the constant channels; those of the frame's and the neighbours' cells follow
 NO_BIAS = -1
 _RING_SIZES = (1, 2, 3, 4, 6, 12)  # so that the rings are all back at their start within 12 rows
 
@@ -151,7 +154,9 @@ def programme(model: Model, distances: Sequence[int], pitch: int) -> Programme:
 
     def places_at(row: int) -> list[int]:
         return recording.places(
-            lambda tap, lag: (starts[tap.channel] + (row - lag + tap.dy) % sizes[tap.channel]) * pitch + tap.dx
+            lambda tap, lag: (
+                (starts[tap.channel] + (row - lag + tap.dy) % sizes[tap.channel]) * pitch + tap.dx
+            )
         )
 
     places = np.array([places_at(row) for row in range(math.lcm(*sizes))], np.int32)

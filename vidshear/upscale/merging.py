@@ -31,6 +31,13 @@ def first_schedule(settings: Settings, ratio: float) -> str:
     return tuned.schedule_name(preset, settings.source_class, ratio)
 
 
+def fitted_texts(settings: Settings, source_size: Size, size: Size) -> list[str]:
+    """All the files that decide the result."""
+    merge, *later = tuned.schedule_names(settings, source_size, size)
+    schedules = first_schedule(settings, tuned.stage_ratios(source_size, size)[0]), *later
+    return [tuned.fitted_text("merges", merge), *(tuned.fitted_text("schedules", name) for name in schedules)]
+
+
 class Canvases:
     """Makes canvases, and aligns them with one another."""
 

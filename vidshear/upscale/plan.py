@@ -13,7 +13,8 @@ import numpy as np
 from vidshear.kernels.cache import cache_folder
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
-from vidshear.upscale import tuned
+from vidshear.temporal import canvas
+from vidshear.upscale import merging, tuned
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.settings import TUNED_PRESETS, Settings
 
@@ -27,9 +28,13 @@ class Plan:
     output: PictureFormat
     upscalers: tuple[PlaneUpscaler, ...]
 
-    def apply(self, source_planes: Sequence[np.ndarray], output_planes: Sequence[np.ndarray]) -> None:
-        """Fill the (height, width) output planes, on the calling thread."""
-        for upscale, source, output in zip(self.upscalers, source_planes, output_planes, strict=True):
+    def apply(
+        self, source_planes: Sequence[np.ndarray], output_planes: Sequence[np.ndarray], first: int = 0
+    ) -> None:
+        """Fill the (height, width) output planes from number `first` on, each from its source alone."""
+        for upscale, source, output in list(zip(self.upscalers, source_planes, output_planes, strict=True))[
+            first:
+        ]:
             upscale(source, output)
 
 
@@ -57,20 +62,37 @@ def _luma_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Pla
     return published_upscaler(settings, source, size)
 
 
+def merged_offsets(settings: Settings, source_size: Size, size: Size) -> tuple[int, ...]:
+    """The frames that a video's frame is merged with: none, where nothing is enlarged."""
+    return settings.offsets if tuned.stage_ratios(source_size, size) else ()
+
+
+def canvas_planes(settings: Settings, source_size: Size, size: Size) -> list[tuple[canvas.Shape, str]]:
+    if not merged_offsets(settings, source_size, size):
+        return []
+    return canvas.canvas_planes(merging.canvas_shape(source_size, tuned.stage_ratios(source_size, size)[0]))
+
+
+# Where there are `merged_offsets`, this makes a video's luma in the place of the plan's first upscaler.
+make_merger = lru_cache(maxsize=8)(merging.MergingUpscaler)
+
+
 def schedule_identity(settings: Settings, source: PictureFormat, size: Size) -> str:
-    """Names the fitted numbers behind a plan, so that stored work can tell when they differ."""
+    """Names the fitted numbers behind a video's plan, so that stored work can tell when they differ."""
+    if merged_offsets(settings, source.size, size):
+        return tuned.digest(merging.fitted_texts(settings, source.size, size))
     if settings.preset not in TUNED_PRESETS:
         return ""
-    return tuned.digest(tuned.fitted_text("schedules", name) for name in tuned.schedule_names(settings, source.size, size))
+    names = tuned.schedule_names(settings, source.size, size)
+    return tuned.digest(tuned.fitted_text("schedules", name) for name in names)
 
 
 def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> Path:
     """Plans with the same stages and sample type call the same machine code."""
     stages = tuned.stage_ratios(source.size, size)
     is_exact = tuned.reaches_exactly(source.size, size)
-    key = repr(
-        (settings.preset, settings.engine, source.dtype, len(source.plane_sizes) > 1, stages, is_exact)
-    )
+    kinds = settings.preset, settings.engine, source.dtype, len(source.plane_sizes) > 1
+    key = repr((*kinds, stages, is_exact, bool(settings.offsets) and settings.source))
     return cache_folder() / f"ready-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
@@ -80,9 +102,13 @@ def kernels_are_cached(settings: Settings, source: PictureFormat, size: Size) ->
 
 
 def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> None:
-    """Compile, or load from the cache, every kernel that this plan calls."""
+    """Compile, or load from the cache, every kernel that a video's frame needs."""
     plan = make_plan(settings, source, size)
-    planes = ([np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (plan.source, plan.output))
-    plan.apply(*planes)
+    before, after = ([np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (plan.source, plan.output))
+    if blank := [np.empty(*plane) for plane in canvas_planes(settings, source.size, size)]:
+        merger = make_merger(settings, source, size)
+        merger.canvases.fill(before[0], blank)
+        merger.merge(blank, [(1, blank)], after[0])
+    plan.apply(before, after, first=bool(blank))
     with contextlib.suppress(OSError):
         _compiled_marker(settings, source, size).touch()

@@ -6,7 +6,7 @@ import numpy as np
 
 from vidshear.errors import SettingsError
 from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import TypedScale, TypedSize, target_size
@@ -34,11 +34,8 @@ def upscale_plane(
     """
     settings = Settings(preset, source, align, engine, paper or PaperSettings())
     plane = np.asarray(plane)
-    if plane.ndim != 2:
-        raise SettingsError(f"the plane has shape {plane.shape}; pass one channel, as (height, width)")
-    source_size = plane.shape[1], plane.shape[0]
-    width, height = target_size(source_size, size=size, scale=scale)
-    plan = make_plan(settings, PictureFormat(source_size, _checked_depth(plane, depth)), (width, height))
+    width, height = target_size(size_of(plane), size=size, scale=scale)
+    plan = make_plan(settings, PictureFormat(size_of(plane), checked_depth(plane, depth)), (width, height))
     if plane.dtype.kind == "u":
         output = np.empty((height, width), plane.dtype.newbyteorder("="))
         plan.apply([plane.astype(output.dtype, copy=False)], [output])
@@ -50,7 +47,13 @@ def upscale_plane(
     return (enlarged / peak + level).clip(0, 1).astype(plane.dtype)
 
 
-def _checked_depth(plane: np.ndarray, depth: int | None) -> int:
+def size_of(plane: np.ndarray) -> Size:
+    if plane.ndim != 2:
+        raise SettingsError(f"the plane has shape {plane.shape}; pass one channel, as (height, width)")
+    return plane.shape[1], plane.shape[0]
+
+
+def checked_depth(plane: np.ndarray, depth: int | None) -> int:
     if plane.dtype.kind == "f":
         low, high = plane.min(), plane.max()
         if not -_OVERSHOOT <= low <= high <= 1 + _OVERSHOOT:

@@ -1,7 +1,7 @@
 """How to upscale, whatever the picture. Light to import: the command's help is built from it."""
 
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from vidshear.errors import SettingsError, check_choice
 from vidshear.upscale.paper_settings import PaperSettings
@@ -17,6 +17,10 @@ ENGINES = ("auto", "numpy")
 # The frames that a video's frame is merged with, in the order in which they are taken, and how many of them.
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 USUAL_NEIGHBOURS = {"balanced": 4, "best": 8}
+
+
+def reach_of(offsets: tuple[int, ...]) -> int:
+    return max(map(abs, offsets), default=0)
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,20 @@ class Settings:
         if self.neighbours is None:
             return
         if not isinstance(self.neighbours, numbers.Integral) or not 0 <= self.neighbours <= len(OFFSETS):
-            raise SettingsError(f"neighbours is {self.neighbours!r}; give a whole number from 0 to {len(OFFSETS)}")
+            raise SettingsError(
+                f"neighbours is {self.neighbours!r}; give a whole number from 0 to {len(OFFSETS)}"
+            )
         if self.neighbours and self.preset not in USUAL_NEIGHBOURS:
             raise SettingsError(
                 f"the preset {self.preset} works on one frame at a time; choose balanced or best, "
                 "or leave the neighbours out"
             )
+
+    def with_preset(self, preset: str) -> "Settings":
+        """For tables of several presets, in which the neighbours apply to those that take any."""
+        return replace(
+            self, preset=preset, neighbours=self.neighbours if preset in USUAL_NEIGHBOURS else None
+        )
 
     @property
     def offsets(self) -> tuple[int, ...]:

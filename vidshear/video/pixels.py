@@ -23,6 +23,8 @@ class Frame:
     picture: PictureFormat
     pts: int
     duration: int
+    is_context: bool = False  # outside the wanted range, and there only as a neighbour of those inside
+    stands_alone: bool = False  # shown for so long that it neither has neighbours nor is one
 
 
 @dataclass(frozen=True)

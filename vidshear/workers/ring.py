@@ -1,37 +1,37 @@
 """Upscales a stream of frames, in order: on a pool's workers, or on the calling thread."""
 
-import collections
+import functools
 import itertools
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, wait
-from dataclasses import replace
-
-import numpy as np
 
 from vidshear.errors import VidshearError, WorkerError
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import compile_kernels, kernels_are_cached, make_plan
-from vidshear.upscale.settings import Settings
+from vidshear.upscale.plan import compile_kernels, kernels_are_cached, merged_offsets
+from vidshear.upscale.settings import Settings, reach_of
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
-from vidshear.workers.slots import SlotLayout, upscale_slot
+from vidshear.workers.slots import SlotLayout, in_worker
+from vidshear.workers.window import slots_needed, through_window
 
-# Each frame that it yields is valid until the next is asked for.
+# Each frame that it yields is valid until the next is asked for. It yields none for a frame of context.
 FrameUpscaler = Callable[[Iterable[Frame], Settings, Size], Generator[Frame, None, None]]
+
+
+def slot_layout(settings: Settings, source: PictureFormat, size: Size, workers: int) -> SlotLayout:
+    reach = reach_of(merged_offsets(settings, source.size, size))
+    return SlotLayout(settings, source, size, slots_needed(reach, workers))
 
 
 def upscale_here(frames: Iterable[Frame], settings: Settings, size: Size) -> Generator[Frame, None, None]:
     for source, run in itertools.groupby(frames, lambda frame: frame.picture):
-        plan = make_plan(settings, source, size)
-        planes = [np.empty(plane_size[::-1], source.dtype) for plane_size in plan.output.plane_sizes]
-        for frame in run:
-            plan.apply(frame.planes, planes)
-            yield Frame(planes, plan.output, frame.pts, frame.duration)
+        slots = slot_layout(settings, source, size, 0).map(None)
+        # A task is done when it is waited for, so no frame is made before it is asked for.
+        yield from through_window(run, slots, functools.partial(_deferred, slots), 0)
 
 
-def ring_slots(workers: int) -> int:
-    """Enough that no worker waits while a frame is decoded or encoded."""
-    return 2 * workers + 2
+def _deferred(slots: object, task: Callable[..., None], *arguments: object) -> Callable[[], None]:
+    return functools.partial(task, slots, *arguments)
 
 
 class Ring:
@@ -46,11 +46,11 @@ class Ring:
         if not isinstance(pool := self.pool, ProcessPool):
             yield from upscale_here(frames, settings, size)
             return
-        wait(pool.abandoned)
-        pool.abandoned.clear()
         for source, run in itertools.groupby(frames, lambda frame: frame.picture):
+            wait(pool.abandoned)
+            pool.abandoned.clear()
             self._compile(settings, source, size)
-            yield from self._upscale(pool, run, settings, source, size)
+            yield from self._upscale(pool, run, slot_layout(settings, source, size, pool.workers))
 
     def _compile(self, settings: Settings, source: PictureFormat, size: Size) -> None:
         """In one worker: the others then find the kernels in the cache."""
@@ -59,42 +59,31 @@ class Ring:
             _finish(self.pool.submit(compile_kernels, settings, source, size))
 
     def _upscale(
-        self,
-        pool: ProcessPool,
-        frames: Iterable[Frame],
-        settings: Settings,
-        source: PictureFormat,
-        size: Size,
+        self, pool: ProcessPool, frames: Iterable[Frame], layout: SlotLayout
     ) -> Generator[Frame, None, None]:
-        layout = SlotLayout(pool.memory, ring_slots(pool.workers), source, size)
         try:
-            slots = layout.map()
+            slots = layout.map(pool.memory)
         except OSError as error:
             self.notice(f"working in one process, since memory cannot be shared ({error.strerror or error})")
-            yield from upscale_here(frames, settings, size)
+            yield from upscale_here(frames, layout.settings, layout.size)
             return
-        output = replace(source, size=size)
-        under_way: collections.deque[tuple[Future[None], Frame]] = collections.deque()
+        under_way: set[Future[None]] = set()
 
-        def oldest() -> Frame:
-            _finish(under_way[0][0])
-            if pool.failure:  # fail now, not after the ready frames are encoded
-                raise pool.failure
-            return under_way.popleft()[1]
+        def start(task: Callable[..., None], *arguments: object) -> Callable[[], None]:
+            under_way.add(future := pool.submit(in_worker, layout, pool.memory, task, *arguments))
+
+            def wait_for_it() -> None:
+                _finish(future)
+                if pool.failure:  # fail now, not after the ready frames are encoded
+                    raise pool.failure
+                under_way.remove(future)
+
+            return wait_for_it
 
         try:
-            for slot, frame in zip(itertools.cycle(range(layout.count)), frames):
-                before, after = slots[slot]
-                for target, plane in zip(before, frame.planes, strict=True):
-                    np.copyto(target, plane)
-                future = self.pool.submit(upscale_slot, settings, layout, slot)
-                under_way.append((future, Frame(after, output, frame.pts, frame.duration)))
-                if len(under_way) == layout.count:
-                    yield oldest()
-            while under_way:
-                yield oldest()
+            yield from through_window(frames, slots, start, pool.workers)
         finally:
-            pool.abandoned += [future for future, _ in under_way if not future.cancel()]
+            pool.abandoned += [future for future in under_way if not future.cancel()]
 
 
 def _finish(future: Future[None]) -> None:

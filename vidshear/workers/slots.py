@@ -1,52 +1,99 @@
-"""Lays frames out in the pool's shared memory, and upscales one of them there."""
+"""Lays frames out in slots of memory, and does the work on one of them there."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import make_plan
+from vidshear.upscale.plan import canvas_planes, make_merger, make_plan
 from vidshear.upscale.settings import Settings
 from vidshear.workers.shared_memory import SharedMemory
 
 _CACHE_LINE = 64
-Slot = tuple[list[np.ndarray], list[np.ndarray]]  # a frame's planes before and after
+
+
+class Slot(NamedTuple):
+    before: list[np.ndarray]
+    canvas: list[np.ndarray]  # empty unless frames are merged
+    after: list[np.ndarray]
 
 
 @dataclass(frozen=True)
 class SlotLayout:
-    memory: SharedMemory
-    count: int
+    settings: Settings
     source: PictureFormat
     size: Size
+    count: int
 
     @property
-    def _plane_sizes(self) -> list[Size]:
-        return self.source.plane_sizes + replace(self.source, size=self.size).plane_sizes
-
-    def _plane_bytes(self, size: Size) -> int:
-        return -(-size[0] * size[1] * np.dtype(self.source.dtype).itemsize // _CACHE_LINE) * _CACHE_LINE
+    def _planes(self) -> list[list[tuple[tuple[int, int], str]]]:
+        """The shape and type of each plane in each part of a slot."""
+        before, after = (
+            [((height, width), picture.dtype) for width, height in picture.plane_sizes]
+            for picture in (self.source, replace(self.source, size=self.size))
+        )
+        return [before, canvas_planes(self.settings, self.source.size, self.size), after]
 
     @property
-    def total_bytes(self) -> int:
-        return self.count * sum(map(self._plane_bytes, self._plane_sizes))
+    def canvas_bytes(self) -> int:
+        return sum(_plane_bytes(*plane) for plane in self._planes[1])
 
-    def map(self) -> list[Slot]:
-        memory = self.memory.map(self.total_bytes)
-        slots, offset = [], 0
-        for _ in range(self.count):
-            planes = []
-            for size in self._plane_sizes:
-                planes.append(np.ndarray(size[::-1], self.source.dtype, memory, offset))
-                offset += self._plane_bytes(size)
-            slots.append((planes[: len(planes) // 2], planes[len(planes) // 2 :]))
-        return slots
+    @property
+    def slot_bytes(self) -> int:
+        return sum(_plane_bytes(*plane) for part in self._planes for plane in part)
+
+    def map(self, memory: SharedMemory | None) -> "Slots":
+        """Without shared memory, in this process's own."""
+        size, offset = self.count * self.slot_bytes, 0
+        buffer = memory.map(size) if memory else np.empty(size, np.uint8).data
+
+        def next_plane(shape: tuple[int, int], dtype: str) -> np.ndarray:
+            nonlocal offset
+            start, offset = offset, offset + _plane_bytes(shape, dtype)
+            return np.ndarray(shape, dtype, buffer, start)
+
+        parts = self._planes
+        return Slots(
+            self,
+            [Slot(*([next_plane(*plane) for plane in part] for part in parts)) for _ in range(self.count)],
+        )
+
+
+def _plane_bytes(shape: tuple[int, int], dtype: str) -> int:
+    return -(-math.prod(shape) * np.dtype(dtype).itemsize // _CACHE_LINE) * _CACHE_LINE
+
+
+@dataclass(frozen=True)
+class Slots:
+    layout: SlotLayout
+    slots: list[Slot]
+
+    def refine(self, number: int) -> None:
+        """Fill a slot's canvas."""
+        layout, slot = self.layout, self.slots[number]
+        make_merger(layout.settings, layout.source, layout.size).canvases.fill(slot.before[0], slot.canvas)
+
+    def finish(self, number: int, neighbours: Sequence[tuple[int, int]]) -> None:
+        """Fill a slot's output. Each neighbour is a distance in frames, and a slot whose canvas is filled."""
+        (before, canvas, after), job = (
+            self.slots[number],
+            (self.layout.settings, self.layout.source, self.layout.size),
+        )
+        if canvas:
+            others = [(distance, self.slots[other].canvas) for distance, other in neighbours]
+            make_merger(*job).merge(canvas, others, after[0])
+        make_plan(*job).apply(before, after, first=bool(canvas))
 
 
 _mapped = lru_cache(maxsize=1)(SlotLayout.map)
 
 
-def upscale_slot(settings: Settings, layout: SlotLayout, slot: int) -> None:
-    """Runs in a worker."""
-    make_plan(settings, layout.source, layout.size).apply(*_mapped(layout)[slot])
+def in_worker(
+    layout: SlotLayout, memory: SharedMemory, task: Callable[..., None], *arguments: object
+) -> None:
+    """`task` is a method of `Slots`."""
+    task(_mapped(layout, memory), *arguments)

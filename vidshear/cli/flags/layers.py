@@ -39,6 +39,7 @@ coding_options = options.combine(
         "For the tuned presets; auto tries each class against the master.",
         metavar="CLASS",
     ),
+    options.neighbours_option,
     click.option(
         "--codec",
         type=click.Choice(choices.CODECS, case_sensitive=False),

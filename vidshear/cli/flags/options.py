@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
-from vidshear.upscale.settings import ALIGNMENTS, ENGINES, PRESETS, RIVALS, SOURCES
+from vidshear.upscale.settings import ALIGNMENTS, ENGINES, OFFSETS, PRESETS, RIVALS, SOURCES, USUAL_NEIGHBOURS
 from vidshear.video.codecs import CODECS, DEINTERLACE_MODES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -17,7 +17,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _CODEC_NAMES = ", ".join(name for name in CODECS if name != "raw")
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
-    "Picture": "size scale preset source align engine deinterlace",
+    "Picture": "size scale preset source neighbours align engine deinterlace",
     "Excerpt": "start duration",
     "Encoding": "codec crf lossless encoder-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
@@ -94,9 +94,17 @@ source_option = choice_option(
     "How the input was made: clean, soft, or with light, compressed or heavy coding errors.",
     metavar="CLASS",
 )
+neighbours_option = click.option(
+    "--neighbours",
+    "--neighbors",
+    type=click.IntRange(0, len(OFFSETS)),
+    metavar="N",
+    help="Take detail from so many of the frames around each; 0 for none.  "
+    f"[default: {', '.join(f'{number} for {preset}' for preset, number in USUAL_NEIGHBOURS.items())}]",
+)
 align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
 engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
-method_options = combine(preset_option, source_option, align_option, engine_option)
+method_options = combine(preset_option, source_option, neighbours_option, align_option, engine_option)
 deinterlace_option = choice_option(
     "--deinterlace", DEINTERLACE_MODES, "auto", "Make one frame of each field of interlaced video."
 )

@@ -44,9 +44,17 @@ def _dot(emit: Emitter, first: list[ir.Value], second: list[ir.Value]) -> ir.Val
 
 @emitted(types.void)
 def _copy_block(
-    emit: Emitter, other: Buffer, at: ir.Value, pitch: ir.Value, aligned: Buffer, to: ir.Value, to_pitch: ir.Value
+    emit: Emitter,
+    other: Buffer,
+    at: ir.Value,
+    pitch: ir.Value,
+    aligned: Buffer,
+    to: ir.Value,
+    to_pitch: ir.Value,
 ) -> None:
-    for source, target in zip(_rows(emit, at, pitch, range(BLOCK)), _rows(emit, to, to_pitch, range(BLOCK)), strict=True):
+    for source, target in zip(
+        _rows(emit, at, pitch, range(BLOCK)), _rows(emit, to, to_pitch, range(BLOCK)), strict=True
+    ):
         row = emit.builder.load(other.pointer(source, BLOCK), align=1)
         emit.builder.store(row, aligned.pointer(target, BLOCK), align=1)
 
@@ -84,7 +92,9 @@ def _shift_block(
     y = min(max(BORDER + BLOCK * i + dy - _LEAD, 0), height - _SPAN)
     x = min(max(BORDER + BLOCK * j + dx - _LEAD, 0), pitch - _SPAN)
     if down or across:
-        _interpolate_block(other, y * pitch + x, pitch, taps, down * TAPS, across * TAPS, aligned, to, aligned.shape[1])
+        _interpolate_block(
+            other, y * pitch + x, pitch, taps, down * TAPS, across * TAPS, aligned, to, aligned.shape[1]
+        )
     else:
         _copy_block(other, (y + _LEAD) * pitch + x + _LEAD, pitch, aligned, to, aligned.shape[1])
 
@@ -93,7 +103,15 @@ def _shift_block(
 def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None:
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
-            _shift_block(other, vectors, taps, i, j, aligned, (BORDER + BLOCK * i) * other.shape[1] + BORDER + BLOCK * j)
+            _shift_block(
+                other,
+                vectors,
+                taps,
+                i,
+                j,
+                aligned,
+                (BORDER + BLOCK * i) * other.shape[1] + BORDER + BLOCK * j,
+            )
 
 
 @emitted(types.void, BLOCK)
@@ -126,17 +144,29 @@ def _block_equation(
     trust = builder.fdiv(scalar(1), builder.fadd(error, scalar(NOISE * CODE_VALUE**2)))
     for k, (term, place) in enumerate(zip(terms, _rows(emit, to, table_plane, range(2, 7)), strict=True)):
         factors = term, trust, scalar(float(np.float32(SLOPE ** (-2 if k < 3 else -1))))
-        builder.store(functools.reduce(functools.partial(builder.fmul, flags=FAST), factors), table.pointer(place))
+        builder.store(
+            functools.reduce(functools.partial(builder.fmul, flags=FAST), factors), table.pointer(place)
+        )
 
 
 @vector_kernel
-def _equations(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray, table: np.ndarray) -> None:
+def _equations(
+    own: np.ndarray,
+    other: np.ndarray,
+    vectors: np.ndarray,
+    taps: np.ndarray,
+    aligned: np.ndarray,
+    table: np.ndarray,
+) -> None:
     pitch, (_, table_height, table_pitch) = own.shape[1], table.shape
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
             table[0, _REACH + i, _REACH + j] = vectors[0, i, j]
             table[1, _REACH + i, _REACH + j] = vectors[1, i, j]
-            at, to = (BORDER + BLOCK * i) * pitch + BORDER + BLOCK * j, (_REACH + i) * table_pitch + _REACH + j
+            at, to = (
+                (BORDER + BLOCK * i) * pitch + BORDER + BLOCK * j,
+                (_REACH + i) * table_pitch + _REACH + j,
+            )
             _shift_block(other, vectors, taps, i, j, aligned, 0)
             _block_equation(own, aligned, at, pitch, table, to, table_height * table_pitch)
 
@@ -155,7 +185,9 @@ def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
                 for j in range(len(SHARES)):
                     at = (row + i) * pitch + column + j
                     dy, dx = read_samples(table, at) - own_y, read_samples(table, at + plane) - own_x
-                    kinship = splat(SHARES[i] * SHARES[j] * KINSHIP**2) / (splat(KINSHIP**2) + dy * dy + dx * dx)
+                    kinship = splat(SHARES[i] * SHARES[j] * KINSHIP**2) / (
+                        splat(KINSHIP**2) + dy * dy + dx * dx
+                    )
                     its_yy = kinship * read_samples(table, at + 2 * plane)
                     its_xy = kinship * read_samples(table, at + 3 * plane)
                     its_xx = kinship * read_samples(table, at + 4 * plane)
@@ -165,7 +197,9 @@ def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
             determinant = clip(yy * xx - xy * xy, splat(PULL**2), splat(3e38))
             to = row * columns + column
             write_samples(vectors, to, own_y + clip((xx * y - xy * x) / determinant, least, most))
-            write_samples(vectors, to + rows * columns, own_x + clip((yy * x - xy * y) / determinant, least, most))
+            write_samples(
+                vectors, to + rows * columns, own_x + clip((yy * x - xy * y) / determinant, least, most)
+            )
 
 
 def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:

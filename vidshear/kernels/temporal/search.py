@@ -14,7 +14,9 @@ _WORD = ir.IntType(32)
 
 
 @emitted(types.void)
-def _halve_run(emit: Emitter, plane: Buffer, at: ir.Value, pitch: ir.Value, half: Buffer, to: ir.Value) -> None:
+def _halve_run(
+    emit: Emitter, plane: Buffer, at: ir.Value, pitch: ir.Value, half: Buffer, to: ir.Value
+) -> None:
     builder, words = emit.builder, ir.VectorType(_WORD, BLOCK)
     upper, lower = (
         builder.zext(builder.load(plane.pointer(row, 2 * BLOCK), align=1), ir.VectorType(_WORD, 2 * BLOCK))
@@ -88,8 +90,14 @@ def search(own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.nd
                     if cost + STEP_COST < least:
                         dy, dx, least = y, x, cost
             for step in range(MOST_STEPS + 1):
-                north, south = _cost(own, other, top, left, dy - 1, dx), _cost(own, other, top, left, dy + 1, dx)
-                west, east = _cost(own, other, top, left, dy, dx - 1), _cost(own, other, top, left, dy, dx + 1)
+                north, south = (
+                    _cost(own, other, top, left, dy - 1, dx),
+                    _cost(own, other, top, left, dy + 1, dx),
+                )
+                west, east = (
+                    _cost(own, other, top, left, dy, dx - 1),
+                    _cost(own, other, top, left, dy, dx + 1),
+                )
                 cost = min(north, south, west, east)
                 if step == MOST_STEPS or cost + STEP_COST >= least:
                     break

@@ -26,14 +26,18 @@ class _Step:
         self.emit, self.builder, self.word = emit, emit.builder, length.type
         self.places, self.numbers, self.memory, self.length = places, numbers, memory, length
         fields = [step.integer(self.word(k)) for k in range(8)]
-        self.kind, self.first, self.inputs, self.outputs, self.weights, self.bias, self.low, self.high = fields
+        self.kind, self.first, self.inputs, self.outputs, self.weights, self.bias, self.low, self.high = (
+            fields
+        )
 
     def place(self, operand: ir.Value, step: int = 0) -> ir.Value:
         return self.places.integer(self.builder.add(self.first, operand), step)
 
     def read(self, place: ir.Value, x: ir.Value, shift: int = 0) -> Run:
         start = self.builder.add(place, x)
-        return [read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift)) for k in range(_AT_ONCE)]
+        return [
+            read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift)) for k in range(_AT_ONCE)
+        ]
 
     def write(self, place: ir.Value, x: ir.Value, values: Run) -> None:
         for k, value in enumerate(values):
@@ -64,7 +68,9 @@ class _Step:
             yield
 
     def bounds(self) -> Run:
-        return [self.emit.splat(self.builder.sitofp(bound, ir.FloatType())) for bound in (self.low, self.high)]
+        return [
+            self.emit.splat(self.builder.sitofp(bound, ir.FloatType())) for bound in (self.low, self.high)
+        ]
 
     def clip(self, sums: Run, bounds: Run) -> None:
         for total in sums:
@@ -118,7 +124,9 @@ class _Step:
             sums, totals = self.sums(), self.sums(1)
             with self.loop(self.inputs, 2) as pair:
                 gates = self.read(self.place(pair), x)
-                self.accumulate(sums, list(map(emit.multiply, gates, gates)), self.read(self.place(pair, 1), x))
+                self.accumulate(
+                    sums, list(map(emit.multiply, gates, gates)), self.read(self.place(pair, 1), x)
+                )
                 self.accumulate(totals, gates, gates)
             shares = [emit.divide(emit.constant(1), total) for total in self.values(totals)]
             self.write(to_mean, x, list(map(emit.multiply, self.values(sums), shares)))
@@ -130,18 +138,24 @@ class _Step:
         words = ir.VectorType(ir.IntType(32), LANES)
         with self.along() as x:
             squares = [emit.multiply_add(value, value, emit.constant(1)) for value in self.read(at, x)]
-            bits = [self.builder.sitofp(self.builder.bitcast(square, words), emit.vector) for square in squares]
+            bits = [
+                self.builder.sitofp(self.builder.bitcast(square, words), emit.vector) for square in squares
+            ]
             self.write(to, x, [emit.multiply_add(value, scale, offset) for value in bits])
 
     def inverse_root(self) -> None:
         emit, at, to = self.emit, self.place(self.word(0)), self.place(self.word(1))
         with self.along() as x:
-            roots = [emit.call("sqrt", emit.add(v, emit.constant(layout.ROOT_FLOOR))) for v in self.read(at, x)]
+            roots = [
+                emit.call("sqrt", emit.add(v, emit.constant(layout.ROOT_FLOOR))) for v in self.read(at, x)
+            ]
             self.write(to, x, [emit.divide(emit.constant(1), root) for root in roots])
 
 
 @emitted(types.void)
-def run_step(emit: Emitter, step: Buffer, places: Buffer, numbers: Buffer, memory: Buffer, length: ir.Value) -> None:
+def run_step(
+    emit: Emitter, step: Buffer, places: Buffer, numbers: Buffer, memory: Buffer, length: ir.Value
+) -> None:
     """`step` is a row of `Recording.step_table`. Place 0 of `memory` holds zeros."""
     code = _Step(emit, step, places, numbers, memory, length)
     kinds = {

@@ -29,7 +29,13 @@ def _prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
 
 @subroutine
 def read_cells(
-    own: np.ndarray, aligned: np.ndarray, at: int, places: np.ndarray, memory: np.ndarray, to: int, length: int
+    own: np.ndarray,
+    aligned: np.ndarray,
+    at: int,
+    places: np.ndarray,
+    memory: np.ndarray,
+    to: int,
+    length: int,
 ) -> None:
     """One row of the frame's cells, and of each neighbour's difference from them."""
     unit = splat(1 / CODE_VALUE)
@@ -50,7 +56,9 @@ def read_cells(
 
 
 @emitted(types.void)
-def _write_pairs(emit: Emitter, line: Buffer, at: ir.Value, even: ir.Value, odd: ir.Value, peak: ir.Value) -> None:
+def _write_pairs(
+    emit: Emitter, line: Buffer, at: ir.Value, even: ir.Value, odd: ir.Value, peak: ir.Value
+) -> None:
     for half in (0, LANES // 2):
         picks = [half + i // 2 + i % 2 * LANES for i in range(LANES)]
         write(emit, line, emit.offset(at, 2 * half), emit.shuffle(even, odd, picks), peak)

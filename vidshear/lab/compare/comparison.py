@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import os
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,13 +15,14 @@ from vidshear.jobs.output import PathLike
 from vidshear.jobs.request import Observer, Request
 from vidshear.lab.compare import estimate
 from vidshear.lab.compare.details import Region, most_detailed
-from vidshear.lab.compare.moments import length_of, moments_across, moments_at
+from vidshear.lab.compare.moments import Moment, Span, length_of, moments_across, moments_at
 from vidshear.lab.compare.reference import luma_psnr, matching_frame, reference_size
 from vidshear.lab.compare.screen import as_shown, upright
 from vidshear.lab.inputs import check_rereadable
+from vidshear.lab.timing import upscale_timed
 from vidshear.upscale.picture import Size
-from vidshear.upscale.plan import compile_kernels, kernels_are_cached, make_plan
-from vidshear.upscale.settings import Settings
+from vidshear.upscale.plan import compile_kernels, kernels_are_cached
+from vidshear.upscale.settings import Settings, reach_of
 from vidshear.upscale.sizes import Target, format_size
 from vidshear.upscale.sources import choose_source
 from vidshear.video.codecs import CONTAINERS
@@ -115,6 +115,8 @@ def compare(
     reference_path: PathLike | None = None,
 ) -> Comparison:
     """On the frames at `times`, or else on `count` from across the video. The request's preset is unused."""
+    candidates = [request.settings.with_preset(preset) for preset in presets]
+    context = max(reach_of(each.offsets) for each in candidates)
     with contextlib.ExitStack() as stack:
 
         def opened(name: PathLike) -> VideoReader:
@@ -124,17 +126,16 @@ def compare(
         reader, reference = opened(path), None if reference_path is None else opened(reference_path)
         info, length = reader.info, length_of(reader)
         form = _output_format(info, request, reference.info if reference else None)
-        run = estimate.run_length(form.size, len(times) or count)
+        span = Span(estimate.run_length(form.size, len(times) or count), context)
         if times:
-            moments = moments_at(reader, times, length, run)
+            moments = moments_at(reader, times, length, span)
         else:
-            moments = moments_across(reader, count, length, run, observer.warning)
+            moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )
 
-    candidates = [dataclasses.replace(request.settings, preset=preset) for preset in presets]
     source = request.settings.source if any(each.uses_source for each in candidates) else None
     if source == "auto":
         source = choose_source(measure_coding(path))
@@ -145,7 +146,7 @@ def compare(
 
     methods, columns = [], []
     for settings in candidates:
-        upscaled, seconds = _upscale_timed(frames, settings, form.size)
+        upscaled, seconds = _upscaled(moments, settings, form.size)
         views = [View(frame, info) for frame in upscaled]
         if originals:
             scores = [
@@ -189,18 +190,17 @@ def _compile(candidates: Sequence[Settings], frame: Frame, size: Size, observer:
         compile_kernels(settings, frame.picture, size)
 
 
-def _upscale_timed(frames: Sequence[Frame], settings: Settings, size: Size) -> tuple[list[Frame], float]:
+def _upscaled(moments: Sequence[Moment], settings: Settings, size: Size) -> tuple[list[Frame], float]:
     """Also the CPU seconds for a frame. The first call loads the kernels, so it does not count."""
-    upscaled, seconds = [], []
-    for frame in frames if len(frames) > 1 else [*frames, *frames]:
-        plan = make_plan(settings, frame.picture, size)
-        # Filled, so that the system maps the memory before the clock starts.
-        planes = [np.full(sides[::-1], 1, plan.output.dtype) for sides in plan.output.plane_sizes]
-        began = time.thread_time()
-        plan.apply(frame.planes, planes)
-        seconds.append(time.thread_time() - began)
-        upscaled.append(Frame(planes, plan.output, frame.pts, frame.duration))
-    return upscaled[: len(frames)], fmean(seconds[1:])
+    upscaled, seconds, reach = [], [], reach_of(settings.offsets)
+    for moment in moments if len(moments) > 1 else [*moments, *moments]:
+        centre = [frame.is_context for frame in moment.window].index(False)
+        [frame], spent = upscale_timed(
+            moment.window[max(0, centre - reach) : centre + reach + 1], settings, size
+        )
+        upscaled.append(frame)
+        seconds.append(spent)
+    return upscaled[: len(moments)], fmean(seconds[1:])
 
 
 def _shot(views: Sequence[View]) -> Shot:

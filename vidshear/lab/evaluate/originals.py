@@ -24,6 +24,7 @@ _PICTURE_SUFFIXES = (*STILL_SUFFIXES, ".bmp", ".pgm", ".ppm")
 class Luma:
     plane: np.ndarray
     depth: int
+    stands_alone: bool = False
 
     @property
     def size(self) -> Size:
@@ -48,7 +49,7 @@ class Original:
             if reader.info.deinterlace != "off":
                 warn(f"{self.path}: it is interlaced, so its deinterlaced frames serve as the originals")
             for frame in itertools.islice(reader.frames(), self.frame_limit):
-                yield Luma(frame.planes[0].copy(), frame.picture.depth)
+                yield Luma(frame.planes[0].copy(), frame.picture.depth, frame.stands_alone)
             if reader.damage:
                 warn(f"{self.path}: {reader.damage.describe(reader.info.rate)}")
 

@@ -3,8 +3,7 @@
 import collections
 import dataclasses
 import itertools
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,13 +16,16 @@ from vidshear.errors import InputError
 from vidshear.lab import metrics
 from vidshear.lab.evaluate.originals import Luma, Original
 from vidshear.lab.evaluate.reduction import Reduction
+from vidshear.lab.timing import upscale_timed
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import make_plan
-from vidshear.upscale.settings import Settings
+from vidshear.upscale.plan import compile_kernels
+from vidshear.upscale.settings import Settings, reach_of
 from vidshear.upscale.sizes import format_size
+from vidshear.video.pixels import Frame
 from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
 
 _BACKLOG = 8  # runs for each worker: enough to keep it busy behind a slow one, and a bound on memory
+_BLOCK = 16  # frames in a run that merges them, which must also refine those on either side
 
 
 @dataclass(frozen=True)
@@ -91,26 +93,49 @@ def evaluate(
     counts = [original.frame_count for original in originals]
     total = None if None in counts else len(trials) * sum(filter(None, counts))
     tallies: dict[tuple[Path, Trial], _Tally] = collections.defaultdict(_Tally)
-    waiting: collections.deque[tuple[_Tally, Future[_FrameScore]]] = collections.deque()
+    waiting: collections.deque[tuple[_Tally, Future[list[_FrameScore]]]] = collections.deque()
     finished = itertools.count(1)
 
     def collect(down_to: int) -> None:
         while len(waiting) > down_to:
             tally, future = waiting.popleft()
-            tally.add(future.result())
-            progress(next(finished), total)
+            for frame in future.result():
+                tally.add(frame)
+                progress(next(finished), total)
 
     with ProcessPool(min(worker_count(workers), total or MOST_WORKERS), preload=(__name__,)) as pool:
         progress(0, total)
         for original in originals:
-            for luma in original.frames(warn):
-                _check_size(original.path, luma.size, trials, border)  # a video's size may change
+            for lumas, wanted in _blocks(
+                original.frames(warn), max(reach_of(t.settings.offsets) for t in trials)
+            ):
+                _check_size(original.path, lumas[0].size, trials, border)  # a video's size may change
                 for trial in trials:
-                    future = pool.submit(_score_frame, luma, trial, border, original.is_video)
-                    waiting.append((tallies[original.path, trial], future))
-                    collect(_BACKLOG * pool.workers)
+                    # A still has no neighbours, and is enlarged as the main command enlarges one.
+                    alone = Trial(dataclasses.replace(trial.settings, neighbours=0), trial.reduction)
+                    used = trial if original.is_video else alone
+                    reach = reach_of(used.settings.offsets)
+                    for run in [wanted] if reach else [range(n, n + 1) for n in wanted]:
+                        first = max(0, run.start - reach)
+                        part = lumas[first : run.stop + reach], range(run.start - first, run.stop - first)
+                        future = pool.submit(_score_run, *part, used, border, original.is_video)
+                        waiting.append((tallies[original.path, trial], future))
+                        collect((2 if reach else _BACKLOG) * pool.workers)
         collect(0)
     return [tally.score(*key) for key, tally in tallies.items()]
+
+
+def _blocks(lumas: Iterable[Luma], reach: int) -> Iterator[tuple[list[Luma], range]]:
+    """Frames of one size, and which of them are the block's own. The others lie within reach of those."""
+    for _, run in itertools.groupby(lumas, lambda luma: luma.size):
+        held, first = [], 0
+        for luma in run:
+            held.append(luma)
+            if len(held) == first + _BLOCK + reach:
+                yield held, range(first, first + _BLOCK)
+                held, first = held[first + _BLOCK - reach :], reach
+        if len(held) > first:
+            yield held, range(first, len(held))
 
 
 def _check_size(path: Path, size: Size, trials: Sequence[Trial], border: int) -> None:
@@ -121,18 +146,32 @@ def _check_size(path: Path, size: Size, trials: Sequence[Trial], border: int) ->
         )
 
 
-def _score_frame(luma: Luma, trial: Trial, border: int, keep_error: bool) -> _FrameScore:
-    size, reduced_size = trial.reduction.sizes(luma.size)
-    source = PictureFormat(reduced_size, luma.depth)
-    original = luma.plane[: size[1], : size[0]]
-    reduced, restored = trial.reduction(original, source.peak), np.empty_like(original)
-
+def _score_run(
+    lumas: list[Luma], wanted: range, trial: Trial, border: int, keep_error: bool
+) -> list[_FrameScore]:
+    size, reduced_size = trial.reduction.sizes(lumas[0].size)
+    source = PictureFormat(reduced_size, lumas[0].depth)
+    originals = [luma.plane[: size[1], : size[0]] for luma in lumas]
+    frames = [
+        Frame([trial.reduction(original, source.peak)], source, n, 1, n not in wanted, luma.stands_alone)
+        for n, (luma, original) in enumerate(zip(lumas, originals, strict=True))
+    ]
     _warm_up(trial.settings, source, size)
-    plan = make_plan(trial.settings, source, size)
-    began = time.thread_time()
-    plan.apply([reduced], [restored])
-    seconds = time.thread_time() - began
+    restored, seconds = upscale_timed(frames, trial.settings, size)
+    return [
+        _score(frame.planes[0], originals[frame.pts], source, seconds, border, keep_error)
+        for frame in restored
+    ]
 
+
+def _score(
+    restored: np.ndarray,
+    original: np.ndarray,
+    source: PictureFormat,
+    seconds: float,
+    border: int,
+    keep_error: bool,
+) -> _FrameScore:
     scored = tuple(slice(border, length - border) for length in original.shape)
     restored, original = restored[scored], original[scored]
     return _FrameScore(
@@ -156,5 +195,4 @@ def _warm_up(settings: Settings, source: PictureFormat, size: Size) -> None:
     _warmed(source, size).add(settings)
     if settings.preset in ("paper", "contourlet"):
         settings = dataclasses.replace(settings, paper=dataclasses.replace(settings.paper, iterations=1))
-    blank, output = (np.zeros(sides[::-1], source.dtype) for sides in (source.size, size))
-    make_plan(settings, source, size).apply([blank], [output])
+    compile_kernels(settings, source, size)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from vidshear import __version__
-from vidshear.errors import InputError
+from vidshear.errors import InputError, SettingsError
 from vidshear.lab.layers.choices import DEEPEST, RATIOS
 from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.upscale.picture import PictureFormat
@@ -15,7 +15,7 @@ from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.colour import FULL, Colour
 from vidshear.video.pixels import Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 knew no neighbours
 _PREFIX = "VIDSHEAR_"
 VERSION_TAG = f"{_PREFIX}LAYERS_VERSION"
 _NONE = "none"  # Matroska drops an empty tag
@@ -39,6 +39,7 @@ class Record:
             "RELEASE": __version__,
             "METHOD": settings.preset,
             "SOURCE": settings.used_source or _NONE,
+            "NEIGHBOURS": len(settings.offsets),
             "SCHEDULE": self.pyramid.schedule(settings) or _NONE,
             "RATIO": f"{self.pyramid.ratio:g}",
             "SIZE": format_size(master.size),
@@ -60,13 +61,15 @@ class Record:
         fields = {key.removeprefix(_PREFIX): value for key, value in tags.items()}
         remedy = f"decode it with vidshear {fields.get('RELEASE', 'in the release that wrote it')}"
         try:
-            if (version := int(fields["LAYERS_VERSION"])) != FORMAT_VERSION:
+            if not 1 <= (version := int(fields["LAYERS_VERSION"])) <= FORMAT_VERSION:
                 raise InputError(f"{name}: its layer format {version} is unknown to this release; {remedy}")
+            if version == 1:
+                fields["NEIGHBOURS"] = "0"
             if fields["METHOD"] not in PRESETS or fields["SOURCE"] not in (*SOURCE_CLASSES, _NONE):
                 method = f"{fields['METHOD']}, source {fields['SOURCE']}"
                 raise InputError(f"{name}: its method ({method}) is unknown to this release; {remedy}")
             record, schedule = cls._parsed(fields), fields["SCHEDULE"]
-        except (KeyError, ValueError, ZeroDivisionError) as error:
+        except (KeyError, ValueError, ZeroDivisionError, SettingsError) as error:
             raise InputError(
                 f"{name}: its layer tags are damaged ({error}); use the file as it was encoded"
             ) from error
@@ -91,6 +94,7 @@ class Record:
             raise ValueError(f"size {fields['SIZE']} at ratio {ratio:g}")
         if (rate := Fraction(fields["RATE"])) <= 0:
             raise ValueError(f"rate {rate}")
+        source = "auto" if fields["SOURCE"] == _NONE else fields["SOURCE"]
         master = PictureFormat(
             (width, height),
             layout.depth,
@@ -103,7 +107,7 @@ class Record:
             Pyramid(master, ratio),
             colour,
             rate,
-            Settings(fields["METHOD"], "auto" if fields["SOURCE"] == _NONE else fields["SOURCE"]),
+            Settings(fields["METHOD"], source, neighbours=int(fields["NEIGHBOURS"])),
             int(fields["FRAMES"]),
             int(fields["PREDICTION_CRC32"], 16),
             None if fields["QP"] == "lossless" else int(fields["QP"]),

@@ -71,6 +71,11 @@ class DamageLog:
     def report(self, faults: int = 1) -> None:
         self._faults += faults
 
+    def withdraw(self) -> int:
+        """Takes back the faults that no frame has yet been blamed for, to be reported again later."""
+        faults, self._faults = self._faults, 0
+        return faults
+
     def excuse(self) -> None:
         """Forgets the faults so far: they lie outside the wanted range, or come from a seek."""
         self._faults, self._frames_since_fault = 0, math.inf

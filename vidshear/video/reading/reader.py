@@ -1,9 +1,11 @@
 """Reads a video's frames as planes, whole or from one time to another."""
 
+import collections
 import dataclasses
 import itertools
 import os
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple, Self
 
 import av
@@ -21,6 +23,8 @@ from vidshear.video.reading.truncation import ending_damage
 # How far before its target each try at seeking aims. Some formats land late, or between key frames.
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
 _RUN_UP_BYTES, _RUN_UP_FRAMES = 16384, 8
+# A frame that lasts longer stands alone. This also bounds how far back in time a frame's neighbours lie.
+LONGEST_FRAME = Fraction(1, 4)
 
 
 class _Timed(NamedTuple):
@@ -52,6 +56,10 @@ class VideoReader:
         self._source: Iterator[_Timed] = iter(())
         self._next: _Timed | None = None
         self._position: int | None = None
+        self._behind: collections.deque[_Timed] = collections.deque()  # the frames before `_next`
+        self._ahead: collections.deque[tuple[_Timed, int]] = (
+            collections.deque()
+        )  # after it, with their faults
 
     @property
     def damage(self) -> Damage:
@@ -68,30 +76,58 @@ class VideoReader:
         self.demuxer.close()
 
     def frames(
-        self, start: int | None = None, end: int | None = None, *, covering: bool = False, seek: bool = True
+        self,
+        start: int | None = None,
+        end: int | None = None,
+        *,
+        covering: bool = False,
+        seek: bool = True,
+        context: int = 0,
     ) -> Iterator[Frame]:
         """The frames that begin from `start` up to `end`; with `covering`, also one still showing at `start`.
 
-        A range that follows the last one costs no decoding twice. Without `seek`, the file is decoded
-        from its start. The planes belong to the decoder: do not write to them.
+        Up to `context` more come before and after them, marked as such. A range that follows the last one
+        costs no decoding twice. Without `seek`, the file is decoded from its start. The planes belong to the
+        decoder: do not write to them.
         """
-        if start is None or start != self._position:
-            self._go_to(start, seek)
+        if start is None or start != self._position or context != self._behind.maxlen:
+            self._behind = collections.deque(maxlen=context)
+            self._go_to(start and start - context * self.info.ticks(LONGEST_FRAME), seek)
         self._log.begin_range()
         last = self._position = None
+        has_begun = False
         while (timed := self._next) and (end is None or timed.pts < end):
             if start is None or timed.pts >= start or (covering and timed.pts + timed.duration > start):
+                if not has_begun:
+                    yield from (self._as_planes(earlier, is_context=True) for earlier in self._behind)
+                has_begun = True
                 self._note_faults(timed)
                 yield self._as_planes(timed)
             else:
                 self._log.excuse()
-            last, self._next = timed, next(self._source, None)
+            self._behind.append(timed)
+            last, self._next = timed, self._following()
         if last:
             self._note_faults(last._replace(duration=0))
         if last and not self._next:
             times = (last.pts + last.duration) * self.info.time_base, last.duration * self.info.time_base
             self._log.note_ending(ending_damage(self.demuxer, *times, self._log.ends_badly))
+        if has_begun:
+            yield from (self._as_planes(later, is_context=True) for later in self._peek(context))
         self._position = end
+
+    def _following(self) -> _Timed | None:
+        if not self._ahead:
+            return next(self._source, None)
+        timed, faults = self._ahead.popleft()
+        self._log.report(faults)
+        return timed
+
+    def _peek(self, count: int) -> list[_Timed]:
+        """The next frames. Their faults belong to the range that they lie in."""
+        while len(self._ahead) < count - 1 and (timed := next(self._source, None)):
+            self._ahead.append((timed, self._log.withdraw()))
+        return [self._next, *(timed for timed, _ in self._ahead)][:count] if self._next else []
 
     def _go_to(self, start: int | None, seek: bool) -> None:
         entered = start is not None and seek and self.info.has_times and self._seek(start)
@@ -133,7 +169,8 @@ class VideoReader:
         # With fields, `step` counts half ticks for a field, which equals whole ticks for a frame.
         frames = with_rising_times(frames, self.info.step, self.demuxer.time_base)
         self._source = self._field_by_field(frames) if self._fields == 2 else _until_the_next(frames)
-        self._next = next(self._source, None)
+        self._ahead.clear()
+        self._next = self._following()
 
     def _field_by_field(self, frames: Iterator[av.VideoFrame]) -> Iterator[_Timed]:
         every_frame = self.info.deinterlace == "on"
@@ -156,15 +193,16 @@ class VideoReader:
         missing = round(timed.duration / self.info.step) - 1
         self._log.note_frame(timed.pts * self.info.time_base, missing, self._fields)
 
-    def _as_planes(self, timed: _Timed) -> Frame:
+    def _as_planes(self, timed: _Timed, is_context: bool = False) -> Frame:
         frame, picture = timed.frame, self.info.picture
-        self.met_interlacing |= frame.interlaced_frame
+        self.met_interlacing |= frame.interlaced_frame and not is_context
         if (size := (frame.width, frame.height)) != picture.size:
             check_size(size, self.info.name)
             picture = dataclasses.replace(picture, size=size)
         if Layout.named(frame.format.name) != self._layout:
             frame = self._convert(frame)
-        return Frame(planes_of(frame), picture, timed.pts, timed.duration)
+        stands_alone = timed.duration > self.info.ticks(LONGEST_FRAME)
+        return Frame(planes_of(frame), picture, timed.pts, timed.duration, is_context, stands_alone)
 
 
 def _skip_run_up(packets: Iterator[av.Packet]) -> None:

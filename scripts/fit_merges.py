@@ -1,0 +1,103 @@
+"""Fits every shipped merge from the training folders, with a fixed seed.
+
+usage: python -m scripts.fit_merges DATA [--preset NAME]... [--effort SHARE] [--cache FOLDER]
+
+DATA holds stills/train, video/train and shots/train. Needs the `fit` extra. A merge follows the shipped
+schedules, so fit it again after them.
+"""
+
+import argparse
+import copy
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from scripts.fitting import degrading, merge_training, sequences
+from scripts.fitting.cache import remembered
+from scripts.fitting.merge_model import MergeShape, initial
+from scripts.fitting.patch_bank import PatchBank, patch_bank
+from vidshear.temporal.model import Model
+from vidshear.upscale.settings import USUAL_NEIGHBOURS, Settings
+from vidshear.upscale.tuned import schedule_name
+
+MERGES = Path(__file__).resolve().parent.parent / "vidshear/upscale/merges"
+
+# Per preset: its shape, the steps of its first fit, and the steps of each later one.
+PRESETS = {
+    "balanced": (MergeShape(bands=8, features=8, gate=4, width=16, layers=1), 36_000, 14_000),
+    "best": (MergeShape(bands=8, features=16, gate=8, width=32, layers=3), 24_000, 8_000),
+}
+# Each fit, in order, and the earlier fit that it starts from.
+LINEAGE = {
+    ("compressed", 1.5): None,
+    ("compressed", 2.0): ("compressed", 1.5),
+    ("light", 2.0): ("compressed", 2.0),
+    ("light", 1.5): ("compressed", 1.5),
+    ("heavy", 1.5): ("compressed", 1.5),
+    ("clean", 1.5): ("light", 1.5),
+    ("heavy", 2.0): ("compressed", 2.0),
+    ("clean", 2.0): ("light", 2.0),
+    ("soft", 2.0): ("clean", 2.0),
+    ("soft", 1.5): ("clean", 1.5),
+}
+FIRST_RATE, LATER_RATE = 8e-3, 4e-3
+
+
+def patches(data: Path, cache: Path | None, preset: str, source: str, ratio: float, use: str) -> PatchBank:
+    def cut() -> PatchBank:
+        shots = remembered(cache, f"shots-{use}", partial(sequences.shots, data, use == "validation"))
+        inputs = remembered(
+            cache, f"inputs-{source}-{ratio}-{use}", partial(degrading.inputs, shots, source, ratio)
+        )
+        return patch_bank(shots, inputs, Settings(preset, source), ratio)
+
+    return remembered(cache, f"patches-{preset}-{source}-{ratio}-{use}", cut)
+
+
+def fitted(preset: str, parent: Model | None, bank: PatchBank, effort: float, seed: int) -> Model:
+    shape, first_steps, later_steps = PRESETS[preset]
+    model = copy.deepcopy(parent) if parent else initial(shape, np.random.default_rng(seed))
+    steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
+    merge_training.fit(model, bank, USUAL_NEIGHBOURS[preset], round(steps * effort), rate, seed)
+    return model
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--preset", action="append", choices=PRESETS, help="default: both")
+    parser.add_argument("--effort", type=float, default=1.0, help="scales the number of steps")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--cache", type=Path, help="keep patches and finished fits here, to go on after a stop"
+    )
+    parser.add_argument("--output", type=Path, default=MERGES)
+    options = parser.parse_args()
+    for folder in ("stills/train", "video/train", "shots/train"):
+        if not (options.data / folder).is_dir():
+            parser.error(f"{options.data / folder} is missing; docs/fitting.md lists what it must hold")
+    options.output.mkdir(parents=True, exist_ok=True)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+
+    cache, effort, seed = options.cache, options.effort, options.seed
+    for preset in options.preset or PRESETS:
+        models: dict[tuple[str, float], Model] = {}
+        for (source, ratio), parent in LINEAGE.items():
+            bank, validation = (
+                patches(options.data, cache, preset, source, ratio, use) for use in ("training", "validation")
+            )
+            fit = partial(fitted, preset, models[parent] if parent else None, bank, effort, seed)
+            models[source, ratio] = model = remembered(
+                cache, f"merge-{preset}-{source}-{ratio}-{effort}-{seed}", fit
+            )
+            name = schedule_name(preset, source, ratio)
+            (options.output / name).write_text(model.to_json(), "utf-8")
+            gains = (f"{merge_training.gain(model, validation, count):+.3f}" for count in (0, 2, 4, 8))
+            print(f"{name}: {', '.join(gains)} dB with 0, 2, 4 and 8 neighbours, held out", flush=True)
+
+
+if __name__ == "__main__":
+    main()

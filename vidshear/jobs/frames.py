@@ -1,0 +1,64 @@
+"""The public function for a sequence of arrays."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from vidshear.errors import SettingsError
+from vidshear.upscale.paper_settings import PaperSettings
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.plane import checked_depth, size_of, upscale_plane
+from vidshear.upscale.settings import Settings
+from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
+from vidshear.video.pixels import Frame
+from vidshear.workers.ring import upscale_here
+
+
+def upscale_frames(
+    planes: Iterable[np.ndarray],
+    *,
+    size: TypedSize | None = None,
+    scale: TypedScale | None = None,
+    preset: str = "balanced",
+    source: str = "clean",
+    neighbours: int | None = None,
+    align: str = "center",
+    engine: str = "auto",
+    depth: int | None = None,
+    paper: PaperSettings | None = None,
+) -> Iterator[np.ndarray]:
+    """Enlarge a video's luma planes on the calling thread, each with detail from its neighbours.
+
+    Planes and keywords are as for `upscale_plane`. It yields a new array for each plane, and reads at most
+    seven planes ahead. It copies each at once, so a decoder may use the same buffer again.
+    """
+    settings = Settings(preset, source, align, engine, paper or PaperSettings(), neighbours)
+    target = parse_target(size, scale)
+    if not isinstance(planes, Iterable):
+        raise SettingsError(f"planes is {type(planes).__name__}; pass an iterable of (height, width) arrays")
+    if settings.offsets:
+        return _merged(map(np.asarray, planes), settings, target, depth)
+    method = {"preset": preset, "source": source, "align": align, "engine": engine}
+    return (
+        upscale_plane(plane, size=size, scale=scale, depth=depth, paper=paper, **method) for plane in planes
+    )
+
+
+def _merged(
+    planes: Iterable[np.ndarray], settings: Settings, target: Target, depth: int | None
+) -> Iterator[np.ndarray]:
+    def kind_of(plane: np.ndarray) -> tuple[PictureFormat, np.dtype]:
+        return PictureFormat(size_of(plane), checked_depth(plane, depth)), plane.dtype
+
+    for (picture, dtype), run in itertools.groupby(planes, kind_of):
+        size = target.size_for(picture.size)
+        if dtype.kind == "u":
+            frames = upscale_here((Frame([plane], picture, 0, 1) for plane in run), settings, size)
+            yield from (frame.planes[0].astype(dtype) for frame in frames)
+            continue
+        # Floats go through as 16-bit samples, which is how the merge keeps any frame.
+        deep, white = PictureFormat(picture.size, 16), np.float64(picture.peak << 16 - picture.depth)
+        samples = (np.rint(plane.clip(0, 1) * white).astype(np.uint16) for plane in run)
+        frames = upscale_here((Frame([plane], deep, 0, 1) for plane in samples), settings, size)
+        yield from (np.minimum(frame.planes[0] / white, 1).astype(dtype) for frame in frames)
