@@ -27,7 +27,7 @@ MERGES = Path(__file__).resolve().parent.parent / "vidshear/upscale/merges"
 # Per preset: its shape, the steps of its first fit, and the steps of each later one.
 PRESETS = {
     "balanced": (MergeShape(bands=8, features=8, gate=4, width=16, layers=1), 36_000, 14_000),
-    "best": (MergeShape(bands=8, features=16, gate=8, width=32, layers=3), 24_000, 8_000),
+    "best": (MergeShape(bands=12, features=12, gate=8, width=32, layers=2, extras=8), 24_000, 8_000),
 }
 # Each fit, in order, and the earlier fit that it starts from.
 LINEAGE = {

@@ -26,8 +26,9 @@ def canvas_shape(source_size: Size, ratio: float) -> Shape:
 
 
 def first_schedule(settings: Settings, ratio: float) -> str:
-    """On coded video the merge does what further passes would, so the next faster preset's is enough."""
-    preset = TUNED_PRESETS[TUNED_PRESETS.index(settings.preset) - (settings.source in tuned.COMPRESSED)]
+    """At 1.5x a pass costs most for each output sample, and on coded video the merge does much of its work."""
+    takes_fewer_passes = ratio == 1.5 and settings.source in tuned.COMPRESSED
+    preset = TUNED_PRESETS[TUNED_PRESETS.index(settings.preset) - takes_fewer_passes]
     return tuned.schedule_name(preset, settings.source_class, ratio)
 
 
