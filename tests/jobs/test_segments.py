@@ -196,22 +196,24 @@ def test_a_run_that_the_first_release_left_is_finished(tmp_path):
     shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
     os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
     flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
-    assert upscale(source, tmp_path / "out.y4m", **flags).resumed_frames == 8
-    upscale(source, tmp_path / "whole.y4m", **flags)
+    interrupt(source, tmp_path / "out.y4m", 10, **flags)
+    result = upscale(source, tmp_path / "out.y4m", **flags)
+    assert (result.resumed_frames, result.neighbours) == (8, 0)
+    upscale(source, tmp_path / "whole.y4m", neighbours=0, **flags)
     resumed, whole = (
         [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("out.y4m", "whole.y4m")
     )
     assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
 
 
-def test_the_version_1_job_record(begun):
+def test_the_job_record(begun):
     source, _, folder = begun
     [path] = folder.glob("job-*.json")
     job = json.loads(path.read_text())
     assert path.name == f"job-{key_of(job['identity'])}.json" and key_of({"a": [1]}) == "2147dbdb56c4868b"
     assert len(job["identity"]["input"].pop("digest")) == 64
     assert job == {
-        "version": 1,
+        "version": 2,
         "identity": {
             "input": {"modified": os.stat(source).st_mtime_ns},
             "excerpt": ["0", "None"],

@@ -21,6 +21,7 @@ import gc, hashlib, numba, numpy, vidshear
 plane = numpy.random.default_rng(0).random((60, 60))
 for preset in ("fast", "balanced", "best", "paper"):
     print(preset, hashlib.sha256(vidshear.upscale_plane(plane, scale=1.5, preset=preset)).hexdigest())
+print(hashlib.sha256(numpy.array(list(vidshear.upscale_frames([plane, plane.T], scale=2)))).hexdigest())
 kernels = [found for found in gc.get_objects() if isinstance(found, numba.core.registry.CPUDispatcher)]
 ours = [kernel.stats for kernel in kernels if kernel.stats.cache_path]
 print(sum(len(stats.cache_hits) for stats in ours), sum(len(stats.cache_misses) for stats in ours))
@@ -37,7 +38,11 @@ def run(arguments, **variables):
 
 def test_twins_match_on_a_generic_cpu_with_index_checks():
     here = Path(__file__).parent
-    tests = [str(here / "test_fir.py"), str(here / "test_tiles.py"), "-k", "uint8"]
+    tests = [
+        *(str(here / f"test_{name}.py") for name in ("fir", "tiles", "motion", "merge")),
+        "-k",
+        "uint8 or correction",
+    ]
     variables = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_BOUNDSCHECK": "1"}
     assert " passed" in run(["-m", "pytest", "-q", "-p", "no:cacheprovider", *tests], **variables)
 

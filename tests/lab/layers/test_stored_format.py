@@ -51,10 +51,11 @@ def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
     assert psnr(restored, wanted) == pytest.approx(37.34, abs=0.02)
 
 
-def test_the_tags_written_are_those_of_version_1(master):
+def test_the_tags_written_are_those_of_version_1_and_the_neighbours(master):
     assert layers("encode", "master.mkv", "new.mkv", "--lossless", "--preset", "8tap", "--base-qp", 38) == 0
     new, old = residual_tags("new.mkv"), residual_tags(LOSSLESS)
-    assert new.keys() == old.keys()
+    assert (new.pop("VIDSHEAR_NEIGHBOURS"), new.pop("VIDSHEAR_LAYERS_VERSION")) == ("0", "2")
+    assert new.keys() == old.keys() - {"VIDSHEAR_LAYERS_VERSION"}
     assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
 
 
@@ -77,11 +78,12 @@ def test_another_prediction_is_a_warning(master, capsys):
     ("changes", "cause"),
     [
         (
-            {"LAYERS_VERSION": "2", "RELEASE": "7.0"},
-            "format 2 is unknown to this release; decode it with vidshear 7.0",
+            {"LAYERS_VERSION": "3", "RELEASE": "7.0"},
+            "format 3 is unknown to this release; decode it with vidshear 7.0",
         ),
         ({"METHOD": "fast", "SOURCE": "clean", "SCHEDULE": "0123"}, "needs schedule 0123 of the preset fast"),
         ({"METHOD": "future"}, "method (future, source none) is unknown"),
+        ({"LAYERS_VERSION": "2", "NEIGHBOURS": "9"}, "tags are damaged"),
         ({"SIZE": "large"}, "tags are damaged"),
         ({"RATIO": "0"}, "tags are damaged"),
         ({"RATE": "1/0"}, "tags are damaged"),

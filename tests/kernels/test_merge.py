@@ -1,0 +1,39 @@
+"""The merge's kernel against its NumPy twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from scripts.fitting.merge_model import MergeShape, initial
+from vidshear.temporal import merge_compiled, merge_definition
+from vidshear.temporal.canvas import canvas_planes
+
+SHAPES = MergeShape(8, 8, 4, 16, 1), MergeShape(4, 12, 8, 8, 4, 0)
+
+
+def busy_model(shape):
+    """Every part of it matters to the result."""
+    random = np.random.default_rng(0)
+    model = initial(shape, random)
+    model.numbers[:] += 0.1 * random.standard_normal(len(model.numbers))
+    model.matrices["features"][:] -= model.matrices["features"].mean(0)
+    return model
+
+
+@pytest.mark.parametrize(("dtype", "depth"), [("uint8", 8), ("uint16", 10), ("float32", 16)])
+@given(
+    size=st.tuples(st.integers(1, 80), st.sampled_from([1, 2, 31, 96, 367, 368, 369, 800])),
+    distances=st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple),
+    shape=st.sampled_from(SHAPES),
+    level=st.sampled_from([0, 30000, 61000]),
+)
+def test_twins_match(dtype, depth, size, distances, shape, level):
+    random = np.random.default_rng(size)
+    planes = level + random.integers(4000, size=(1 + len(distances), *canvas_planes(size)[0][0]))
+    own, others = planes[0].astype(np.uint16), planes[1:].astype(np.uint16)
+    outputs = np.zeros((2, *size), dtype)
+    for engine, output in zip((merge_compiled, merge_definition), outputs, strict=True):
+        engine.Merger(busy_model(shape))(own, others, distances, depth, output)
+    difference = np.abs(np.subtract(*outputs, dtype=float))
+    assert difference.max() <= 1 and difference.sum() <= 1 + difference.size * 2**depth / 1e5

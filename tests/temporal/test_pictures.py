@@ -1,0 +1,139 @@
+"""Neighbours add detail where they show the same scene, and leave no trace where they do not."""
+
+import functools
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from scripts.fitting.pairs import encoded
+from tests.pictures import photograph, psnr, resized, rounded
+from vidshear import upscale_frames, upscale_plane
+
+SIDE, LENGTH = 144, 12
+PRESETS = pytest.mark.parametrize("preset", ["balanced", "best"])
+
+
+@functools.cache
+def pan(name="astronaut", speed=(0.37, 0.81)):
+    scene = photograph(name).astype(float)
+    moved = (ndimage.shift(scene, np.multiply(speed, -t), mode="wrap") for t in range(LENGTH))
+    return np.array([frame[60 : 60 + SIDE, 40 : 40 + SIDE] for frame in moved])
+
+
+def cut():
+    return np.concatenate([pan()[:5], pan("camera")[:1], pan("coffee")[:6]])
+
+
+def flash():
+    return pan() + np.reshape([0] * 5 + [0.5, 0.06] + [0] * 5, (-1, 1, 1)) * (235 - pan())
+
+
+def fade():
+    return 16 + (pan() - 16) * np.linspace(1, 0.1, LENGTH)[:, None, None]
+
+
+def occlusion():
+    frames = pan().copy()
+    for t, frame in enumerate(frames):
+        frame[40:90, 9 * t : 9 * t + 40] = photograph("camera")[100:150, 100:140]
+    return frames
+
+
+def fast():
+    return pan(speed=(23.3, -41.6))
+
+
+def repeating():
+    y, x = np.mgrid[:SIDE, :SIDE]
+    return np.array(
+        [126 + 70 * np.sin((x + 3.9 * t) * 0.75) * np.sin((y - 2.2 * t) * 0.6) for t in range(LENGTH)]
+    )
+
+
+def subtitled():
+    frames = []
+    for t, frame in enumerate(rounded(pan())):
+        image, font = Image.fromarray(frame), ImageFont.load_default(22)
+        ImageDraw.Draw(image).text(
+            (6, 100), f"Take {t // 3} of 8" * (t < 9), 235, font, stroke_width=1, stroke_fill=16
+        )
+        frames.append(np.asarray(image))
+    return np.array(frames, float)
+
+
+def spark():
+    """A faint spot that only one frame has."""
+    frames = np.repeat(pan()[:1], LENGTH, 0)
+    frames[6, 20:26, 110:116] += 14
+    return frames
+
+
+def restored(originals, preset, source, ratio=1.5, **more):
+    small = np.array([rounded(resized(frame, 1 / ratio)) for frame in originals])
+    small = small if source == "clean" else encoded(small, "libx264", {"crf": "23"})
+    return np.array(list(upscale_frames(small, scale=ratio, preset=preset, source=source, **more)))
+
+
+@PRESETS
+@pytest.mark.parametrize("ratio", [1.5, 2, 3])
+@pytest.mark.parametrize(("source", "gain"), [("clean", 0.3), ("compressed", 0.1)])
+def test_a_pan_gains_over_single_frames(preset, ratio, source, gain):
+    merged, alone = (restored(pan(), preset, source, ratio, neighbours=count) for count in (None, 0))
+    assert psnr(merged, pan()) > psnr(alone, pan()) + gain
+
+
+@PRESETS
+@pytest.mark.parametrize("source", ["clean", "compressed"])
+@pytest.mark.parametrize("scene", [cut, flash, fade, occlusion, fast, repeating, subtitled, spark])
+def test_nothing_ghosts(preset, source, scene):
+    """No frame, and no small part of one, is much further from the truth than it is without neighbours."""
+    originals = scene()
+    merged, alone = (restored(originals, preset, source, neighbours=count) for count in (None, 0))
+    assert min(psnr(a, o) - psnr(b, o) for a, b, o in zip(merged, alone, originals, strict=True)) > -0.5
+    errors = [np.sqrt(ndimage.uniform_filter((x - originals) ** 2 + 1, (1, 12, 12))) for x in (merged, alone)]
+    assert (errors[0] / errors[1]).max() < 1.5
+
+
+@PRESETS
+def test_what_one_frame_alone_shows_stays_in_it(preset):
+    spots = restored(spark(), preset, "clean")[:, 21:25, 111:115].mean((1, 2))
+    assert spots[6] - spots[0] > 12.5 and np.abs(np.delete(spots, 6) - spots[0]).max() < 0.7
+
+
+@pytest.mark.parametrize(("preset", "reach"), [("balanced", 2), ("best", 7)])
+def test_equal_frames_give_equal_frames(preset, reach):
+    frames = restored(np.concatenate([pan()[:3], np.repeat(pan()[3:4], 18, 0), pan()[4:6]]), preset, "clean")
+    steady = frames[3 + reach : 21 - reach]
+    assert (steady == steady[0]).all() and psnr(frames[3], steady[0]) > 40
+
+
+@PRESETS
+@pytest.mark.parametrize("length", [1, 2])
+def test_the_shortest_videos_are_as_good_as_stills(preset, length):
+    merged, alone = (restored(pan()[:length], preset, "clean", neighbours=count) for count in (None, 0))
+    assert len(merged) == length and psnr(merged, pan()[:length]) > psnr(alone, pan()[:length]) - 0.2
+
+
+@PRESETS
+@pytest.mark.parametrize("source", ["clean", "heavy"])
+@pytest.mark.parametrize("level", [0, 16, 235, 255])
+def test_flat_frames_stay_exactly_flat(preset, source, level):
+    frames = upscale_frames(np.full((4, 21, 30), level, np.uint8), scale=2, preset=preset, source=source)
+    assert np.array_equal(list(frames), np.full((4, 42, 60), level))
+
+
+@pytest.mark.parametrize("ratio", [1.5, 2])
+def test_corner_alignment_gains_too(ratio):
+    small = np.array([rounded(resized(frame, 1 / ratio)) for frame in pan()])
+    originals = ndimage.shift(pan(), (0, (1 - ratio) / 2, (1 - ratio) / 2), mode="nearest")[:, 4:-4, 4:-4]
+    merged = np.array(list(upscale_frames(small, scale=ratio, align="corner")))
+    alone = np.array([upscale_plane(frame, scale=ratio, align="corner") for frame in small])
+    assert psnr(merged[:, 4:-4, 4:-4], originals) > psnr(alone[:, 4:-4, 4:-4], originals) + 0.2
+
+
+@PRESETS
+def test_the_numpy_engine_gives_the_same_frames(preset):
+    ours, theirs = (restored(pan()[:4], preset, "clean", engine=engine) for engine in ("auto", "numpy"))
+    assert psnr(ours, theirs) > 45
