@@ -7,7 +7,6 @@ schedules, so fit it again after them.
 """
 
 import argparse
-import copy
 from functools import partial
 from pathlib import Path
 
@@ -16,10 +15,11 @@ import torch
 
 from scripts.fitting import degrading, merge_training, sequences
 from scripts.fitting.cache import remembered
-from scripts.fitting.merge_model import MergeShape, initial
+from scripts.fitting.merge_model import MergeShape, initial, with_signals
 from scripts.fitting.patch_bank import PatchBank, patch_bank
 from vidshear.temporal.model import Model
-from vidshear.upscale.settings import USUAL_NEIGHBOURS, Settings
+from vidshear.upscale.merging import INTERLACED
+from vidshear.upscale.settings import USUAL_NEIGHBOURS
 from vidshear.upscale.tuned import schedule_name
 
 MERGES = Path(__file__).resolve().parent.parent / "vidshear/upscale/merges"
@@ -41,6 +41,8 @@ LINEAGE = {
     ("clean", 2.0): ("light", 2.0),
     ("soft", 2.0): ("clean", 2.0),
     ("soft", 1.5): ("clean", 1.5),
+    (INTERLACED, 1.5): ("compressed", 1.5),
+    (INTERLACED, 2.0): (INTERLACED, 1.5),
 }
 FIRST_RATE, LATER_RATE = 8e-3, 4e-3
 
@@ -49,16 +51,16 @@ def patches(data: Path, cache: Path | None, preset: str, source: str, ratio: flo
     def cut() -> PatchBank:
         shots = remembered(cache, f"shots-{use}", partial(sequences.shots, data, use == "validation"))
         inputs = remembered(
-            cache, f"inputs-{source}-{ratio}-{use}", partial(degrading.inputs, shots, source, ratio)
+            cache, f"degraded-{source}-{ratio}-{use}", partial(degrading.inputs, shots, source, ratio)
         )
-        return patch_bank(shots, inputs, Settings(preset, source), ratio)
+        return patch_bank(shots, inputs, preset, ratio)
 
     return remembered(cache, f"patches-{preset}-{source}-{ratio}-{use}", cut)
 
 
 def fitted(preset: str, parent: Model | None, bank: PatchBank, effort: float, seed: int) -> Model:
     shape, first_steps, later_steps = PRESETS[preset]
-    model = copy.deepcopy(parent) if parent else initial(shape, np.random.default_rng(seed))
+    model = with_signals(parent or initial(shape, np.random.default_rng(seed)), bank.signals.shape[2])
     steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
     merge_training.fit(model, bank, USUAL_NEIGHBOURS[preset], round(steps * effort), rate, seed)
     return model

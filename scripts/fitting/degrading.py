@@ -1,11 +1,15 @@
 """Makes a merge's training inputs: each shot reduced and encoded as its source class would be."""
 
 import zlib
+from dataclasses import dataclass
 
+import av
 import numpy as np
 
 from scripts.fitting import pairs
 from scripts.fitting.sequences import Shot
+from vidshear.upscale.merging import INTERLACED
+from vidshear.video.filters import Deinterlacer
 
 # The share of each reduction filter. An area reduction is what a camera's sensor does.
 _LOSSLESS = {
@@ -22,11 +26,44 @@ _ENCODERS = {
 }
 # The class is chosen from an estimate, so each also meets some of the next one's inputs.
 _CRF_SLACK = 2
+_INTERLACED_SOURCES = {"clean": 0.3, "light": 0.3, "compressed": 0.3, "heavy": 0.1}
+_INTERLACED_REDUCTIONS = {"lanczos": 0.3, "bicubic": 0.45, "area": 0.25}
 
 
-def inputs(shots: list[Shot], source: str, ratio: float) -> list[Shot]:
-    random = np.random.default_rng(zlib.crc32(f"{source} {ratio}".encode()))
-    return [_degraded(shot, source, ratio, random) for shot in shots]
+@dataclass(frozen=True)
+class Input:
+    frames: Shot
+    source: str
+    first_field: int | None = None  # as in `Frame`; the frames' fields alternate
+
+
+def inputs(shots: list[Shot], kind: str, ratio: float) -> list[Input]:
+    """`kind` is a source class, or INTERLACED."""
+    random = np.random.default_rng(zlib.crc32(f"{kind} {ratio}".encode()))
+    if kind == INTERLACED:
+        return [_interlaced(shot, ratio, random) for shot in shots]
+    return [Input(_degraded(shot, kind, ratio, random), kind) for shot in shots]
+
+
+def _interlaced(shot: Shot, ratio: float, random: np.random.Generator) -> Input:
+    small = pairs.resized(shot, 1 / ratio, pairs.pick(_INTERLACED_REDUCTIONS, random))
+    if random.random() < 0.2:  # cameras blur across the rows, against flicker
+        padded = np.pad(small.astype(int), [(0,), (1,), (0,)], "edge")
+        small = ((padded[:, :-2] + 6 * padded[:, 1:-1] + padded[:, 2:] + 4) // 8).astype(np.uint8)
+    small, first = np.concatenate([small, small[-1:]]), int(random.integers(2))
+    woven = small[1::2].copy()
+    woven[:, first::2] = small[:-1:2, first::2]
+    if (source := pairs.pick(_INTERLACED_SOURCES, random)) != "clean":
+        encoder = pairs.pick({"mpeg2video": 0.7, "libx264": 0.3}, random)
+        crf = random.uniform(*pairs.CRF_RANGES[source]) + _CRF_SLACK * random.uniform(-1, 1)
+        woven = pairs.encoded(
+            woven, encoder, pairs.encoder_options(encoder, crf, random) | {"flags": "+ildct+ilme"}
+        )
+    frames = [av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "gray") for frame in woven]
+    deinterlace, order = Deinterlacer(), ("tff", "bff")[first]
+    threes = zip([None, *frames], frames, [*frames[1:], None], strict=False)
+    fields = [field.to_ndarray() for three in threes for field in deinterlace(*three, order)]
+    return Input(np.array(fields[: len(shot)]), source, first)
 
 
 def _degraded(shot: Shot, source: str, ratio: float, random: np.random.Generator) -> Shot:

@@ -95,10 +95,15 @@ def _run(step: np.ndarray, places: np.ndarray, numbers: np.ndarray, memory: np.n
 
 @_kernel
 def _forwards(
-    planes: np.ndarray, steps: np.ndarray, places: np.ndarray, numbers: np.ndarray, memory: np.ndarray
+    planes: np.ndarray,
+    signals: np.ndarray,
+    steps: np.ndarray,
+    places: np.ndarray,
+    numbers: np.ndarray,
+    memory: np.ndarray,
 ) -> None:
     for row in range(CELLS):
-        read_cells(planes[0], planes[1:], 4 * CELLS * row, places, memory, row * CELLS, CELLS)
+        read_cells(planes[0], planes[1:], signals[row], 4 * CELLS * row, places, memory, row * CELLS, CELLS)
     for number in range(len(steps)):
         _run(steps[number], places, numbers, memory)
 
@@ -230,7 +235,12 @@ class Patches:
         self.reach = max(recording.reach(recording.results))
 
     def error(
-        self, planes: np.ndarray, distances: tuple[int, ...], original: np.ndarray, weight: float
+        self,
+        planes: np.ndarray,
+        distances: tuple[int, ...],
+        signals: np.ndarray,
+        original: np.ndarray,
+        weight: float,
     ) -> float:
         """The mean squared error. Adds `weight` times its gradient to `gradient`."""
         if distances not in self._laid:
@@ -240,7 +250,7 @@ class Patches:
             self._memory = vectors(2 * laid.slopes // LANES)
             self._memory[ONE * _PITCH : (ONE + 1) * _PITCH] = 1
         memory, kept = self._memory, np.s_[self.reach : -self.reach, self.reach : -self.reach]
-        _forwards(planes, laid.steps, laid.places, numbers, memory)
+        _forwards(planes, signals, laid.steps, laid.places, numbers, memory)
         wanted = original.reshape(CELLS, 2, CELLS, 2).transpose(1, 3, 0, 2).reshape(4, CELLS, CELLS)
         cells = np.array([memory[place : place + _AREA] for place in laid.results]).reshape(wanted.shape)
         errors = (cells - wanted)[:, *kept]

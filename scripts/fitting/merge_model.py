@@ -20,6 +20,12 @@ class MergeShape:
     extras: int = 4  # the mixing's further inputs: the contrast, and the frame's own share in the first bands
 
 
+def with_signals(model: Model, count: int) -> Model:
+    """A copy that takes so many signals, and so far ignores any new ones."""
+    widths = {f"{name}_signals": model.shapes[name][1] for name in ("context", "entry") if count}
+    return Model.of({name: np.zeros((count, width)) for name, width in widths.items()} | model.matrices)
+
+
 def initial(shape: MergeShape, random: np.random.Generator) -> Model:
     """About a plain weighted mean of the neighbours."""
 

@@ -24,6 +24,11 @@ def _turned(planes: np.ndarray, turn: int) -> np.ndarray:
     return np.ascontiguousarray(flipped.swapaxes(-1, -2) if turn & 4 else flipped)
 
 
+def _turned_signals(signals: np.ndarray, turn: int) -> np.ndarray:
+    """Upside down, the rows' phase runs backwards."""
+    return signals[::-1] * np.array([1, -1, 1, 1], np.float32) if signals.size and turn & 1 else signals
+
+
 def fit(model: Model, bank: PatchBank, neighbours: int, steps: int, rate: float, seed: int) -> None:
     random, patches = np.random.default_rng(seed), Patches(model)
     weights, gradients, parameters = model.matrices, model.split(patches.gradient), []
@@ -34,11 +39,14 @@ def fit(model: Model, bank: PatchBank, neighbours: int, steps: int, rate: float,
     for step in range(steps):
         patches.gradient[:] = 0
         for _ in range(_BATCH):
-            index, turn = random.integers((len(bank.weights), 8))
+            index, turn = random.integers(
+                (len(bank.weights), 4 if model.signal_count else 8)
+            )  # fields are rows
             count = neighbours if random.random() < _USUAL_SHARE else int(random.integers(len(OFFSETS) + 1))
             planes, distances = _with_neighbours(bank, index, count)
             original = _turned(bank.originals[index], turn)
-            patches.error(_turned(planes, turn), distances, original, bank.weights[index] / _BATCH)
+            signals = _turned_signals(bank.signals[index], turn)
+            patches.error(_turned(planes, turn), distances, signals, original, bank.weights[index] / _BATCH)
         gradients["features"] -= gradients["features"].mean(0)
         patches.gradient /= max(1, np.linalg.norm(patches.gradient))
         optimiser.step(rate * min((step + 1) / _WARM_UP, 1 - step / steps))
@@ -49,7 +57,7 @@ def gain(model: Model, bank: PatchBank, neighbours: int) -> float:
     """The mean over the shots, in dB over the refined frame alone."""
     patches = Patches(model)
     after = [
-        patches.error(*_with_neighbours(bank, index, neighbours), original, 0)
+        patches.error(*_with_neighbours(bank, index, neighbours), bank.signals[index], original, 0)
         for index, original in enumerate(bank.originals)
     ]
     kept = 2 * patches.reach

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scripts.fitting.degrading import Input
 from scripts.fitting.merge_gradients import CELLS
 from scripts.fitting.sequences import SIZE, Shot
-from vidshear.kernels.temporal.layout import CODE_VALUE
+from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.temporal.canvas import Canvas, inside, new_canvas
-from vidshear.upscale.merging import Canvases
+from vidshear.upscale.merging import Canvases, field_signals
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.settings import OFFSETS, Settings
 
@@ -24,26 +25,31 @@ _LEAST_ERROR = 0.1
 class PatchBank:
     planes: np.ndarray  # (patches, the frame and each neighbour, SIDE, SIDE), as on a canvas
     present: np.ndarray  # (patches, neighbours): False past the shot's ends
+    signals: np.ndarray  # (patches, CELLS, signals)
     originals: np.ndarray
     weights: np.ndarray  # with these, the mean loss is each shot's error as a share of what it was
     shots: np.ndarray
 
 
-def patch_bank(originals: list[Shot], inputs: list[Shot], settings: Settings, ratio: float) -> PatchBank:
+def patch_bank(originals: list[Shot], inputs: list[Input], preset: str, ratio: float) -> PatchBank:
     random = np.random.default_rng(0)
-    canvases = Canvases(settings, PictureFormat(inputs[0].shape[:0:-1]), ratio)
     rows = [
         (*row, number)
         for number, pair in enumerate(zip(originals, inputs, strict=True))
-        for row in _patches(*pair, canvases, random)
+        for row in _patches(*pair, preset, ratio, random)
     ]
     return PatchBank(*(np.array(column) for column in zip(*rows, strict=True)))
 
 
+_canvases = functools.cache(Canvases)
+
+
 def _patches(
-    original: Shot, small: Shot, canvases: Canvases, random: np.random.Generator
-) -> Iterator[tuple[np.ndarray, list[bool], np.ndarray, float]]:
+    original: Shot, given: Input, preset: str, ratio: float, random: np.random.Generator
+) -> Iterator[tuple[np.ndarray, list[bool], np.ndarray, np.ndarray, float]]:
     """Places with more error are picked more often, and weigh less to make up for it."""
+    small, settings = given.frames, Settings(preset, given.source)
+    canvases = _canvases(settings, PictureFormat(small.shape[:0:-1]), ratio)
 
     @functools.cache
     def canvas(time: int) -> Canvas:
@@ -56,6 +62,9 @@ def _patches(
         present = [0 <= time + offset < len(small) for offset in OFFSETS]
         others = [canvas(time + offset * is_there) for offset, is_there in zip(OFFSETS, present, strict=True)]
         planes = [inside(plane) for plane in (canvas(time)[0], *canvases.aligned(canvas(time), others))]
+        signals = np.empty((rows := len(canvas(time)[0]) // 2, 0), np.float32)
+        if given.first_field is not None:
+            signals = field_signals(settings, ratio, (given.first_field + time) % 2, rows)
         # Some lie on the picture's edge. All keep to the grid of cells.
         corners = random.integers(-16, np.subtract(SIZE[::-1], SIDE - 16), (_CANDIDATES, 2)) // 2 * 2
         places = [
@@ -66,4 +75,5 @@ def _patches(
         )
         for k in random.choice(_CANDIDATES, _PER_FRAME, replace=False, p=chances / chances.sum()):
             patch = np.array([plane[places[k]] for plane in planes])
-            yield patch, present, original[time][places[k]].copy(), 1.5 / chances[k]
+            told = signals[(BORDER + places[k][0].start) // 2 :][:CELLS]
+            yield patch, present, told, original[time][places[k]].copy(), 1.5 / chances[k]

@@ -5,17 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scripts.fitting.merge_model import MergeShape, initial
+from scripts.fitting.merge_model import MergeShape, initial, with_signals
 from vidshear.temporal import merge_compiled, merge_definition
 from vidshear.temporal.canvas import canvas_planes
 
 SHAPES = MergeShape(8, 8, 4, 16, 1), MergeShape(4, 12, 8, 8, 4, 0)
 
 
-def busy_model(shape):
+def busy_model(shape, signals):
     """Every part of it matters to the result."""
     random = np.random.default_rng(0)
-    model = initial(shape, random)
+    model = with_signals(initial(shape, random), signals)
     model.numbers[:] += 0.1 * random.standard_normal(len(model.numbers))
     model.matrices["features"][:] -= model.matrices["features"].mean(0)
     return model
@@ -26,14 +26,16 @@ def busy_model(shape):
     size=st.tuples(st.integers(1, 80), st.sampled_from([1, 2, 31, 96, 367, 368, 369, 800])),
     distances=st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple),
     shape=st.sampled_from(SHAPES),
+    told=st.sampled_from([0, 4]),
     level=st.sampled_from([0, 30000, 61000]),
 )
-def test_twins_match(dtype, depth, size, distances, shape, level):
+def test_twins_match(dtype, depth, size, distances, shape, told, level):
     random = np.random.default_rng(size)
     planes = level + random.integers(4000, size=(1 + len(distances), *canvas_planes(size)[0][0]))
     own, others = planes[0].astype(np.uint16), planes[1:].astype(np.uint16)
+    signals = random.uniform(-1, 1, (len(own) // 2, told)).astype(np.float32)
     outputs = np.zeros((2, *size), dtype)
     for engine, output in zip((merge_compiled, merge_definition), outputs, strict=True):
-        engine.Merger(busy_model(shape))(own, others, distances, depth, output)
+        engine.Merger(busy_model(shape, told))(own, others, distances, signals, depth, output)
     difference = np.abs(np.subtract(*outputs, dtype=float))
     assert difference.max() <= 1 and difference.sum() <= 1 + difference.size * 2**depth / 1e5

@@ -11,7 +11,7 @@ from vidshear.temporal.merge_definition import Merger
 
 
 def test_the_error_and_every_gradient_match():
-    model, random, distances = busy_model(MergeShape(8, 8, 4, 16, 2)), np.random.default_rng(0), (1, 2, 7)
+    model, random, distances = busy_model(MergeShape(8, 8, 4, 16, 2), 4), np.random.default_rng(0), (1, 2, 7)
     side = 2 * CELLS
     planes = (random.integers(3000, size=(side, side)) + random.integers(900, size=(4, side, side))).astype(
         "u2"
@@ -19,14 +19,18 @@ def test_the_error_and_every_gradient_match():
     original, patches = (planes[0] >> 8).astype(np.uint8), Patches(model)
     bordered, kept = np.pad(planes, [(0,), (BORDER,), (BORDER,)]), 2 * patches.reach
 
+    signals = random.uniform(-1, 1, (CELLS + BORDER, 4)).astype(np.float32)
+
     def error(change):
         before, output = model.numbers.copy(), np.empty((side, side), np.float32)
         model.numbers[:] += change
-        Merger(model)(bordered[0], bordered[1:], distances, 8, output)
+        Merger(model)(bordered[0], bordered[1:], distances, signals, 8, output)
         model.numbers[:] = before
         return np.square(output - original, dtype=float)[kept:-kept, kept:-kept].mean()
 
-    assert patches.error(planes, distances, original, 1) == pytest.approx(error(0), rel=1e-4)
+    assert patches.error(planes, distances, signals[BORDER // 2 :], original, 1) == pytest.approx(
+        error(0), rel=1e-4
+    )
     for name, part in model.split(patches.gradient).items():
         change = np.zeros_like(model.numbers)
         model.split(change)[name][:] = 2e-3 * part / np.linalg.norm(part)

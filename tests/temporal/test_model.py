@@ -6,7 +6,12 @@ from vidshear.temporal.model import Model
 from vidshear.upscale.settings import SOURCE_CLASSES, USUAL_NEIGHBOURS
 from vidshear.upscale.tuned import fitted_text, schedule_name
 
-NAMES = [schedule_name(p, s, r) for p in USUAL_NEIGHBOURS for s in SOURCE_CLASSES for r in (1.5, 2)]
+NAMES = [
+    schedule_name(p, s, r)
+    for p in USUAL_NEIGHBOURS
+    for s in (*SOURCE_CLASSES, "interlaced")
+    for r in (1.5, 2)
+]
 
 
 @pytest.mark.parametrize("name", NAMES)

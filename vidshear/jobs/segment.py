@@ -130,4 +130,11 @@ def _source_frames(
             if not (is_context or info.alpha_matters or is_opaque(planes[-1], picture.depth)):
                 report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
             planes, picture = planes[:-1], dataclasses.replace(picture, alpha=False)
-        yield Frame(planes, picture, begins - zero, ends - begins, is_context, frame.stands_alone)
+        yield dataclasses.replace(
+            frame,
+            planes=planes,
+            picture=picture,
+            pts=begins - zero,
+            duration=ends - begins,
+            is_context=is_context,
+        )

@@ -22,7 +22,13 @@ class Merger:
         self._programme = functools.cache(functools.partial(programme, model, pitch=_PITCH))
 
     def __call__(
-        self, own: np.ndarray, aligned: np.ndarray, distances: tuple[int, ...], depth: int, output: np.ndarray
+        self,
+        own: np.ndarray,
+        aligned: np.ndarray,
+        distances: tuple[int, ...],
+        signals: np.ndarray,
+        depth: int,
+        output: np.ndarray,
     ) -> None:
         steps, places, rows, reach = self._programme(distances)
         assert max(reach) < BORDER // 2
@@ -35,6 +41,17 @@ class Merger:
             length = -(-(sum(reach) + (part.shape[1] + 1) // 2) // RUN) * RUN
             first = left // 2 - reach[0]
             merge_strip(
-                own, aligned, first, length, steps, places, reach, self._numbers, memory, depth, strip
+                own,
+                aligned,
+                signals,
+                first,
+                length,
+                steps,
+                places,
+                reach,
+                self._numbers,
+                memory,
+                depth,
+                strip,
             )
             part[:] = strip[:height, 2 * reach[0] : 2 * reach[0] + part.shape[1]]

@@ -62,9 +62,18 @@ class Merger:
         self._weights = model.matrices
 
     def __call__(
-        self, own: np.ndarray, aligned: np.ndarray, distances: tuple[int, ...], depth: int, output: np.ndarray
+        self,
+        own: np.ndarray,
+        aligned: np.ndarray,
+        distances: tuple[int, ...],
+        signals: np.ndarray,
+        depth: int,
+        output: np.ndarray,
     ) -> None:
-        """`own` and each of `aligned` are a canvas's first plane. `output` gets code values of this depth."""
+        """Fill `output` with code values of this depth.
+
+        `own` and each of `aligned` are like a canvas's first plane. `signals` are for each row of its cells.
+        """
         height, width = output.shape
         for top in range(0, height, _BAND_ROWS):
             rows = np.s_[top : top + _BAND_ROWS + 2 * BORDER]
@@ -73,7 +82,9 @@ class Merger:
                 (distance, _cells(other[rows] / np.float32(CODE_VALUE) - picture))
                 for distance, other in zip(distances, aligned, strict=True)
             ]
-            cells = network.merged(Arrays(), self._weights, _cells(picture), differences)
+            told = signals[top // 2 :][: len(picture) // 2]
+            columns = [np.tile(column[:, None], picture.shape[1] // 2) for column in told.T]
+            cells = network.merged(Arrays(), self._weights, _cells(picture), differences, columns)
             for (y, x), samples in zip(PHASES, cells, strict=True):
                 picture[y::2, x::2] = samples * 2 ** (depth - 8)
             if output.dtype.kind == "u":

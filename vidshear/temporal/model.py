@@ -34,6 +34,11 @@ class Model:
     def matrices(self) -> dict[str, np.ndarray]:
         return self.split(self.numbers)
 
+    @property
+    def signal_count(self) -> int:
+        """How many numbers it is told about each row of cells."""
+        return self.shapes.get("context_signals", (0,))[0]
+
     def to_json(self) -> str:
         matrices = {
             name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()

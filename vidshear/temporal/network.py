@@ -43,11 +43,19 @@ def merged(
     weights: dict[str, np.ndarray],
     own: Sequence[Channel],
     differences: Sequence[tuple[int, Sequence[Channel]]],
+    signals: Sequence[Channel],
 ) -> list[Channel]:
-    """The output's cells, from the frame's and from each aligned neighbour's distance and difference."""
+    """The output's cells, from the frame's and from each aligned neighbour's distance and difference.
+
+    `signals` tell what the picture cannot, such as which rows of a field are real.
+    """
+    for_context, for_entry = (
+        do.convolve(signals, weights[name]) if signals else None
+        for name in ("context_signals", "entry_signals")
+    )
     features = do.convolve(_samples(do, own, range(-2, 4)), weights["features"])
-    bands, own_shares = _blended(do, weights, features, differences)
-    bands = _mixed(do, weights, features, bands, own_shares)
+    bands, own_shares = _blended(do, weights, features, differences, for_context)
+    bands = _mixed(do, weights, features, bands, own_shares, for_entry)
     # Each cell's bands spread over 4x4 samples, so the 2x2 samples at a corner between four cells sum them.
     around = [do.shifted(band, *cell) for cell in PHASES for band in bands]
     corner = do.convolve(around, weights["synthesis"], plus=_samples(do, own, range(1, 3)))
@@ -64,13 +72,14 @@ def _blended(
     weights: dict[str, np.ndarray],
     features: list[Channel],
     differences: Sequence[tuple[int, Sequence[Channel]]],
+    signalled: list[Channel] | None,
 ) -> tuple[list[Channel], list[Channel]]:
     """Each band's weighted mean difference, and the frame's own share in it.
 
     A neighbour counts where its difference is small enough to be aliasing or coding error.
     """
     count = weights["analysis"].shape[1]
-    context = do.convolve([do.level(feature) for feature in features], weights["context"])
+    context = do.convolve([do.level(feature) for feature in features], weights["context"], plus=signalled)
     gate_in, gate_out = weights["gate_in"], weights["gate_out"]
     all_bands, all_gates = [], []
     for distance, difference in differences:
@@ -91,6 +100,7 @@ def _mixed(
     features: list[Channel],
     bands: list[Channel],
     own_shares: list[Channel],
+    signalled: list[Channel] | None,
 ) -> list[Channel]:
     """Adds a correction in proportion to the local contrast, so that flat areas stay as they are."""
     both = features + bands
@@ -101,7 +111,7 @@ def _mixed(
     inputs = [*(do.dot([part], [inverse]) for part in both), do.level(contrast), *own_shares][
         : len(entry) - 1
     ]
-    hidden = do.convolve(inputs, entry[:-1], entry[-1], bounds=UNIT)
+    hidden = do.convolve(inputs, entry[:-1], entry[-1], signalled, UNIT)
     for filters, inner in zip(weights["spread"], weights["inner"], strict=True):
         near = [do.spread(*pair) for pair in zip(hidden, filters, strict=True)]
         hidden = do.convolve(near, inner[:-1], inner[-1], hidden, UNIT)

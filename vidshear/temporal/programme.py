@@ -15,7 +15,7 @@ from vidshear.temporal.network import FREE, Bounds
 ZERO, ONE = (
     0,
     1,
-)  # the numbers of the constant channels; those of the frame's and the neighbours' cells follow
+)  # the numbers of the constant channels; those of the sources follow
 NO_BIAS = -1
 _RING_SIZES = (1, 2, 3, 4, 6, 12)  # so that the rings are all back at their start within 12 rows
 
@@ -56,9 +56,10 @@ class Recording:
     def of(cls, model: Model, distances: Sequence[int]) -> "Recording":
         self = cls()
         own, *others = (self._new(4, []) for _ in range(1 + len(distances)))
-        self.sources = sum(others, own)
+        signals = self._new(model.signal_count, [])
+        self.sources = sum(others, own) + signals
         places = model.split(np.arange(len(model.numbers)))
-        self.results = network.merged(self, places, own, list(zip(distances, others, strict=True)))
+        self.results = network.merged(self, places, own, list(zip(distances, others, strict=True)), signals)
         return self
 
     def reach(self, taps: Sequence[Tap]) -> tuple[int, int]:

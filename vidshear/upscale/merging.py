@@ -3,12 +3,14 @@
 The merge works on the first stage's grid, where aliases can be told apart. Any further stages follow it.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from vidshear.kernels.temporal.layout import BORDER
 from vidshear.temporal import motion
 from vidshear.temporal.canvas import Canvas, Shape, inside
 from vidshear.temporal.model import Model
@@ -17,6 +19,9 @@ from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.settings import TUNED_PRESETS, Settings
 
 _CORRECTIONS = {"balanced": 1, "best": 2}  # of each motion vector
+# One merge serves the fields of every source class, and is told how much coding error there is.
+INTERLACED = "interlaced"
+_CODING_ERROR = {"clean": -1.0, "soft": -1.0, "light": 0.0, "compressed": 0.5, "heavy": 1.0}
 
 Neighbours = Sequence[tuple[int, Canvas]]  # each with its distance in frames
 
@@ -26,17 +31,35 @@ def canvas_shape(source_size: Size, ratio: float) -> Shape:
 
 
 def first_schedule(settings: Settings, ratio: float) -> str:
-    """At 1.5x a pass costs most for each output sample, and on coded video the merge does much of its work."""
+    """At 1.5x a pass costs most for an output sample, and on coded video the merge does much of its work."""
     takes_fewer_passes = ratio == 1.5 and settings.source in tuned.COMPRESSED
     preset = TUNED_PRESETS[TUNED_PRESETS.index(settings.preset) - takes_fewer_passes]
     return tuned.schedule_name(preset, settings.source_class, ratio)
 
 
-def fitted_texts(settings: Settings, source_size: Size, size: Size) -> list[str]:
+def field_signals(settings: Settings, ratio: float, field: int, rows: int) -> np.ndarray:
+    """For each row of a canvas's cells: the phase of the real rows, the input's even or odd ones."""
+    centres = tuned.origin_of(settings.align, ratio) + (2 * np.arange(rows) + 0.5 - BORDER) / ratio
+    phases, error = np.pi * (centres - field), np.full(rows, _CODING_ERROR[settings.source_class])
+    return np.stack([np.cos(phases), np.sin(phases), error, error * np.cos(phases)], 1).astype(np.float32)
+
+
+def _merge_names(settings: Settings, ratio: float) -> list[str]:
+    """For whole frames, and for those made from one field."""
+    return [tuned.schedule_name(settings.preset, kind, ratio) for kind in (settings.source_class, INTERLACED)]
+
+
+def fitted_texts(settings: Settings, source_size: Size, size: Size, *, has_fields: bool) -> list[str]:
     """All the files that decide the result."""
-    merge, *later = tuned.schedule_names(settings, source_size, size)
-    schedules = first_schedule(settings, tuned.stage_ratios(source_size, size)[0]), *later
-    return [tuned.fitted_text("merges", merge), *(tuned.fitted_text("schedules", name) for name in schedules)]
+    ratio, later = (
+        tuned.stage_ratios(source_size, size)[0],
+        tuned.schedule_names(settings, source_size, size)[1:],
+    )
+    merges = (tuned.fitted_text("merges", name) for name in _merge_names(settings, ratio)[: 1 + has_fields])
+    return [
+        *merges,
+        *(tuned.fitted_text("schedules", name) for name in (first_schedule(settings, ratio), *later)),
+    ]
 
 
 class Canvases:
@@ -71,16 +94,26 @@ class MergingUpscaler:
             from vidshear.temporal import merge_definition as engine
         else:
             from vidshear.temporal import merge_compiled as engine
-        name = tuned.schedule_names(settings, source.size, size)[0]
-        self.canvases = Canvases(settings, source, tuned.stage_ratios(source.size, size)[0])
-        self._merge = engine.Merger(Model.from_json(tuned.fitted_text("merges", name), name))
+        self._settings, self._ratio = settings, tuned.stage_ratios(source.size, size)[0]
+        self.canvases = Canvases(settings, source, self._ratio)
+        self._merger = functools.cache(
+            lambda name: engine.Merger(Model.from_json(tuned.fitted_text("merges", name), name))
+        )
         self._chain, self._depth = tuned.tuned_upscaler(settings, source, size), source.depth
 
-    def merge(self, own: Canvas, neighbours: Neighbours, output: np.ndarray) -> None:
+    def merge(self, own: Canvas, neighbours: Neighbours, field: int | None, output: np.ndarray) -> None:
+        """`field` is as in `Frame`."""
+        merge, rows = (
+            self._merger(_merge_names(self._settings, self._ratio)[field is not None]),
+            len(own[0]) // 2,
+        )
+        signals = np.empty((rows, 0), np.float32)
+        if field is not None:
+            signals = field_signals(self._settings, self._ratio, field, rows)
         aligned = self.canvases.aligned(own, [canvas for _, canvas in neighbours])
         distances = tuple(distance for distance, _ in neighbours)
 
         def first_step(picture: np.ndarray, merged: np.ndarray) -> None:
-            self._merge(picture, aligned, distances, self._depth, merged)
+            merge(picture, aligned, distances, signals, self._depth, merged)
 
         tuned.Chain([first_step, *self._chain.steps[1:]], self._chain.sizes)(own[0], output)

@@ -77,10 +77,12 @@ def canvas_planes(settings: Settings, source_size: Size, size: Size) -> list[tup
 make_merger = lru_cache(maxsize=8)(merging.MergingUpscaler)
 
 
-def schedule_identity(settings: Settings, source: PictureFormat, size: Size) -> str:
+def schedule_identity(
+    settings: Settings, source: PictureFormat, size: Size, *, has_fields: bool = False
+) -> str:
     """Names the fitted numbers behind a video's plan, so that stored work can tell when they differ."""
     if merged_offsets(settings, source.size, size):
-        return tuned.digest(merging.fitted_texts(settings, source.size, size))
+        return tuned.digest(merging.fitted_texts(settings, source.size, size, has_fields=has_fields))
     if settings.preset not in TUNED_PRESETS:
         return ""
     names = tuned.schedule_names(settings, source.size, size)
@@ -108,7 +110,7 @@ def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> No
     if blank := [np.empty(*plane) for plane in canvas_planes(settings, source.size, size)]:
         merger = make_merger(settings, source, size)
         merger.canvases.fill(before[0], blank)
-        merger.merge(blank, [(1, blank)], after[0])
+        merger.merge(blank, [(1, blank)], None, after[0])
     plan.apply(before, after, first=bool(blank))
     with contextlib.suppress(OSError):
         _compiled_marker(settings, source, size).touch()

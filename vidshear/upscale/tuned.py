@@ -80,7 +80,7 @@ class Chain:
         self.steps[-1](source, output)
 
 
-def _origin(align: str, ratio: float) -> float:
+def origin_of(align: str, ratio: float) -> float:
     return 0.0 if align == "corner" else (1 / ratio - 1) / 2
 
 
@@ -94,7 +94,7 @@ def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -
 
     schedule = Schedule.from_json(fitted_text("schedules", name), name)
     schedule = schedule.in_units(gain * _code_values_per_unit(source, settings.source))
-    return refiner(schedule, _origin(settings.align, schedule.ratio), gain * source.peak)
+    return refiner(schedule, origin_of(settings.align, schedule.ratio), gain * source.peak)
 
 
 def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Chain:
@@ -106,7 +106,7 @@ def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Cha
         return Chain(steps, sizes[1:])
 
     reached = math.prod(ratios, start=1.0)
-    origin = _origin(settings.align, reached)
+    origin = origin_of(settings.align, reached)
     wanted = (
         Grid.between(before, after, settings.align) for before, after in zip(source.size, size, strict=True)
     )

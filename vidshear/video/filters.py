@@ -87,6 +87,24 @@ def deinterlaced(frames: Iterator[av.VideoFrame], every_frame: bool) -> Iterator
             yield from chain.push(frame)
 
 
+class Deinterlacer:
+    """Makes a whole frame of each field, from it and the frames on either side, whatever came earlier."""
+
+    def __init__(self) -> None:
+        self._held: tuple[av.VideoFrame | None, str] = None, ""
+
+    def __call__(
+        self, before: av.VideoFrame | None, frame: av.VideoFrame, after: av.VideoFrame | None, order: str
+    ) -> list[av.VideoFrame]:
+        """`order` is tff, bff, or auto for what the frame's flag says. The earlier field comes first."""
+        if self._held[0] is not frame or self._held[1] != order:
+            self._chain = _Chain(frame, ("bwdif", f"mode=send_field:parity={order}:deint=all"))
+            for earlier in filter(None, (before, frame)):
+                list(self._chain.push(earlier))
+        self._held = after, order
+        return list(self._chain.push(after))
+
+
 def chroma_siting(frame: av.VideoFrame) -> str | None:
     """PyAV has no attribute for it, but the `showinfo` filter logs it."""
     chain = _Chain(frame, ("showinfo", "checksum=0"))

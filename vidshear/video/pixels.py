@@ -25,6 +25,8 @@ class Frame:
     duration: int
     is_context: bool = False  # outside the wanted range, and there only as a neighbour of those inside
     stands_alone: bool = False  # shown for so long that it neither has neighbours nor is one
+    field: int | None = None  # if it is made from one field: 0 where its even rows are the real ones, else 1
+    captions: bytes = b""  # closed captions, in the triplets of ATSC A/53
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ class Slots:
         layout, slot = self.layout, self.slots[number]
         make_merger(layout.settings, layout.source, layout.size).canvases.fill(slot.before[0], slot.canvas)
 
-    def finish(self, number: int, neighbours: Sequence[tuple[int, int]]) -> None:
+    def finish(self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None) -> None:
         """Fill a slot's output. Each neighbour is a distance in frames, and a slot whose canvas is filled."""
         (before, canvas, after), job = (
             self.slots[number],
@@ -85,7 +85,7 @@ class Slots:
         )
         if canvas:
             others = [(distance, self.slots[other].canvas) for distance, other in neighbours]
-            make_merger(*job).merge(canvas, others, after[0])
+            make_merger(*job).merge(canvas, others, field, after[0])
         make_plan(*job).apply(before, after, first=bool(canvas))
 
 

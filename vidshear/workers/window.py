@@ -47,12 +47,12 @@ def through_window(
     def finish(number: int) -> None:
         while refining and refining[0][0] <= number + reach:
             refining.popleft()[1]()
-        if not results[number % count].is_context:
+        if not (frame := results[number % count]).is_context:
             others = (number + offset for offset in offsets)
             neighbours = [
                 (abs(n - number), n % count) for n in others if are_neighbours(*sorted((n, number)))
             ]
-            finishing.append((number, start(Slots.finish, number % count, neighbours)))
+            finishing.append((number, start(Slots.finish, number % count, neighbours, frame.field)))
 
     def finished(last: int) -> Iterator[Frame]:
         while finishing and finishing[0][0] <= last:

@@ -31,13 +31,18 @@ def _prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
 def read_cells(
     own: np.ndarray,
     aligned: np.ndarray,
+    signals: np.ndarray,
     at: int,
     places: np.ndarray,
     memory: np.ndarray,
     to: int,
     length: int,
 ) -> None:
-    """One row of the frame's cells, and of each neighbour's difference from them."""
+    """One row of the frame's cells, of each neighbour's difference from them, and of each signal."""
+    for k in range(len(signals)):
+        start = to + places[4 * (1 + len(aligned)) + k]
+        for x in range(0, length, LANES):
+            write_samples(memory, start + x, splat(signals[k]))
     unit = splat(1 / CODE_VALUE)
     for half in range(2):
         start, even, odd = at + half * own.shape[1], to + places[2 * half], to + places[2 * half + 1]
@@ -68,6 +73,7 @@ def _write_pairs(
 def merge_strip(
     own: np.ndarray,
     aligned: np.ndarray,
+    signals: np.ndarray,
     left: int,
     length: int,
     steps: np.ndarray,
@@ -82,11 +88,12 @@ def merge_strip(
 
     The last strip reads on into the start of the next row, which is harmless.
     """
-    (back, ahead), results = reach, 4 * (1 + len(aligned))
+    (back, ahead), results = reach, 4 * (1 + len(aligned)) + signals.shape[1]
     scale, peak = splat(np.float32(1 << depth - 8)), np.float32((1 << depth) - 1)
     for count in range(back + len(strip) // 2 + ahead):
         places, y = all_places[count % len(all_places)], 2 * (count - back)
-        read_cells(own, aligned, (BORDER + y) * own.shape[1] + BORDER + 2 * left, places, memory, 0, length)
+        at = (BORDER + y) * own.shape[1] + BORDER + 2 * left
+        read_cells(own, aligned, signals[(BORDER + y) // 2], at, places, memory, 0, length)
         for number in range(len(steps)):
             run_step(steps[number], places, numbers, memory, length)
         for half in range(2 if y >= 2 * ahead else 0):
