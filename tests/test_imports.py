@@ -12,7 +12,7 @@ ROOT = Path(vidshear.__file__).parent
 # A folder or module may import from the rows below its own. Those that share a row are independent.
 LAYERS = [
     *("cli", "cli.flags", "lab.compare lab.evaluate lab.layers", "lab", "jobs", "workers", "stills"),
-    *("video.writing", "video.tracks", "video.reading", "video", "upscale"),
+    *("video.writing", "video.tracks", "video.reading", "video.fields", "video", "upscale"),
     *("shearlet.published shearlet.tuned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),
     *("filesystem", "errors"),

@@ -62,7 +62,7 @@ _COLUMNS = {
 @options.source_option
 @options.neighbours_option
 @options.align_option
-@options.deinterlace_option
+@options.treatment_options
 @options.encoding_options
 @options.overwrite_option
 @options.quiet_option

@@ -39,8 +39,14 @@ def method_of(preset: str, source: str | None, neighbours: int = 0) -> str:
 def summary(result: VideoResult) -> str:
     rate = (result.frames - result.resumed_frames) / max(result.seconds, 1e-3)
     took = f"{result.seconds:.1f} s" if result.seconds < 60 else format_time(result.seconds, 0)
+    found = [] if result.scan == "progressive" else [result.scan]
+    if result.deinterlaced_frames and not result.scan.startswith("interlaced"):
+        found.append(f"{count(result.deinterlaced_frames, 'frame')} deinterlaced")
+    if any(result.crop):
+        found.append(f"cropped by {':'.join(map(str, result.crop))}")
+    remark = f" ({'; '.join(found)})" if found else ""
     return (
-        f"{format_size(result.source_size)} to {format_size(result.size)} {result.codec}, "
+        f"{format_size(result.source_size)}{remark} to {format_size(result.size)} {result.codec}, "
         f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), "
         f"{method_of(result.preset, result.source, result.neighbours)}"
     )

@@ -12,7 +12,16 @@ from vidshear.cli.flags import options
 from vidshear.cli.messages import Status, complain, say, warn
 from vidshear.errors import SettingsError
 
-_ONLY_FOR_VIDEO = ("start", "duration", "codec", "crf", "encoder_options", "scheduler", "segment_frames")
+_ONLY_FOR_VIDEO = (
+    "crop",
+    "start",
+    "duration",
+    "codec",
+    "crf",
+    "encoder_options",
+    "scheduler",
+    "segment_frames",
+)
 
 
 @click.command(cls=options.Command, no_args_is_help=True)

@@ -109,7 +109,7 @@ def _judge(source: Path, output: Path, request: Request) -> Entry:
                     return Entry(source, None, "skipped", "a still picture")
             if is_finished:
                 return Entry(source, output, "skipped", "finished earlier")
-            with VideoReader(source, deinterlace=request.deinterlace) as reader:
+            with VideoReader(source, request.treatment) as reader:
                 form = choose_format(reader.info, container_for(output), request.encoding, request.target)
                 frames = stated_frames(reader, request.excerpt)
                 return Entry(source, output, "planned", None, reader.info.picture.size, form.size, frames)

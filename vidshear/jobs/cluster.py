@@ -17,7 +17,6 @@ from vidshear.jobs.request import Observer
 from vidshear.jobs.run import Run
 from vidshear.jobs.segment import FrameSource, Segment, encode_segment
 from vidshear.jobs.workspace import digest_of
-from vidshear.upscale.plan import schedule_identity
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.encoder import library_version
 from vidshear.workers.ring import upscale_here
@@ -100,9 +99,8 @@ class ClusterBackend:
 
     def submit(self, run: Run, segment: Segment) -> Future[Any]:
         plan = run.plan
-        schedule = schedule_identity(plan.settings, plan.info.picture, plan.form.size)
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
-        parcel = pickle.dumps((plan, segment, schedule, library_version()))
+        parcel = pickle.dumps((plan, segment, plan.schedule, library_version()))
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
         call, key = (
             "exec(task) or upscale_segment(python, version, parcel)",
@@ -160,8 +158,8 @@ def run_parcel(parcel: bytes) -> tuple[int, str | None]:
     if not os.path.isdir(segment.path.parent):
         return 0, f"cannot see {segment.path.parent}; {remedy}"
     try:
-        with VideoReader(plan.source_path, deinterlace=plan.request.deinterlace) as reader:
-            if schedule_identity(plan.settings, reader.info.picture, plan.form.size) != schedule:
+        with VideoReader(plan.source_path, plan.info) as reader:
+            if plan.schedule != schedule:
                 raise InputError("its schedules differ; install the same build of vidshear everywhere")
             return encode_segment(FrameSource(plan, reader, upscale_here), segment, cpus=1), None
     except VidshearError as error:

@@ -6,6 +6,7 @@ from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.settings import reach_of
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CODECS
+from vidshear.video.fields.pictures import FRAMES_HELD
 from vidshear.workers.ring import slot_layout
 
 _PROCESS_BYTES = 120 << 20
@@ -42,7 +43,10 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     scratch += layout.canvas_bytes * len(settings.offsets)  # the aligned neighbours
     return (
         _PROCESS_BYTES * (1 + workers)
-        + before * min(frames, _DECODER_FRAMES + 2 * reach_of(settings.offsets))
+        + before
+        * min(
+            frames, _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * reach_of(settings.offsets)
+        )
         + layout.slot_bytes * min(frames + 2 * reach_of(settings.offsets), layout.count)
         + scratch * min(frames, workers)
         + after * min(most, least + 3 * frames)

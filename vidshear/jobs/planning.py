@@ -19,6 +19,7 @@ from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
+from vidshear.video.treatment import BY_FLAGS
 from vidshear.video.writing.format import OutputFormat, choose_format
 
 
@@ -41,6 +42,11 @@ class VideoPlan:
     cuts: Cuts
     settings: Settings  # the request's, with the source class chosen
     form: OutputFormat
+
+    @property
+    def schedule(self) -> str:
+        has_fields = self.info.scan.mode != "off"
+        return schedule_identity(self.settings, self.info.picture, self.form.size, has_fields=has_fields)
 
 
 def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
@@ -77,7 +83,7 @@ def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
     """From the header alone, so it may be wrong."""
     info = reader.info
     if excerpt.is_whole and reader.demuxer.video.frames and "mov" in reader.demuxer.formats:
-        return reader.demuxer.video.frames * (1 if info.deinterlace == "off" else 2)
+        return round(reader.demuxer.video.frames * info.scan.pictures_per_frame)
     ends = [end for end in (info.length, excerpt.end) if end is not None]
     return max(0, round((min(ends) - excerpt.start) * info.rate)) if ends else None
 
@@ -104,16 +110,22 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     """All that decides a segment's content. Stored work is found by its hash, so its form must not change."""
     settings, form, status = plan.settings, plan.form, os.stat(plan.source_path)
     usual = dataclasses.asdict(PaperSettings())
-    source = dataclasses.replace(plan.info.picture, alpha=form.picture.alpha)
-    return ({"neighbours": len(settings.offsets)} if settings.offsets else {}) | {
+    scan, first_modes = plan.info.scan, {"off": "off"} | {new: old for old, new in BY_FLAGS.items()}
+    # What version 1 did not know is named only where it is used.
+    later = {
+        "neighbours": len(settings.offsets),
+        "crop": list(plan.info.crop) if any(plan.info.crop) else None,
+    }
+    return {key: value for key, value in later.items() if value} | {
         "input": {"digest": plan.source_digest, "modified": status.st_mtime_ns},
         "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
-        "deinterlace": plan.info.deinterlace,
+        "deinterlace": first_modes.get(scan.mode)
+        or [scan.mode, scan.kind, scan.first_field, scan.is_suspect],
         "method": [settings.preset, settings.source, settings.align, settings.engine],
         "paper": {
             key: value for key, value in dataclasses.asdict(settings.paper).items() if value != usual[key]
         },
-        "schedule": schedule_identity(settings, source, form.size),
+        "schedule": plan.schedule,
         "picture": [*form.size, form.layout.name, str(form.sample_aspect), str(form.time_base)],
         "encoder": [form.codec, dict(form.options)],
     }

@@ -1,17 +1,18 @@
 """What the user asks for, what they hear meanwhile and what they get. Light to import."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from vidshear.errors import SettingsError, check_choice
+from vidshear.errors import SettingsError
 from vidshear.jobs.output import PathLike
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
-from vidshear.video.codecs import DEINTERLACE_MODES, Encoding
+from vidshear.video.codecs import Encoding
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.treatment import Treatment
 
 # Twice x264's longest run between key frames, so that a joint seldom costs an extra one.
 SEGMENT_FRAMES = 500
@@ -25,7 +26,7 @@ class Request:
     settings: Settings
     target: Target
     encoding: Encoding
-    deinterlace: str
+    treatment: Treatment
     excerpt: Excerpt
     segment_frames: int
     overwrite: bool
@@ -42,6 +43,7 @@ def make_request(
     neighbours: int | None = None,
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
+    crop: str | Sequence[int] | None = None,
     start: str | float | None = None,
     duration: str | float | None = None,
     codec: str | None = None,
@@ -51,7 +53,6 @@ def make_request(
     segment_frames: int | None = None,
     overwrite: bool = False,
 ) -> Request:
-    check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
     segment_frames = SEGMENT_FRAMES if segment_frames is None else segment_frames
     if not isinstance(segment_frames, numbers.Integral) or segment_frames < FEWEST_SEGMENT_FRAMES:
         raise SettingsError(
@@ -61,7 +62,7 @@ def make_request(
         Settings(preset, source, align, engine, paper or PaperSettings(), neighbours),
         parse_target(size, scale),
         Encoding(codec, crf, lossless, encoder_options or {}),
-        deinterlace,
+        Treatment.typed(deinterlace, crop),
         Excerpt.typed(start, duration),
         int(segment_frames),
         overwrite,
@@ -103,3 +104,6 @@ class VideoResult:
     warnings: tuple[str, ...]
     damage: str | None  # what a truncated or damaged input lost
     neighbours: int = 0  # how many frames each was merged with, where the video has them
+    scan: str = "progressive"  # or "telecined film", or "interlaced, top field first" or "bottom field first"
+    deinterlaced_frames: int = 0  # made from one field
+    crop: tuple[int, int, int, int] = (0, 0, 0, 0)  # cut from the coded frames: top, bottom, left, right

@@ -85,6 +85,9 @@ class Run(abc.ABC):
             warnings=tuple(self._warnings),
             damage=f"{info.name}: {report.damage.describe(info.rate)}" if report.damage else None,
             neighbours=len(merged_offsets(plan.settings, info.picture.size, plan.form.size)),
+            scan=str(info.scan),
+            deinterlaced_frames=report.deinterlaced,
+            crop=(*info.crop,),
         )
 
     def _warn(self, *texts: str) -> None:
@@ -122,15 +125,6 @@ class WholeRun(Run):
         self._writer.close()
 
 
-def _as_it_began(plan: VideoPlan, workspace: Workspace) -> VideoPlan:
-    """The same command once meant no neighbours. Work begun so is finished so, unless a number is given."""
-    if plan.settings.neighbours is not None or not plan.settings.offsets:
-        return plan
-    alone = dataclasses.replace(plan, settings=dataclasses.replace(plan.settings, neighbours=0))
-    key = key_of(identity_of(alone))
-    return alone if workspace.stored_job(key).get("version") == 1 and workspace.holds_work(key) else plan
-
-
 class SegmentedRun(Run):
     """Keeps each segment in the workspace, takes over those of an interrupted run, and joins them."""
 
@@ -139,7 +133,6 @@ class SegmentedRun(Run):
         self._reader: VideoReader | None = None  # opened on demand, since many runs may wait for a cluster
         with self._open_writer(plan.source_path, 1) as trial:
             self._codec_header = trial.encoder.context.extradata or b""
-        self.plan = plan = _as_it_began(plan, workspace)
         identity = identity_of(plan)
         key = key_of(identity)
         with contextlib.suppress(KeyError, TypeError):
@@ -154,15 +147,13 @@ class SegmentedRun(Run):
         self._warn(*trial.warnings)
         if stored:
             self._notice(f"resuming, with {len(stored)} of {len(self._segments)} segments done")
-            if plan.settings.neighbours != plan.request.settings.neighbours:
-                self._notice("an earlier release began it, so it is finished without neighbouring frames")
         elif workspace.holds_other_work(key):
             self._warn("an interrupted run had another input or other settings, so this starts afresh")
         self.advance(self._resumed)
 
     def encode(self, segment: Segment, upscale: FrameUpscaler) -> None:
         plan = self.plan
-        self._reader = self._reader or VideoReader(self.job.source_path, deinterlace=plan.request.deinterlace)
+        self._reader = self._reader or VideoReader(self.job.source_path, plan.info)
         encode_segment(FrameSource(plan, self._reader, upscale, self.advance), segment, usable_cpus())
 
     def finish(self, began: float) -> VideoResult:

@@ -16,6 +16,7 @@ from vidshear.jobs.output import check_output, make_folder
 from vidshear.jobs.planning import plan_video
 from vidshear.jobs.request import Job, Request, VideoResult
 from vidshear.jobs.run import Run, SegmentedRun, WholeRun
+from vidshear.jobs.version1 import plan_as_begun
 from vidshear.jobs.workspace import Workspace
 from vidshear.video.codecs import PIPE
 from vidshear.video.log import as_input_errors
@@ -43,13 +44,14 @@ def _prepare(job: Job, request: Request, backend: Backend, resources: contextlib
     if job.makes_folder:
         make_folder(Path(job.output_path).parent)
     with contextlib.ExitStack() as reading:
-        reader = reading.enter_context(VideoReader(job.source_path, deinterlace=request.deinterlace))
+        reader = reading.enter_context(VideoReader(job.source_path, request.treatment))
         workspace = None
         if os.fspath(job.output_path) != PIPE:
             workspace = Workspace(job.output_path)
             resources.enter_context(finally_call(workspace.close))
             check_output(job.output_path, [job.source_path], overwrite=request.overwrite)
-        plan = plan_video(reader, job, request, needs_segments=backend.needs_segments)
+        begun = workspace and not reader.demuxer.is_pipe and plan_as_begun(job, request, workspace)
+        plan = begun or plan_video(reader, job, request, needs_segments=backend.needs_segments)
         backend.admit(plan, job.observer)
         if workspace and plan.source_digest:
             return SegmentedRun(job, plan, workspace)

@@ -39,6 +39,7 @@ class Report:
     frames: int = 0
     damage: Damage = field(default_factory=Damage)
     warnings: list[str] = field(default_factory=list)
+    deinterlaced: int = 0
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -46,13 +47,16 @@ class Report:
 
     def add(self, later: "Report") -> None:
         self.frames += later.frames
+        self.deinterlaced += later.deinterlaced
         self.damage += later.damage
         for text in later.warnings:
             self.warn(text)
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "Report":
-        return cls(notes["frames"], Damage(**notes["damage"]), notes["warnings"])
+        return cls(
+            notes["frames"], Damage(**notes["damage"]), notes["warnings"], notes.get("deinterlaced", 0)
+        )
 
 
 @dataclass(frozen=True)
@@ -73,10 +77,11 @@ class FrameSource:
             for frame in frames:
                 write(frame)
                 report.frames += 1
+                report.deinterlaced += frame.field is not None
                 self.on_frame()
         report.damage = self.reader.damage
-        if self.reader.met_interlacing and plan.request.deinterlace == "auto":
-            report.warn("some later frames are interlaced and were left so; pass --deinterlace on")
+        for text in self.reader.warnings:
+            report.warn(text)
         return report
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from vidshear.errors import OutputError, SettingsError, VidshearError, naming
 from vidshear.filesystem import is_terminal
@@ -28,6 +28,7 @@ def upscale_video(
     neighbours: int | None = None,
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
+    crop: str | Sequence[int] | None = None,
     start: str | float | None = None,
     duration: str | float | None = None,
     codec: str | None = None,

@@ -22,7 +22,7 @@ import filelock
 from vidshear.errors import OutputError
 from vidshear.jobs.output import PathLike, destination, publish, remove, writing
 
-VERSION = 2  # a job of version 1 knew no neighbours
+VERSION = 2  # version 1 knew no neighbours and no crop, and deinterlaced by the flags
 SUFFIX = ".vidshear"
 _LONGEST_NAME = 255
 _SAMPLED_BYTES = 1 << 18
@@ -97,8 +97,16 @@ class Workspace:
     def segment_path(self, key: str, number: int) -> Path:
         return self.folder / f"{key}-{number:05}.segment"
 
-    def holds_work(self, key: str) -> bool:
-        return any(self.folder.glob(f"{key}-*.segment"))
+    def begun_in_version_1(self) -> dict[str, dict[str, Any]]:
+        """The identity of each such job that has segments, by its key."""
+        jobs = {
+            path.stem.removeprefix("job-"): job for path, job in self._jobs.items() if job.get("version") == 1
+        }
+        return {
+            key: job.get("identity", {})
+            for key, job in jobs.items()
+            if any(self.folder.glob(f"{key}-*.segment"))
+        }
 
     def holds_other_work(self, key: str) -> bool:
         return any(not path.name.startswith(key) for path in self.folder.glob("*.segment"))

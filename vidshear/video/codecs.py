@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from vidshear.errors import OutputError, SettingsError
 
 PIPE = "-"
-DEINTERLACE_MODES = ("auto", "on", "off")
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Codec:
     quicktime_tag: str | None = None  # where Apple's players refuse FFmpeg's default
     hdr10_keys: tuple[str, str] | None = None  # its parameters for the mastering display and the light levels
     hdr10_in_decimals: bool = False
+    caption_units: tuple[bytes, bytes] | None = None  # the arguments of `captions.with_captions`
     plays_hdr: bool = False  # on televisions and phones
 
 
@@ -48,6 +48,7 @@ CODECS = {
         # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
         threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),
         marks_aspect=True, hdr10_keys=("mastering-display", "cll"),
+        caption_units=(b"\x06", rb"[\x01\x21\x41\x61\x25\x45\x65]"),
     ),
     "hevc": Codec(
         # Without `info=0` the header names the CPU, and segments from different machines would differ.
@@ -56,6 +57,7 @@ CODECS = {
         takes_fractional_crf=True, parameters="x265-params", threads=lambda cpus: 0,
         thread_parameter=lambda cpus: f"pools={cpus}", frames_in_memory=(40, 160), marks_aspect=True,
         quicktime_tag="hvc1", hdr10_keys=("master-display", "max-cll"), plays_hdr=True,
+        caption_units=(b"\x4e\x01", rb"[\x00-\x3f]"),
     ),
     "av1": Codec(
         "libsvtav1", "mp4 mkv webm", {"preset": "8"}, aliases=("svtav1",),

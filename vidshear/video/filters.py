@@ -1,6 +1,5 @@
-"""The few jobs left to FFmpeg's filters: changing pixel format, deinterlacing and reading the siting."""
+"""The few jobs left to FFmpeg's filters: changing pixel format, deinterlacing and reading hidden flags."""
 
-import itertools
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -42,7 +41,7 @@ class _Chain:
                 return
 
 
-def _shape(frame: av.VideoFrame) -> tuple[object, ...]:
+def shape_of(frame: av.VideoFrame) -> tuple[object, ...]:
     return frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
 
 
@@ -57,9 +56,12 @@ class Converter:
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         # These two are only passed on, and the scaler refuses values that it does not know.
         frame.color_primaries = frame.color_trc = UNSPECIFIED
-        if _shape(frame) != self._shape:
-            self._shape, self._chain = _shape(frame), self._chain_for(frame)
+        if shape_of(frame) != self._shape:
+            self._shape, self._chain = shape_of(frame), self._chain_for(frame)
         return next(self._chain.push(frame))
+
+    def if_needed(self, frame: av.VideoFrame) -> av.VideoFrame:
+        return frame if Layout.named(frame.format.name) == self._layout else self(frame)
 
     def _chain_for(self, frame: av.VideoFrame) -> _Chain:
         colour = self._colour
@@ -74,19 +76,6 @@ class Converter:
         return _Chain(frame, ("scale", ":".join(options)), ("format", self._layout.name))
 
 
-def deinterlaced(frames: Iterator[av.VideoFrame], every_frame: bool) -> Iterator[av.VideoFrame]:
-    """One frame per field, with times in half ticks.
-
-    Unless `every_frame`, those not marked as interlaced pass once and untouched.
-    """
-    arguments = f"mode=send_field:deint={'all' if every_frame else 'interlaced'}"
-    for _, run in itertools.groupby(frames, _shape):
-        first = next(run)
-        chain = _Chain(first, ("bwdif", arguments))
-        for frame in itertools.chain([first], run, [None]):
-            yield from chain.push(frame)
-
-
 class Deinterlacer:
     """Makes a whole frame of each field, from it and the frames on either side, whatever came earlier."""
 
@@ -96,7 +85,7 @@ class Deinterlacer:
     def __call__(
         self, before: av.VideoFrame | None, frame: av.VideoFrame, after: av.VideoFrame | None, order: str
     ) -> list[av.VideoFrame]:
-        """`order` is tff, bff, or auto for what the frame's flag says. The earlier field comes first."""
+        """`order` is tff or bff. The earlier field comes first."""
         if self._held[0] is not frame or self._held[1] != order:
             self._chain = _Chain(frame, ("bwdif", f"mode=send_field:parity={order}:deint=all"))
             for earlier in filter(None, (before, frame)):
@@ -106,9 +95,18 @@ class Deinterlacer:
 
 
 def chroma_siting(frame: av.VideoFrame) -> str | None:
-    """PyAV has no attribute for it, but the `showinfo` filter logs it."""
+    return _shown(frame, "cl")
+
+
+def is_top_first(frame: av.VideoFrame) -> bool:
+    """By its flag."""
+    return _shown(frame, "i") != "B"
+
+
+def _shown(frame: av.VideoFrame, key: str) -> str | None:
+    """What PyAV has no attribute for, but the `showinfo` filter logs."""
     chain = _Chain(frame, ("showinfo", "checksum=0"))
     with captured_details() as messages:
         list(chain.push(frame))
-    match = re.search(r" cl:(\w+)", "".join(text for _, _, text in messages))
+    match = re.search(rf" {key}:(\w+)", "".join(text for _, _, text in messages))
     return match[1] if match else None

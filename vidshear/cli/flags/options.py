@@ -9,7 +9,8 @@ import click
 
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
 from vidshear.upscale.settings import ALIGNMENTS, ENGINES, OFFSETS, PRESETS, RIVALS, SOURCES, USUAL_NEIGHBOURS
-from vidshear.video.codecs import CODECS, DEINTERLACE_MODES
+from vidshear.video.codecs import CODECS
+from vidshear.video.treatment import DEINTERLACE_MODES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -17,7 +18,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _CODEC_NAMES = ", ".join(name for name in CODECS if name != "raw")
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
-    "Picture": "size scale preset source neighbours align engine deinterlace",
+    "Picture": "size scale preset source neighbours align engine deinterlace crop",
     "Excerpt": "start duration",
     "Encoding": "codec crf lossless encoder-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
@@ -105,8 +106,20 @@ neighbours_option = click.option(
 align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
 engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
 method_options = combine(preset_option, source_option, neighbours_option, align_option, engine_option)
-deinterlace_option = choice_option(
-    "--deinterlace", DEINTERLACE_MODES, "auto", "Make one frame of each field of interlaced video."
+treatment_options = combine(
+    choice_option(
+        "--deinterlace",
+        DEINTERLACE_MODES,
+        "auto",
+        "auto judges by the pictures. on, tff and bff make a frame of every field, film removes pulldown, "
+        "and off leaves the frames as they are.",
+        metavar="MODE",
+    ),
+    click.option(
+        "--crop",
+        metavar="T:B:L:R",
+        help="Cut so many pixels from the sides. auto cuts black bars; none ignores the file's own crop.",
+    ),
 )
 excerpt_options = combine(
     click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5."),
@@ -147,7 +160,7 @@ json_option = click.option(
 upscaling_options = combine(
     size_options,
     method_options,
-    deinterlace_option,
+    treatment_options,
     excerpt_options,
     encoding_options,
     workers_option,

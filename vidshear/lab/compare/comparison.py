@@ -10,7 +10,7 @@ from statistics import fmean
 
 import numpy as np
 
-from vidshear.errors import naming
+from vidshear.errors import SettingsError, naming
 from vidshear.jobs.output import PathLike
 from vidshear.jobs.request import Observer, Request
 from vidshear.lab.compare import estimate
@@ -30,6 +30,7 @@ from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.treatment import NO_CROP, Treatment
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.workers.limits import usable_cpus
 
@@ -94,8 +95,10 @@ class Comparison:
         parts = [f"{format_size(self.info.picture.size)} to {format_size(self.form.size)}"]
         if self.source:
             parts.append(f"source {self.source}")
-        if self.info.deinterlace != "off":
-            parts.append("deinterlaced")
+        if self.info.scan.kind != "progressive":
+            parts.append(str(self.info.scan))
+        if any(self.info.crop):
+            parts.append(f"cropped by {self.info.crop}")
         if self.info.picture.transfer != "sdr":
             parts.append("HDR shown as SDR")
         work = self.workload
@@ -119,11 +122,17 @@ def compare(
     context = max(reach_of(each.offsets) for each in candidates)
     with contextlib.ExitStack() as stack:
 
-        def opened(name: PathLike) -> VideoReader:
+        def opened(name: PathLike, treatment: Treatment) -> VideoReader:
             check_rereadable(name)
-            return stack.enter_context(VideoReader(name, deinterlace=request.deinterlace))
+            return stack.enter_context(VideoReader(name, treatment))
 
-        reader, reference = opened(path), None if reference_path is None else opened(reference_path)
+        reader, reference = opened(path, request.treatment), None
+        if reference_path is not None:
+            reference = opened(reference_path, Treatment())
+            if request.treatment.crop != NO_CROP and any(reader.info.crop):
+                raise SettingsError(
+                    f"{reference_path}: a reference cannot follow --crop; leave out one of them"
+                )
         info, length = reader.info, length_of(reader)
         form = _output_format(info, request, reference.info if reference else None)
         span = Span(estimate.run_length(form.size, len(times) or count), context)

@@ -46,7 +46,7 @@ class Original:
         from vidshear.video.reading.reader import VideoReader
 
         with VideoReader(self.path) as reader:
-            if reader.info.deinterlace != "off":
+            if reader.info.scan.kind == "interlaced":
                 warn(f"{self.path}: it is interlaced, so its deinterlaced frames serve as the originals")
             for frame in itertools.islice(reader.frames(), self.frame_limit):
                 yield Luma(frame.planes[0].copy(), frame.picture.depth, frame.stands_alone)

@@ -19,6 +19,7 @@ from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.residual import ResidualReader, track_tagged
+from vidshear.video.treatment import AS_CODED
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.limits import usable_cpus
@@ -55,7 +56,7 @@ def decode_layers(
         )
     check_rereadable(layered_path)
     with contextlib.ExitStack() as stack:
-        base = stack.enter_context(VideoReader(layered_path, deinterlace="off"))
+        base = stack.enter_context(VideoReader(layered_path, AS_CODED))
         name = base.info.name
         index, record = _residual_track(base)
         check_output(output_path, [layered_path], overwrite=overwrite)
@@ -125,7 +126,13 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
     tagged = colour.as_players_assume(record.pyramid.base.size)
     if container.suffix == "y4m":
         tagged = colour
-    info = dataclasses.replace(base, picture=record.pyramid.base, colour=tagged, rate=record.rate)
+    info = dataclasses.replace(
+        base,
+        picture=record.pyramid.base,
+        coded_size=record.pyramid.base.size,
+        colour=tagged,
+        rate=record.rate,
+    )
     form = choose_format(info, container, encoding, master.size)
     # The size is the master's again, so its tags mean what they did, even where they are missing.
     tags = {name: getattr(colour, name) for name in ("matrix", "primaries", "transfer")}

@@ -18,6 +18,7 @@ from vidshear.video.colour import BT709, UNSPECIFIED, Colour, is_standard_defini
 from vidshear.video.pixels import Frame, Layout
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.treatment import AS_CODED
 from vidshear.video.writing.format import OutputFormat, choose_format
 
 _SMALLEST_BASE_SIDE = 16  # x265's limit
@@ -43,7 +44,7 @@ class Master:
 
     def frames(self, on_damage: Callable[[str], None] = lambda text: None) -> Iterator[Frame]:
         picture = self.pyramid.master
-        with VideoReader(self.path, deinterlace="off") as reader:
+        with VideoReader(self.path, AS_CODED) as reader:
             for frame in itertools.islice(reader.frames(), self.frame_limit):
                 if frame.picture.size != picture.size:
                     raise InputError(f"{self.info.name}: its size changes midway; scale it to one size first")
@@ -92,13 +93,15 @@ def open_master(
     """The master and the warnings about it. Refuses one that the codec cannot hold as it is."""
     check_rereadable(path)
     # Deinterlacing would make a lossless stream differ from its master.
-    with VideoReader(path, deinterlace="off") as reader:
+    with VideoReader(path, AS_CODED) as reader:
         info, warnings = reader.info, list(reader.info.warnings)
-        next(reader.frames(), None)
-        if reader.met_interlacing:
+    with VideoReader(path) as reader:
+        if reader.info.scan.kind != "progressive":
             warnings.append(
                 "it is interlaced, and is coded as whole frames; deinterlace it first for a sound base"
             )
+        if any(reader.info.crop):
+            warnings.append("its crop is dropped, since the layers hold the whole of each frame")
     if info.alpha_matters:
         warnings.append("transparency is dropped, since the layers hold none")
     picture = dataclasses.replace(info.picture, alpha=False)

@@ -80,12 +80,12 @@ class DamageLog:
         """Forgets the faults so far: they lie outside the wanted range, or come from a seek."""
         self._faults, self._frames_since_fault = 0, math.inf
 
-    def note_frame(self, seconds: Fraction, frames_missing_after: int, fields: int) -> None:
+    def note_frame(self, seconds: Fraction, frames_missing_after: int, per_frame: float) -> None:
         self._frames_since_fault += 1
         if self._faults:
             self.damage += Damage(self._faults, float(seconds))
             self._faults = self._frames_since_fault = 0
-        if self._frames_since_fault < _FAULT_REACH * fields:
+        if self._frames_since_fault < _FAULT_REACH * per_frame:
             self.damage += Damage(lost_frames=max(0, frames_missing_after))
 
     def note_ending(self, ending: Damage) -> None:

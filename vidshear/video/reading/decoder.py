@@ -8,6 +8,7 @@ from fractions import Fraction
 import av
 
 from vidshear.video.log import captured_errors, errors_in, means
+from vidshear.video.pyav import fraction
 from vidshear.video.reading.demux import Demuxer
 
 _LONGEST_B_RUN = 16
@@ -29,6 +30,7 @@ class Decoder:
         if export_quantisers:
             self.context.options = {"export_side_data": "venc_params"}
         self.has_reordered_times = False
+        self.shapes: set[Fraction] = set()  # the pictures' width over their height, as they were to be shown
         self._last_packet_pts: int | None = None
 
     def _alpha_decoder(self) -> av.VideoCodecContext:
@@ -60,6 +62,10 @@ class Decoder:
             except av.FFmpegError:
                 self._damage_log.report()
                 return []
+        if frames and (context := self.context).height:
+            self.shapes.add(
+                Fraction(context.width, context.height) * (fraction(context.sample_aspect_ratio) or 1)
+            )
         complained = any(not means(text, "harmless") for _, text in errors_in(messages))
         self._damage_log.report(complained or any(frame.is_corrupt for frame in frames))
         return frames
@@ -114,3 +120,15 @@ def with_rising_times(
             frame.duration = step
         frame.pts = last = pts
         yield frame
+
+
+def until_the_next(frames: Iterator[av.VideoFrame]) -> Iterator[tuple[av.VideoFrame, int, int]]:
+    """Each with its time and its length. Stored lengths are often wrong, and serve only for the last."""
+    held: tuple[av.VideoFrame, int, int] | None = None
+    for frame in frames:
+        assert frame.pts is not None
+        if held:
+            yield held[0], held[1], frame.pts - held[1]
+        held = frame, frame.pts, frame.duration
+    if held:
+        yield held

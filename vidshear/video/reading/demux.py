@@ -16,19 +16,26 @@ from vidshear.video.reading.opening import display_name, is_cover, is_pipe, main
 # In these formats the clock may jump, since recordings are cut and joined without rewriting it.
 _SPLICED_FORMATS = {"mpegts", "mpeg", "hls"}
 _MOST_ERRORS_IN_A_ROW = 100
+# A VOB lists no tracks, and a subtitle's first line may come at any time. This keeps no packet meanwhile.
+_TO_THE_END = {"probesize": str(1 << 60), "analyzeduration": str(1 << 60), "fflags": "+nobuffer"}
 
 
 class Demuxer:
     """One input file or pipe."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, needs_all_tracks: bool = False) -> None:
         self.path = path
+        self._options: dict[str, str] = {}
         self.name = display_name(path)
         self.is_pipe = is_pipe(path)
         self.damage_log = DamageLog()
         # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
         self.listener: Callable[[av.Packet], None] | None = None
         self._open()
+        if needs_all_tracks and "mpeg" in self.formats and not self.is_pipe:
+            self.close()
+            self._options = _TO_THE_END
+            self._open()
 
     def __enter__(self) -> Self:
         return self
@@ -40,7 +47,7 @@ class Demuxer:
         self.container.close()
 
     def _open(self) -> None:
-        self.container, complaints = open_input(self.path)
+        self.container, complaints = open_input(self.path, **self._options)
         try:
             self.video = main_video(self.container, self.name)
         except BaseException:
@@ -49,7 +56,7 @@ class Demuxer:
         self.formats = set(self.container.format.name.split(","))
         self.may_jump = bool(self.formats & _SPLICED_FORMATS)
         self.origin = Fraction(self.container.start_time or 0, av.time_base)
-        self.has_jumped = False
+        self.has_jumped = self.has_unseen_tracks = False
         self.reached = Fraction(0)  # the latest end of any packet, in seconds
         self.video_bytes_end = 0
         self._is_at_start = True
@@ -139,6 +146,7 @@ class Demuxer:
                     packet = next(packets, None)
                 # PyAV raises IndexError at the end of a file in which a track began late.
                 except IndexError:
+                    self.has_unseen_tracks = True
                     packet = None
                 except av.FFmpegError:
                     self._new_faults += not errors_in_a_row

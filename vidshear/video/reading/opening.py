@@ -34,7 +34,7 @@ def is_pipe(path: str | os.PathLike[str]) -> bool:
     return os.fspath(path) == PIPE or not os.path.isfile(path)
 
 
-def open_input(path: str | os.PathLike[str]) -> tuple[InputContainer, list[str]]:
+def open_input(path: str | os.PathLike[str], **options: str) -> tuple[InputContainer, list[str]]:
     """Also gives the demuxer's complaints: opening reads some seconds, and they are not made again."""
     name = display_name(path)
     if os.fspath(path) == PIPE:
@@ -51,7 +51,7 @@ def open_input(path: str | os.PathLike[str]) -> tuple[InputContainer, list[str]]
                 # Opening decodes a frame or two, so the limit must hold from here on.
                 options={"max_pixels": str((MAX_SIDE + 64) ** 2)},
                 # The whitelist keeps playlists off the network; the pattern type keeps `%d` a name.
-                container_options={"protocol_whitelist": protocol, "pattern_type": "none"},
+                container_options={"protocol_whitelist": protocol, "pattern_type": "none", **options},
             )
         except av.FFmpegError as error:
             raise _refusal(path, reason(error, messages)) from error

@@ -1,6 +1,8 @@
 """The facts about a video that the output must keep, read from its first frame."""
 
+import dataclasses
 import itertools
+import math
 import statistics
 import struct
 from collections.abc import Iterator
@@ -11,25 +13,33 @@ import av
 import numpy as np
 
 from vidshear.errors import InputError
-from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.picture import PictureFormat, Size
+from vidshear.video.camcorders import recording_date
 from vidshear.video.colour import FULL, Colour, Hdr10
+from vidshear.video.fields.cadence import FILM, INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.filters import Converter, chroma_siting
 from vidshear.video.pixels import Layout, is_rgb, planes_of
-from vidshear.video.pyav import fraction
+from vidshear.video.pyav import fraction, memory_of
+from vidshear.video.reading import cropping
 from vidshear.video.reading.decoder import Decoder
 from vidshear.video.reading.demux import Demuxer
+from vidshear.video.reading.headers import container_crop
 from vidshear.video.reading.opening import check_size
-from vidshear.video.reading.sampling import sample_runs
-from vidshear.video.reading.truncation import stated_length
+from vidshear.video.reading.scanning import scan_of
+from vidshear.video.reading.truncation import next_part, stated_length
+from vidshear.video.treatment import BY_FLAGS, Crop, Treatment
 
 _HIGHEST_USUAL_RATE = 240
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
-_PROGRESSIVE_OR_UNKNOWN = (0, 1)
+_MOST_TICKS_A_SECOND = 1_000_000
+_CONVERSIONS = {
+    INTERLACED: "it is deinterlaced to one frame per field, since fields cannot be enlarged together",
+    FILM: "its pulldown is removed, so that each picture of the film comes once, at four fifths of the rate",
+}
 _NOT_CARRIED = {
     "DOVI_RPU_BUFFER": "Dolby Vision is reduced to its base layer, since the encoder cannot carry it",
     "DYNAMIC_HDR_PLUS": "HDR10+ is reduced to HDR10, since the encoder cannot carry it",
     "DYNAMIC_HDR_VIVID": "HDR Vivid is reduced to its base layer, since the encoder cannot carry it",
-    "A53_CC": "closed captions inside the video are dropped, since the encoder cannot carry them",
     "SPHERICAL": "the 360-degree tag is dropped, since the encoder cannot carry it",
     "STEREO3D": "the 3D tag is dropped, since the encoder cannot carry it",
     "ICC_PROFILE": "the ICC profile is dropped, since the encoder cannot carry it",
@@ -38,7 +48,7 @@ _NOT_CARRIED = {
 
 @dataclass(frozen=True)
 class VideoInfo:
-    """Describes the frames that a reader yields: planar YUV or grey, deinterlaced if need be."""
+    """Describes the frames that a reader yields: planar YUV or grey, whole pictures, and cropped."""
 
     name: str
     codec: str
@@ -51,7 +61,14 @@ class VideoInfo:
     rate: Fraction  # nominal: each frame has its own time
     length: Fraction | None  # in seconds, as the file states it
     has_times: bool
-    deinterlace: str  # "off", "on" for every frame, or "auto" for those marked as interlaced
+    first_time: Fraction  # of the first frame
+    scan: Scan
+    coded_size: Size
+    coded_shape: Fraction  # the first frame's, as `Decoder.shapes` has it
+    crop: Crop  # of the coded frames, in all
+    bars: Crop  # what was found to be black
+    recorded: str | None  # by a camcorder's clock
+    has_captions: bool
     from_rgb: bool
     alpha_matters: bool  # RGB formats and browsers' recordings often have one that is all opaque
     warnings: tuple[str, ...]
@@ -70,7 +87,7 @@ class VideoInfo:
         return round(Fraction(seconds) / self.time_base)
 
 
-def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
+def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoInfo:
     """Only peeks, so that a pipe loses nothing."""
     frame = next(decoder.decode(_first_packets(demuxer, _MOST_PACKETS_BEFORE_A_FRAME)), None)
     if frame is None:
@@ -81,10 +98,17 @@ def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
         raise InputError(f"{demuxer.name}: no frame of it can be decoded; {remedy}")
     size = frame.width, frame.height
     check_size(size, demuxer.name)
+    coded_shape = min(decoder.shapes, default=Fraction(*size))
     side_data = {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data.keys()}  # noqa: SIM118
     warnings = [text for kind, text in _NOT_CARRIED.items() if kind in side_data]
     if not next(_first_packets(demuxer, 1)).is_keyframe:
         warnings.append("it begins between key frames, so the frames before the first one cannot be decoded")
+
+    if following := next_part(demuxer):
+        warnings.append(
+            f"it is one part of a title that goes on in {following}; for the whole, join the parts first "
+            "with cat, or on Windows with copy /b"
+        )
 
     layout, from_rgb = Layout.nearest(frame.format), is_rgb(frame.format)
     colour, hdr10 = Colour.of(frame, chroma_siting(frame)), Hdr10.of(frame)
@@ -97,39 +121,77 @@ def describe(demuxer: Demuxer, decoder: Decoder, deinterlace: str) -> VideoInfo:
         if layout.alpha:
             alpha_matters = not is_opaque(planes_of(Converter(layout, colour)(frame))[-1], layout.depth)
 
-    if deinterlace == "auto" and not (frame.interlaced_frame or _is_interlaced_later(demuxer, decoder)):
-        deinterlace = "off"
-    if deinterlace != "off":
-        warnings.append("it is deinterlaced to one frame per field, since fields cannot be enlarged together")
-    fields = 1 if deinterlace == "off" else 2
     first_times = [packet.pts for packet in _first_packets(demuxer, 3)]
     has_times = frame.pts is not None and (len(first_times) == 1 or len(set(first_times)) > 1)
-    matrix = side_data.get("DISPLAYMATRIX")
+    matrix = struct.unpack_from("9i", side_data["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side_data else None
+    siting = colour.siting_offsets(layout.subsampling)
+    coded = PictureFormat(
+        size,
+        layout.depth,
+        layout.subsampling,
+        siting,
+        layout.alpha,
+        colour.range == FULL,
+        colour.transfer_name,
+    )
+    planar, first_time = Converter(layout, colour).if_needed, (frame.pts or 0) * demuxer.time_base
+    scan = scan_of(
+        demuxer, decoder, frame, planar, treatment.deinterlace, _nominal_rate(demuxer, decoder, has_times)
+    )
+    if scan.kind in _CONVERSIONS:
+        warnings.append(_CONVERSIONS[scan.kind])
+
+    stated = container_crop(demuxer, size)
+    crop, bars = Crop() if treatment.crop == "none" else stated, Crop()
+    if isinstance(treatment.crop, Crop):
+        crop = crop.plus(cropping.as_stored(treatment.crop, matrix))
+    elif treatment.crop == "auto":
+        bars = cropping.black_bars(demuxer, decoder, planar, coded, warnings)
+        crop = Crop(*map(max, crop, bars))
+    crop = cropping.checked(crop, coded, demuxer.name, warnings)
     return VideoInfo(
         name=demuxer.name,
         codec=decoder.codec_name,
-        picture=PictureFormat(
-            size,
-            layout.depth,
-            layout.subsampling,
-            colour.siting_offsets(layout.subsampling),
-            layout.alpha,
-            colour.range == FULL,
-            colour.transfer_name,
-        ),
+        picture=dataclasses.replace(coded, size=crop.size_of(size)),
         colour=colour,
         hdr10=hdr10,
-        sample_aspect=fraction(demuxer.video.sample_aspect_ratio) or Fraction(1),
-        display_matrix=struct.unpack_from("9i", matrix) if matrix else None,
-        time_base=demuxer.time_base / fields,
-        rate=_nominal_rate(demuxer, decoder, has_times) * fields,
+        sample_aspect=_sample_aspect(
+            demuxer, size, stated if treatment.crop != "none" else Crop(), coded_shape
+        ),
+        display_matrix=matrix,
+        time_base=_time_base(demuxer.time_base, scan),
+        rate=scan.rate,
         length=stated_length(demuxer),
         has_times=has_times,
-        deinterlace=deinterlace,
+        first_time=first_time,
+        scan=scan,
+        coded_size=size,
+        coded_shape=coded_shape,
+        crop=crop,
+        bars=bars,
+        recorded=recording_date(decoder.codec_name, memory_of(next(_first_packets(demuxer, 1)))),
+        has_captions="A53_CC" in side_data,
         from_rgb=from_rgb,
         alpha_matters=alpha_matters,
         warnings=tuple(warnings),
     )
+
+
+def _sample_aspect(demuxer: Demuxer, size: Size, crop: Crop, coded_shape: Fraction) -> Fraction:
+    """Matroska's display size is meant for the cropped picture, but muxers leave that of the whole in it."""
+    stated = fraction(demuxer.video.sample_aspect_ratio) or Fraction(1)
+    is_left_over = any(crop) and abs(stated * Fraction(*crop.size_of(size)) / coded_shape - 1) < 0.003
+    return coded_shape / Fraction(*size) if is_left_over and "matroska" in demuxer.formats else stated
+
+
+def _time_base(coded: Fraction, scan: Scan) -> Fraction:
+    """A whole fraction of the input's, fine enough for half a field wherever fields are likely."""
+    if scan.mode in BY_FLAGS.values():
+        return coded / 2
+    if scan.mode == "off" or (scan.kind == PROGRESSIVE and 1 / (scan.frame_rate * coded) >= 8):
+        return coded
+    exact = math.lcm(coded.denominator, (4 * scan.frame_rate).numerator)
+    return Fraction(1, exact) if exact <= _MOST_TICKS_A_SECOND else coded / 4
 
 
 def is_opaque(alpha: np.ndarray, depth: int) -> bool:
@@ -156,18 +218,3 @@ def _nominal_rate(demuxer: Demuxer, decoder: Decoder, has_times: bool) -> Fracti
         if claimed and (abs(claimed / measured - 1) < 0.1 if measured else claimed <= _HIGHEST_USUAL_RATE):
             return claimed
     return measured or Fraction(25)
-
-
-def _is_interlaced_later(demuxer: Demuxer, decoder: Decoder) -> bool:
-    """Broadcasts and discs switch between the two, and may open with a progressive title."""
-    suspect = (
-        demuxer.may_jump
-        or decoder.codec_name == "mpeg2video"
-        or demuxer.video.codec_context.field_order not in _PROGRESSIVE_OR_UNKNOWN
-    )
-    if demuxer.is_pipe or not suspect:
-        return False
-    with Demuxer(demuxer.path) as sampler:
-        key_frames = Decoder(sampler)
-        runs = (key_frames.decode(itertools.islice(run, 2)) for run in sample_runs(sampler))
-        return any(frame.interlaced_frame for run in runs for frame in run)

@@ -6,31 +6,30 @@ import itertools
 import os
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import Self
 
 import av
 
 from vidshear.errors import InputError
-from vidshear.video.filters import Converter, deinterlaced
-from vidshear.video.pixels import Frame, Layout, planes_of
+from vidshear.video.fields.cadence import PROGRESSIVE
+from vidshear.video.fields.pictures import STEPS_LOOKED_BACK, Timed, pictures
+from vidshear.video.filters import Converter
+from vidshear.video.pixels import Frame, Layout, planes_of, side_data_of
+from vidshear.video.reading.cropping import cropped, hides_something
 from vidshear.video.reading.damage import Damage
-from vidshear.video.reading.decoder import Decoder, with_rising_times
+from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.opening import check_size
-from vidshear.video.reading.probe import describe
-from vidshear.video.reading.truncation import ending_damage
+from vidshear.video.reading.probe import VideoInfo, describe
+from vidshear.video.reading.truncation import ending_damage, next_part
+from vidshear.video.treatment import Crop, Treatment
 
 # How far before its target each try at seeking aims. Some formats land late, or between key frames.
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
 _RUN_UP_BYTES, _RUN_UP_FRAMES = 16384, 8
+_SPLIT_FRAMES = 4  # at the end of one of a title's files, which the split may mar
 # A frame that lasts longer stands alone. This also bounds how far back in time a frame's neighbours lie.
 LONGEST_FRAME = Fraction(1, 4)
-
-
-class _Timed(NamedTuple):
-    frame: av.VideoFrame
-    pts: int
-    duration: int
 
 
 class VideoReader:
@@ -40,26 +39,31 @@ class VideoReader:
     the same time however it is reached.
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, deinterlace: str = "auto") -> None:
+    def __init__(self, path: str | os.PathLike[str], how: Treatment | VideoInfo | None = None) -> None:
+        """Given an earlier reader's `info`, it need not look the video over again."""
         self.demuxer = Demuxer(path)
         try:
             self.decoder = Decoder(self.demuxer, export_quantisers=self.demuxer.is_pipe)
-            self.info = describe(self.demuxer, self.decoder, deinterlace)
+            self.info = (
+                how
+                if isinstance(how, VideoInfo)
+                else describe(self.demuxer, self.decoder, how or Treatment())
+            )
         except BaseException:
             self.demuxer.close()
             raise
         self._log = self.demuxer.damage_log
-        self.met_interlacing = False
-        self._layout = Layout.of(self.info.picture)
-        self._convert = Converter(self._layout, self.info.colour)
-        self._fields = 1 if self.info.deinterlace == "off" else 2
-        self._source: Iterator[_Timed] = iter(())
-        self._next: _Timed | None = None
+        self.warnings: dict[str, None] = {}  # about the frames so far, in order
+        self._convert = Converter(Layout.of(self.info.picture), self.info.colour)
+        self._subticks = int(self.demuxer.time_base / self.info.time_base)
+        self._frame_ticks = float(1 / (self.info.scan.frame_rate * self.info.time_base))
+        self._is_split = bool(next_part(self.demuxer))
+        self._last_faults = 0  # met after the last frame
+        self._source: Iterator[Timed] = iter(())
+        self._next: Timed | None = None
         self._position: int | None = None
-        self._behind: collections.deque[_Timed] = collections.deque()  # the frames before `_next`
-        self._ahead: collections.deque[tuple[_Timed, int]] = (
-            collections.deque()
-        )  # after it, with their faults
+        self._behind: collections.deque[Timed] = collections.deque()  # the frames before `_next`
+        self._ahead: collections.deque[Timed] = collections.deque()  # and after it
 
     @property
     def damage(self) -> Damage:
@@ -94,6 +98,7 @@ class VideoReader:
             self._behind = collections.deque(maxlen=context)
             self._go_to(start and start - context * self.info.ticks(LONGEST_FRAME), seek)
         self._log.begin_range()
+        self.decoder.shapes.clear()
         last = self._position = None
         has_begun = False
         while (timed := self._next) and (end is None or timed.pts < end):
@@ -109,25 +114,25 @@ class VideoReader:
             last, self._next = timed, self._following()
         if last:
             self._note_faults(last._replace(duration=0))
-        if last and not self._next:
+        if last and not self._next and not self._is_split:
             times = (last.pts + last.duration) * self.info.time_base, last.duration * self.info.time_base
             self._log.note_ending(ending_damage(self.demuxer, *times, self._log.ends_badly))
+        if any(abs(shape / self.info.coded_shape - 1) > 0.03 for shape in self.decoder.shapes):
+            self._warn("its aspect ratio changes midway, and all of it gets the first one; cut it in two")
         if has_begun:
             yield from (self._as_planes(later, is_context=True) for later in self._peek(context))
         self._position = end
 
-    def _following(self) -> _Timed | None:
-        if not self._ahead:
-            return next(self._source, None)
-        timed, faults = self._ahead.popleft()
-        self._log.report(faults)
+    def _following(self) -> Timed | None:
+        """Frames are decoded well ahead, so their faults count only now."""
+        timed = self._ahead.popleft() if self._ahead else next(self._source, None)
+        self._log.report(timed.faults if timed else self._last_faults)
         return timed
 
-    def _peek(self, count: int) -> list[_Timed]:
-        """The next frames. Their faults belong to the range that they lie in."""
+    def _peek(self, count: int) -> list[Timed]:
         while len(self._ahead) < count - 1 and (timed := next(self._source, None)):
-            self._ahead.append((timed, self._log.withdraw()))
-        return [self._next, *(timed for timed, _ in self._ahead)][:count] if self._next else []
+            self._ahead.append(timed)
+        return [self._next, *self._ahead][:count] if self._next else []
 
     def _go_to(self, start: int | None, seek: bool) -> None:
         entered = start is not None and seek and self.info.has_times and self._seek(start)
@@ -146,8 +151,8 @@ class VideoReader:
 
     def _seek(self, start: int) -> bool:
         """Enter at a key frame from which the frames from `start` on decode as in a whole run."""
-        # The deinterlacer also needs the frame before.
-        latest = start if self._fields == 1 else (start - 1) // 2 - 1
+        looked_back = 0 if self.info.scan.mode == "off" else round(STEPS_LOOKED_BACK * self._frame_ticks)
+        latest = (start - looked_back) // self._subticks
         for margin in _SEEK_MARGINS:
             target = latest * self.demuxer.time_base - margin
             if target <= 0 or not self.demuxer.seek(target):
@@ -160,49 +165,72 @@ class VideoReader:
                 continue
             self._begin(itertools.chain([key], _without_leading(packets, key.pts)))
             # After a gradual refresh the first whole frame comes later than its key packet.
-            if self._next and self._next.pts <= latest * self._fields:
+            if self._next and self._next.pts <= latest * self._subticks:
                 return True
         return False
 
     def _begin(self, packets: Iterator[av.Packet]) -> None:
-        frames = self.decoder.with_sorted_times(self.decoder.decode(packets))
-        # With fields, `step` counts half ticks for a field, which equals whole ticks for a frame.
-        frames = with_rising_times(frames, self.info.step, self.demuxer.time_base)
-        self._source = self._field_by_field(frames) if self._fields == 2 else _until_the_next(frames)
+        self._source = pictures(self._coded_frames(packets), self.info.scan, self._frame_ticks)
         self._ahead.clear()
         self._next = self._following()
 
-    def _field_by_field(self, frames: Iterator[av.VideoFrame]) -> Iterator[_Timed]:
-        every_frame = self.info.deinterlace == "on"
-        # For each frame that the filter holds: its time and length in half ticks, and whether it has fields.
-        coming: list[tuple[int, int, bool]] = []
+    def _coded_frames(self, packets: Iterator[av.Packet]) -> Iterator[Timed]:
+        frames = self.decoder.with_sorted_times(self.decoder.decode(packets))
+        step = max(1, round(self._frame_ticks / self._subticks))
+        held: collections.deque[Timed] = collections.deque()
+        for frame, pts, duration in until_the_next(with_rising_times(frames, step, self.demuxer.time_base)):
+            start, end = self._in_ticks(pts), self._in_ticks(pts + duration)
+            captions = bytes(side_data_of(frame).get("A53_CC") or b"")
+            held.append(
+                Timed(self._convert.if_needed(frame), start, end - start, self._log.withdraw(), captions)
+            )
+            if len(held) > _SPLIT_FRAMES * self._is_split:
+                yield held.popleft()
+        self._last_faults = self._log.withdraw() * (not self._is_split)
+        yield from (timed._replace(faults=0) for timed in held)
 
-        def noted() -> Iterator[av.VideoFrame]:
-            for timed in _until_the_next(frames):
-                coming.append((2 * timed.pts, timed.duration, every_frame or timed.frame.interlaced_frame))
-                yield timed.frame
+    def _in_ticks(self, coded: int) -> int:
+        """Where fields set the rate, a time that its container rounded is put back on their grid."""
+        ticks, field = coded * self._subticks, self._frame_ticks / 2
+        if self.info.scan.kind == PROGRESSIVE or not field.is_integer() or 8 * self._subticks > field:
+            return ticks
+        error = (ticks - self.info.ticks(self.info.first_time) + int(field) // 2) % int(field) - int(
+            field
+        ) // 2
+        # Under a whole coded tick, so that times still rise.
+        return ticks - error if abs(error) < self._subticks else ticks
 
-        fields = deinterlaced(noted(), every_frame)
-        for first in fields:
-            pts, half, has_fields = coming.pop(0)
-            yield _Timed(first, pts, half)
-            # A progressive frame is shown twice, which keeps the rate steady.
-            yield _Timed(next(fields, first) if has_fields else first, pts + half, half)
+    def _warn(self, text: str) -> None:
+        self.warnings[text] = None
 
-    def _note_faults(self, timed: _Timed) -> None:
+    def _note_faults(self, timed: Timed) -> None:
         missing = round(timed.duration / self.info.step) - 1
-        self._log.note_frame(timed.pts * self.info.time_base, missing, self._fields)
+        self._log.note_frame(timed.pts * self.info.time_base, missing, self.info.scan.pictures_per_frame)
 
-    def _as_planes(self, timed: _Timed, is_context: bool = False) -> Frame:
-        frame, picture = timed.frame, self.info.picture
-        self.met_interlacing |= frame.interlaced_frame and not is_context
-        if (size := (frame.width, frame.height)) != picture.size:
-            check_size(size, self.info.name)
-            picture = dataclasses.replace(picture, size=size)
-        if Layout.named(frame.format.name) != self._layout:
-            frame = self._convert(frame)
-        stands_alone = timed.duration > self.info.ticks(LONGEST_FRAME)
-        return Frame(planes_of(frame), picture, timed.pts, timed.duration, is_context, stands_alone)
+    def _as_planes(self, timed: Timed, is_context: bool = False) -> Frame:
+        info, frame = self.info, timed.frame
+        planes, picture, crop = planes_of(frame), info.picture, info.crop
+        if (size := (frame.width, frame.height)) != info.coded_size:
+            check_size(size, info.name)
+            crop = crop.scaled(info.coded_size, size).in_steps(picture.subsampling or (1, 1))
+            crop = crop if min(crop.size_of(size)) > 0 else Crop()
+            picture = dataclasses.replace(picture, size=crop.size_of(size))
+        elif any(info.bars) and not is_context and hides_something(planes[0], picture, info.bars):
+            self._warn(
+                "something shows for a while in the bars that were cut; give --crop by hand to keep it"
+            )
+        if timed.field is not None and info.scan.kind == PROGRESSIVE and not is_context:
+            self._warn("parts of it are interlaced, and are deinterlaced to one frame per field")
+        return Frame(
+            cropped(planes, picture, crop) if any(crop) else planes,
+            picture,
+            timed.pts,
+            timed.duration,
+            is_context,
+            stands_alone=timed.duration > info.ticks(LONGEST_FRAME),
+            field=None if timed.field is None else (timed.field + crop.top) % 2,
+            captions=timed.captions,
+        )
 
 
 def _skip_run_up(packets: Iterator[av.Packet]) -> None:
@@ -216,15 +244,3 @@ def _skip_run_up(packets: Iterator[av.Packet]) -> None:
 def _without_leading(packets: Iterator[av.Packet], key_pts: int) -> Iterator[av.Packet]:
     """In an open GOP, the frames shown before the key frame need the GOP before."""
     return itertools.dropwhile(lambda packet: packet.pts is not None and packet.pts < key_pts, packets)
-
-
-def _until_the_next(frames: Iterator[av.VideoFrame]) -> Iterator[_Timed]:
-    """Each frame lasts until the next begins; stored lengths are often wrong, and serve only for the last."""
-    held: _Timed | None = None
-    for frame in frames:
-        assert frame.pts is not None
-        if held:
-            yield held._replace(duration=frame.pts - held.pts)
-        held = _Timed(frame, frame.pts, frame.duration)
-    if held:
-        yield held

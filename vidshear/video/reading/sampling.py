@@ -13,7 +13,7 @@ _FEWEST_PLACES, _MOST_PLACES = 3, 9
 _SECONDS_PER_PLACE = 10
 
 
-def sample_runs(demuxer: Demuxer) -> Iterator[Iterator[av.Packet]]:
+def sample_runs(demuxer: Demuxer, places: int | None = None) -> Iterator[Iterator[av.Packet]]:
     """Runs of video packets, each from another key frame; take as much of each as you need.
 
     A pipe has one run, which is only peeked at.
@@ -22,7 +22,7 @@ def sample_runs(demuxer: Demuxer) -> Iterator[Iterator[av.Packet]]:
         yield demuxer.of_video(demuxer.peek())
         return
     length = stated_length(demuxer) if demuxer.video.start_time is not None else None
-    places = min(_FEWEST_PLACES + int((length or 0) / _SECONDS_PER_PLACE), _MOST_PLACES)
+    places = places or min(_FEWEST_PLACES + int((length or 0) / _SECONDS_PER_PLACE), _MOST_PLACES)
     size, seen = os.path.getsize(demuxer.path), set()
     for place in range(places):
         least_position = 0

@@ -1,6 +1,7 @@
 """Tells whether an input is cut short."""
 
 import os
+import re
 from fractions import Fraction
 from typing import BinaryIO
 
@@ -31,6 +32,15 @@ def stated_length(demuxer: Demuxer) -> Fraction | None:
         if demuxer.formats & {"matroska", "flv"} and length > demuxer.origin
         else length
     )
+
+
+def next_part(demuxer: Demuxer) -> str | None:
+    """A DVD's title is split into files of a gigabyte, in the middle of a frame. Part 0 is its menu."""
+    folder, name = os.path.split(os.fspath(demuxer.path))
+    if not (match := re.fullmatch(r"(VTS_\d\d_)([1-8])(\.VOB)", name, re.IGNORECASE)):
+        return None
+    following = f"{match[1]}{int(match[2]) + 1}{match[3]}"
+    return following if os.path.isfile(os.path.join(folder, following)) else None
 
 
 def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction, ended_badly: bool) -> Damage:

@@ -34,7 +34,7 @@ class Feed:
         has_edit_lists: bool,
         may_seek: bool,
     ) -> None:
-        self._source, self._routes, self._excerpt, self._mux = source, routes, excerpt, mux
+        self.source, self._routes, self._excerpt, self._mux = source, routes, excerpt, mux
         self._lead_in = _LEAD_IN if has_edit_lists else 0
         self._waiting: collections.deque[av.Packet] = collections.deque()
         self._read_to = excerpt.start - _SLACK
@@ -49,7 +49,7 @@ class Feed:
     def write_until(self, seconds: Fraction) -> None:
         """Write what is due by that time of the output."""
         while (
-            not self._source.is_pipe and not self._is_done and self._read_to <= seconds + self._excerpt.start
+            not self.source.is_pipe and not self._is_done and self._read_to <= seconds + self._excerpt.start
         ):
             self._read_one()
         while self._waiting and (packet_time(self._waiting[0]) or 0) <= seconds:
@@ -66,14 +66,14 @@ class Feed:
 
     def _read_one(self) -> None:
         end = self._excerpt.end
-        slack = 2 if self._source.is_pipe else _SLACK
-        self._is_done = next(self._source.packets(), None) is None or (
+        slack = 2 if self.source.is_pipe else _SLACK
+        self._is_done = next(self.source.packets(), None) is None or (
             end is not None and self._read_to > end + slack
         )
 
     def _take(self, packet: av.Packet) -> None:
         index = stream_of(packet).index
-        if index == self._source.video.index:
+        if index == self.source.video.index:
             self._read_to = packet_time(packet) or self._read_to
         if index not in self._routes:
             return

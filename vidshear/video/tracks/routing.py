@@ -15,8 +15,10 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import open_to_write, stream_of
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.opening import is_cover
+from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.tracks.converters import Recoder, SoundRecoder, TextRecoder, VideoRecoder
-from vidshear.video.tracks.tags import copy_track_tags
+from vidshear.video.tracks.subpictures import REFRAMERS, is_placed
+from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
 _KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
@@ -48,20 +50,24 @@ class Tracks:
         container: Container,
         excerpt: Excerpt,
         add_video: Callable[[], Stream],
-        leave_out: Collection[int] = (),
+        leave_out: Collection[int],
+        video: VideoInfo | None,
     ) -> None:
+        self._video = video
         self._source, self._output, self._container, self._excerpt = source, output, container, excerpt
         self.routes: dict[int, Recoder] = {}
         self.covers: list[av.Packet] = []  # to be written once the header is
         self.warnings: list[str] = []
         for stream in source.container.streams:
             if stream.index == source.video.index:
-                copy_track_tags(stream, add_video(), excerpt, is_recoded=True)
+                copy_track_tags(stream, track := add_video(), excerpt, is_recoded=True)
+                if video:
+                    convert_timecode(track.metadata, video.scan)
             elif stream.index in leave_out:
                 continue
             elif is_cover(stream):
                 self._add_cover(stream)
-            elif not _is_rebuilt(stream, source):
+            elif not (_is_rebuilt(stream, source) or is_navigation(stream)):
                 self._add_track(stream)
 
     def _add_track(self, stream: Stream) -> None:
@@ -86,12 +92,21 @@ class Tracks:
             self.warnings.append(f"{subject} is dropped, since .{suffix} cannot hold it{remedy}")
             return
         copy_track_tags(stream, route.track, self._excerpt, is_recoded=not isinstance(route, Copier))
+        if self._video and is_placed(stream):
+            route = self._kept_in_place(stream, route, self._video)
         if stream.type != "attachment":  # which has no packets
             self.routes[stream.index] = route
         if stream.type == "video" and self._excerpt.start:
             self.warnings.append(
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
             )
+
+    def _kept_in_place(self, stream: Stream, route: Recoder, video: VideoInfo) -> Recoder:
+        if reframer := REFRAMERS.get(_codec_of(stream) or ""):
+            return reframer(route, video.coded_size, video.crop)
+        if any(video.crop) and isinstance(route, Copier):
+            self.warnings.append(f"{describe_track(stream)} is laid out for the picture without its crop")
+        return route
 
     def _can_copy(self, stream: Stream) -> bool:
         muxer, codec = self._container.muxer, _codec_of(stream)
@@ -162,6 +177,11 @@ def describe_track(stream: Stream) -> str:
 
 def _codec_of(stream: Stream) -> str | None:
     return stream.codec_context.codec.canonical_name if stream.codec_context else None
+
+
+def is_navigation(stream: Stream) -> bool:
+    """A disc's own index, which means nothing in any other file."""
+    return stream.type == "data" and stream.name == "dvd_nav_packet"
 
 
 def _is_rebuilt(stream: Stream, source: Demuxer) -> bool:

@@ -1,7 +1,7 @@
 """Carries tags and chapters from one container to another."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from fractions import Fraction
 
 from av.container import InputContainer, OutputContainer
@@ -9,6 +9,7 @@ from av.stream import Stream
 
 from vidshear.video.codecs import Container
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.fields.cadence import Scan
 
 # These describe the old file or the old coding, and would be false in the new one.
 _OF_THE_FILE = re.compile(
@@ -31,6 +32,14 @@ _MP4_TAGS = (_MOV_TAGS - {"make", "model", "author"}) | {
 
 def container_tags(source: InputContainer, excerpt: Excerpt) -> dict[str, str]:
     return _without(source.metadata, _OF_THE_FILE, excerpt)
+
+
+def convert_timecode(tags: MutableMapping[str, str], scan: Scan) -> None:
+    """Its last number counts frames, so it follows the rate. Only multiples of 30 can drop frames."""
+    for key in [key for key in tags if key.lower() == "timecode" and scan.rate != scan.frame_rate]:
+        if match := re.fullmatch(r"(\d+:\d+:\d+)([:;.,])(\d+)", tags[key]):
+            mark = ":" if round(scan.rate) % 30 else match[2]
+            tags[key] = f"{match[1]}{mark}{int(int(match[3]) * scan.rate / scan.frame_rate):02}"
 
 
 def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[str]:

@@ -15,6 +15,7 @@ from vidshear.video.codecs import CODECS
 from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
+from vidshear.video.writing.captions import with_captions
 from vidshear.video.writing.format import OutputFormat, merge_options
 
 
@@ -49,6 +50,7 @@ class Encoder:
         self.converts = layout != form.layout or form.picture_colour.range != form.colour.range
         self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
         self._durations: dict[int, int] = {}
+        self._captions: dict[int, bytes] = {}
         self._frames = 0
 
     def _configure(self, cpus: int) -> None:
@@ -97,6 +99,7 @@ class Encoder:
         self._form.colour.tag(picture)
         picture.pts, picture.duration, picture.time_base = frame.pts, frame.duration, self._form.time_base
         self._durations[frame.pts] = frame.duration
+        self._captions[frame.pts] = frame.captions
         self._frames += 1
         return self._packets(picture)
 
@@ -117,6 +120,9 @@ class Encoder:
                     ) from error
             if packet is None:
                 return
+            captions, units = self._captions.pop(packet.pts or 0, b""), CODECS[self._form.codec].caption_units
+            if captions and units:
+                packet = with_captions(packet, captions, *units)
             packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
             packet.time_base = self._form.time_base
             if picture is None and self._frames <= 2:

@@ -39,6 +39,7 @@ class OutputFormat:
     rate: Fraction
     hdr10: Hdr10 | None = None
     warnings: tuple[str, ...] = ()
+    source: VideoInfo | None = None  # for the tags and subtitles that follow its rate and crop
 
     @property
     def size(self) -> Size:
@@ -53,7 +54,7 @@ def choose_format(
     codec, layout = _choose_codec(info, container, encoding, warnings)
     picture_colour = info.colour
     if layout.subsampling:
-        picture_colour = info.colour.as_players_assume(info.picture.size)
+        picture_colour = info.colour.as_players_assume(info.coded_size)
     colour = _output_colour(info, picture_colour, container, codec, layout, warnings)
     holds_aspect = container.holds_aspect(codec)
     multiple = (1, 1) if CODECS[codec].takes_odd_sizes else layout.subsampling or (1, 1)
@@ -64,6 +65,10 @@ def choose_format(
     if info.hdr10 and not CODECS[codec].hdr10_keys:
         warnings.append(
             f"the HDR10 metadata is dropped, since {codec} cannot hold it; hevc, h264 and av1 can"
+        )
+    if info.has_captions and not CODECS[codec].caption_units:
+        warnings.append(
+            f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can"
         )
     matrix = _scaled_matrix(info, size)
     if matrix and container.muxer == "yuv4mpegpipe":
@@ -83,6 +88,7 @@ def choose_format(
         rate=info.rate,
         hdr10=info.hdr10 if CODECS[codec].hdr10_keys else None,
         warnings=tuple(warnings),
+        source=info,
     )
 
 

@@ -6,13 +6,14 @@ padded beforehand, and the padding is traded for the boxes once the file is clos
 
 import os
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import BinaryIO
 
 from av.stream import Stream
 
+from vidshear.video.boxes import ENTRY_FIELDS, WAY_TO_THE_ENTRY, child, children, read
+
 _PADDING = "\x7f"
-_WAY_TO_THE_ENTRY = (b"minf", b"stbl", b"stsd")
 _LONGEST_NAME = 100  # bytes; MOV allows 255 with the padding
 
 
@@ -29,48 +30,28 @@ class ExtraBoxes:
     def insert(self, path: str | os.PathLike[str]) -> None:
         padding = _PADDING.encode() * len(self._boxes)
         with open(path, "r+b") as file:
-            movie = _child(file, range(os.path.getsize(path)), b"moov")
-            for track in _children(file, movie, b"trak"):
-                media = _child(file, track, b"mdia")
-                handler = _child(file, media, b"hdlr")
-                text = bytearray(_read(file, handler))
+            movie = child(file, range(os.path.getsize(path)), b"moov")
+            for track in children(file, movie, b"trak"):
+                media = child(file, track, b"mdia")
+                handler = child(file, media, b"hdlr")
+                text = bytearray(read(file, handler))
                 if (at := text.rfind(padding)) < 0:
                     continue
                 del text[at : at + len(padding)]
                 if text[:8].endswith(b"mhlr"):
                     text[24] -= len(padding)  # MOV's names begin with their length
                 holders = [media]
-                for kind in _WAY_TO_THE_ENTRY:
-                    holders.append(_child(file, holders[-1], kind))
-                entry = next(_children(file, holders[-1][8:], None))
+                for kind in WAY_TO_THE_ENTRY:
+                    holders.append(child(file, holders[-1], kind))
+                entry = next(children(file, holders[-1][8:], None))
                 for box in (*holders[1:], entry):
                     _resize(file, box, len(padding))
                 _resize(file, handler, -len(padding))
                 # MOV may end the entry with four zero bytes, and readers stop at those.
-                inner = list(_children(file, entry[78:], None))
-                between = _read(file, range(handler.stop, inner[-1].stop))
+                inner = list(children(file, entry[ENTRY_FIELDS:], None))
+                between = read(file, range(handler.stop, inner[-1].stop))
                 file.seek(handler.start)
                 file.write(text + between + self._boxes)
-
-
-def _children(file: BinaryIO, content: range, kind: bytes | None) -> Iterator[range]:
-    """Where the contents of the boxes of that type lie."""
-    at = content.start
-    while at + 8 <= content.stop:
-        size, found = struct.unpack(">I4s", _read(file, range(at, at + 8)))
-        size = int.from_bytes(file.read(8)) if size == 1 else size or content.stop - at
-        if kind in (found, None):
-            yield range(at + 8, at + size)
-        at += size
-
-
-def _child(file: BinaryIO, content: range, kind: bytes) -> range:
-    return next(_children(file, content, kind))
-
-
-def _read(file: BinaryIO, part: range) -> bytes:
-    file.seek(part.start)
-    return file.read(len(part))
 
 
 def _resize(file: BinaryIO, content: range, change: int) -> None:

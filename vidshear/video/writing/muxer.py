@@ -14,7 +14,7 @@ from vidshear.video.pyav import open_to_write
 from vidshear.video.reading.demux import Demuxer, packet_time
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
-from vidshear.video.tracks.tags import container_tags, copy_chapters, tags_without_a_box
+from vidshear.video.tracks.tags import container_tags, convert_timecode, copy_chapters, tags_without_a_box
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.mp4_boxes import ExtraBoxes
@@ -83,10 +83,14 @@ class Muxer:
         self._output.start_encoding()
 
     def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
-        output, container = self._output, self._form.container
-        tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out)
+        output, container, video = self._output, self._form.container, self._form.source
+        tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out, video)
         self.warnings += tracks.warnings
         output.metadata.update(container_tags(source.container, excerpt))
+        if video:
+            convert_timecode(output.metadata, video.scan)
+            if video.recorded:
+                output.metadata["creation_time"] = video.recorded
         if unusual := tags_without_a_box(output.metadata, container):
             if tracks.covers:
                 names = ", ".join(unusual)
@@ -126,6 +130,10 @@ class Muxer:
         self._mux_hidden(before=float("inf"))
         if self._feed:
             self._feed.finish()
+            if self._feed.source.has_unseen_tracks:
+                self.warnings.append(
+                    "a track that begins late is dropped, since the input does not announce it"
+                )
         self._output.close()
         if self._boxes:
             self._boxes.insert(self._path)

@@ -43,7 +43,7 @@ class VideoWriter:
         self._muxer: Muxer | Y4mMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str):
-                source = stack.enter_context(Demuxer(source))
+                source = stack.enter_context(Demuxer(source, needs_all_tracks=True))
             if form.container.muxer == "yuv4mpegpipe":
                 self._muxer = Y4mMuxer(path, form, source, leave_out)
             else:

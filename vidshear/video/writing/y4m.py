@@ -10,7 +10,7 @@ import av
 from vidshear.video.codecs import PIPE
 from vidshear.video.colour import FULL, LIMITED
 from vidshear.video.reading.demux import Demuxer
-from vidshear.video.tracks.routing import describe_track
+from vidshear.video.tracks.routing import describe_track, is_navigation
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 
@@ -30,7 +30,9 @@ class Y4mMuxer:
         if source:
             own = source.video.index, *leave_out
             dropped = [
-                describe_track(stream) for stream in source.container.streams if stream.index not in own
+                describe_track(stream)
+                for stream in source.container.streams
+                if stream.index not in own and not is_navigation(stream)
             ]
             dropped += ["chapters"] if source.container.chapters() else []
             if dropped:

@@ -1,0 +1,35 @@
+"""Finishes a run that was begun with version 1 of the resume state, by the method that it began with."""
+
+import contextlib
+import dataclasses
+
+from vidshear.errors import VidshearError
+from vidshear.jobs.planning import VideoPlan, identity_of, plan_video
+from vidshear.jobs.request import Job, Request
+from vidshear.jobs.workspace import Workspace, key_of
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.treatment import BY_FLAGS, Treatment
+
+
+def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan | None:
+    """If the same command began one. A flag that version 1 lacked asks for new work."""
+    treatment = request.treatment
+    if request.settings.neighbours or treatment != Treatment(treatment.deinterlace):
+        return None
+    for key, identity in workspace.begun_in_version_1().items():
+        found = identity.get("deinterlace")  # `auto` became `off` where no frame was flagged
+        if treatment.deinterlace != found and (treatment.deinterlace, found) != ("auto", "off"):
+            continue
+        old = dataclasses.replace(
+            request,
+            settings=dataclasses.replace(request.settings, neighbours=0),
+            treatment=Treatment(BY_FLAGS.get(str(found), "off"), "none"),
+        )
+        with contextlib.suppress(VidshearError), VideoReader(job.source_path, old.treatment) as reader:
+            plan = plan_video(reader, job, old, needs_segments=True)
+            if key_of(identity_of(plan)) == key:
+                job.observer.notice(
+                    f"{plan.info.name}: an earlier release began it, so it is finished as that would"
+                )
+                return plan
+    return None

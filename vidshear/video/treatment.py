@@ -1,0 +1,68 @@
+"""What the user wants done to the frames before they are enlarged. Light to import."""
+
+import numbers
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from vidshear.errors import SettingsError, check_choice
+from vidshear.upscale.picture import Size
+
+DEINTERLACE_MODES = ("auto", "on", "off", "tff", "bff", "film")
+# What `auto` and `on` meant in version 1 of the resume state, when flags alone decided.
+BY_FLAGS = {"auto": "flagged frames", "on": "all frames"}
+
+
+class Crop(NamedTuple):
+    top: int = 0
+    bottom: int = 0
+    left: int = 0
+    right: int = 0
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self))
+
+    def plus(self, other: "Crop") -> "Crop":
+        return Crop(*map(sum, zip(self, other, strict=True)))
+
+    def size_of(self, size: Size) -> Size:
+        return size[0] - self.left - self.right, size[1] - self.top - self.bottom
+
+    def scaled(self, old: Size, new: Size) -> "Crop":
+        """The same part of a picture of another size."""
+        return Crop(*(round(side * new[k < 2] / old[k < 2]) for k, side in enumerate(self)))
+
+    def in_steps(self, steps: Size) -> "Crop":
+        """Cutting less where need be, so that no sample of chroma is divided."""
+        return Crop(*(side - side % steps[k < 2] for k, side in enumerate(self)))
+
+
+NO_CROP = Crop()
+
+
+@dataclass(frozen=True)
+class Treatment:
+    deinterlace: str = "auto"
+    # Beyond the container's own crop. `auto` finds black bars, and `none` ignores even the container's.
+    crop: Crop | str = NO_CROP
+
+    @classmethod
+    def typed(cls, deinterlace: str, crop: str | Sequence[int] | None) -> "Treatment":
+        check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
+        if isinstance(crop, str) and crop.strip().lower() in ("auto", "none"):
+            return cls(deinterlace, crop.strip().lower())
+        sides = Crop() if crop is None else crop
+        if isinstance(crop, str) and re.fullmatch(r"\s*\d{1,9}(\s*:\s*\d{1,9}){3}\s*", crop):
+            sides = [int(side) for side in crop.split(":")]
+        if isinstance(sides, Sequence) and len(sides) == 4:
+            whole = [int(side) for side in sides if isinstance(side, numbers.Integral) and int(side) >= 0]
+            if len(whole) == 4:
+                return cls(deinterlace, Crop(*whole))
+        raise SettingsError(
+            f"crop {crop!r} is not understood; give auto, none, or the pixels to cut at the top, bottom, "
+            "left and right, such as 72:72:0:0"
+        )
+
+
+AS_CODED = Treatment("off", "none")
