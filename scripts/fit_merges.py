@@ -7,6 +7,7 @@ schedules, so fit it again after them.
 """
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -37,13 +38,15 @@ LINEAGE = {
     ("light", 1.5): ("compressed", 1.5),
     ("heavy", 1.5): ("compressed", 1.5),
     ("clean", 1.5): ("light", 1.5),
-    ("heavy", 2.0): ("compressed", 2.0),
-    ("clean", 2.0): ("light", 2.0),
-    ("soft", 2.0): ("clean", 2.0),
-    ("soft", 1.5): ("clean", 1.5),
     (INTERLACED, 1.5): ("compressed", 1.5),
     (INTERLACED, 2.0): (INTERLACED, 1.5),
+    ("heavy", 2.0): ("compressed", 2.0),
+    ("clean", 2.0): ("clean", 1.5),
+    ("soft", 2.0): ("clean", 2.0),
+    ("soft", 1.5): ("clean", 1.5),
 }
+# These lie near the fit that they start from, and get half the steps.
+NEAR = {(INTERLACED, 2.0), ("heavy", 2.0), ("clean", 2.0), ("soft", 2.0), ("soft", 1.5)}
 FIRST_RATE, LATER_RATE = 8e-3, 4e-3
 
 
@@ -58,8 +61,10 @@ def patches(data: Path, cache: Path | None, preset: str, source: str, ratio: flo
     return remembered(cache, f"patches-{preset}-{source}-{ratio}-{use}", cut)
 
 
-def fitted(preset: str, parent: Model | None, bank: PatchBank, effort: float, seed: int) -> Model:
-    shape, first_steps, later_steps = PRESETS[preset]
+def fitted(
+    preset: str, parent: Model | None, cut: Callable[[], PatchBank], effort: float, seed: int
+) -> Model:
+    (shape, first_steps, later_steps), bank = PRESETS[preset], cut()
     model = with_signals(parent or initial(shape, np.random.default_rng(seed)), bank.signals.shape[2])
     steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
     merge_training.fit(model, bank, USUAL_NEIGHBOURS[preset], round(steps * effort), rate, seed)
@@ -88,15 +93,24 @@ def main() -> None:
     for preset in options.preset or PRESETS:
         models: dict[tuple[str, float], Model] = {}
         for (source, ratio), parent in LINEAGE.items():
-            bank, validation = (
-                patches(options.data, cache, preset, source, ratio, use) for use in ("training", "validation")
+            bank, share = (
+                partial(patches, options.data, cache, preset, source, ratio),
+                1 / (1 + ((source, ratio) in NEAR)),
             )
-            fit = partial(fitted, preset, models[parent] if parent else None, bank, effort, seed)
+            fit = partial(
+                fitted,
+                preset,
+                models[parent] if parent else None,
+                partial(bank, "training"),
+                effort * share,
+                seed,
+            )
             models[source, ratio] = model = remembered(
                 cache, f"merge-{preset}-{source}-{ratio}-{effort}-{seed}", fit
             )
             name = schedule_name(preset, source, ratio)
             (options.output / name).write_text(model.to_json(), "utf-8")
+            validation = bank("validation")
             gains = (f"{merge_training.gain(model, validation, count):+.3f}" for count in (0, 2, 4, 8))
             print(f"{name}: {', '.join(gains)} dB with 0, 2, 4 and 8 neighbours, held out", flush=True)
 

@@ -31,8 +31,8 @@ def canvas_shape(source_size: Size, ratio: float) -> Shape:
 
 
 def first_schedule(settings: Settings, ratio: float) -> str:
-    """At 1.5x a pass costs most for an output sample, and on coded video the merge does much of its work."""
-    takes_fewer_passes = ratio == 1.5 and settings.source in tuned.COMPRESSED
+    """At 1.5x a pass costs most, and under much coding error it adds least to the merge."""
+    takes_fewer_passes = ratio == 1.5 and settings.source in ("compressed", "heavy")
     preset = TUNED_PRESETS[TUNED_PRESETS.index(settings.preset) - takes_fewer_passes]
     return tuned.schedule_name(preset, settings.source_class, ratio)
 

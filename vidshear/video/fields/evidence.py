@@ -4,6 +4,7 @@ Combing alone does not tell: blinds and small text comb too. A true change betwe
 both pairs of like fields that span it, and in the same direction.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def change(outlines: tuple[Outline, ...], first_field: int, start: int) -> Chang
     a, b, c, d = fields[start : start + 4]
     earlier, later = c - a, d - b
     motion = np.minimum(abs(earlier), abs(later))
-    doubt = sum(outline.doubt for outline in outlines) / len(outlines)
+    doubt = functools.reduce(np.add, (outline.doubt for outline in outlines)) / len(outlines)
     if not (moving := np.flatnonzero(motion > doubt)).size:
         return Change()
     # In busy detail a few cells pass by chance.

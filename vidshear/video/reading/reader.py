@@ -94,11 +94,11 @@ class VideoReader:
         costs no decoding twice. Without `seek`, the file is decoded from its start. The planes belong to the
         decoder: do not write to them.
         """
+        self.decoder.shapes.clear()
         if start is None or start != self._position or context != self._behind.maxlen:
             self._behind = collections.deque(maxlen=context)
             self._go_to(start and start - context * self.info.ticks(LONGEST_FRAME), seek)
         self._log.begin_range()
-        self.decoder.shapes.clear()
         last = self._position = None
         has_begun = False
         while (timed := self._next) and (end is None or timed.pts < end):
