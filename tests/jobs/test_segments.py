@@ -217,7 +217,7 @@ def test_the_job_record(begun):
         "identity": {
             "input": {"modified": os.stat(source).st_mtime_ns},
             "excerpt": ["0", "None"],
-            "deinterlace": "off",
+            "deinterlace": ["auto", "progressive", 0, False],
             "method": ["fir", "auto", "center", "auto"],
             "paper": {},
             "schedule": "",

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.clips import BT709, assert_same_pictures, decode, make_clip, picture, says, upscale
+from tests.fields import fields_of, woven, write
 from vidshear.errors import SettingsError
 from vidshear.video.colour import Hdr10
 from vidshear.video.reading.reader import VideoReader
@@ -264,11 +265,10 @@ def test_deinterlacing_can_be_forced(tmp_path):
 
 
 def test_a_broadcast_that_turns_interlaced_is_deinterlaced_at_one_rate(tmp_path):
-    opening = make_clip(tmp_path / "a.ts", 10, options={"g": "5"})
-    rest = make_clip(tmp_path / "b.ts", times=range(10, 30), options={"g": "5"}, fields="tff")
-    source = tmp_path / "in.ts"
-    source.write_bytes(opening.read_bytes() + rest.read_bytes())
-    assert upscale(source, tmp_path / "out.mkv").frames == 60
+    lumas = woven(fields_of("whole", 10) + fields_of("video", 40, 10))
+    source = write(tmp_path / "in.ts", lumas, ["prog"] * 10 + ["tff"] * 20, rate=25, codec="mpeg2video")
+    upscale(source, tmp_path / "out.mkv")
+    assert np.diff(decode(tmp_path / "out.mkv").times) == pytest.approx([0.02] * 59)
 
 
 def test_the_default_encode_is_x264_crf_18_medium_on_frame_threads(tmp_path):

@@ -150,7 +150,11 @@ class Clues:
         for state in STATES:
             between, within = self.between[state.first_field], self.within[state.first_field]
             cost = between.certainty * abs(state.begins[0] - between.share)
-            cost += within.certainty * (1 - within.share) if state.begins[1] else self.combing
+            # Combing that only the other order explains speaks against this one.
+            parted = max(
+                within.certainty * (1 - within.share), self.combing - within.certainty * within.share
+            )
+            cost += parted if state.begins[1] else self.combing
             cost += (state != usual) * (_LEANING if self.is_suspect else 0.2)
             is_barred = (state.kind == FILM and not scan.may_hold_film) or (
                 self.has_three_fields and state != WHOLE
@@ -178,7 +182,7 @@ def decided(window: Sequence[Clues], index: int, mode: str) -> State:
         return state
     # An edit may leave a picture that fits no pattern.
     sureness = [share * certainty for share, certainty in clues.within]
-    if not state.begins[1] and max(sureness) > _SURE:
+    if max(sureness) > _SURE:
         state = state._replace(first_field=int(np.argmax(sureness)), begins=(state.begins[0], True))
     share, certainty = clues.between[state.first_field]
     return state._replace(begins=(state.begins[0] or share * certainty > _SURE, state.begins[1]))

@@ -93,7 +93,7 @@ def black_bars(
     sides, bars = (inner, inner[::-1], inner.T, inner.T[::-1]), []
     for name, depth, side in zip(Crop._fields, depths, sides, strict=True):
         is_straight = np.mean(side[: 2 * _RINGING].max(0) > black + 2 * _BAR_MEAN) > 0.6
-        if depth > 2 * _RINGING and not is_straight:
+        if depth > _RINGING and not is_straight:
             warnings.append(
                 f"the dark part at the {name} is kept, since it is no empty bar; --crop can cut it"
             )

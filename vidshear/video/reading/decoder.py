@@ -98,7 +98,7 @@ def with_rising_times(
     millisecond = max(1, round(1 / (1000 * time_base)))
     last: int | None = None
     first_stored: int | None = None
-    offset, clock_runs = 0, False
+    offset, clock_runs, last_length = 0, False, step
     for frame in frames:
         stored = frame.pts
         first_stored = stored if first_stored is None else first_stored
@@ -108,7 +108,7 @@ def with_rising_times(
         elif stored is not None and stored + offset > last:
             pts = stored + offset
         elif stored is None or not clock_runs:
-            pts = last + step
+            pts = last + last_length
         elif (last - stored - offset) * time_base > 1:
             # The clock was set back: later frames keep their spacing.
             pts = last + step
@@ -116,6 +116,8 @@ def with_rising_times(
         else:
             # A whole step here would push every later frame out of step with the sound.
             pts = last + millisecond
+        # Stored lengths are not trusted, but for the three fields of soft pulldown.
+        last_length = frame.duration if abs(2 * frame.duration - 3 * step) <= 2 < step // 4 else step
         if stored is None or pts != stored + offset or frame.duration <= 0:
             frame.duration = step
         frame.pts = last = pts

@@ -206,7 +206,8 @@ def _nominal_rate(demuxer: Demuxer, decoder: Decoder, has_times: bool) -> Fracti
     stream = demuxer.video
     average, guessed = fraction(stream.average_rate), fraction(stream.guessed_rate)
     # A bare stream's demuxer says 25 whatever the bitstream says.
-    if not has_times and (coded := fraction(decoder.context.framerate)) and coded <= _HIGHEST_USUAL_RATE:
+    is_bare = not has_times or "mpegvideo" in demuxer.formats
+    if is_bare and (coded := fraction(decoder.context.framerate)) and coded <= _HIGHEST_USUAL_RATE:
         return coded
     if average and average <= _HIGHEST_USUAL_RATE:
         return guessed if guessed and abs(guessed / average - 1) < 0.01 else average

@@ -27,7 +27,7 @@ from vidshear.video.treatment import Crop, Treatment
 # How far before its target each try at seeking aims. Some formats land late, or between key frames.
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
 _RUN_UP_BYTES, _RUN_UP_FRAMES = 16384, 8
-_SPLIT_FRAMES = 4  # at the end of one of a title's files, which the split may mar
+_SPLIT_BYTES = 1 << 19  # at the end of one of a title's files, where the split mars a frame
 # A frame that lasts longer stands alone. This also bounds how far back in time a frame's neighbours lie.
 LONGEST_FRAME = Fraction(1, 4)
 
@@ -177,17 +177,18 @@ class VideoReader:
     def _coded_frames(self, packets: Iterator[av.Packet]) -> Iterator[Timed]:
         frames = self.decoder.with_sorted_times(self.decoder.decode(packets))
         step = max(1, round(self._frame_ticks / self._subticks))
-        held: collections.deque[Timed] = collections.deque()
         for frame, pts, duration in until_the_next(with_rising_times(frames, step, self.demuxer.time_base)):
             start, end = self._in_ticks(pts), self._in_ticks(pts + duration)
             captions = bytes(side_data_of(frame).get("A53_CC") or b"")
-            held.append(
-                Timed(self._convert.if_needed(frame), start, end - start, self._log.withdraw(), captions)
-            )
-            if len(held) > _SPLIT_FRAMES * self._is_split:
-                yield held.popleft()
-        self._last_faults = self._log.withdraw() * (not self._is_split)
-        yield from (timed._replace(faults=0) for timed in held)
+            yield Timed(self._convert.if_needed(frame), start, end - start, self._new_faults(), captions)
+        self._last_faults = self._new_faults()
+
+    def _new_faults(self) -> int:
+        demuxer, faults = self.demuxer, self._log.withdraw()
+        is_at_split = (
+            self._is_split and demuxer.video_bytes_end > os.path.getsize(demuxer.path) - _SPLIT_BYTES
+        )
+        return 0 if is_at_split else faults
 
     def _in_ticks(self, coded: int) -> int:
         """Where fields set the rate, a time that its container rounded is put back on their grid."""
