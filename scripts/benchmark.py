@@ -25,7 +25,7 @@ import scipy.fft
 from av.video.reformatter import VideoReformatter
 
 import vidshear
-from vidshear.upscale.settings import TUNED_PRESETS
+from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS
 
 SAMPLE = Path(__file__).resolve().parent.parent / "samples/720p.mp4"
 COMMAND = [sys.executable, "-m", "vidshear"]
@@ -105,6 +105,10 @@ def stages(clip: Path, _: Path) -> None:
         report(f"{preset}, luma", upscale(luma, preset))
     for preset in TUNED_PRESETS:
         report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
+    lumas = [frame.to_ndarray()[:720] for frame in frames[-24:]]
+    for preset in USUAL_NEIGHBOURS:
+        merged = partial(vidshear.upscale_frames, lumas, scale=1.5, preset=preset, source="compressed")
+        report(f"{preset}, luma with neighbours", partial(lambda run: list(run()), merged), 3, len(lumas))
     report("x264 encode", partial(encode, [swscale(frame) for frame in frames]), 1, len(frames))
 
 

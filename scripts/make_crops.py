@@ -3,6 +3,7 @@
 usage: python -m scripts.make_crops
 """
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from vidshear.upscale.settings import TUNED_PRESETS
 IMAGES = Path(__file__).resolve().parent.parent / "docs/images"
 CORNERS = [(1130, 560), (250, 880), (548, 908)]  # lines, the tripod, small text
 CROP, ZOOM, GAP, LABEL = (96, 64), 3, 6, 26
-FRAME = 5
+FRAME = 7
 
 
 def sheet(columns: dict[str, np.ndarray]) -> Image.Image:
@@ -33,14 +34,15 @@ def sheet(columns: dict[str, np.ndarray]) -> Image.Image:
 
 
 def main() -> None:
-    frames = [np.asarray(frame.convert("L")) for _, frame in zip(range(12), master_frames(), strict=False)]
+    frames = [np.asarray(frame.convert("L")) for _, frame in zip(range(16), master_frames(), strict=False)]
     truth = np.round(16 + np.array(frames) * (219 / 255)).astype(np.uint8)
     small = resized(truth, 1 / 1.5, "lanczos")
     for source, crf in (("clean", 0), ("compressed", 23), ("heavy", 30)):
-        luma = (encoded(small, "libx264", {"crf": str(crf)}) if crf else small)[FRAME]
-        columns = {"Lanczos": resized(luma[None], 1.5, "lanczos")[0]}
+        lumas = encoded(small, "libx264", {"crf": str(crf)}) if crf else small
+        columns = {"Lanczos": resized(lumas[FRAME, None], 1.5, "lanczos")[0]}
         for preset in TUNED_PRESETS:
-            columns[preset] = vidshear.upscale_plane(luma, scale=1.5, preset=preset, source=source)
+            upscaled = vidshear.upscale_frames(lumas, scale=1.5, preset=preset, source=source)
+            columns[preset] = next(itertools.islice(upscaled, FRAME, None))
         columns["original"] = truth[FRAME]
         sheet(columns).save(IMAGES / f"crops-{source}.png", optimize=True)
         if source == "compressed":

@@ -1,15 +1,15 @@
 """Prints the gain and flicker of each tuned preset against Lanczos, on clips reduced and then compressed.
 
-usage: python -m scripts.measure_clips CLIP... [--ratio R]... [--crf N]... [--encoder NAME] [--preset NAME]...
+usage: python -m scripts.measure_clips CLIP... [--input NAME]... [--preset NAME]... [--neighbours N]
 
-The first 12 frames of each clip are reduced with Lanczos, encoded, and restored with `--source auto`.
-Flicker is the frame-to-frame change of the error, over Lanczos's.
+A clip's first 32 frames, at up to 540 lines, are the original. Each input is made from it, and restored with
+`--source auto`. Flicker is the frame-to-frame change of the error over Lanczos's, with half a code value
+added to both in quadrature, so that a still picture does not divide by nothing.
 """
 
 import argparse
 import itertools
 import tempfile
-from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -17,71 +17,76 @@ import numpy as np
 
 import vidshear
 from scripts.fitting.pairs import decoded_luma, encoded_file, resized
-from vidshear.upscale.settings import SOURCE_CLASSES, TUNED_PRESETS
+from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS
 from vidshear.upscale.sources import choose_source
 from vidshear.video.reading.compression import measure_coding
 
-FRAMES = 12
+FRAMES, LINES = 32, 540
+# The ratio, the reduction, the encoder and its options.
+INPUTS: dict[str, tuple[float, str, str, dict[str, str]]] = {
+    "lossless": (1.5, "lanczos", "ffv1", {}),
+    "crf18": (1.5, "lanczos", "libx264", {"crf": "18"}),
+    "crf23": (1.5, "lanczos", "libx264", {"crf": "23"}),
+    "crf30": (1.5, "lanczos", "libx264", {"crf": "30"}),
+    "hevc": (1.5, "bicubic", "libx265", {"crf": "26", "x265-params": "log-level=none"}),
+    "dvd": (2, "bicubic", "mpeg2video", {"qmin": "4", "qmax": "4", "g": "12", "bf": "2"}),
+    "camera": (2, "area", "libx264", {"crf": "17", "preset": "veryfast", "bf": "0"}),
+    "triple": (3, "lanczos", "libx264", {"crf": "23"}),
+}
 
 
-def original(clip: Path, ratio: float) -> np.ndarray:
-    """Limited-range luma, cut to a size that reduces to even sides."""
+def original(clip: Path) -> np.ndarray:
+    """Limited-range luma, cut to a size that every ratio reduces to even sides."""
     with av.open(str(clip)) as container:
         frames = itertools.islice(container.decode(video=0), FRAMES)
         luma = np.array(
             [f.reformat(format="yuv420p", dst_color_range="MPEG").to_ndarray()[: f.height] for f in frames]
         )
-    unit = 2 * Fraction(ratio).limit_denominator(20).numerator
-    return luma[:, : luma.shape[1] // unit * unit, : luma.shape[2] // unit * unit]
-
-
-def stored(frames: np.ndarray, path: Path, encoder: str, options: dict[str, str]) -> np.ndarray:
-    path.write_bytes(encoded_file(frames, encoder, options))
-    return decoded_luma(path.read_bytes())
+    luma = resized(luma, min(1, LINES / min(luma.shape[1:])), "lanczos")
+    return luma[:, : luma.shape[1] // 12 * 12, : luma.shape[2] // 12 * 12]
 
 
 def against_lanczos(ours: np.ndarray, lanczos: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     errors = [frames.astype(np.float32) - truth for frames in (ours, lanczos)]
-    power, flicker = [np.mean(e**2) for e in errors], [np.diff(e, axis=0).std() for e in errors]
+    power, flicker = (
+        [np.mean(e**2) for e in errors],
+        [np.hypot(np.diff(e, axis=0).std(), 0.5) for e in errors],
+    )
     return 10 * np.log10(power[1] / power[0]), flicker[0] / flicker[1]
+
+
+def measured(
+    truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
+) -> list[tuple[float, float]]:
+    ratio, reduction, encoder, options = INPUTS[name]
+    with tempfile.TemporaryDirectory() as work:
+        path = Path(work, "small.mkv")
+        path.write_bytes(encoded_file(resized(truth, 1 / ratio, reduction), encoder, options))
+        small, source = decoded_luma(path.read_bytes()), choose_source(measure_coding(path))
+    lanczos, figures = resized(small, ratio, "lanczos"), []
+    for preset in presets:
+        count = neighbours if preset in USUAL_NEIGHBOURS else None
+        ours = vidshear.upscale_frames(small, scale=ratio, preset=preset, source=source, neighbours=count)
+        figures.append(against_lanczos(np.array(list(ours)), lanczos, truth))
+    return figures
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("clips", nargs="+", type=Path)
-    parser.add_argument("--ratio", action="append", type=float, help="default: 1.5")
-    parser.add_argument("--crf", action="append", type=int, help="0 for lossless; default: 0, 18, 23 and 30")
-    parser.add_argument("--encoder", default="libx264")
+    parser.add_argument("--input", action="append", choices=INPUTS, help="default: all")
     parser.add_argument("--preset", action="append", help="default: the tuned presets")
+    parser.add_argument("--neighbours", type=int, help="default: each preset's own")
     options = parser.parse_args()
+    presets, truths = options.preset or list(TUNED_PRESETS), [original(clip) for clip in options.clips]
 
-    print("| Ratio | Input | Preset | Mean gain, dB | Least gain, dB | Worst flicker | Classes chosen |")
-    print("| --- " * 7 + "|")
-    for ratio, crf in itertools.product(options.ratio or [1.5], options.crf or [0, 18, 23, 30]):
-        encoding = (
-            (options.encoder, {"crf": str(crf), "x265-params": "log-level=none"}) if crf else ("ffv1", {})
+    print(f"| Input | {' | '.join(presets)} | Worst flicker |\n{'| --- ' * (len(presets) + 2)}|")
+    for name in options.input or INPUTS:
+        gains, flickers = np.transpose(
+            [measured(truth, name, presets, options.neighbours) for truth in truths]
         )
-        figures: dict[str, list[tuple[float, float]]] = {
-            preset: [] for preset in options.preset or TUNED_PRESETS
-        }
-        sources = []
-        for clip in options.clips:
-            truth = original(clip, ratio)
-            with tempfile.TemporaryDirectory() as work:
-                path = Path(work, "small.mkv")
-                small = stored(resized(truth, 1 / ratio, "lanczos"), path, *encoding)
-                sources.append(choose_source(measure_coding(path)))
-            lanczos, size = resized(small, ratio, "lanczos"), truth.shape[:0:-1]
-            for preset, found in figures.items():
-                ours = [
-                    vidshear.upscale_plane(y, size=size, preset=preset, source=sources[-1]) for y in small
-                ]
-                found.append(against_lanczos(np.array(ours), lanczos, truth))
-        classes = ", ".join(name for name in SOURCE_CLASSES if name in sources)
-        for preset, found in figures.items():
-            gains, flickers = np.transpose(found)
-            cells = f"{gains.mean():.2f} | {gains.min():.2f} | {flickers.max():.2f} | {classes}"
-            print(f"| {ratio:g} | {f'CRF {crf}' if crf else 'lossless'} | `{preset}` | {cells} |", flush=True)
+        cells = " | ".join(f"{gain.mean():.2f} ({gain.min():.2f})" for gain in gains)
+        print(f"| {name} | {cells} | {flickers.max():.2f} |", flush=True)
 
 
 if __name__ == "__main__":

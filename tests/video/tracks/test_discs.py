@@ -66,7 +66,9 @@ def canvas_and_places(path):
 
 def test_a_subtitle_whose_first_line_comes_late_is_kept_with_its_canvas(tmp_path):
     cue = subpictures("dvd_subtitle", [(58, dvd_subtitle(300, 500))])
-    source = make_clip(tmp_path / "in.vob", 300, size=(352, 288), rate=5, extras=[cue], muxer="vob", **MPEG2)
+    source = make_clip(
+        tmp_path / "in.vob", 1500, size=(32, 288), sound="ac3", extras=[cue], muxer="vob", **MPEG2
+    )
     packs = re.split(b"(?=\0\0\1\xba)", source.read_bytes())
     source.write_bytes(b"".join(sorted(packs, key=lambda pack: dvd_subtitle(300, 500) in pack)))
     with av.open(str(source)) as container:
