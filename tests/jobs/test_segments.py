@@ -206,6 +206,20 @@ def test_a_run_that_the_first_release_left_is_finished(tmp_path):
     assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
 
 
+def test_a_run_that_the_first_release_deinterlaced_by_its_flags_goes_on_so(tmp_path):
+    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
+    os.utime(source := tmp_path / "flagged.mkv", ns=(10**18, 10**18))
+    flags = {"preset": "fast", "scale": 1.5, "segment_frames": 8}
+    result = upscale(source, tmp_path / "doubled.y4m", **flags)
+    assert (result.resumed_frames, result.frames) == (8, 24)
+    upscale(source, tmp_path / "whole.y4m", deinterlace="tff", **flags)
+    resumed, whole = (
+        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("doubled.y4m", "whole.y4m")
+    )
+    assert np.mean(np.not_equal(resumed, whole)) < 0.001
+    assert upscale(source, tmp_path / "woven.y4m", **flags).frames == 12
+
+
 def test_the_job_record(begun):
     source, _, folder = begun
     [path] = folder.glob("job-*.json")

@@ -45,6 +45,15 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
     assert "warning" not in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("name", ["version1-balanced.mkv", "version2-balanced.mkv"])
+def test_a_file_with_a_fitted_prediction_decodes_to_its_master(name, master):
+    assert layers("decode", LOSSLESS.with_name(name), "restored.mkv") == 0
+    restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))
+    assert (
+        np.mean(restored != wanted) < 0.005 and psnr(restored, wanted) > 70
+    )  # another CPU may round otherwise
+
+
 def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
     assert layers("decode", LOSSY, "restored.mkv") == 0
     restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))

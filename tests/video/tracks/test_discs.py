@@ -16,11 +16,15 @@ from vidshear.video.pixels import side_data_of
 MPEG2 = {"codec": "mpeg2video", "options": {"qmin": "4", "qmax": "4"}}
 
 
+def noise(number, size):
+    return np.random.default_rng(number).integers(256, size=(size[1], size[0], 3), dtype=np.uint8)
+
+
 def dvd_subtitle(x, y):
     """A block of 16 by 4 pixels."""
     area = (x << 12 | x + 15).to_bytes(3) + (y << 12 | y + 3).to_bytes(3)
-    commands = b"\0\0\0\x08\x03\x32\x10\x04\xff\xf0\x05" + area + b"\x06\0\x04\0\x06\x01\xff"
-    return struct.pack(">HH", 8 + len(commands), 8) + b"\x41" * 4 + commands
+    commands = b"\0\0\0\x0c\x03\x32\x10\x04\xff\xf0\x05" + area + b"\x06\0\x04\0\x08\x01\xff"
+    return struct.pack(">HH", 12 + len(commands), 12) + b"\0\x01" * 4 + commands
 
 
 def blu_ray_subtitle(x, y):
@@ -67,17 +71,17 @@ def canvas_and_places(path):
 def test_a_subtitle_whose_first_line_comes_late_is_kept_with_its_canvas(tmp_path):
     cue = subpictures("dvd_subtitle", [(58, dvd_subtitle(300, 500))])
     source = make_clip(
-        tmp_path / "in.vob", 1500, size=(32, 288), sound="ac3", extras=[cue], muxer="vob", **MPEG2
+        tmp_path / "in.vob", 400, size=(96, 288), rate=5, draw=noise, extras=[cue], muxer="vob", **MPEG2
     )
-    packs = re.split(b"(?=\0\0\1\xba)", source.read_bytes())
-    source.write_bytes(b"".join(sorted(packs, key=lambda pack: dvd_subtitle(300, 500) in pack)))
     with av.open(str(source)) as container:
         assert not container.streams.subtitles
-    result = upscale(source, tmp_path / "out.mkv", scale=1.1, start=56)
+    result = upscale(source, tmp_path / "out.mkv", scale=1.1, start=56, duration=3)
     assert canvas_and_places(tmp_path / "out.mkv") == (b"size: 720x576\n", [(300, 500)])
     assert packets_of(tmp_path / "out.mkv", "subtitles")[0][0] == pytest.approx(2, abs=0.3)
     assert not says(result, "track")
-    assert says(upscale(source, tmp_path / "out.mp4", scale=1.1, start=56), "(dvd_subtitle) is dropped")
+    assert says(
+        upscale(source, tmp_path / "out.mp4", scale=1.1, start=56, duration=3), "(dvd_subtitle) is dropped"
+    )
 
 
 @pytest.mark.parametrize(
@@ -164,9 +168,6 @@ def test_avchds_date(entries, date):
 
 
 def test_a_title_that_goes_on_in_the_next_file_is_not_damaged(tmp_path):
-    def noise(number, size):
-        return np.random.default_rng(number).integers(256, size=(size[1], size[0], 3), dtype=np.uint8)
-
     data = make_clip(
         tmp_path / "whole.vob", 30, size=(160, 120), draw=noise, muxer="dvd", **MPEG2
     ).read_bytes()
