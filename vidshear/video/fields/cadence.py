@@ -21,6 +21,8 @@ ORDERS = ("tff", "bff")  # by the field that comes first
 REACH = 12  # frames on either side
 _LEANING = 0.01  # for each frame, to what the video mostly is. Over a window it is less than a switch.
 _SURE = 0.75
+# Where nothing hints at fields, they must show plainly and for several frames.
+_WARY_LEANING, _SWITCH, _WARY_SWITCH = 0.2, 0.8, 1.5
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,9 @@ class Scan:
         return 29 < self.frame_rate < 31
 
     def __str__(self) -> str:
-        order = f"{('top', 'bottom')[self.first_field]} field first"
-        return {PROGRESSIVE: PROGRESSIVE, FILM: "telecined film", INTERLACED: f"interlaced, {order}"}[
-            self.kind
-        ]
+        if self.kind == INTERLACED:
+            return f"interlaced, {('top', 'bottom')[self.first_field]} field first"
+        return "telecined film" if self.kind == FILM else self.kind
 
 
 class State(NamedTuple):
@@ -66,20 +67,19 @@ class State(NamedTuple):
 WHOLE = State(PROGRESSIVE, 0, (True, False))
 # Four pictures in five frames: AA BB BC CD DD.
 _PULLDOWN = [(True, False), (True, False), (False, True), (False, True), (False, False)]
+
+
+def _film(first_field: int, phase: int) -> State:
+    return State(FILM, first_field, _PULLDOWN[phase % 5], phase % 5)
+
+
 STATES = [
     WHOLE,
     *(State(INTERLACED, first, (True, True)) for first in (0, 1)),
     *(State(PROGRESSIVE, first, (False, True)) for first in (0, 1)),  # each picture straddles two frames
-    *(State(FILM, first, begins, phase) for first in (0, 1) for phase, begins in enumerate(_PULLDOWN)),
+    *(_film(first, phase) for first in (0, 1) for phase in range(5)),
 ]
-_NEXT = np.array(
-    [
-        STATES.index(
-            s._replace(begins=_PULLDOWN[(s.phase + 1) % 5], phase=(s.phase + 1) % 5) if s.kind == FILM else s
-        )
-        for s in STATES
-    ]
-)
+_NEXT = np.array([STATES.index(_film(s.first_field, s.phase + 1) if s.kind == FILM else s) for s in STATES])
 _PREVIOUS = np.argsort(_NEXT)
 
 
@@ -141,10 +141,10 @@ class Clues:
     @cached_property
     def costs(self) -> np.ndarray:
         """How much speaks against each state."""
-        scan, costs, phase = self._scan, [], self._number % 5
+        scan, costs = self._scan, []
         usual = {
             PROGRESSIVE: WHOLE,
-            FILM: State(FILM, scan.first_field, _PULLDOWN[phase], phase),
+            FILM: _film(scan.first_field, self._number),
             INTERLACED: State(INTERLACED, scan.first_field, (True, True)),
         }[scan.kind]
         for state in STATES:
@@ -155,7 +155,7 @@ class Clues:
                 within.certainty * (1 - within.share), self.combing - within.certainty * within.share
             )
             cost += parted if state.begins[1] else self.combing
-            cost += (state != usual) * (_LEANING if self.is_suspect else 0.2)
+            cost += (state != usual) * (_LEANING if self.is_suspect else _WARY_LEANING)
             is_barred = (state.kind == FILM and not scan.may_hold_film) or (
                 self.has_three_fields and state != WHOLE
             )
@@ -170,7 +170,7 @@ def decided(window: Sequence[Clues], index: int, mode: str) -> State:
     clues = window[index]
     if not clues.is_suspect and max(each.combing for each in window) < 0.25:
         return WHOLE
-    switch, total = 0.8 if clues.is_suspect else 1.5, clues.costs
+    switch, total = _SWITCH if clues.is_suspect else _WARY_SWITCH, clues.costs
     for others, links in ((window[:index], _PREVIOUS), (window[:index:-1], _NEXT)):
         costs = np.zeros(len(STATES))
         for other in others:

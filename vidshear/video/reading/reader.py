@@ -44,15 +44,12 @@ class VideoReader:
         self.demuxer = Demuxer(path)
         try:
             self.decoder = Decoder(self.demuxer, export_quantisers=self.demuxer.is_pipe)
-            self.info = (
-                how
-                if isinstance(how, VideoInfo)
-                else describe(self.demuxer, self.decoder, how or Treatment())
-            )
+            if not isinstance(how, VideoInfo):
+                how = describe(self.demuxer, self.decoder, how or Treatment())
         except BaseException:
             self.demuxer.close()
             raise
-        self._log = self.demuxer.damage_log
+        self.info, self._log = how, self.demuxer.damage_log
         self.warnings: dict[str, None] = {}  # about the frames so far, in order
         self._convert = Converter(Layout.of(self.info.picture), self.info.colour)
         self._subticks = int(self.demuxer.time_base / self.info.time_base)
@@ -192,12 +189,11 @@ class VideoReader:
 
     def _in_ticks(self, coded: int) -> int:
         """Where fields set the rate, a time that its container rounded is put back on their grid."""
-        ticks, field = coded * self._subticks, self._frame_ticks / 2
-        if self.info.scan.kind == PROGRESSIVE or not field.is_integer() or 8 * self._subticks > field:
+        ticks, field = coded * self._subticks, round(self._frame_ticks / 2)
+        if self.info.scan.kind == PROGRESSIVE or 2 * field != self._frame_ticks or 8 * self._subticks > field:
             return ticks
-        error = (ticks - self.info.ticks(self.info.first_time) + int(field) // 2) % int(field) - int(
-            field
-        ) // 2
+        since_first = ticks - self.info.ticks(self.info.first_time)
+        error = since_first - field * round(since_first / field)
         # Under a whole coded tick, so that times still rise.
         return ticks - error if abs(error) < self._subticks else ticks
 
