@@ -30,6 +30,8 @@ def input_rows(scores: Sequence[Score], baseline: str) -> list[Row]:
                 "flicker_ratio": score.flicker / other.flicker
                 if score.flicker is not None and other.flicker
                 else None,
+                "vmaf": score.vmaf,
+                "vmaf_neg": score.vmaf_neg,
             }
         )
     return rows
@@ -41,7 +43,7 @@ def mean_rows(rows: Sequence[Row]) -> list[Row]:
     for method in dict.fromkeys(row["method"] for row in rows):
         own = [row for row in rows if row["method"] == method]
         mean: Row = {"method": method, "inputs": len(own)}
-        for name in ("psnr", "gain", "ssim", "seconds", "flicker", "flicker_ratio"):
+        for name in ("psnr", "gain", "ssim", "seconds", "flicker", "flicker_ratio", "vmaf", "vmaf_neg"):
             values = [row[name] for row in own if row[name] is not None]
             mean[name] = fmean(values) if values else None
         gains = [row["gain"] for row in own]

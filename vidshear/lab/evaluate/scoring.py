@@ -13,7 +13,7 @@ from statistics import fmean
 import numpy as np
 
 from vidshear.errors import InputError
-from vidshear.lab import metrics
+from vidshear.lab import metrics, vmaf
 from vidshear.lab.evaluate.originals import Luma, Original
 from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.timing import upscale_timed
@@ -24,8 +24,8 @@ from vidshear.upscale.sizes import format_size
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
 
-_BACKLOG = 8  # runs for each worker: enough to keep it busy behind a slow one, and a bound on memory
-_BLOCK = 16  # frames in a run that merges them, which must also refine those on either side
+_BACKLOG = 4  # runs for each worker: enough to keep it busy behind a slow one, and a bound on memory
+_BLOCK = 16  # frames in a run, which also looks at some on either side
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Score:
     ssim: float
     seconds: float  # of CPU time, for each frame
     flicker: float | None
+    vmaf: float | None  # None without libvmaf, and for tiny pictures
+    vmaf_neg: float | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class _FrameScore:
     ssim: float
     seconds: float
     error: np.ndarray | None  # in 8-bit code values, for the flicker
+    vmafs: tuple[float, float] | None
 
 
 @dataclass
@@ -66,6 +69,8 @@ class _Tally:
         self.frames.append(dataclasses.replace(frame, error=None))
 
     def score(self, path: Path, trial: Trial) -> Score:
+        vmafs = [frame.vmafs for frame in self.frames if frame.vmafs]
+        plain, neg = map(fmean, zip(*vmafs, strict=True)) if vmafs else (None, None)
         return Score(
             path,
             trial,
@@ -74,6 +79,8 @@ class _Tally:
             fmean(frame.ssim for frame in self.frames),
             fmean(frame.seconds for frame in self.frames),
             self.flicker.value,
+            plain,
+            neg,
         )
 
 
@@ -90,6 +97,8 @@ def evaluate(
     trials = list(dict.fromkeys(trials))
     for original in originals:
         _check_size(original.path, original.size, trials, border)
+    if not vmaf.is_available():
+        warn("this build of PyAV has no libvmaf, so VMAF is left out; the wheels from PyPI have it")
     counts = [original.frame_count for original in originals]
     total = None if None in counts else len(trials) * sum(filter(None, counts))
     tallies: dict[tuple[Path, Trial], _Tally] = collections.defaultdict(_Tally)
@@ -106,21 +115,16 @@ def evaluate(
     with ProcessPool(min(worker_count(workers), total or MOST_WORKERS), preload=(__name__,)) as pool:
         progress(0, total)
         for original in originals:
-            for lumas, wanted in _blocks(
-                original.frames(warn), max(reach_of(t.settings.offsets) for t in trials)
-            ):
+            reach = max(1, *(reach_of(trial.settings.offsets) for trial in trials))  # VMAF looks one frame on
+            for lumas, wanted in _blocks(original.frames(warn), reach):
                 _check_size(original.path, lumas[0].size, trials, border)  # a video's size may change
                 for trial in trials:
                     # A still has no neighbours, and is enlarged as the main command enlarges one.
                     alone = Trial(dataclasses.replace(trial.settings, neighbours=0), trial.reduction)
                     used = trial if original.is_video else alone
-                    reach = reach_of(used.settings.offsets)
-                    for run in [wanted] if reach else [range(n, n + 1) for n in wanted]:
-                        first = max(0, run.start - reach)
-                        part = lumas[first : run.stop + reach], range(run.start - first, run.stop - first)
-                        future = pool.submit(_score_run, *part, used, border, original.is_video)
-                        waiting.append((tallies[original.path, trial], future))
-                        collect((2 if reach else _BACKLOG) * pool.workers)
+                    future = pool.submit(_score_run, lumas, wanted, used, border, original.is_video)
+                    waiting.append((tallies[original.path, trial], future))
+                    collect(_BACKLOG * pool.workers)
         collect(0)
     return [tally.score(*key) for key, tally in tallies.items()]
 
@@ -152,34 +156,39 @@ def _score_run(
     size, reduced_size = trial.reduction.sizes(lumas[0].size)
     source = PictureFormat(reduced_size, lumas[0].depth)
     originals = [luma.plane[: size[1], : size[0]] for luma in lumas]
+    reach = reach_of(trial.settings.offsets)
     frames = [
-        Frame([trial.reduction(original, source.peak)], source, n, 1, n not in wanted, luma.stands_alone)
-        for n, (luma, original) in enumerate(zip(lumas, originals, strict=True))
+        Frame(
+            [trial.reduction(originals[n], source.peak)], source, n, 1, n not in wanted, lumas[n].stands_alone
+        )
+        for n in _around(wanted, reach, len(lumas))
     ]
     _warm_up(trial.settings, source, size)
-    restored, seconds = upscale_timed(frames, trial.settings, size)
+    upscaled, seconds = upscale_timed(frames, trial.settings, size)
+    scored = tuple(slice(border, length - border) for length in originals[0].shape)
+    restored, originals = (
+        {f.pts: f.planes[0][scored] for f in upscaled},
+        [plane[scored] for plane in originals],
+    )
+    vmafs = {}
+    if vmaf.is_available() and min(originals[0].shape) >= vmaf.LEAST_SIDE:
+        seen = _around(wanted, 1, len(lumas))
+        pair = [restored.get(n, originals[n]) for n in seen], [originals[n] for n in seen]
+        vmafs = dict(zip(seen, vmaf.vmaf(*pair, source.depth), strict=True))
     return [
-        _score(frame.planes[0], originals[frame.pts], source, seconds, border, keep_error)
-        for frame in restored
+        _FrameScore(
+            metrics.mean_squared_error(restored[n], originals[n]) / source.peak**2,
+            metrics.ssim(restored[n], originals[n], source.peak),
+            seconds,
+            metrics.error_plane(restored[n], originals[n], source.peak) if keep_error else None,
+            vmafs.get(n),
+        )
+        for n in wanted
     ]
 
 
-def _score(
-    restored: np.ndarray,
-    original: np.ndarray,
-    source: PictureFormat,
-    seconds: float,
-    border: int,
-    keep_error: bool,
-) -> _FrameScore:
-    scored = tuple(slice(border, length - border) for length in original.shape)
-    restored, original = restored[scored], original[scored]
-    return _FrameScore(
-        metrics.mean_squared_error(restored, original) / source.peak**2,
-        metrics.ssim(restored, original, source.peak),
-        seconds,
-        metrics.error_plane(restored, original, source.peak) if keep_error else None,
-    )
+def _around(wanted: range, reach: int, count: int) -> range:
+    return range(max(0, wanted.start - reach), min(count, wanted.stop + reach))
 
 
 @lru_cache(maxsize=1)
