@@ -82,9 +82,7 @@ def main() -> None:
     )
     parser.add_argument("--output", type=Path, default=MERGES)
     options = parser.parse_args()
-    for folder in ("stills/train", "video/train", "shots/train"):
-        if not (options.data / folder).is_dir():
-            parser.error(f"{options.data / folder} is missing; docs/fitting.md lists what it must hold")
+    sequences.check_folders(options.data, parser.error)
     options.output.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -110,9 +108,7 @@ def main() -> None:
             )
             name = schedule_name(preset, source, ratio)
             (options.output / name).write_text(model.to_json(), "utf-8")
-            validation = bank("validation")
-            gains = (f"{merge_training.gain(model, validation, count):+.3f}" for count in (0, 2, 4, 8))
-            print(f"{name}: {', '.join(gains)} dB with 0, 2, 4 and 8 neighbours, held out", flush=True)
+            print(f"{name}: {merge_training.gains(model, bank('validation'))}", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _LOSSLESS = {
     "clean": {"lanczos": 0.92, "spline": 0.06, "bicubic": 0.02},
     "soft": {"catmull-rom": 0.6, "bicubic": 0.2, "area": 0.2},
 }
-_CODED = {
+REDUCTIONS = {
     1.5: {"lanczos": 0.65, "bicubic": 0.23, "area": 0.12},
     2.0: {"lanczos": 0.42, "bicubic": 0.3, "area": 0.28},
 }
@@ -35,6 +35,8 @@ class Input:
     frames: Shot
     source: str
     first_field: int | None = None  # as in `Frame`; the frames' fields alternate
+    noise: float = 0.0
+    blur: float = 0.0
 
 
 def inputs(shots: list[Shot], kind: str, ratio: float) -> list[Input]:
@@ -50,26 +52,35 @@ def _interlaced(shot: Shot, ratio: float, random: np.random.Generator) -> Input:
     if random.random() < 0.2:  # cameras blur across the rows, against flicker
         padded = np.pad(small.astype(int), [(0,), (1,), (0,)], "edge")
         small = ((padded[:, :-2] + 6 * padded[:, 1:-1] + padded[:, 2:] + 4) // 8).astype(np.uint8)
-    small, first = np.concatenate([small, small[-1:]]), int(random.integers(2))
-    woven = small[1::2].copy()
-    woven[:, first::2] = small[:-1:2, first::2]
+    frames = woven(small, first := int(random.integers(2)))
     if (source := pairs.pick(_INTERLACED_SOURCES, random)) != "clean":
         encoder = pairs.pick({"mpeg2video": 0.7, "libx264": 0.3}, random)
         crf = random.uniform(*pairs.CRF_RANGES[source]) + _CRF_SLACK * random.uniform(-1, 1)
-        woven = pairs.encoded(
-            woven, encoder, pairs.encoder_options(encoder, crf, random) | {"flags": "+ildct+ilme"}
+        frames = pairs.encoded(
+            frames, encoder, pairs.encoder_options(encoder, crf, random) | {"flags": "+ildct+ilme"}
         )
-    frames = [av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "gray") for frame in woven]
+    return Input(deinterlaced(frames, first)[: len(shot)], source, first)
+
+
+def woven(shot: Shot, first: int) -> Shot:
+    """Each two frames give one. The earlier supplies the rows from `first` on."""
+    shot = np.concatenate([shot, shot[-1:]])
+    frames = shot[1::2].copy()
+    frames[:, first::2] = shot[:-1:2, first::2]
+    return frames
+
+
+def deinterlaced(shot: Shot, first: int) -> Shot:
+    frames = [av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "gray") for frame in shot]
     deinterlace, order = Deinterlacer(), ("tff", "bff")[first]
     threes = zip([None, *frames], frames, [*frames[1:], None], strict=False)
-    fields = [field.to_ndarray() for three in threes for field in deinterlace(*three, order)]
-    return Input(np.array(fields[: len(shot)]), source, first)
+    return np.array([field.to_ndarray() for three in threes for field in deinterlace(*three, order)])
 
 
 def _degraded(shot: Shot, source: str, ratio: float, random: np.random.Generator) -> Shot:
     if source in _LOSSLESS:
         return pairs.resized(shot, 1 / ratio, pairs.pick(_LOSSLESS[source], random))
-    small = pairs.resized(shot, 1 / ratio, pairs.pick(_CODED[ratio], random))
+    small = pairs.resized(shot, 1 / ratio, pairs.pick(REDUCTIONS[ratio], random))
     encoder, (least, most) = pairs.pick(_ENCODERS[ratio], random), pairs.CRF_RANGES[source]
     crf = random.uniform(least, most) + _CRF_SLACK * random.uniform(-1, 1)
     options = pairs.encoder_options(encoder, crf, random)

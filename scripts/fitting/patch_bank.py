@@ -11,7 +11,7 @@ from scripts.fitting.merge_gradients import CELLS
 from scripts.fitting.sequences import SIZE, Shot
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.temporal.canvas import Canvas, inside, new_canvas
-from vidshear.upscale.merging import Canvases, field_signals
+from vidshear.upscale.merging import FIELD_SIGNALS, Canvases, field_signals
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.settings import OFFSETS, Settings
 
@@ -29,6 +29,7 @@ class PatchBank:
     originals: np.ndarray
     weights: np.ndarray  # with these, the mean loss is each shot's error as a share of what it was
     shots: np.ndarray
+    settings: list[Settings]  # of each shot
 
 
 def patch_bank(originals: list[Shot], inputs: list[Input], preset: str, ratio: float) -> PatchBank:
@@ -38,17 +39,26 @@ def patch_bank(originals: list[Shot], inputs: list[Input], preset: str, ratio: f
         for number, pair in enumerate(zip(originals, inputs, strict=True))
         for row in _patches(*pair, preset, ratio, random)
     ]
-    return PatchBank(*(np.array(column) for column in zip(*rows, strict=True)))
+    planes, present, signals, wanted, weights, shots = (
+        np.array(column) for column in zip(*rows, strict=True)
+    )
+    return PatchBank(
+        planes, present, signals, wanted, weights, shots, [_settings(each, preset) for each in inputs]
+    )
 
 
-_canvases = functools.cache(Canvases)
+def _settings(given: Input, preset: str) -> Settings:
+    return Settings(preset, given.source, denoise=given.noise, sharpen=given.blur)
+
+
+_canvases = functools.lru_cache(8)(Canvases)
 
 
 def _patches(
     original: Shot, given: Input, preset: str, ratio: float, random: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, list[bool], np.ndarray, np.ndarray, float]]:
     """Places with more error are picked more often, and weigh less to make up for it."""
-    small, settings = given.frames, Settings(preset, given.source)
+    small, settings = given.frames, _settings(given, preset)
     canvases = _canvases(settings, PictureFormat(small.shape[:0:-1]), ratio)
 
     @functools.cache
@@ -61,8 +71,8 @@ def _patches(
     for time, error in zip(times, errors, strict=True):
         present = [0 <= time + offset < len(small) for offset in OFFSETS]
         others = [canvas(time + offset * is_there) for offset, is_there in zip(OFFSETS, present, strict=True)]
-        planes = [inside(plane) for plane in (canvas(time)[0], *canvases.aligned(canvas(time), others))]
-        signals = np.empty((rows := len(canvas(time)[0]) // 2, 0), np.float32)
+        planes = [inside(plane) for plane in (canvas(time)[0], *canvases.aligned(canvas(time), others)[0])]
+        signals = np.zeros((rows := len(canvas(time)[0]) // 2, FIELD_SIGNALS * bool(given.noise)), np.float32)
         if given.first_field is not None:
             signals = field_signals(settings, ratio, (given.first_field + time) % 2, rows)
         # Some lie on the picture's edge. All keep to the grid of cells.

@@ -21,6 +21,12 @@ _LINES = (360, 432, 540, 540, 540, 720, 720, 1080)
 Shot = np.ndarray
 
 
+def check_folders(data: Path, refuse: Callable[[str], object]) -> None:
+    for folder in ("stills/train", "video/train", "shots/train"):
+        if not (data / folder).is_dir():
+            refuse(f"{data / folder} is missing; docs/fitting.md lists what it must hold")
+
+
 def shots(data: Path, held_out: bool) -> list[Shot]:
     """Whole clips are held out, so that validation sees other scenes and cameras."""
     random = np.random.default_rng([1, held_out])

@@ -1,6 +1,7 @@
 """`vidshear compare`: shows the presets on a few frames, as a page or a sheet of crops."""
 
 import dataclasses
+import itertools
 import json
 import os
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
 from vidshear.jobs.output import atomic_output, check_output
 from vidshear.jobs.request import make_request
-from vidshear.upscale.settings import PRESETS, TUNED_PRESETS
+from vidshear.upscale.settings import PRESETS, TUNED_PRESETS, Settings
 from vidshear.video.times import parse_time
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _BASELINE = "lanczos"
 _USUAL_PRESETS = ("fir", *TUNED_PRESETS)
 _USUAL_FRAMES, _MOST_FRAMES = 3, 12
+_MOST_METHODS = 20
 _SUFFIXES = (".html", ".htm", ".png")
 _COLUMNS = {
     "name": ("method", ""),
@@ -61,6 +63,7 @@ _COLUMNS = {
 @options.size_options
 @options.source_option
 @options.neighbours_option
+@options.dial_list_options
 @options.align_option
 @options.treatment_options
 @options.encoding_options
@@ -74,15 +77,20 @@ def command(
     frames: int | None,
     reference: str | None,
     presets: tuple[str, ...],
+    denoise: list[float | str],
+    sharpen: list[float],
     quiet: bool,
     as_json: bool,
     **flags: Any,
 ) -> None:
     """Upscale a few frames with Lanczos and each preset, and estimate the time for the whole file.
 
+    With lists such as --sharpen 0,0.3,0.6 it shows each value, with balanced unless presets are named.
+
     The encoder's options affect only the estimates: the pictures are shown before encoding.
     """
     request, moments = make_request(**flags), [parse_time(text, "--at") for text in times]
+    candidates = _candidates(request.settings, presets, denoise, sharpen)
     if moments and frames:
         raise SettingsError("both --at and --frames are given; give one of them")
     if len(moments) > _MOST_FRAMES:
@@ -98,12 +106,11 @@ def command(
     from vidshear.lab.compare.sheet import render_sheet
     from vidshear.video.log import as_input_errors
 
-    names = list(dict.fromkeys((_BASELINE, *(presets or _USUAL_PRESETS))))
     with ProgressDisplay(quiet) as display, as_input_errors(source_path):
         reporter = Reporter(display, os.path.basename(output), quiet)
         comparison = compare(
             source_path,
-            names,
+            candidates,
             request,
             reporter,
             times=moments,
@@ -119,6 +126,22 @@ def command(
         _print_methods(comparison)
     if not quiet:
         say(f"{output}: {count(len(comparison.shots), 'frame')}, {len(data) / 1e6:.1f} MB")
+
+
+def _candidates(
+    shared: Settings, presets: tuple[str, ...], noises: list[float | str], blurs: list[float]
+) -> list[Settings]:
+    presets = presets or ((shared.preset,) if noises or blurs else _USUAL_PRESETS)
+    dials = list(itertools.product(noises or [0], blurs or [0]))
+    each = [dataclasses.replace(shared, denoise=noise, sharpen=blur) for noise, blur in dials]
+    if (noises or blurs) and not set(presets) & set(TUNED_PRESETS):
+        raise SettingsError("none of these presets can denoise or sharpen; add -m fast, balanced or best")
+    candidates = list(dict.fromkeys(one.with_preset(name) for name in (_BASELINE, *presets) for one in each))
+    if len(candidates) > _MOST_METHODS:
+        raise SettingsError(
+            f"the lists make {len(candidates)} pictures of each frame; shorten them to {_MOST_METHODS}"
+        )
+    return candidates
 
 
 def _report(comparison: "Comparison") -> dict[str, Any]:

@@ -36,6 +36,8 @@ _COLUMNS = {
     "least_gain": ("least", "+.2f"),
     "most_gain": ("most", "+.2f"),
     "ssim": ("SSIM", ".4f"),
+    "vmaf": ("VMAF", ".1f"),
+    "vmaf_neg": ("NEG", ".1f"),
     "seconds": ("s/frame", ".4f"),
     "flicker": ("flicker", ".2f"),
     "flicker_ratio": ("ratio", ".2f"),
@@ -70,6 +72,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
     "--source", SOURCES, "auto", "For the tuned presets; auto follows the reduction.", metavar="CLASS"
 )
 @options.neighbours_option
+@options.dial_options
 @options.engine_option
 @click.option(
     "--border", type=click.IntRange(0), default=0, metavar="N", help="Leave N pixels at each edge unscored."
@@ -99,6 +102,8 @@ def command(
     reduction_name: str | None,
     source: str,
     neighbours: int | None,
+    denoise: float | str,
+    sharpen: float,
     engine: str,
     border: int,
     frames: int,
@@ -126,6 +131,8 @@ def command(
         raise SettingsError("--plot draws a study; choose one with --study")
     if study and (baseline or each):
         raise SettingsError("a study gives mean gains over 8tap; leave out --baseline and --each")
+    if denoise == "auto":
+        raise SettingsError("evaluate adds no noise that --denoise auto could measure; give a number")
     check_standard_output(csv_path, as_json)
     originals = find_originals(inputs, frames or None, warn)
     paths = [original.path for original in originals]
@@ -157,6 +164,8 @@ def command(
             align=reduction.align,
             engine=engine,
             neighbours=neighbours,
+            denoise=denoise,
+            sharpen=sharpen,
         )
         report |= _compare(methods, baseline, shared, paper, reduction, score)
 
@@ -197,7 +206,8 @@ def _compare(
         for name in methods
     ]
     rows = input_rows(score([Trial(each, reduction) for each in settings]), baseline)
-    return {"source": shared.source, "baseline": baseline, "means": mean_rows(rows), "rows": rows}
+    dials = {"denoise": shared.denoise, "sharpen": shared.sharpen}
+    return {"source": shared.source, **dials, "baseline": baseline, "means": mean_rows(rows), "rows": rows}
 
 
 def _run_study(

@@ -31,9 +31,10 @@ class Reporter(Observer):
             self._display.remove(self._bar)
 
 
-def method_of(preset: str, source: str | None, neighbours: int = 0) -> str:
-    name = f"{preset} with {count(neighbours, 'neighbour')}" if neighbours else preset
-    return f"{name}, source {source}" if source else name
+def method_of(preset: str, source: str | None, neighbours: int = 0, **dials: float) -> str:
+    parts = [f"{preset} with {count(neighbours, 'neighbour')}" if neighbours else preset]
+    parts += [f"source {source}"] if source else []
+    return ", ".join(parts + [f"{name} {value:g}" for name, value in dials.items() if value])
 
 
 def summary(result: VideoResult) -> str:
@@ -44,11 +45,14 @@ def summary(result: VideoResult) -> str:
         found.append(f"{count(result.deinterlaced_frames, 'frame')} deinterlaced")
     if any(result.crop):
         found.append(f"cropped by {':'.join(map(str, result.crop))}")
+    method = method_of(
+        result.preset, result.source, result.neighbours, denoise=result.denoise, sharpen=result.sharpen
+    )
     remark = f" ({'; '.join(found)})" if found else ""
     return (
         f"{format_size(result.source_size)}{remark} to {format_size(result.size)} {result.codec}, "
         f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), "
-        f"{method_of(result.preset, result.source, result.neighbours)}"
+        f"{method}"
     )
 
 

@@ -85,7 +85,7 @@ def _upscale_still(
         raise SettingsError(f"{source_path}: a still picture has no neighbours; leave out --neighbours")
     if flags["lossless"] and output_path.lower().endswith((".jpg", ".jpeg")):
         raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
-    settings = Settings(*(flags[name] for name in ("preset", "source", "align", "engine", "paper")))
+    settings = Settings(**{field.name: flags[field.name] for field in dataclasses.fields(Settings)})
     result = upscale_still(
         source_path,
         output_path,
@@ -99,7 +99,8 @@ def _upscale_still(
         warn(text)
     if not quiet:
         sizes = f"{format_size(result.source_size)} to {format_size(result.size)}"
-        say(f"{output_path}: {sizes}, {method_of(settings.preset, result.source)}")
+        method = method_of(settings.preset, result.source, denoise=result.denoise, sharpen=result.sharpen)
+        say(f"{output_path}: {sizes}, {method}")
     if as_json:
         head = {"input": source_path, "output": output_path, "status": "done", "preset": settings.preset}
         click.echo(json.dumps(head | dataclasses.asdict(result)))

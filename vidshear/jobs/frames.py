@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from vidshear.errors import SettingsError
+from vidshear.temporal.noise import RUN, noise_of
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.plane import checked_depth, size_of, upscale_plane
+from vidshear.upscale.plane import checked_depth, in_code_values, size_of, upscale_with
 from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
 from vidshear.video.pixels import Frame
@@ -23,6 +24,8 @@ def upscale_frames(
     preset: str = "balanced",
     source: str = "clean",
     neighbours: int | None = None,
+    denoise: float | str = 0,
+    sharpen: float = 0,
     align: str = "center",
     engine: str = "auto",
     depth: int | None = None,
@@ -31,18 +34,29 @@ def upscale_frames(
     """Enlarge a video's luma planes on the calling thread, each with detail from its neighbours.
 
     Planes and keywords are as for `upscale_plane`. It yields a new array for each plane, and reads at most
-    seven planes ahead. It copies each at once, so a decoder may use the same buffer again.
+    seven planes ahead. It copies each at once, so a decoder may use the same buffer again. A `denoise` of
+    "auto" is measured on the first six.
     """
-    settings = Settings(preset, source, align, engine, paper or PaperSettings(), neighbours)
+    settings = Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen)
     target = parse_target(size, scale)
     if not isinstance(planes, Iterable):
         raise SettingsError(f"planes is {type(planes).__name__}; pass an iterable of (height, width) arrays")
+    return _upscaled(map(np.asarray, planes), settings, target, depth)
+
+
+def _upscaled(
+    planes: Iterator[np.ndarray], settings: Settings, target: Target, depth: int | None
+) -> Iterator[np.ndarray]:
+    if settings.denoise == "auto":
+        head = [plane.copy() for plane in itertools.islice(planes, RUN)]
+        runs = (
+            [in_code_values(plane, depth) for plane in run] for _, run in itertools.groupby(head, size_of)
+        )
+        settings, planes = settings.with_noise(lambda: noise_of(runs)), itertools.chain(head, planes)
     if settings.offsets:
-        return _merged(map(np.asarray, planes), settings, target, depth)
-    method = {"preset": preset, "source": source, "align": align, "engine": engine}
-    return (
-        upscale_plane(plane, size=size, scale=scale, depth=depth, paper=paper, **method) for plane in planes
-    )
+        yield from _merged(planes, settings, target, depth)
+    else:
+        yield from (upscale_with(plane, settings, target, depth) for plane in planes)
 
 
 def _merged(

@@ -41,6 +41,8 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
     layout = slot_layout(settings, info.picture, form.size, workers)
     scratch += layout.canvas_bytes * len(settings.offsets)  # the aligned neighbours
+    if settings.noise:  # a canvas, and chroma's differences as floats
+        scratch += 4 * pixels + 4 * before * (2 + len(settings.offsets))
     return (
         _PROCESS_BYTES * (1 + workers)
         + before

@@ -15,6 +15,7 @@ from vidshear.upscale.sources import choose_source
 from vidshear.video.codecs import PIPE, container_for
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.reading.compression import measure_reader
+from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
@@ -40,7 +41,7 @@ class VideoPlan:
     request: Request
     excerpt: Excerpt  # the request's, on the video's own ticks
     cuts: Cuts
-    settings: Settings  # the request's, with the source class chosen
+    settings: Settings  # the request's, with the source class chosen and the noise measured
     form: OutputFormat
 
     @property
@@ -63,7 +64,7 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     if cuts.frames == 0 and info.length is not None and excerpt.start >= info.length > 0:
         raise no_frames(info, request.excerpt)
     digest = digest_of(job.source_path) if are_files and (needs_segments or cuts.starts) else None
-    settings = request.settings
+    settings = request.settings.with_noise(lambda: measure_noise(reader))
     if settings.uses_source and settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(measure_reader(reader)))
     return VideoPlan(os.path.abspath(job.source_path), digest, info, request, excerpt, cuts, settings, form)
@@ -115,6 +116,8 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     later = {
         "neighbours": len(settings.offsets),
         "crop": list(plan.info.crop) if any(plan.info.crop) else None,
+        "denoise": settings.noise,
+        "sharpen": settings.sharpen,
     }
     return {key: value for key, value in later.items() if value} | {
         "input": {"digest": plan.source_digest, "modified": status.st_mtime_ns},

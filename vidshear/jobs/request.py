@@ -41,6 +41,8 @@ def make_request(
     align: str = "center",
     engine: str = "auto",
     neighbours: int | None = None,
+    denoise: float | str = 0,
+    sharpen: float = 0,
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,
@@ -59,7 +61,7 @@ def make_request(
             f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
         )
     return Request(
-        Settings(preset, source, align, engine, paper or PaperSettings(), neighbours),
+        Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen),
         parse_target(size, scale),
         Encoding(codec, crf, lossless, encoder_options or {}),
         Treatment.typed(deinterlace, crop),
@@ -107,3 +109,5 @@ class VideoResult:
     scan: str = "progressive"  # or "telecined film", or "interlaced, top field first" or "bottom field first"
     deinterlaced_frames: int = 0  # made from one field
     crop: tuple[int, int, int, int] = (0, 0, 0, 0)  # cut from the coded frames: top, bottom, left, right
+    denoise: float = 0.0  # as given, or as measured
+    sharpen: float = 0.0

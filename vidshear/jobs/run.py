@@ -88,6 +88,8 @@ class Run(abc.ABC):
             scan=str(info.scan),
             deinterlaced_frames=report.deinterlaced,
             crop=(*info.crop,),
+            denoise=plan.settings.noise,
+            sharpen=plan.settings.sharpen,
         )
 
     def _warn(self, *texts: str) -> None:

@@ -26,6 +26,8 @@ def upscale_video(
     align: str = "center",
     engine: str = "auto",
     neighbours: int | None = None,
+    denoise: float | str = 0,
+    sharpen: float = 0,
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,

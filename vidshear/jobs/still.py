@@ -21,6 +21,8 @@ class StillResult:
     size: Size
     source: str | None  # the source class, where the preset uses one
     warnings: tuple[str, ...]
+    denoise: float  # as given, or as measured
+    sharpen: float
 
 
 def is_still(path: PathLike) -> bool:
@@ -40,7 +42,7 @@ def upscale_still(
     """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
     from vidshear.stills.reading import read_still
     from vidshear.stills.writing import encode_still
-    from vidshear.upscale.colour import upscale_pixels
+    from vidshear.upscale.colour import noise_in, upscale_pixels
 
     target = parse_target(size, scale)
     if not (kind := _KINDS.get(Path(output_path).suffix.lower())):
@@ -53,6 +55,7 @@ def upscale_still(
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
     if settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(still.coding))
+    settings = settings.with_noise(lambda: noise_in(still.pixels))
 
     enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, new_size, settings))
     if lossless:
@@ -64,4 +67,6 @@ def upscale_still(
         partial.write_bytes(data)
     warnings = [f"{source_path}: {text}" for text in still.warnings]
     warnings += [f"{output_path}: {text}" for text in dropped]
-    return StillResult(still.size, new_size, settings.used_source, tuple(warnings))
+    return StillResult(
+        still.size, new_size, settings.used_source, tuple(warnings), settings.noise, settings.sharpen
+    )

@@ -13,8 +13,13 @@ from vidshear.video.treatment import BY_FLAGS, Treatment
 
 def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan | None:
     """If the same command began one. A flag that version 1 lacked asks for new work."""
-    treatment = request.treatment
-    if request.settings.neighbours or treatment != Treatment(treatment.deinterlace):
+    settings, treatment = request.settings, request.treatment
+    if (
+        settings.neighbours
+        or settings.denoise
+        or settings.sharpen
+        or treatment != Treatment(treatment.deinterlace)
+    ):
         return None
     for key, identity in workspace.begun_in_version_1().items():
         found = identity.get("deinterlace")  # `auto` became `off` where no frame was flagged
@@ -22,7 +27,7 @@ def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan
             continue
         old = dataclasses.replace(
             request,
-            settings=dataclasses.replace(request.settings, neighbours=0),
+            settings=dataclasses.replace(settings, neighbours=0),
             treatment=Treatment(BY_FLAGS.get(str(found), "off"), "none"),
         )
         with contextlib.suppress(VidshearError), VideoReader(job.source_path, old.treatment) as reader:

@@ -13,7 +13,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Named matrices, which lie one after another in `numbers`. `network.merged` says what each is."""
+    """Named matrices, which lie one after another in `numbers`. `network.merged` says what each is.
+
+    In a family of merges each matrix has one more axis in front, of terms.
+    """
 
     shapes: dict[str, tuple[int, ...]]
     numbers: np.ndarray
@@ -39,6 +42,15 @@ class Model:
         """How many numbers it is told about each row of cells."""
         return self.shapes.get("context_signals", (0,))[0]
 
+    def member(self, terms: np.ndarray) -> "Model":
+        """Of a family: the sum of its terms, with these factors."""
+        return Model.of({name: np.tensordot(terms, matrix, 1) for name, matrix in self.matrices.items()})
+
+    def in_units(self, code_values: float) -> "Model":
+        """For pictures in which everything is so many times as strong."""
+        factors = {"features": 1 / code_values, "analysis": 1 / code_values, "synthesis": code_values}
+        return Model.of({name: matrix * factors.get(name, 1) for name, matrix in self.matrices.items()})
+
     def to_json(self) -> str:
         matrices = {
             name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()
@@ -52,7 +64,9 @@ class Model:
             if fields["version"] != FORMAT_VERSION:
                 raise InputError(f"{name}: merge format {fields['version']} is unknown; upgrade vidshear")
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
-            matrices["features"] -= matrices["features"].mean(0)  # rounding must not let brightness in
+            matrices["features"] -= matrices["features"].mean(
+                -2, keepdims=True
+            )  # or rounding lets brightness in
             return cls.of(matrices)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{name}: the merge is damaged ({error}); reinstall vidshear") from error

@@ -40,8 +40,10 @@ def complete(canvas: Canvas, shape: Shape, engine: MotionEngine) -> None:
         extend_edges(half, (height // 2, width // 2))
 
 
-def align(own: Canvas, other: Canvas, corrections: int, engine: MotionEngine, aligned: np.ndarray) -> None:
-    """Fill `aligned`, which is like a canvas's first plane, with `other` moved onto `own`."""
+def align(
+    own: Canvas, other: Canvas, corrections: int, engine: MotionEngine, aligned: np.ndarray
+) -> np.ndarray:
+    """Fill `aligned`, which is like a canvas's first plane, with `other` moved by the returned vectors."""
     found = np.zeros((2, 1, 1), np.int32)
     for own_copy, other_copy in zip(own[:0:-1], other[:0:-1], strict=True):
         parents, found = found, np.empty((2, *block_counts(own_copy)), np.int32)
@@ -49,5 +51,10 @@ def align(own: Canvas, other: Canvas, corrections: int, engine: MotionEngine, al
     vectors = found.astype(np.float32).repeat(2, 2).repeat(2, 1)
     for _ in range(corrections):
         vectors = engine.corrected(own[0], other[0], vectors, _TAPS)
-    engine.shift(other[0], vectors, _TAPS, aligned)
+    move(other[0], vectors, engine, aligned)
+    return vectors
+
+
+def move(plane: np.ndarray, vectors: np.ndarray, engine: MotionEngine, aligned: np.ndarray) -> None:
+    engine.shift(plane, vectors, _TAPS, aligned)
     extend_edges(aligned, inside(aligned).shape)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vidshear.temporal.noise import noise_of
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import Settings
@@ -13,6 +14,12 @@ _TO_PLANES = np.array(
 )
 _FILTER_REACH = 12  # source samples: diagonally across the filters of alpha and of colour
 _STRIP_ROWS = 64
+
+
+def noise_in(pixels: np.ndarray) -> float:
+    """`pixels` are as for `upscale_pixels`."""
+    luma = pixels[..., :3] @ np.array(LUMA_WEIGHTS, np.float32) if pixels.shape[2] >= 3 else pixels[..., 0]
+    return noise_of([[luma / np.float32(256 ** (pixels.itemsize - 1))]])
 
 
 def upscale_pixels(pixels: np.ndarray, size: Size, settings: Settings) -> np.ndarray:

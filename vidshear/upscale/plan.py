@@ -14,6 +14,7 @@ from vidshear.kernels.cache import cache_folder
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
 from vidshear.temporal import canvas
+from vidshear.temporal.chroma import ChromaDenoiser, Moved
 from vidshear.upscale import merging, tuned
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.settings import TUNED_PRESETS, Settings
@@ -27,14 +28,20 @@ class Plan:
     source: PictureFormat
     output: PictureFormat
     upscalers: tuple[PlaneUpscaler, ...]
+    denoise_chroma: ChromaDenoiser | None = None
 
     def apply(
-        self, source_planes: Sequence[np.ndarray], output_planes: Sequence[np.ndarray], first: int = 0
+        self,
+        source_planes: Sequence[np.ndarray],
+        output_planes: Sequence[np.ndarray],
+        first: int = 0,
+        neighbours: Sequence[Moved] = (),
     ) -> None:
-        """Fill the (height, width) output planes from number `first` on, each from its source alone."""
-        for upscale, source, output in list(zip(self.upscalers, source_planes, output_planes, strict=True))[
-            first:
-        ]:
+        """Fill the (height, width) output planes from number `first` on. Only chroma heeds `neighbours`."""
+        planes = list(source_planes)
+        if self.denoise_chroma:
+            planes[1:3] = self.denoise_chroma(planes[1:3], neighbours)
+        for upscale, source, output in list(zip(self.upscalers, planes, output_planes, strict=True))[first:]:
             upscale(source, output)
 
 
@@ -49,10 +56,25 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
         upscalers += [Resampler.onto(source.plane_sizes[1], chroma_across, chroma_down, source.peak)] * 2
     if source.alpha:
         upscalers.append(Resampler.onto(source.size, across, down, source.peak))
-    return Plan(source, dataclasses.replace(source, size=size), tuple(upscalers))
+    return Plan(
+        source,
+        dataclasses.replace(source, size=size),
+        tuple(upscalers),
+        _chroma_denoiser(settings, source, size),
+    )
+
+
+def _chroma_denoiser(settings: Settings, source: PictureFormat, size: Size) -> ChromaDenoiser | None:
+    if not (settings.noise and source.subsampling and (ratios := tuned.stage_ratios(source.size, size))):
+        return None
+    (across, down), noise = source.subsampling, settings.noise * 2 ** (source.depth - 8)
+    steps = down * ratios[0], across * ratios[0]
+    return ChromaDenoiser(source.plane_sizes[1][::-1], steps, noise, merging.motion_engine(settings))
 
 
 def _luma_upscaler(settings: Settings, source: PictureFormat, size: Size) -> PlaneUpscaler:
+    if settings.noise and tuned.stage_ratios(source.size, size):
+        return merging.MergingUpscaler(dataclasses.replace(settings, neighbours=0), source, size)
     if settings.preset in TUNED_PRESETS:
         return tuned.tuned_upscaler(settings, source, size)
     if settings.preset == "fir":
@@ -81,12 +103,9 @@ def schedule_identity(
     settings: Settings, source: PictureFormat, size: Size, *, has_fields: bool = False
 ) -> str:
     """Names the fitted numbers behind a video's plan, so that stored work can tell when they differ."""
-    if merged_offsets(settings, source.size, size):
-        return tuned.digest(merging.fitted_texts(settings, source.size, size, has_fields=has_fields))
     if settings.preset not in TUNED_PRESETS:
         return ""
-    names = tuned.schedule_names(settings, source.size, size)
-    return tuned.digest(tuned.fitted_text("schedules", name) for name in names)
+    return tuned.digest(merging.fitted_texts(settings, source.size, size, has_fields=has_fields))
 
 
 def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> Path:
@@ -94,7 +113,7 @@ def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> P
     stages = tuned.stage_ratios(source.size, size)
     is_exact = tuned.reaches_exactly(source.size, size)
     kinds = settings.preset, settings.engine, source.dtype, len(source.plane_sizes) > 1
-    key = repr((*kinds, stages, is_exact, bool(settings.offsets) and settings.source))
+    key = repr((*kinds, stages, is_exact, bool(settings.offsets) and settings.source, bool(settings.denoise)))
     return cache_folder() / f"ready-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
@@ -107,10 +126,11 @@ def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> No
     """Compile, or load from the cache, every kernel that a video's frame needs."""
     plan = make_plan(settings, source, size)
     before, after = ([np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (plan.source, plan.output))
+    moved = []
     if blank := [np.empty(*plane) for plane in canvas_planes(settings, source.size, size)]:
         merger = make_merger(settings, source, size)
         merger.canvases.fill(before[0], blank)
-        merger.merge(blank, [(1, blank)], None, after[0])
-    plan.apply(before, after, first=bool(blank))
+        moved = [Moved(before[1:3], *merger.merge(blank, [(1, blank)], None, after[0]))]
+    plan.apply(before, after, bool(blank), moved)
     with contextlib.suppress(OSError):
         _compiled_marker(settings, source, size).touch()

@@ -5,11 +5,12 @@ import numbers
 import numpy as np
 
 from vidshear.errors import SettingsError
+from vidshear.temporal.noise import noise_of
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import Settings
-from vidshear.upscale.sizes import TypedScale, TypedSize, target_size
+from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
 
 _OVERSHOOT = 0.5  # a filtered float picture may leave 0..1 a little; one in 0..255 is a mistake
 
@@ -21,6 +22,8 @@ def upscale_plane(
     scale: TypedScale | None = None,
     preset: str = "balanced",
     source: str = "clean",
+    denoise: float | str = 0,
+    sharpen: float = 0,
     align: str = "center",
     engine: str = "auto",
     depth: int | None = None,
@@ -30,21 +33,33 @@ def upscale_plane(
 
     `plane` is (height, width): uint8, uint16 with `depth` bits in use (16 unless given), or float in 0..1.
     `size` is (width, height), or text such as "1080p"; give it or `scale`. An array says nothing of how it
-    was coded, so a `source` of "auto" counts as "clean". Bad arguments raise `SettingsError`.
+    was coded, so a `source` of "auto" counts as "clean". `denoise` is in 8-bit code values, whatever the
+    type. Bad arguments raise `SettingsError`.
     """
-    settings = Settings(preset, source, align, engine, paper or PaperSettings())
-    plane = np.asarray(plane)
-    width, height = target_size(size_of(plane), size=size, scale=scale)
-    plan = make_plan(settings, PictureFormat(size_of(plane), checked_depth(plane, depth)), (width, height))
+    settings = Settings(preset, source, align, engine, paper or PaperSettings(), None, denoise, sharpen)
+    return upscale_with(np.asarray(plane), settings, parse_target(size, scale), depth)
+
+
+def upscale_with(plane: np.ndarray, settings: Settings, target: Target, depth: int | None) -> np.ndarray:
+    width, height = target.size_for(size_of(plane))
+    picture = PictureFormat(size_of(plane), checked_depth(plane, depth))
+    settings = settings.with_noise(lambda: noise_of([[in_code_values(plane, depth)]]))
+    plan = make_plan(settings, picture, (width, height))
     if plane.dtype.kind == "u":
         output = np.empty((height, width), plane.dtype.newbyteorder("="))
         plan.apply([plane.astype(output.dtype, copy=False)], [output])
         return output.astype(plane.dtype, copy=False)
     # Measured from one of its samples, a flat plane is all zeros, which no rounding error can disturb.
     level, peak = plane[0, 0].astype(np.promote_types(plane.dtype, np.float32)), plan.source.peak
+    level *= not settings.noise  # a canvas holds no negative samples
     enlarged = np.empty((height, width), np.float32)
     plan.apply([((plane - level) * peak).astype(np.float32)], [enlarged])
     return (enlarged / peak + level).clip(0, 1).astype(plane.dtype)
+
+
+def in_code_values(plane: np.ndarray, depth: int | None) -> np.ndarray:
+    """Of 8 bits, as a new array of floats."""
+    return plane * np.float32(255 if plane.dtype.kind == "f" else 2.0 ** (8 - checked_depth(plane, depth)))
 
 
 def size_of(plane: np.ndarray) -> Size:

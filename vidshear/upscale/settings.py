@@ -1,6 +1,7 @@
 """How to upscale, whatever the picture. Light to import: the command's help is built from it."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from vidshear.errors import SettingsError, check_choice
@@ -17,6 +18,7 @@ ENGINES = ("auto", "numpy")
 # The frames that a video's frame is merged with, in the order in which they are taken, and how many of them.
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 USUAL_NEIGHBOURS = {"balanced": 4, "best": 8}
+MOST_NOISE, MOST_BLUR = 20, 1.5
 
 
 def reach_of(offsets: tuple[int, ...]) -> int:
@@ -33,6 +35,8 @@ class Settings:
     engine: str = "auto"
     paper: PaperSettings = field(default_factory=PaperSettings)
     neighbours: int | None = None  # the preset's own number, unless given
+    denoise: float | str = 0.0  # the noise's standard deviation in 8-bit code values, or "auto"
+    sharpen: float = 0.0  # the blur's, in the input's pixels
 
     def __post_init__(self) -> None:
         choices = {"preset": PRESETS, "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}
@@ -45,6 +49,7 @@ class Settings:
                 f"the published method's options do not apply to the preset {self.preset}; "
                 "choose the preset paper or contourlet"
             )
+        self._check_dials()
         if self.neighbours is None:
             return
         if not isinstance(self.neighbours, numbers.Integral) or not 0 <= self.neighbours <= len(OFFSETS):
@@ -57,11 +62,34 @@ class Settings:
                 "or leave the neighbours out"
             )
 
+    def _check_dials(self) -> None:
+        for name, most, more in (("denoise", MOST_NOISE, ", or auto"), ("sharpen", MOST_BLUR, "")):
+            value = getattr(self, name)
+            if not (more and isinstance(value, str) and value == "auto"):
+                if (
+                    not isinstance(value, numbers.Real)
+                    or isinstance(value, bool)
+                    or not 0 <= float(value) <= most
+                ):
+                    raise SettingsError(f"{name} is {value!r}; give a number from 0 to {most}{more}")
+                object.__setattr__(self, name, float(value))
+            if value and self.preset not in TUNED_PRESETS:
+                raise SettingsError(f"the preset {self.preset} cannot {name}; choose fast, balanced or best")
+
     def with_preset(self, preset: str) -> "Settings":
-        """For tables of several presets, in which the neighbours apply to those that take any."""
-        return replace(
-            self, preset=preset, neighbours=self.neighbours if preset in USUAL_NEIGHBOURS else None
-        )
+        """For tables of several presets, in which neighbours and dials apply to those that take them."""
+        neighbours = self.neighbours if preset in USUAL_NEIGHBOURS else None
+        denoise, sharpen = (self.denoise, self.sharpen) if preset in TUNED_PRESETS else (0, 0)
+        return replace(self, preset=preset, neighbours=neighbours, denoise=denoise, sharpen=sharpen)
+
+    def with_noise(self, measure: Callable[[], float]) -> "Settings":
+        """Settles a `denoise` of auto."""
+        return replace(self, denoise=min(measure(), MOST_NOISE)) if self.denoise == "auto" else self
+
+    @property
+    def noise(self) -> float:
+        assert not isinstance(self.denoise, str), "auto is settled before any frame is worked on"
+        return self.denoise
 
     @property
     def offsets(self) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 
 import numpy as np
@@ -12,6 +12,7 @@ from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
 from vidshear.shearlet.tuned.schedule import Schedule
 from vidshear.upscale.picture import PictureFormat, Size
+from vidshear.upscale.response import Response
 from vidshear.upscale.settings import Settings
 
 # Each chain of stages, cheapest first, and the largest ratio that it serves; the FIR filter does the rest.
@@ -84,6 +85,10 @@ def origin_of(align: str, ratio: float) -> float:
     return 0.0 if align == "corner" else (1 / ratio - 1) / 2
 
 
+def response_texts(settings: Settings) -> list[str]:
+    return [fitted_text("dials", "response.json")] if settings.noise or settings.sharpen else []
+
+
 def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -> Step:
     """One schedule's refinement, for samples that are `gain` times the source's."""
     refiner: Callable[[Schedule, float, int], Step]
@@ -93,12 +98,20 @@ def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -
         from vidshear.shearlet.tuned.tiled import TiledRefiner as refiner
 
     schedule = Schedule.from_json(fitted_text("schedules", name), name)
+    for text in response_texts(settings):
+        schedule = Response.from_json(text).applied(schedule, settings)
     schedule = schedule.in_units(gain * _code_values_per_unit(source, settings.source))
     return refiner(schedule, origin_of(settings.align, schedule.ratio), gain * source.peak)
 
 
 def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Chain:
-    steps = [stage(name, settings, source) for name in schedule_names(settings, source.size, size)]
+    """The dials act in the first stage alone."""
+    each = zip(
+        schedule_names(settings, source.size, size),
+        (settings, replace(settings, denoise=0, sharpen=0)),
+        strict=False,
+    )
+    steps = [stage(name, its_settings, source) for name, its_settings in each]
     sizes, ratios = [source.size], stage_ratios(source.size, size)
     for ratio in ratios:
         sizes.append((math.ceil(sizes[-1][0] * ratio), math.ceil(sizes[-1][1] * ratio)))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vidshear.temporal.chroma import Moved
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import canvas_planes, make_merger, make_plan
 from vidshear.upscale.settings import Settings
@@ -83,10 +84,15 @@ class Slots:
             self.slots[number],
             (self.layout.settings, self.layout.source, self.layout.size),
         )
+        moved = []
         if canvas:
             others = [(distance, self.slots[other].canvas) for distance, other in neighbours]
-            make_merger(*job).merge(canvas, others, field, after[0])
-        make_plan(*job).apply(before, after, first=bool(canvas))
+            vectors = make_merger(*job).merge(canvas, others, field, after[0])
+            moved = [
+                Moved(self.slots[other].before[1:3], its)
+                for (_, other), its in zip(neighbours, vectors, strict=True)
+            ]
+        make_plan(*job).apply(before, after, bool(canvas), moved)
 
 
 _mapped = lru_cache(maxsize=1)(SlotLayout.map)

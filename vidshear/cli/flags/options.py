@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from vidshear.cli.flags.dials import DIAL_HELP, one_value, value_list
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
 from vidshear.upscale.settings import ALIGNMENTS, ENGINES, OFFSETS, PRESETS, RIVALS, SOURCES, USUAL_NEIGHBOURS
 from vidshear.video.codecs import CODECS
@@ -18,7 +19,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _CODEC_NAMES = ", ".join(name for name in CODECS if name != "raw")
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
-    "Picture": "size scale preset source neighbours align engine deinterlace crop",
+    "Picture": "size scale preset source neighbours denoise sharpen align engine deinterlace crop",
     "Excerpt": "start duration",
     "Encoding": "codec crf lossless encoder-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
@@ -105,7 +106,21 @@ neighbours_option = click.option(
 )
 align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
 engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
-method_options = combine(preset_option, source_option, neighbours_option, align_option, engine_option)
+dial_options = combine(
+    click.option("--denoise", default="0", metavar="N", callback=one_value, help=DIAL_HELP["denoise"]),
+    click.option("--sharpen", default="0", metavar="S", callback=one_value, help=DIAL_HELP["sharpen"]),
+)
+dial_list_options = combine(
+    *(
+        click.option(
+            f"--{name}", multiple=True, metavar=f"{letter},...", callback=value_list, help=DIAL_HELP[name]
+        )
+        for name, letter in (("denoise", "N"), ("sharpen", "S"))
+    )
+)
+method_options = combine(
+    preset_option, source_option, neighbours_option, dial_options, align_option, engine_option
+)
 treatment_options = combine(
     choice_option(
         "--deinterlace",

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from vidshear.upscale.sources import choose_source
 from vidshear.video.codecs import CONTAINERS
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding
+from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.treatment import NO_CROP, Treatment
@@ -65,6 +67,7 @@ class Method:
     frame_seconds: float | None = None  # of CPU time
     file_seconds: float | None = None
     psnr: float | None = None  # the mean over the shots
+    flags: str = ""  # that make the main command give it, beside those that all methods share
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Comparison:
 
 def compare(
     path: PathLike,
-    presets: Sequence[str],
+    candidates: Sequence[Settings],
     request: Request,
     observer: Observer,
     *,
@@ -117,8 +120,7 @@ def compare(
     count: int,
     reference_path: PathLike | None = None,
 ) -> Comparison:
-    """On the frames at `times`, or else on `count` from across the video. The request's preset is unused."""
-    candidates = [request.settings.with_preset(preset) for preset in presets]
+    """On the frames at `times`, or else on `count` from across the video. Each candidate is a method."""
     context = max(reach_of(each.offsets) for each in candidates)
     with contextlib.ExitStack() as stack:
 
@@ -141,6 +143,9 @@ def compare(
         else:
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
+        noise = functools.cache(lambda: measure_noise(reader))
+        has_dials = any(each.denoise or each.sharpen for each in candidates)
+        candidates = list(dict.fromkeys(each.with_noise(noise) for each in candidates))
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )
@@ -164,8 +169,10 @@ def compare(
             views = [View(frame, info, score) for frame, score in zip(upscaled, scores, strict=True)]
         columns.append(views)
         observer.progress(len(columns) * len(frames), len(candidates) * len(frames))
+        flags = _flags_of(settings)
+        name = (flags or "no flags") if has_dials and settings.uses_source else settings.preset
         methods.append(
-            Method(settings.preset, seconds, workload.seconds(seconds), fmean(scores) if originals else None)
+            Method(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
         )
     if originals:
         if max(method.psnr or 0 for method in methods) < _LEAST_PLAUSIBLE_PSNR:
@@ -176,6 +183,12 @@ def compare(
         columns.append(originals)
     shots = [_shot(views) for views in zip(*columns, strict=True)]
     return Comparison(info, form, source, workload, methods, shots)
+
+
+def _flags_of(settings: Settings) -> str:
+    flags = [f"--preset {settings.preset}"] if settings.preset != Settings().preset else []
+    dials = {"denoise": settings.noise, "sharpen": settings.sharpen}
+    return " ".join(flags + [f"--{name} {value:g}" for name, value in dials.items() if value])
 
 
 def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | None) -> OutputFormat:
