@@ -49,11 +49,18 @@ def summary(result: VideoResult) -> str:
         result.preset, result.source, result.neighbours, denoise=result.denoise, sharpen=result.sharpen
     )
     remark = f" ({'; '.join(found)})" if found else ""
+    sizes = " to ".join(map(_in_units, filter(None, (result.source_bytes, result.output_bytes))))
+    sizes = f"{sizes}, " if result.output_bytes else ""
     return (
-        f"{format_size(result.source_size)}{remark} to {format_size(result.size)} {result.codec}, "
+        f"{format_size(result.source_size)}{remark} to {format_size(result.size)} {result.codec}, {sizes}"
         f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), "
         f"{method}"
     )
+
+
+def _in_units(size: int) -> str:
+    unit, name = next((each for each in ((1e9, "GB"), (1e6, "MB")) if size >= 0.9995 * each[0]), (1e3, "kB"))
+    return f"{size / unit:.3g} {name}" if size < 999e9 else f"{size / unit:.0f} {name}"
 
 
 def damage_line(result: VideoResult) -> str:

@@ -16,7 +16,9 @@ _ONLY_FOR_VIDEO = (
     "crop",
     "start",
     "duration",
+    "rate",
     "codec",
+    "pixel_format",
     "crf",
     "encoder_options",
     "scheduler",
@@ -32,12 +34,13 @@ _ONLY_FOR_VIDEO = (
 def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Upscale a video, and change nothing but its resolution.
 
-    OUTPUT ends in .mp4, .mov, .mkv, .webm or .y4m; for a still picture, in .png, .jpg, .tif or .webp.
+    OUTPUT ends in .mp4, .mov, .mkv, .webm, .gif or .y4m; for a still picture, in .png, .jpg, .tif or .webp.
+    Either may be numbered pictures, such as f%04d.png.
     As INPUT, - reads standard input; as OUTPUT, it writes y4m to standard output.
     """
-    from vidshear.jobs.still import is_still
+    from vidshear.jobs.still import is_still_job
 
-    if is_still(output_path):
+    if is_still_job(source_path, output_path):
         return _upscale_still(source_path, output_path, quiet, as_json, flags)
     if as_json and output_path == "-":
         raise SettingsError("the video and --json cannot share standard output; leave out --json")

@@ -88,6 +88,10 @@ def _suffix_for(source: Path, request: Request, chosen: str | None) -> str:
     """The input's own, if that can be written as asked; else Matroska, which holds the most."""
     if chosen:
         return f".{chosen}"
+    if (
+        source.suffix.lower() == ".gif"
+    ):  # earlier releases could write none, and finished outputs must be found
+        return ".mkv"
     try:
         request.encoding.candidates(container_for(source))
     except VidshearError:
@@ -103,6 +107,13 @@ def _judge(source: Path, output: Path, request: Request) -> Entry:
     try:
         with as_input_errors(str(source)):
             with Demuxer(source) as demuxer:
+                if demuxer.is_numbered:
+                    return Entry(
+                        source,
+                        None,
+                        "failed",
+                        "a batch takes no numbered pictures; give them to vidshear itself",
+                    )
                 if source.suffix.lower() in _PICTURE_SUFFIXES or demuxer.container.format.name.endswith(
                     _PICTURE_FORMATS
                 ):

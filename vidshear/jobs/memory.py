@@ -5,7 +5,7 @@ from vidshear.jobs.planning import VideoPlan
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.settings import reach_of
 from vidshear.upscale.sizes import format_size
-from vidshear.video.codecs import CODECS
+from vidshear.video.codecs import codec_for
 from vidshear.video.fields.pictures import FRAMES_HELD
 from vidshear.workers.ring import slot_layout
 
@@ -32,7 +32,7 @@ def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
 def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     info, form, settings, frames = plan.info, plan.form, plan.settings, plan.cuts.frames or 1000
     before, after = _frame_bytes(info.picture), _frame_bytes(form.picture)
-    least, most = CODECS[form.codec].frames_in_memory
+    least, most = codec_for(form.codec).frames_in_memory
     whole_planes = settings.engine == "numpy" or settings.preset in ("paper", "contourlet")
     pixels = form.size[0] * form.size[1]
     scratch = pixels * _TILE_KERNEL_BYTES

@@ -13,6 +13,7 @@ from pathlib import Path
 from vidshear.errors import OutputError
 from vidshear.filesystem import check_writable
 from vidshear.jobs.cleanup import finally_call
+from vidshear.video.numbered import Numbered, files_of
 
 PathLike = str | os.PathLike[str]
 _RETRY_SECONDS = (0.02, 0.08, 0.3, 0.6) if sys.platform == "win32" else ()
@@ -36,6 +37,19 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: 
             if not overwrite:
                 raise OutputError(f"{path}: the output exists; pass --overwrite to replace it")
         check_writable(folder)
+
+
+def check_video_output(path: PathLike, inputs: Iterable[PathLike], *, overwrite: bool) -> None:
+    """Either side may be numbered pictures."""
+    sources = [file for source in inputs for file in files_of(source)]
+    if numbered := Numbered.of(path):
+        pictures = files_of(path)
+        if set(map(os.path.realpath, pictures)) & set(map(os.path.realpath, sources)):
+            raise OutputError(f"{path}: the output is the input; choose another name")
+        for picture in pictures or [numbered.path(1)]:
+            check_output(picture, overwrite=overwrite)
+    else:
+        check_output(path, sources, overwrite=overwrite)
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from vidshear.upscale.settings import Settings
 from vidshear.upscale.sources import choose_source
 from vidshear.video.codecs import PIPE, container_for
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.numbered import files_of
 from vidshear.video.reading.compression import measure_reader
 from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
@@ -109,7 +110,7 @@ def _plan_cuts(reader: VideoReader, excerpt: Excerpt, segment_frames: int) -> Cu
 
 def identity_of(plan: VideoPlan) -> dict[str, Any]:
     """All that decides a segment's content. Stored work is found by its hash, so its form must not change."""
-    settings, form, status = plan.settings, plan.form, os.stat(plan.source_path)
+    settings, form, status = plan.settings, plan.form, os.stat(files_of(plan.source_path)[0])
     usual = dataclasses.asdict(PaperSettings())
     scan, first_modes = plan.info.scan, {"off": "off"} | {new: old for old, new in BY_FLAGS.items()}
     # What version 1 did not know is named only where it is used.
@@ -129,6 +130,6 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
             key: value for key, value in dataclasses.asdict(settings.paper).items() if value != usual[key]
         },
         "schedule": plan.schedule,
-        "picture": [*form.size, form.layout.name, str(form.sample_aspect), str(form.time_base)],
+        "picture": [*form.size, form.pixel_format, str(form.sample_aspect), str(form.time_base)],
         "encoder": [form.codec, dict(form.options)],
     }

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from vidshear.errors import SettingsError
 from vidshear.jobs.output import PathLike
@@ -46,9 +47,11 @@ def make_request(
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,
+    rate: str | float | Fraction | None = None,
     start: str | float | None = None,
     duration: str | float | None = None,
     codec: str | None = None,
+    pixel_format: str | None = None,
     crf: float | None = None,
     lossless: bool = False,
     encoder_options: Mapping[str, str] | None = None,
@@ -63,8 +66,8 @@ def make_request(
     return Request(
         Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen),
         parse_target(size, scale),
-        Encoding(codec, crf, lossless, encoder_options or {}),
-        Treatment.typed(deinterlace, crop),
+        Encoding(codec, crf, lossless, encoder_options or {}, pixel_format),
+        Treatment.typed(deinterlace, crop, rate),
         Excerpt.typed(start, duration),
         int(segment_frames),
         overwrite,
@@ -111,3 +114,5 @@ class VideoResult:
     crop: tuple[int, int, int, int] = (0, 0, 0, 0)  # cut from the coded frames: top, bottom, left, right
     denoise: float = 0.0  # as given, or as measured
     sharpen: float = 0.0
+    source_bytes: int | None = None  # None for a pipe
+    output_bytes: int | None = None

@@ -10,16 +10,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from vidshear.errors import InputError, WorkerError
-from vidshear.jobs.output import publish, writing
+from vidshear.jobs.output import PathLike, publish, writing
 from vidshear.jobs.planning import Cuts, VideoPlan, identity_of, no_frames
 from vidshear.jobs.request import Job, VideoResult
 from vidshear.jobs.segment import FrameSource, Report, Segment, check_count, encode_segment
 from vidshear.jobs.workspace import Workspace, digest_of, key_of
 from vidshear.upscale.plan import merged_offsets
 from vidshear.video.codecs import PIPE
+from vidshear.video.numbered import Numbered, bytes_of
 from vidshear.video.reading.demux import Demuxer
+from vidshear.video.reading.opening import is_pipe
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import Packet, PacketFile, joined
+from vidshear.video.writing.pictures import partial_picture
 from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.limits import usable_cpus
 from vidshear.workers.ring import FrameUpscaler
@@ -34,6 +37,7 @@ class Run(abc.ABC):
         self.job, self.plan, self._workspace = job, plan, workspace
         self._warnings: list[str] = []
         self._done = self._resumed = 0
+        self._source_bytes = None if is_pipe(job.source_path) else bytes_of(job.source_path)
 
     @abc.abstractmethod
     def encode(self, segment: Segment, upscale: FrameUpscaler) -> None:
@@ -67,9 +71,13 @@ class Run(abc.ABC):
         if not report.frames:
             raise no_frames(info, plan.request.excerpt)
         writer.finish()
+        size = None
         if self._workspace:
             with writing(output):
-                publish(self._workspace.partial_output, output, overwrite=plan.request.overwrite)
+                files = self._files(self._workspace.partial_output, report.frames)
+                size = sum(partial.stat().st_size for partial in files)
+                for partial, name in files.items():
+                    publish(partial, name, overwrite=plan.request.overwrite)
             self._workspace.close(succeeded=True)
         self._warn(*report.warnings, *writer.warnings)
         self.job.observer.progress(report.frames, report.frames)
@@ -90,7 +98,19 @@ class Run(abc.ABC):
             crop=(*info.crop,),
             denoise=plan.settings.noise,
             sharpen=plan.settings.sharpen,
+            source_bytes=self._source_bytes,
+            output_bytes=size,
         )
+
+    def _files(self, partial: Path, frames: int) -> dict[Path, PathLike]:
+        """Each finished file, and the name that it gets. Numbered pictures keep the input's numbers."""
+        if not (numbered := self.plan.form.container.is_numbered and Numbered.of(self.job.output_path)):
+            return {partial: self.job.output_path}
+        source = Numbered.of(self.job.source_path)
+        first = min(source.numbers(), default=1) if source and self.plan.excerpt.is_whole else 1
+        if older := set(numbered.numbers()) - set(range(first, first + frames)):
+            self._warn(f"{numbered.path(min(older))} and any like it are left from earlier; delete them")
+        return {partial_picture(partial, index): numbered.path(first + index) for index in range(frames)}
 
     def _warn(self, *texts: str) -> None:
         """The plan's warnings wait for the first call, so that a refusal is the only line that is seen."""

@@ -12,7 +12,7 @@ from typing import Any
 from vidshear.errors import VidshearError
 from vidshear.jobs.backends import Backend
 from vidshear.jobs.cleanup import finally_call
-from vidshear.jobs.output import check_output, make_folder
+from vidshear.jobs.output import check_video_output, make_folder
 from vidshear.jobs.planning import plan_video
 from vidshear.jobs.request import Job, Request, VideoResult
 from vidshear.jobs.run import Run, SegmentedRun, WholeRun
@@ -49,7 +49,7 @@ def _prepare(job: Job, request: Request, backend: Backend, resources: contextlib
         if os.fspath(job.output_path) != PIPE:
             workspace = Workspace(job.output_path)
             resources.enter_context(finally_call(workspace.close))
-            check_output(job.output_path, [job.source_path], overwrite=request.overwrite)
+            check_video_output(job.output_path, [job.source_path], overwrite=request.overwrite)
         begun = workspace and not reader.demuxer.is_pipe and plan_as_begun(job, request, workspace)
         plan = begun or plan_video(reader, job, request, needs_segments=backend.needs_segments)
         backend.admit(plan, job.observer)

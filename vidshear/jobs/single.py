@@ -4,11 +4,12 @@ import contextlib
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 
 from vidshear.errors import OutputError, SettingsError, VidshearError, naming
 from vidshear.filesystem import is_terminal
 from vidshear.jobs.backends import open_backend
-from vidshear.jobs.output import PathLike, check_output
+from vidshear.jobs.output import PathLike, check_video_output
 from vidshear.jobs.request import Job, Observer, Request, VideoResult, make_request
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.sizes import TypedScale, TypedSize
@@ -31,9 +32,11 @@ def upscale_video(
     paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,
+    rate: str | float | Fraction | None = None,
     start: str | float | None = None,
     duration: str | float | None = None,
     codec: str | None = None,
+    pixel_format: str | None = None,
     crf: float | None = None,
     lossless: bool = False,
     encoder_options: Mapping[str, str] | None = None,
@@ -72,7 +75,7 @@ def run_one(
             raise SettingsError(f"{path!r} is not a file name; give the input's name and then the output's")
     if os.fspath(output_path) != PIPE:
         inputs = ["/dev/stdin" if os.fspath(source_path) == PIPE else source_path]
-        check_output(output_path, inputs, overwrite=request.overwrite)
+        check_video_output(output_path, inputs, overwrite=request.overwrite)
     elif is_terminal(1):
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
     with naming(output_path):

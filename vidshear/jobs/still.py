@@ -10,6 +10,7 @@ from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
 from vidshear.upscale.sources import choose_source
+from vidshear.video.numbered import Numbered
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
 STILL_SUFFIXES = tuple(_KINDS)
@@ -27,6 +28,21 @@ class StillResult:
 
 def is_still(path: PathLike) -> bool:
     return Path(path).suffix.lower() in _KINDS
+
+
+def is_still_job(source_path: PathLike, output_path: PathLike) -> bool:
+    """One picture is written under the very name that is given, whatever that holds."""
+    if not is_still(output_path):
+        return False
+    if not Numbered.of(output_path):
+        if Numbered.of(source_path):
+            raise OutputError(
+                f"{output_path}: the input is many pictures; number the output too, as in f%04d.png"
+            )
+        return True
+    from vidshear.video.webp import animation_of
+
+    return is_still(source_path) and not Numbered.of(source_path) and not animation_of(source_path)
 
 
 def upscale_still(

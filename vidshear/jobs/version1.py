@@ -18,6 +18,7 @@ def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan
         settings.neighbours
         or settings.denoise
         or settings.sharpen
+        or request.encoding.pixel_format
         or treatment != Treatment(treatment.deinterlace)
     ):
         return None
@@ -28,6 +29,7 @@ def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan
         old = dataclasses.replace(
             request,
             settings=dataclasses.replace(settings, neighbours=0),
+            encoding=dataclasses.replace(request.encoding, is_as_in_version_1=True),
             treatment=Treatment(BY_FLAGS.get(str(found), "off"), "none"),
         )
         with contextlib.suppress(VidshearError), VideoReader(job.source_path, old.treatment) as reader:

@@ -21,6 +21,7 @@ import filelock
 
 from vidshear.errors import OutputError
 from vidshear.jobs.output import PathLike, destination, publish, remove, writing
+from vidshear.video.numbered import Numbered, files_of
 
 VERSION = 2  # version 1 knew no neighbours and no crop, and deinterlaced by the flags
 SUFFIX = ".vidshear"
@@ -30,6 +31,11 @@ _SAMPLED_BYTES = 1 << 18
 
 def digest_of(path: PathLike) -> str:
     """Tells one input from another by its size and a few pieces, without reading a whole film."""
+    if Numbered.of(path):
+        states = [
+            (os.path.basename(name), (s := os.stat(name)).st_size, s.st_mtime_ns) for name in files_of(path)
+        ]
+        return hashlib.sha256(json.dumps(states).encode()).hexdigest()
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         digest = hashlib.sha256(str(size).encode())

@@ -32,7 +32,7 @@ def upscale_pixels(pixels: np.ndarray, size: Size, settings: Settings) -> np.nda
     to_planes = np.eye(channels, dtype=np.float32)
     if colour:
         to_planes[:3, :3] = _TO_PLANES
-    planes = np.tensordot(to_planes, _without_hidden_edges(pixels) if alpha else pixels, (1, 2))
+    planes = np.tensordot(to_planes, without_hidden_edges(pixels) if alpha else pixels, (1, 2))
     enlarged = np.empty((channels, size[1], size[0]), np.float32)
     make_plan(settings, source, size).apply(list(planes), list(enlarged))
 
@@ -43,7 +43,7 @@ def upscale_pixels(pixels: np.ndarray, size: Size, settings: Settings) -> np.nda
     return output
 
 
-def _without_hidden_edges(pixels: np.ndarray) -> np.ndarray:
+def without_hidden_edges(pixels: np.ndarray) -> np.ndarray:
     """Spread the visible colours under the clear pixels beside them, whose own would show as a fringe."""
     import scipy.ndimage
 

@@ -6,8 +6,39 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from vidshear.errors import OutputError, SettingsError
+from vidshear.video.numbered import Numbered
 
 PIPE = "-"
+Quality = Callable[[float], Mapping[str, str]]  # the options that stand for a CRF
+
+
+def _fixed_quantiser(crf: float) -> Mapping[str, str]:
+    """MPEG-2's scale, on which 2 looks about like x264's CRF 17, and each 6 more double it."""
+    return dict.fromkeys(("qmin", "qmax"), str(min(max(round(2 ** ((crf - 11) / 6)), 1), 31)))
+
+
+def _whole(*keys: str, **fixed: str) -> Quality:
+    return lambda crf: dict.fromkeys(keys, str(max(round(crf), 1))) | fixed
+
+
+# For encoders that have no row in CODECS, by their name, its ending, or an option of their own.
+QUALITY_OPTIONS: dict[str, Quality] = {
+    "nvenc": _whole("cq", rc="vbr", b="0"),
+    "qsv": _whole("global_quality"),
+    "amf": _whole("qp_i", "qp_p", rc="cqp"),
+    # These two count upwards to 100; FFmpeg's qscale is in 118ths.
+    "videotoolbox": lambda crf: {"flags": "+qscale", "global_quality": str(round(118 * (100 - 1.9 * crf)))},
+    "mf": lambda crf: {"rate_control": "quality", "quality": str(round(100 - 1.9 * crf))},
+    "libvpx": lambda crf: {
+        "crf": str(max(round(crf), 4)),
+        "qmin": "4",
+        "qmax": str(round(crf) + 8),
+        "b": "1G",
+    },
+    "crf": _whole("crf"),
+    "mpv_flags": _fixed_quantiser,
+    "qp": _whole("qp"),
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +52,9 @@ class Codec:
     lossless: Mapping[str, str] | None = None  # the options that make it so, if any do
     crfs: tuple[int, int, int] | None = None  # the lowest that it obeys, the default and the highest
     takes_fractional_crf: bool = False
+    quality: Quality = lambda crf: {"crf": f"{crf:g}"}
+    pixel_formats: tuple[str, ...] = ()  # where not all of the encoder's
+    counts_frames: bool = False  # it may refuse a fine clock, so it gets numbers in the place of times
     parameters: str | None = None  # the option that takes its own `key=value:key=value` list
     # For so many CPUs. Left alone, encoders count the machine's, and ignore a container's quota.
     threads: Callable[[int], int] = lambda cpus: min(cpus, 16)
@@ -33,6 +67,7 @@ class Codec:
     profiles: Mapping[str, str] = field(default_factory=dict)  # by chroma format
     is_for_editing: bool = False  # so RGB input keeps all its chroma
     marks_full_range: bool = True
+    needs_full_range: bool = False
     marks_aspect: bool = False  # in its bitstream
     quicktime_tag: str | None = None  # where Apple's players refuse FFmpeg's default
     hdr10_keys: tuple[str, str] | None = None  # its parameters for the mastering display and the light levels
@@ -79,9 +114,19 @@ CODECS = {
         "ffv1", "mp4 mkv", {"level": "3", "g": "1"}, lossless={}, takes_odd_sizes=True,
         alpha=("420", "422", "444"), is_for_editing=True,
     ),
+    "gif": Codec(
+        # The frames wait in this form until their palette is known.
+        "ffv1", "gif", {"level": "3", "g": "1"}, pixel_formats=("yuv444p", "yuva444p"), takes_odd_sizes=True,
+        alpha=("444",),
+    ),
     "raw": Codec("rawvideo", "y4m", lossless={}, threads=lambda cpus: 1, takes_odd_sizes=True),
 }  # fmt: skip
-_ALIASES = {alias: name for name, codec in CODECS.items() for alias in (codec.encoder, *codec.aliases)}
+_ALIASES = {
+    alias: name
+    for name, codec in CODECS.items()
+    for alias in (codec.encoder, *codec.aliases)
+    if alias not in CODECS
+}
 
 
 @dataclass(frozen=True)
@@ -103,9 +148,29 @@ class Container:
     def is_quicktime(self) -> bool:
         return self.muxer in ("mp4", "mov")
 
+    @property
+    def is_numbered(self) -> bool:
+        return self.muxer == "image2"
+
+    @property
+    def is_pictures(self) -> bool:
+        """Shown as RGB, with square pixels and no rotation."""
+        return self.muxer in ("image2", "gif")
+
+    @property
+    def holds_tracks(self) -> bool:
+        return self.sound_codec is not None
+
+    def holds(self, codec: str) -> bool:
+        return codec in self.default_codecs or self.suffix in codec_for(codec).containers.split()
+
     def holds_aspect(self, codec: str) -> bool:
         """Whether it can mark pixels that are not square. Matroska leaves that to the bitstream."""
-        return self.muxer == "yuv4mpegpipe" or self.is_quicktime or CODECS[codec].marks_aspect
+        return (
+            self.muxer == "yuv4mpegpipe"
+            or self.is_quicktime
+            or (self.holds_tracks and codec_for(codec).marks_aspect)
+        )
 
 
 CONTAINERS = {
@@ -116,8 +181,10 @@ CONTAINERS = {
         Container("mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), "flac", "srt"),
         Container("webm", "webm", ("vp9", "av1"), "libopus", "webvtt"),
         Container("y4m", "yuv4mpegpipe", ("raw",)),
+        Container("gif", "gif", ("gif",)),
     )
 }
+_NUMBERED = {"png": "png", "jpg": "mjpeg", "jpeg": "mjpeg", "tif": "tiff", "tiff": "tiff", "bmp": "bmp"}
 
 
 def container_for(path: str | os.PathLike[str]) -> Container:
@@ -125,6 +192,12 @@ def container_for(path: str | os.PathLike[str]) -> Container:
         return CONTAINERS["y4m"]
     suffix = os.path.splitext(path)[1].lower().lstrip(".")
     suffix = "mp4" if suffix == "m4v" else suffix
+    if Numbered.of(path):
+        if suffix not in _NUMBERED:
+            raise OutputError(
+                f"{path}: numbered .{suffix} pictures cannot be written; use .png, .jpg, .tif or .bmp"
+            )
+        return Container(suffix, "image2", (_NUMBERED[suffix],))
     if suffix not in CONTAINERS:
         cause = f"the output type .{suffix} is unknown" if suffix else "the output has no suffix"
         raise OutputError(f"{path}: {cause}; end the name in one of .{', .'.join(CONTAINERS)}")
@@ -134,9 +207,20 @@ def container_for(path: str | os.PathLike[str]) -> Container:
 def codec_name(typed: str) -> str:
     name = str(typed).lower().replace(".", "")
     name = _ALIASES.get(name, name)
-    if name not in CODECS:
-        raise SettingsError(f"codec {typed!r} is unknown; choose one of {', '.join(CODECS)}")
-    return name
+    return name if name in CODECS else _ALIASES.get(encoder := codec_for(name).encoder, encoder)
+
+
+def codec_for(name: str) -> Codec:
+    """A row of the table, or what FFmpeg says of any other encoder."""
+    if name in CODECS:
+        return CODECS[name]
+    from vidshear.video.encoders import described
+
+    if not (codec := name.isascii() and name.isprintable() and described(name)):
+        raise SettingsError(
+            f"codec {name!r} is unknown; choose one of {', '.join(CODECS)}, or a video encoder of FFmpeg's that PyAV has"
+        )
+    return codec
 
 
 @dataclass(frozen=True)
@@ -147,8 +231,12 @@ class Encoding:
     crf: float | None = None
     lossless: bool = False
     options: Mapping[str, str] = field(default_factory=dict)
+    pixel_format: str | None = None
+    is_as_in_version_1: bool = False  # of the resume state, whose defaults kept formats that few players show
 
     def __post_init__(self) -> None:
+        if self.pixel_format is not None:
+            object.__setattr__(self, "pixel_format", str(self.pixel_format).strip().lower())
         if self.codec is not None:
             object.__setattr__(self, "codec", codec_name(self.codec))
         if not isinstance(self.options, Mapping):
@@ -166,8 +254,9 @@ class Encoding:
 
     def candidates(self, container: Container) -> list[str]:
         """The codecs that can do as asked in this container, the preferred first."""
-        if self.codec and self.codec not in container.codecs:
-            homes = " or .".join(c.suffix for c in CONTAINERS.values() if self.codec in c.codecs)
+        if self.codec and not container.holds(self.codec):
+            if not (homes := " or .".join(c.suffix for c in CONTAINERS.values() if c.holds(self.codec))):
+                raise SettingsError(f"no container here holds {self.codec}; choose another codec")
             raise SettingsError(
                 f".{container.suffix} cannot hold {self.codec}; "
                 f"write .{homes}, or choose the codec {' or '.join(container.codecs)}"
@@ -179,7 +268,7 @@ class Encoding:
         return able
 
     def _objection(self, name: str) -> str | None:
-        codec = CODECS[name]
+        codec = codec_for(name)
         if self.lossless and codec.lossless is None:
             return f"{name} cannot be lossless; leave out --lossless, or choose ffv1 or h264"
         if self.crf is not None and codec.crfs is None:

@@ -10,7 +10,7 @@ from vidshear.upscale.picture import Size
 from vidshear.video.codecs import Codec
 
 UNSPECIFIED = 2
-BT709, BT470BG, SMPTE170M, BT2020 = 1, 5, 6, 9
+RGB, BT709, BT470BG, SMPTE170M, BT2020 = 0, 1, 5, 6, 9
 SRGB, PQ, HLG = 13, 16, 18
 LIMITED, FULL = 1, 2
 _RESERVED = (0, 3)
@@ -49,6 +49,9 @@ class Colour:
             BT709 if self.primaries == UNSPECIFIED else self.primaries,
             SRGB if self.transfer == UNSPECIFIED else self.transfer,
         )
+
+    def as_rgb(self) -> "Colour":
+        return replace(self, range=FULL, matrix=RGB, siting=None)
 
     def as_players_assume(self, size: Size) -> "Colour":
         """Untagged standard definition is shown as BT.601."""
@@ -101,7 +104,7 @@ class Hdr10:
             light = struct.unpack_from("2I", bytes(data))
         return cls(display, light) if display or light else None
 
-    def boxes(self) -> dict[bytes, bytes]:
+    def boxes(self) -> bytes:
         """The same facts for an MP4's sample entry, where Apple's players and YouTube look for them."""
         boxes = {}
         if self.display:
@@ -112,7 +115,7 @@ class Hdr10:
             )
         if self.light:
             boxes[b"clli"] = struct.pack(">2H", *(min(level, 0xFFFF) for level in self.light))
-        return boxes
+        return b"".join(struct.pack(">I4s", 8 + len(body), kind) + body for kind, body in boxes.items())
 
     def parameters(self, codec: Codec) -> list[str]:
         """The entries for that encoder's own list of parameters."""

@@ -7,7 +7,7 @@ from fractions import Fraction
 import av
 import av.filter
 
-from vidshear.video.colour import FULL, UNSPECIFIED, Colour
+from vidshear.video.colour import FULL, RGB, UNSPECIFIED, Colour
 from vidshear.video.log import captured_details
 from vidshear.video.pixels import Layout, is_rgb
 
@@ -46,10 +46,10 @@ def shape_of(frame: av.VideoFrame) -> tuple[object, ...]:
 
 
 class Converter:
-    """Brings frames of any pixel format to one layout, with the range, matrix and siting of `colour`."""
+    """Brings frames of any pixel format to one, with the range, matrix and siting of `colour`."""
 
-    def __init__(self, layout: Layout, colour: Colour, source_siting: str | None = None) -> None:
-        self._layout, self._colour = layout, colour
+    def __init__(self, pixel_format: str, colour: Colour, source_siting: str | None = None) -> None:
+        self._format, self._colour = pixel_format, colour
         self._source_siting = source_siting or colour.siting or "left"
         self._shape: tuple[object, ...] = ()
 
@@ -61,19 +61,23 @@ class Converter:
         return next(self._chain.push(frame))
 
     def if_needed(self, frame: av.VideoFrame) -> av.VideoFrame:
-        return frame if Layout.named(frame.format.name) == self._layout else self(frame)
+        return frame if Layout.named(frame.format.name) == Layout.named(self._format) else self(frame)
 
     def _chain_for(self, frame: av.VideoFrame) -> _Chain:
         colour = self._colour
         options = ["flags=lanczos+accurate_rnd+full_chroma_int+full_chroma_inp"]
         options += [f"in_chroma_loc={self._source_siting}", f"out_chroma_loc={colour.siting or 'left'}"]
         options += [f"out_range={'pc' if colour.range == FULL else 'tv'}"]
-        if is_rgb(frame.format):
+        changes_matrix = frame.colorspace not in (UNSPECIFIED, colour.matrix) and colour.matrix not in (
+            RGB,
+            UNSPECIFIED,
+        )
+        if is_rgb(frame.format) or changes_matrix:
             options += [f"out_color_matrix={colour.matrix}"]
-        elif not frame.color_range:
+        if not (is_rgb(frame.format) or frame.color_range):
             # Left alone, the scaler takes untagged grey for full range and stretches it.
             options += [f"in_range={'pc' if colour.range == FULL else 'tv'}"]
-        return _Chain(frame, ("scale", ":".join(options)), ("format", self._layout.name))
+        return _Chain(frame, ("scale", ":".join(options)), ("format", self._format))
 
 
 class Deinterlacer:

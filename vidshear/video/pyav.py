@@ -19,7 +19,7 @@ _KEEP_TAGS: dict[str, Any] = (
 warnings.filterwarnings("ignore", r"The .* did not use these options", module=r"vidshear\.")
 
 
-def open_to_read(url: str, **options: Any) -> InputContainer:
+def open_to_read(url: Any, **options: Any) -> InputContainer:
     return av.open(url, "r", **options, **_KEEP_TAGS)
 
 

@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 from vidshear.errors import SettingsError, check_choice
@@ -12,6 +13,7 @@ from vidshear.upscale.picture import Size
 DEINTERLACE_MODES = ("auto", "on", "off", "tff", "bff", "film")
 # What `auto` and `on` meant in version 1 of the resume state, when flags alone decided.
 BY_FLAGS = {"auto": "flagged frames", "on": "all frames"}
+_LOWEST_RATE, _HIGHEST_RATE = Fraction(1, 100), 240
 
 
 class Crop(NamedTuple):
@@ -46,23 +48,40 @@ class Treatment:
     deinterlace: str = "auto"
     # Beyond the container's own crop. `auto` finds black bars, and `none` ignores even the container's.
     crop: Crop | str = NO_CROP
+    rate: Fraction | None = None  # of numbered pictures
 
     @classmethod
-    def typed(cls, deinterlace: str, crop: str | Sequence[int] | None) -> "Treatment":
+    def typed(
+        cls, deinterlace: str, crop: str | Sequence[int] | None, rate: str | float | Fraction | None = None
+    ) -> "Treatment":
         check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
         if isinstance(crop, str) and crop.strip().lower() in ("auto", "none"):
-            return cls(deinterlace, crop.strip().lower())
+            return cls(deinterlace, crop.strip().lower(), _parse_rate(rate))
         sides = Crop() if crop is None else crop
         if isinstance(crop, str) and re.fullmatch(r"\s*\d{1,9}(\s*:\s*\d{1,9}){3}\s*", crop):
             sides = [int(side) for side in crop.split(":")]
         if isinstance(sides, Sequence) and len(sides) == 4:
             whole = [int(side) for side in sides if isinstance(side, numbers.Integral) and int(side) >= 0]
             if len(whole) == 4:
-                return cls(deinterlace, Crop(*whole))
+                return cls(deinterlace, Crop(*whole), _parse_rate(rate))
         raise SettingsError(
             f"crop {crop!r} is not understood; give auto, none, or the pixels to cut at the top, bottom, "
             "left and right, such as 72:72:0:0"
         )
+
+
+def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:
+    """23.976 and its kin stand for television's exact rates."""
+    if typed is None:
+        return None
+    text = str(typed).strip().lower().removesuffix("fps").strip().replace(",", ".")
+    is_number = re.fullmatch(r"[0-9]{1,9}(\.[0-9]{0,20}|/0*[1-9][0-9]{0,8})?", text)
+    if not is_number or not _LOWEST_RATE <= (rate := Fraction(text)) <= _HIGHEST_RATE:
+        raise SettingsError(
+            f"rate {typed!r} is not a number from 0.01 to {_HIGHEST_RATE}; give one such as 24 or 30000/1001"
+        )
+    exact = (Fraction(1000 * whole, 1001) for whole in (24, 30, 48, 60, 120))
+    return next((each for each in exact if abs(each - rate) < 0.005), rate.limit_denominator(1001))
 
 
 AS_CODED = Treatment("off", "none")

@@ -16,12 +16,12 @@ from vidshear.video.treatment import DEINTERLACE_MODES
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-_CODEC_NAMES = ", ".join(name for name in CODECS if name != "raw")
+_CODEC_NAMES = ", ".join(name for name in CODECS if name not in ("raw", "gif"))
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
-    "Picture": "size scale preset source neighbours denoise sharpen align engine deinterlace crop",
+    "Picture": "size scale preset source neighbours denoise sharpen align engine deinterlace crop rate",
     "Excerpt": "start duration",
-    "Encoding": "codec crf lossless encoder-option",
+    "Encoding": "codec pixel-format crf lossless encoder-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
     "The published method, with --preset paper": " ".join(PAPER_FLAGS),
 }
@@ -135,13 +135,25 @@ treatment_options = combine(
         metavar="T:B:L:R",
         help="Cut so many pixels from the sides. auto cuts black bars; none ignores the file's own crop.",
     ),
+    click.option(
+        "--rate", metavar="FPS", help="The rate of numbered pictures, such as f%04d.png.  [default: 25]"
+    ),
 )
 excerpt_options = combine(
     click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5."),
     click.option("--duration", metavar="TIME", help="Upscale only this much."),
 )
 encoding_options = combine(
-    click.option("--codec", metavar="NAME", help=f"{_CODEC_NAMES}.  [default: fits the output]"),
+    click.option(
+        "--codec",
+        metavar="NAME",
+        help=f"{_CODEC_NAMES}, or any of FFmpeg's encoders, such as hevc_nvenc.  [default: fits the output]",
+    ),
+    click.option(
+        "--pixel-format",
+        metavar="NAME",
+        help="Such as yuv420p or yuv422p10le.  [default: the input's, if players show it]",
+    ),
     click.option("--crf", type=float, metavar="N", help="Quality; lower is better.  [default: 18 for h264]"),
     click.option("--lossless", is_flag=True, help="Encode without loss."),
     click.option(

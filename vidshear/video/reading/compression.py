@@ -76,6 +76,8 @@ def measure_reader(reader: VideoReader) -> CodingEvidence:
 
 def _measure(demuxer: Demuxer, decoder: Decoder) -> CodingEvidence:
     name, codec = decoder.codec_name, decoder.context.codec
+    if demuxer.animation:
+        return CodingEvidence("webp", lossless=not demuxer.animation.is_lossy)
     if (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b""):
         return CodingEvidence(name, lossless=True)
     samples: list[_Sample] = []

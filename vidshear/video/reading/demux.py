@@ -9,9 +9,11 @@ from typing import Self
 import av
 
 from vidshear.video.log import captured_errors, errors_in, means
+from vidshear.video.numbered import Numbered
 from vidshear.video.pyav import fraction, stream_of
 from vidshear.video.reading.damage import DamageLog
 from vidshear.video.reading.opening import display_name, is_cover, is_pipe, main_video, open_input
+from vidshear.video.webp import animation_of
 
 # In these formats the clock may jump, since recordings are cut and joined without rewriting it.
 _SPLICED_FORMATS = {"mpegts", "mpeg", "hls"}
@@ -23,9 +25,13 @@ _TO_THE_END = {"probesize": str(1 << 60), "analyzeduration": str(1 << 60), "ffla
 class Demuxer:
     """One input file or pipe."""
 
-    def __init__(self, path: str | os.PathLike[str], *, needs_all_tracks: bool = False) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], *, needs_all_tracks: bool = False, rate: Fraction | None = None
+    ) -> None:
+        """Only numbered pictures heed `rate`."""
         self.path = path
-        self._options: dict[str, str] = {}
+        self.is_numbered = Numbered.of(path) is not None
+        self._options = {"framerate": str(rate)} if rate and self.is_numbered else {}
         self.name = display_name(path)
         self.is_pipe = is_pipe(path)
         self.damage_log = DamageLog()
@@ -53,7 +59,8 @@ class Demuxer:
         except BaseException:
             self.container.close()
             raise
-        self.formats = set(self.container.format.name.split(","))
+        self.animation = animation_of(self.path)
+        self.formats = {"webp"} if self.animation else set(self.container.format.name.split(","))
         self.may_jump = bool(self.formats & _SPLICED_FORMATS)
         self.origin = Fraction(self.container.start_time or 0, av.time_base)
         self.has_jumped = self.has_unseen_tracks = False

@@ -2,6 +2,7 @@
 
 import codecs
 import errno
+import io
 import os
 import stat
 
@@ -14,7 +15,9 @@ from vidshear.filesystem import is_terminal
 from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.codecs import PIPE
 from vidshear.video.log import captured_errors, errors_in, means, reason
+from vidshear.video.numbered import Numbered
 from vidshear.video.pyav import open_to_read
+from vidshear.video.webp import animation_of
 
 # FFmpeg draws text files as if they were terminal art.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
@@ -31,7 +34,7 @@ def display_name(path: str | os.PathLike[str]) -> str:
 
 def is_pipe(path: str | os.PathLike[str]) -> bool:
     """Whether the input can be read only once."""
-    return os.fspath(path) == PIPE or not os.path.isfile(path)
+    return os.fspath(path) == PIPE or not (os.path.isfile(path) or Numbered.of(path))
 
 
 def open_input(path: str | os.PathLike[str], **options: str) -> tuple[InputContainer, list[str]]:
@@ -41,13 +44,19 @@ def open_input(path: str | os.PathLike[str], **options: str) -> tuple[InputConta
         if is_terminal(0):
             raise InputError(f"{name}: it is a terminal; pipe a video in, or give a file name")
         url, protocol = "fd:", "fd"
+    elif numbered := Numbered.of(path):
+        url, protocol = f"file:{numbered.for_ffmpeg}", "file"
+        options |= {"pattern_type": "sequence", "start_number": str(numbered.first_of_a_whole_run(name))}
+        _check_file(numbered.path(int(options["start_number"])))
     else:
         _check_file(name)
         url, protocol = f"file:{name}", "file"
+    animation = animation_of(path)
     with captured_errors() as messages:
         try:
             container = open_to_read(
-                url,
+                io.BytesIO(animation.video) if animation else url,
+                format="image2" if "start_number" in options else None,
                 # Opening decodes a frame or two, so the limit must hold from here on.
                 options={"max_pixels": str((MAX_SIDE + 64) ** 2)},
                 # The whitelist keeps playlists off the network; the pattern type keeps `%d` a name.
@@ -112,6 +121,8 @@ def _refusal(path: str | os.PathLike[str], cause: str) -> InputError:
         return InputError(
             f"{name}: its picture is past the limit of {MAX_SIDE} pixels a side; use a smaller input"
         )
+    if Numbered.of(path):
+        return InputError(f"{name}: its first picture cannot be read ({cause}); check that file")
     if is_pipe(path):
         return InputError(f"{name}: no video can be read from it ({cause}); pipe y4m, NUT or Matroska")
     if not _has_video_suffix(name) or _is_text(name):

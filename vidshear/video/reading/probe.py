@@ -12,18 +12,19 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from vidshear.errors import InputError
+from vidshear.errors import InputError, SettingsError
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.video.camcorders import recording_date
 from vidshear.video.colour import FULL, Colour, Hdr10
 from vidshear.video.fields.cadence import FILM, INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.filters import Converter, chroma_siting
+from vidshear.video.headers.camcorders import recording_date
+from vidshear.video.headers.projection import Sphere, sphere_of, stereo_mode_of
+from vidshear.video.headers.reading import Headers, read_headers
 from vidshear.video.pixels import Layout, is_rgb, planes_of
 from vidshear.video.pyav import fraction, memory_of
 from vidshear.video.reading import cropping
 from vidshear.video.reading.decoder import Decoder
 from vidshear.video.reading.demux import Demuxer
-from vidshear.video.reading.headers import container_crop
 from vidshear.video.reading.opening import check_size
 from vidshear.video.reading.scanning import scan_of
 from vidshear.video.reading.truncation import next_part, stated_length
@@ -40,8 +41,6 @@ _NOT_CARRIED = {
     "DOVI_RPU_BUFFER": "Dolby Vision is reduced to its base layer, since the encoder cannot carry it",
     "DYNAMIC_HDR_PLUS": "HDR10+ is reduced to HDR10, since the encoder cannot carry it",
     "DYNAMIC_HDR_VIVID": "HDR Vivid is reduced to its base layer, since the encoder cannot carry it",
-    "SPHERICAL": "the 360-degree tag is dropped, since the encoder cannot carry it",
-    "STEREO3D": "the 3D tag is dropped, since the encoder cannot carry it",
     "ICC_PROFILE": "the ICC profile is dropped, since the encoder cannot carry it",
 }
 
@@ -68,6 +67,10 @@ class VideoInfo:
     crop: Crop  # of the coded frames, in all
     bars: Crop  # what was found to be black
     recorded: str | None  # by a camcorder's clock
+    headers: Headers = dataclasses.field(hash=False)
+    stereo_mode: int  # Matroska's; 0 for none
+    sphere: Sphere | None
+    is_rate_assumed: bool
     has_captions: bool
     from_rgb: bool
     alpha_matters: bool  # RGB formats and browsers' recordings often have one that is all opaque
@@ -89,6 +92,10 @@ class VideoInfo:
 
 def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoInfo:
     """Only peeks, so that a pipe loses nothing."""
+    if treatment.rate and not demuxer.is_numbered:
+        raise SettingsError(
+            f"{demuxer.name}: --rate is for numbered pictures, and this has its own times; leave it out"
+        )
     frame = next(decoder.decode(_first_packets(demuxer, _MOST_PACKETS_BEFORE_A_FRAME)), None)
     if frame is None:
         is_piped_mp4 = demuxer.is_pipe and "mov" in demuxer.formats
@@ -117,9 +124,8 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         layout = Layout((2, 2), alpha=True)  # any later frame may bring some
     if from_rgb:
         colour = colour.after_rgb()
-        warnings.append("RGB is converted to YUV and tagged to match, since video codecs work in YUV")
         if layout.alpha:
-            alpha_matters = not is_opaque(planes_of(Converter(layout, colour)(frame))[-1], layout.depth)
+            alpha_matters = not is_opaque(planes_of(Converter(layout.name, colour)(frame))[-1], layout.depth)
 
     first_times = [packet.pts for packet in _first_packets(demuxer, 3)]
     has_times = frame.pts is not None and (len(first_times) == 1 or len(set(first_times)) > 1)
@@ -134,14 +140,20 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         colour.range == FULL,
         colour.transfer_name,
     )
-    planar, first_time = Converter(layout, colour).if_needed, (frame.pts or 0) * demuxer.time_base
+    planar, first_time = Converter(layout.name, colour).if_needed, (frame.pts or 0) * demuxer.time_base
     scan = scan_of(
         demuxer, decoder, frame, planar, treatment.deinterlace, _nominal_rate(demuxer, decoder, has_times)
     )
     if scan.kind in _CONVERSIONS:
         warnings.append(_CONVERSIONS[scan.kind])
 
-    stated = container_crop(demuxer, size)
+    headers, stereo_mode, sphere = (
+        _headers(demuxer, size),
+        stereo_mode_of(side_data, warnings),
+        sphere_of(side_data, warnings),
+    )
+    stated = headers.crop
+    warnings += headers.losses
     crop, bars = Crop() if treatment.crop == "none" else stated, Crop()
     if isinstance(treatment.crop, Crop):
         crop = crop.plus(cropping.as_stored(treatment.crop, matrix))
@@ -155,9 +167,9 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         picture=dataclasses.replace(coded, size=crop.size_of(size)),
         colour=colour,
         hdr10=hdr10,
-        sample_aspect=_sample_aspect(
-            demuxer, size, stated if treatment.crop != "none" else Crop(), coded_shape
-        ),
+        sample_aspect=coded_shape / Fraction(*size)
+        if stereo_mode and "matroska" in demuxer.formats
+        else _sample_aspect(demuxer, size, stated if treatment.crop != "none" else Crop(), coded_shape),
         display_matrix=matrix,
         time_base=_time_base(demuxer.time_base, scan),
         rate=scan.rate,
@@ -170,11 +182,23 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         crop=crop,
         bars=bars,
         recorded=recording_date(decoder.codec_name, memory_of(next(_first_packets(demuxer, 1)))),
+        headers=headers,
+        stereo_mode=stereo_mode,
+        sphere=sphere,
+        is_rate_assumed=demuxer.is_numbered and not treatment.rate,
         has_captions="A53_CC" in side_data,
         from_rgb=from_rgb,
         alpha_matters=alpha_matters,
         warnings=tuple(warnings),
     )
+
+
+def _headers(demuxer: Demuxer, size: Size) -> Headers:
+    if demuxer.animation:
+        return Headers(plays=demuxer.animation.plays)
+    if demuxer.is_pipe or demuxer.is_numbered:
+        return Headers()
+    return read_headers(demuxer.path, demuxer.formats, demuxer.video.index, size)
 
 
 def _sample_aspect(demuxer: Demuxer, size: Size, crop: Crop, coded_shape: Fraction) -> Fraction:

@@ -9,8 +9,10 @@ from fractions import Fraction
 from typing import Self
 
 import av
+import numpy as np
 
 from vidshear.errors import InputError
+from vidshear.upscale.colour import without_hidden_edges
 from vidshear.video.fields.cadence import PROGRESSIVE
 from vidshear.video.fields.pictures import STEPS_LOOKED_BACK, Timed, pictures
 from vidshear.video.filters import Converter
@@ -41,7 +43,9 @@ class VideoReader:
 
     def __init__(self, path: str | os.PathLike[str], how: Treatment | VideoInfo | None = None) -> None:
         """Given an earlier reader's `info`, it need not look the video over again."""
-        self.demuxer = Demuxer(path)
+        self.demuxer = Demuxer(
+            path, rate=how.scan.frame_rate if isinstance(how, VideoInfo) else how and how.rate
+        )
         try:
             self.decoder = Decoder(self.demuxer, export_quantisers=self.demuxer.is_pipe)
             if not isinstance(how, VideoInfo):
@@ -51,7 +55,7 @@ class VideoReader:
             raise
         self.info, self._log = how, self.demuxer.damage_log
         self.warnings: dict[str, None] = {}  # about the frames so far, in order
-        self._convert = Converter(Layout.of(self.info.picture), self.info.colour)
+        self._convert = Converter(Layout.of(self.info.picture).name, self.info.colour)
         self._subticks = int(self.demuxer.time_base / self.info.time_base)
         self._frame_ticks = float(1 / (self.info.scan.frame_rate * self.info.time_base))
         self._is_split = bool(next_part(self.demuxer))
@@ -174,7 +178,10 @@ class VideoReader:
     def _coded_frames(self, packets: Iterator[av.Packet]) -> Iterator[Timed]:
         frames = self.decoder.with_sorted_times(self.decoder.decode(packets))
         step = max(1, round(self._frame_ticks / self._subticks))
+        last = round((self.info.length or 0) / self.demuxer.time_base) * ("mov" in self.demuxer.formats)
         for frame, pts, duration in until_the_next(with_rising_times(frames, step, self.demuxer.time_base)):
+            if pts < last < pts + duration - 2 * step:  # MP4 stores lengths in the order of decoding
+                duration = last - pts
             start, end = self._in_ticks(pts), self._in_ticks(pts + duration)
             captions = bytes(side_data_of(frame).get("A53_CC") or b"")
             yield Timed(self._convert.if_needed(frame), start, end - start, self._new_faults(), captions)
@@ -216,6 +223,8 @@ class VideoReader:
             self._warn(
                 "something shows for a while in the bars that were cut; give --crop by hand to keep it"
             )
+        if info.from_rgb and picture.alpha and not planes[-1].all():
+            planes = list(np.moveaxis(without_hidden_edges(np.dstack(planes)), 2, 0))
         if timed.field is not None and info.scan.kind == PROGRESSIVE and not is_context:
             self._warn("parts of it are interlaced, and are deinterlaced to one frame per field")
         return Frame(

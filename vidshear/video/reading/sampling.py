@@ -1,11 +1,11 @@
 """Picks places across a video at which decoding can begin."""
 
 import itertools
-import os
 from collections.abc import Iterator
 
 import av
 
+from vidshear.video.numbered import bytes_of
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.truncation import stated_length
 
@@ -23,7 +23,7 @@ def sample_runs(demuxer: Demuxer, places: int | None = None) -> Iterator[Iterato
         return
     length = stated_length(demuxer) if demuxer.video.start_time is not None else None
     places = places or min(_FEWEST_PLACES + int((length or 0) / _SECONDS_PER_PLACE), _MOST_PLACES)
-    size, seen = os.path.getsize(demuxer.path), set()
+    size, seen = bytes_of(demuxer.path), set()
     for place in range(places):
         least_position = 0
         if not (length and demuxer.seek(length * (2 * place + 1) / (2 * places))):

@@ -20,7 +20,7 @@ class Timeline:
 
 def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
     stored, count = array.array("q"), 0
-    with Demuxer(path) as demuxer:
+    with Demuxer(path, rate=info.scan.frame_rate) as demuxer:
         for packet in demuxer.of_video(demuxer.packets()):
             count += not packet.is_discard
             if packet.pts is not None and not packet.is_discard:

@@ -46,7 +46,7 @@ def next_part(demuxer: Demuxer) -> str | None:
 def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction, ended_badly: bool) -> Damage:
     """Judges the input once its end is reached. `ended_badly`: its last packets had faults."""
     length = stated_length(demuxer) if demuxer.formats & _FORMATS_THAT_STATE_A_LENGTH else None
-    if not demuxer.is_pipe and _stops_inside_its_structure(demuxer):
+    if not (demuxer.is_pipe or demuxer.is_numbered) and _stops_inside_its_structure(demuxer):
         is_cut = True
     elif "mov" in demuxer.formats and not demuxer.is_pipe:
         is_cut = False  # its index was checked above, and edit lists make its length unreliable

@@ -17,10 +17,11 @@ from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.opening import is_cover
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.tracks.converters import Recoder, SoundRecoder, TextRecoder, VideoRecoder
-from vidshear.video.tracks.subpictures import REFRAMERS, is_placed
+from vidshear.video.tracks.subpictures import REFRAMERS, is_placed, state_layout
 from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
+_PLAYED_IN_MP4 = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus")
 _KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
 
 
@@ -56,18 +57,20 @@ class Tracks:
         self._video = video
         self._source, self._output, self._container, self._excerpt = source, output, container, excerpt
         self.routes: dict[int, Recoder] = {}
+        self.numbers: dict[int, int] = {}  # the output's track for each of the input's
         self.covers: list[av.Packet] = []  # to be written once the header is
         self.warnings: list[str] = []
         for stream in source.container.streams:
             if stream.index == source.video.index:
-                copy_track_tags(stream, track := add_video(), excerpt, is_recoded=True)
+                copy_track_tags(stream, track := add_video(), excerpt, is_recoded=True, is_main_video=True)
+                self.numbers[stream.index] = track.index
                 if video:
                     convert_timecode(track.metadata, video.scan)
             elif stream.index in leave_out:
                 continue
             elif is_cover(stream):
                 self._add_cover(stream)
-            elif not (_is_rebuilt(stream, source) or is_navigation(stream)):
+            elif not (_is_rebuilt(stream, source) or _is_navigation(stream)):
                 self._add_track(stream)
 
     def _add_track(self, stream: Stream) -> None:
@@ -84,9 +87,12 @@ class Tracks:
             route = Copier(stream, self._output)
         elif (conversion := self._conversion(stream)) and self._takes(stream, conversion):
             route = conversion(stream, self._output)
-            self.warnings.append(
-                f"{subject} is converted to {_codec_of(route.track)}, since .{suffix} cannot hold it"
+            cause = (
+                f"few players take it in .{suffix}"
+                if self._is_unplayable(stream)
+                else f".{suffix} cannot hold it"
             )
+            self.warnings.append(f"{subject} is converted to {_codec_of(route.track)}, since {cause}")
         else:
             remedy = "; .mkv can" if suffix != "mkv" and stream.type != "data" and _codec_of(stream) else ""
             self.warnings.append(f"{subject} is dropped, since .{suffix} cannot hold it{remedy}")
@@ -95,7 +101,7 @@ class Tracks:
         if self._video and is_placed(stream):
             route = self._kept_in_place(stream, route, self._video)
         if stream.type != "attachment":  # which has no packets
-            self.routes[stream.index] = route
+            self.routes[stream.index], self.numbers[stream.index] = route, route.track.index
         if stream.type == "video" and self._excerpt.start:
             self.warnings.append(
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
@@ -104,6 +110,8 @@ class Tracks:
     def _kept_in_place(self, stream: Stream, route: Recoder, video: VideoInfo) -> Recoder:
         if reframer := REFRAMERS.get(_codec_of(stream) or ""):
             return reframer(route, video.coded_size, video.crop)
+        if _codec_of(route.track) == "ass":
+            state_layout(route.track, video.picture.size)
         if any(video.crop) and isinstance(route, Copier):
             self.warnings.append(f"{describe_track(stream)} is laid out for the picture without its crop")
         return route
@@ -114,10 +122,15 @@ class Tracks:
             return muxer == "matroska"
         if stream.type == "data" or not codec:
             return False
-        # FFmpeg would write these into MP4, but few players would read them.
-        if muxer == "mp4" and (codec == "vorbis" or codec.startswith("pcm_")):
+        return not self._is_unplayable(stream) and self._takes(stream, Copier)
+
+    def _is_unplayable(self, stream: Stream) -> bool:
+        muxer, codec = self._container.muxer, _codec_of(stream) or ""
+        if stream.type != "audio" or not self._container.is_quicktime:
             return False
-        return self._takes(stream, Copier)
+        return codec not in _PLAYED_IN_MP4 and not (
+            muxer == "mov" and codec.startswith(("pcm_", "adpcm_ima_qt"))
+        )
 
     def _conversion(self, stream: Stream) -> Callable[[Stream, OutputContainer], Recoder] | None:
         container = self._container
@@ -167,6 +180,14 @@ class Tracks:
             )
 
 
+def all_but_the_video(source: Demuxer, leave_out: Collection[int]) -> list[str]:
+    streams, own = source.container.streams, (source.video.index, *leave_out)
+    tracks = [
+        describe_track(stream) for stream in streams if stream.index not in own and not _is_navigation(stream)
+    ]
+    return tracks + ["chapters"] * bool(source.container.chapters())
+
+
 def describe_track(stream: Stream) -> str:
     details = [detail for detail in (_codec_of(stream), stream.metadata.get("filename")) if detail]
     details += [stream.language] if stream.language and stream.language != "und" else []
@@ -179,7 +200,7 @@ def _codec_of(stream: Stream) -> str | None:
     return stream.codec_context.codec.canonical_name if stream.codec_context else None
 
 
-def is_navigation(stream: Stream) -> bool:
+def _is_navigation(stream: Stream) -> bool:
     """A disc's own index, which means nothing in any other file."""
     return stream.type == "data" and stream.name == "dvd_nav_packet"
 

@@ -1,4 +1,4 @@
-"""Keeps subtitles that are pictures in their place. Players stretch their canvas over the video.
+"""Keeps subtitles in their place. Players stretch the canvas of those that are pictures over the video.
 
 After a crop the canvas is cut likewise, and a subtitle that lay outside it is moved in.
 """
@@ -110,6 +110,16 @@ class BluRayReframer(_Reframer):
 
 
 REFRAMERS = {"dvd_subtitle": DvdReframer, "hdmv_pgs_subtitle": BluRayReframer}
+
+
+def state_layout(track: Stream, size: Size) -> None:
+    """Without it, an ASS script's blurs, outlines and perspective are measured in the video's pixels."""
+    assert track.codec_context is not None
+    header = track.codec_context.extradata or b""
+    if len(re.findall(rb"(?mi)^LayoutRes[XY]: *[1-9]", header)) < 2:
+        header = re.sub(rb"(?mi)^LayoutRes[XY]:.*\n", b"", header)
+        lines = rb"\g<0>LayoutResX: %d\1LayoutResY: %d\1" % size
+        track.codec_context.extradata = re.sub(rb"(?i)\[Script Info\][ \t]*(\r?\n)", lines, header, count=1)
 
 
 def is_placed(stream: Stream) -> bool:

@@ -49,8 +49,12 @@ def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[st
     return [key for key in tags if re.sub(r"-[a-z]{3}$", "", key.lower()) not in known]
 
 
-def copy_track_tags(source: Stream, track: Stream, excerpt: Excerpt, *, is_recoded: bool) -> None:
+def copy_track_tags(
+    source: Stream, track: Stream, excerpt: Excerpt, *, is_recoded: bool, is_main_video: bool = False
+) -> None:
     tags = _without(source.metadata, _OF_THE_CODING if is_recoded or not excerpt.is_whole else None, excerpt)
+    if is_main_video:  # FFmpeg would halve the display size for it
+        tags = {key: value for key, value in tags.items() if key.lower() != "stereo_mode"}
     if "name" in tags and "mov" in source.container.format.name:
         tags.setdefault("title", tags.pop("name"))  # how MP4 gives a track's title back
     track.metadata.update(tags)

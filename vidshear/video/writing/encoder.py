@@ -1,5 +1,6 @@
 """Encodes frames in an output format."""
 
+import math
 import os
 from collections.abc import Iterator
 from fractions import Fraction
@@ -11,12 +12,15 @@ from av.container import OutputContainer
 
 from vidshear.errors import OutputError, SettingsError
 from vidshear.upscale.sizes import format_size
-from vidshear.video.codecs import CODECS
+from vidshear.video.codecs import CODECS, codec_for
 from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
 from vidshear.video.writing.captions import with_captions
 from vidshear.video.writing.format import OutputFormat, merge_options
+
+_FINEST_CLOCK = 65535  # ticks a second, in MPEG-4
+_LONGEST_DELAY = 512  # frames
 
 
 def library_version() -> str:
@@ -30,16 +34,25 @@ class Encoder:
     def __init__(self, form: OutputFormat, cpus: int, container: OutputContainer | None = None) -> None:
         os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints to standard error itself
         self._form = form
-        codec = CODECS[form.codec]
+        self._codec = codec = codec_for(form.codec)
         name, rate = codec.encoder, min(form.rate, Fraction(codec.highest_rate or form.rate))
+        self._clock = form.time_base
+        if codec.counts_frames:
+            rate = (
+                rate.limit_denominator(1001)
+                if rate < 65
+                else rate.limit_denominator(_FINEST_CLOCK // math.ceil(rate))
+            )
+            self._clock = 1 / rate
         self.stream: av.VideoStream | None = None
         if container is None:
             context = av.CodecContext.create(name, "w")
             assert isinstance(context, av.VideoCodecContext)
-            context.time_base, context.framerate, context.bit_rate = form.time_base, rate, 0
+            context.time_base, context.framerate, context.bit_rate = self._clock, rate, 0
         else:
-            stream = container.add_stream(name, rate, time_base=form.time_base)
+            stream = container.add_stream(name, rate, time_base=self._clock)
             assert isinstance(stream, av.VideoStream)
+            stream.time_base = form.time_base
             stream.set_display_matrix(form.display_matrix)
             self.stream, context = stream, stream.codec_context
         self.context = context
@@ -47,16 +60,20 @@ class Encoder:
         self._open()
         layout = Layout.of(form.picture)
         self._frame = av.VideoFrame(*form.size, layout.name)
-        self.converts = layout != form.layout or form.picture_colour.range != form.colour.range
-        self._convert = Converter(form.layout, form.colour, form.picture_colour.siting or "left")
+        changes = (
+            getattr(form.picture_colour, tag) != getattr(form.colour, tag) for tag in ("range", "matrix")
+        )
+        self.converts = layout.name != form.pixel_format or any(changes)
+        self._convert = Converter(form.pixel_format, form.colour, form.picture_colour.siting or "left")
+        self._times: dict[int, int] = {}  # of recent frames, by their number
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
         self._frames = 0
 
     def _configure(self, cpus: int) -> None:
-        form, context, codec = self._form, self.context, CODECS[self._form.codec]
+        form, context, codec = self._form, self.context, self._codec
         context.width, context.height = form.size
-        context.pix_fmt = form.layout.name
+        context.pix_fmt = form.pixel_format
         context.sample_aspect_ratio = form.sample_aspect
         form.colour.tag(context)
         context.flags |= Flags.global_header | Flags.frame_duration
@@ -74,9 +91,12 @@ class Encoder:
             except av.error.MemoryError:
                 raise MemoryError from None
             except av.FFmpegError as error:
+                remedy = "change the encoder options, the size or the codec"
+                if form.codec not in CODECS and "_" in form.codec:
+                    remedy = f"check that any hardware and driver that it needs are there, or {remedy}"
                 raise SettingsError(
                     f"the {form.codec} encoder refuses {format_size(form.size)} {form.layout} "
-                    f"({reason(error, messages)}); change the encoder options, the size or the codec"
+                    f"({reason(error, messages)}); {remedy}"
                 ) from error
         # A mistake in the encoder's own list of parameters is only logged.
         mistakes = [text.strip().rstrip(".") for _, _, text in messages if means(text, "bad option")]
@@ -97,7 +117,10 @@ class Encoder:
             self._form.picture_colour.tag(picture)
             picture = self._convert(picture)
         self._form.colour.tag(picture)
-        picture.pts, picture.duration, picture.time_base = frame.pts, frame.duration, self._form.time_base
+        picture.pts, picture.duration, picture.time_base = frame.pts, frame.duration, self._clock
+        if self._codec.counts_frames:
+            picture.pts, picture.duration, self._times[self._frames] = self._frames, 1, frame.pts
+            self._times.pop(self._frames - _LONGEST_DELAY, None)
         self._durations[frame.pts] = frame.duration
         self._captions[frame.pts] = frame.captions
         self._frames += 1
@@ -105,6 +128,13 @@ class Encoder:
 
     def flush(self) -> Iterator[av.Packet]:
         return self._packets(None)
+
+    def _time_of(self, number: int | None) -> int | None:
+        """An encoder that reorders frames counts its first decoding times from below zero."""
+        if number is None or number in self._times:
+            return number if number is None else self._times[number]
+        nearest = min(self._times, key=lambda known: abs(known - number))
+        return self._times[nearest] + (number - nearest) * math.ceil(self._clock / self._form.time_base)
 
     def _packets(self, picture: av.VideoFrame | None) -> Iterator[av.Packet]:
         # One packet at a time, so that Ctrl-C need not wait for the whole of a flush.
@@ -120,11 +150,13 @@ class Encoder:
                     ) from error
             if packet is None:
                 return
-            captions, units = self._captions.pop(packet.pts or 0, b""), CODECS[self._form.codec].caption_units
+            if self._codec.counts_frames:
+                packet.pts, packet.dts = self._time_of(packet.pts), self._time_of(packet.dts)
+            captions, units = self._captions.pop(packet.pts or 0, b""), self._codec.caption_units
             if captions and units:
                 packet = with_captions(packet, captions, *units)
             packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
             packet.time_base = self._form.time_base
-            if picture is None and self._frames <= 2:
+            if picture is None and self._frames <= 2 and not self._codec.counts_frames:
                 packet.dts = packet.pts  # for so few frames, x265 leaves it uninitialised
             yield packet

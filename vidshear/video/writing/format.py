@@ -5,22 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-import av
-
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.sizes import Target, check_sides, format_size
-from vidshear.video.codecs import CODECS, Container, Encoding
-from vidshear.video.colour import BT709, FULL, LIMITED, UNSPECIFIED, Colour, Hdr10
+from vidshear.video.codecs import Container, Encoding, codec_for
+from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, UNSPECIFIED, Colour, Hdr10
 from vidshear.video.pixels import Layout
 from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.writing.choice import Choice, choose
 
 # A change of shape this small comes from rounding the size, and no eye sees it.
 _SHAPE_TOLERANCE = 0.005
-_Y4M_LAYOUTS = [
-    Layout((4, 1)),
-    *(Layout(None, depth) for depth in (8, 9, 10, 12, 16)),
-    *(Layout(steps, depth) for steps in ((2, 2), (2, 1), (1, 1)) for depth in (8, 9, 10, 12, 14, 16)),
-]
+
 _RATE_CONTROLS = {"b", "qp", "crf"}
 
 
@@ -32,6 +27,7 @@ class OutputFormat:
     picture: PictureFormat  # of the frames that are handed to the encoder
     picture_colour: Colour
     layout: Layout  # of the coded frames, like `colour`; other than the picture's only if it must be
+    pixel_format: str  # the encoder's, which holds as much as `layout`
     colour: Colour
     sample_aspect: Fraction
     display_matrix: tuple[int, ...] | None
@@ -51,96 +47,76 @@ def choose_format(
 ) -> OutputFormat:
     """A `Target` must enlarge, and is rounded to suit the codec; a plain size is taken as it is."""
     warnings: list[str] = []
-    codec, layout = _choose_codec(info, container, encoding, warnings)
+    choice = choose(info, container, encoding, warnings)
+    (codec, pixel_format, layout), facts = choice, codec_for(choice.codec)
     picture_colour = info.colour
     if layout.subsampling:
         picture_colour = info.colour.as_players_assume(info.coded_size)
-    colour = _output_colour(info, picture_colour, container, codec, layout, warnings)
+    if container.is_pictures or choice.is_rgb or facts.needs_full_range:
+        picture_colour, colour = _converted_colours(picture_colour, container, choice, warnings)
+    else:
+        colour = _output_colour(info, picture_colour, container, codec, layout, warnings)
+    if info.from_rgb and not (container.is_pictures or choice.is_rgb):
+        warnings.append("RGB is converted to YUV and tagged to match, since video codecs work in YUV")
+    if info.is_rate_assumed and not container.is_numbered:
+        warnings.append(f"the pictures are shown at {info.rate} a second; --rate sets another")
     holds_aspect = container.holds_aspect(codec)
-    multiple = (1, 1) if CODECS[codec].takes_odd_sizes else layout.subsampling or (1, 1)
+    multiple = (1, 1) if facts.takes_odd_sizes else layout.subsampling or (1, 1)
     if isinstance(target, Target):
         size = _choose_size(info, target, multiple, holds_aspect, codec, warnings)
     else:
         size = target
-    if info.hdr10 and not CODECS[codec].hdr10_keys:
+    if info.hdr10 and not facts.hdr10_keys:
         warnings.append(
             f"the HDR10 metadata is dropped, since {codec} cannot hold it; hevc, h264 and av1 can"
         )
-    if info.has_captions and not CODECS[codec].caption_units:
+    if info.has_captions and not facts.caption_units:
         warnings.append(
             f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can"
         )
     matrix = _scaled_matrix(info, size)
-    if matrix and container.muxer == "yuv4mpegpipe":
-        warnings.append("the rotation or mirroring is dropped, since y4m cannot hold it")
+    if matrix and not container.holds_tracks:
+        warnings.append(f"the rotation or mirroring is dropped, since {container.suffix} cannot hold it")
     options = _encoder_options(info, encoding, codec, layout, colour, warnings)
     return OutputFormat(
         container=container,
         codec=codec,
         options=options,
-        picture=dataclasses.replace(info.picture, size=size, alpha=layout.alpha),
+        picture=dataclasses.replace(info.picture, size=size, alpha=layout.alpha and info.picture.alpha),
         picture_colour=picture_colour,
         layout=layout,
+        pixel_format=pixel_format,
         colour=colour,
-        sample_aspect=_sample_aspect(info, size) if holds_aspect else Fraction(1),
+        sample_aspect=kept_aspect(info.sample_aspect, info.picture.size, size)
+        if holds_aspect
+        else Fraction(1),
         display_matrix=matrix,
         time_base=info.time_base,
         rate=info.rate,
-        hdr10=info.hdr10 if CODECS[codec].hdr10_keys else None,
+        hdr10=info.hdr10 if facts.hdr10_keys else None,
         warnings=tuple(warnings),
         source=info,
     )
 
 
-def _choose_codec(
-    info: VideoInfo, container: Container, encoding: Encoding, warnings: list[str]
-) -> tuple[str, Layout]:
-    source = wanted = Layout.of(info.picture)
-    if not info.alpha_matters:
-        wanted = dataclasses.replace(wanted, alpha=False)
-    if (
-        info.from_rgb
-        and not encoding.lossless
-        and not (encoding.codec and CODECS[encoding.codec].is_for_editing)
-    ):
-        # Phones and browsers play only 4:2:0, but whatever plays Matroska also plays 4:4:4.
-        is_full = container.muxer == "matroska" and not wanted.alpha
-        wanted = Layout((1, 1) if is_full else (2, 2), min(wanted.depth, 10), wanted.alpha)
-    names = encoding.candidates(container)
-    if info.picture.transfer != "sdr" or info.hdr10:
-        names.sort(key=lambda name: not CODECS[name].plays_hdr)
-    choices = [
-        (name, layout) for name in names for layout in _layouts(name) if wanted.alpha or not layout.alpha
-    ]
-    codec, layout = min(choices, key=lambda choice: _distance(wanted, choice[1]))
-    if source.alpha and (with_alpha := dataclasses.replace(layout, alpha=True)) in _layouts(codec):
-        layout = with_alpha
-    if info.alpha_matters and not layout.alpha:
-        warnings.append(f"transparency is dropped, since {codec} cannot hold it; vp9, prores and ffv1 can")
-    if not info.from_rgb and str(layout) != str(source):
-        warnings.append(f"{source} is converted to {layout}, since {codec} cannot hold it; ffv1 in .mkv can")
-    return codec, layout
-
-
-def _layouts(codec: str) -> list[Layout]:
-    if codec == "raw":
-        return _Y4M_LAYOUTS
-    formats = av.Codec(CODECS[codec].encoder, "w").video_formats or ()
-    layouts = [layout for pixel_format in formats if (layout := Layout.named(pixel_format.name))]
-    return [layout for layout in layouts if not layout.alpha or layout.chroma_name in CODECS[codec].alpha]
-
-
-def _distance(wanted: Layout, layout: Layout) -> tuple[float, ...]:
-    """What is lost, the worst first, and then what is wasted."""
-    shares = [[1 / step for step in steps.subsampling or (8, 8)] for steps in (wanted, layout)]
-    chroma_gains = [has - wants for wants, has in zip(*shares, strict=True)]
-    return (
-        wanted.alpha and not layout.alpha,
-        wanted.subsampling is not None and layout.subsampling is None,
-        max(0, wanted.depth - layout.depth),
-        sum(-gain for gain in chroma_gains if gain < 0),
-        sum(gain for gain in chroma_gains if gain > 0),
-        max(0, layout.depth - wanted.depth),
+def _converted_colours(
+    given: Colour, container: Container, choice: Choice, warnings: list[str]
+) -> tuple[Colour, Colour]:
+    """The frames' and the output's, where that is RGB, or full-range BT.601 as in JPEG."""
+    matrix = BT709 if given.matrix == UNSPECIFIED else given.matrix
+    colour = given = dataclasses.replace(given, matrix=matrix, range=given.range or LIMITED)
+    if container.is_pictures:
+        is_wide = given.transfer_name != "sdr" or given.primaries == BT2020
+        if is_wide and container.suffix != "png":
+            warnings.append(
+                f"its HDR or wide colours will look dull, since .{container.suffix} cannot mark them"
+            )
+        if not is_wide:  # viewers would apply a camera's curve, which no player does
+            colour = dataclasses.replace(given, primaries=UNSPECIFIED, transfer=UNSPECIFIED)
+    if container.muxer == "gif":
+        return given, dataclasses.replace(colour, siting=None)
+    return given, colour.as_rgb() if choice.is_rgb else dataclasses.replace(
+        colour, range=FULL, matrix=BT470BG, siting="center"
     )
 
 
@@ -154,7 +130,7 @@ def _output_colour(
             warnings.append(f"the colour tags are dropped, since y4m cannot hold them; give FFmpeg {tags}")
     elif colour != info.colour:
         warnings.append("its untagged colours are tagged BT.601, since players would take HD for BT.709")
-    if colour.range == FULL and not CODECS[codec].marks_full_range:
+    if colour.range == FULL and not codec_for(codec).marks_full_range:
         warnings.append(f"full range is converted to limited, since {codec} cannot mark it")
         colour = dataclasses.replace(colour, range=LIMITED)
     if layout.subsampling != info.picture.subsampling:
@@ -172,13 +148,10 @@ def _choose_size(
             source, sample_aspect=info.sample_aspect, multiple=steps, turned=info.is_turned
         )
 
-    # Sizes that vidshear works out are even, as players like them; a scale is rounded only for the chroma.
-    across, down = (info.picture.subsampling or (1, 1)) if target.scale else (2, 2)
-    usual = max(min(across, 2), multiple[0]), max(min(down, 2), multiple[1])
-    size = size_in(multiple if target.is_exact else usual)
+    size = size_in(size_steps(target, info.picture.subsampling, multiple))
     if target.is_exact and size != size_in((1, 1)):
         warnings.append(f"the size is rounded to {format_size(size)}, since {codec} needs it even")
-    aspect = _sample_aspect(info, size)
+    aspect = kept_aspect(info.sample_aspect, source, size)
     if holds_aspect or abs(aspect - 1) < _SHAPE_TOLERANCE * 2:
         return size
     width, height = 2 * round(size[0] * aspect / 2), size[1]
@@ -192,11 +165,17 @@ def _choose_size(
     return width, height
 
 
-def _sample_aspect(info: VideoInfo, size: Size) -> Fraction:
+def size_steps(target: Target, subsampling: Size | None, multiple: Size) -> Size:
+    """Sizes that vidshear works out are even, as players like them; a scale is rounded only for the chroma."""
+    across, down = (subsampling or (1, 1)) if target.scale else (2, 2)
+    return multiple if target.is_exact else (max(min(across, 2), multiple[0]), max(min(down, 2), multiple[1]))
+
+
+def kept_aspect(aspect: Fraction, source_size: Size, size: Size) -> Fraction:
     """The shape of a pixel that keeps the shape of the picture."""
-    width, height = info.picture.size
-    exact = info.sample_aspect * Fraction(width * size[1], height * size[0])
-    near = (tidy for tidy in (info.sample_aspect, Fraction(1)) if abs(exact / tidy - 1) < _SHAPE_TOLERANCE)
+    width, height = source_size
+    exact = aspect * Fraction(width * size[1], height * size[0])
+    near = (tidy for tidy in (aspect, Fraction(1)) if abs(exact / tidy - 1) < _SHAPE_TOLERANCE)
     return next(near, exact.limit_denominator(1000))
 
 
@@ -214,18 +193,19 @@ def _scaled_matrix(info: VideoInfo, size: Size) -> tuple[int, ...] | None:
 def _encoder_options(
     info: VideoInfo, encoding: Encoding, name: str, layout: Layout, colour: Colour, warnings: list[str]
 ) -> dict[str, str]:
-    codec = CODECS[name]
+    codec = codec_for(name)
     quality: Mapping[str, str] = {}
+    controls = _RATE_CONTROLS | codec.quality(0).keys()
     if encoding.lossless:
         quality = codec.lossless or {}
-    elif codec.crfs and (encoding.crf is not None or not _RATE_CONTROLS & encoding.options.keys()):
+    elif codec.crfs and (encoding.crf is not None or not controls & encoding.options.keys()):
         lowest, usual, _ = codec.crfs
         crf = usual if encoding.crf is None else max(encoding.crf, lowest)
         if encoding.crf is not None and encoding.crf < lowest:
             warnings.append(
                 f"the CRF is raised to {crf}, the lowest that {name} has; --lossless loses nothing"
             )
-        quality = {"crf": f"{crf if codec.takes_fractional_crf else round(crf):g}"}
+        quality = codec.quality(crf if codec.takes_fractional_crf else round(crf))
     tags = {"chroma_sample_location": colour.siting} if colour.siting else {}
     if profile := codec.profiles.get(layout.chroma_name or ""):
         tags["profile"] = profile
@@ -239,6 +219,6 @@ def merge_options(codec: str, *groups: Mapping[str, str]) -> dict[str, str]:
     merged: dict[str, str] = {}
     for group in groups:
         for key, value in group.items():
-            joins = key == CODECS[codec].parameters and key in merged
+            joins = key == codec_for(codec).parameters and key in merged
             merged[key] = f"{merged[key]}:{value}" if joins else value
     return merged

@@ -10,14 +10,16 @@ import av
 from av.stream import Disposition, Stream
 
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.pyav import open_to_write
 from vidshear.video.reading.demux import Demuxer, packet_time
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
 from vidshear.video.tracks.tags import container_tags, convert_timecode, copy_chapters, tags_without_a_box
+from vidshear.video.writing import additions
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
-from vidshear.video.writing.mp4_boxes import ExtraBoxes
+from vidshear.video.writing.steady import SteadyClock
 from vidshear.video.writing.stored_track import StoredTrack
 
 
@@ -42,7 +44,7 @@ class Muxer:
         hidden: HiddenTrack | None,
     ) -> None:
         self._path, self._form, self._cpus, self._leave_out = path, form, cpus, leave_out
-        self._boxes: ExtraBoxes | None = None
+        self._clock = SteadyClock.if_needed(form, excerpt.start)
         # The feed keeps the tracks in step, so the muxer need not wait long for a subtitle.
         options = {"max_interleave_delta": str(2 * av.time_base)}
         if form.container.is_quicktime:
@@ -59,7 +61,7 @@ class Muxer:
                 self._carry_over(source, excerpt, may_seek)
             else:
                 self._add_video()
-                self._write_header()
+                self._write_header({})
         except BaseException:
             self.abandon()
             raise
@@ -67,15 +69,27 @@ class Muxer:
     def _add_video(self) -> Stream:
         self.encoder = Encoder(self._form, self._cpus, self._output)
         assert self.encoder.stream is not None
+        if self._clock:
+            self.encoder.stream.time_base = self._clock.time_base
         if self._hidden:  # this encoder only gives the track its header
             self._hidden_track = Encoder(
                 self._hidden.coded.form, self._hidden.coded.cpus, self._output
             ).stream
         return self.encoder.stream
 
-    def _write_header(self) -> None:
-        if self._form.hdr10 and self._form.container.is_quicktime and self.encoder.stream:
-            self._boxes = ExtraBoxes(self.encoder.stream, self._form.hdr10.boxes())
+    def _write_header(self, numbers: Mapping[int, int]) -> None:
+        """`numbers` gives the output's track for each of the input's."""
+        form, output = self._form, self._output
+        self._additions: Mp4Additions | MatroskaAdditions
+        if form.container.is_quicktime:
+            has_own_position = (
+                form.container.muxer == "mov" and "metadata" not in output.container_options["movflags"]
+            )
+            self._additions = additions.for_mp4(form, output.metadata, has_own_position)
+        else:
+            self._additions = additions.for_matroska(form, numbers)
+        assert self.encoder.stream is not None
+        self._additions.reserve(self.encoder.stream.metadata)
         if self._hidden and self._hidden_track and self.encoder.stream:
             self.encoder.stream.disposition |= Disposition.default
             self._hidden_track.disposition = Disposition(0)
@@ -100,7 +114,7 @@ class Muxer:
             else:
                 output.container_options["movflags"] += "+use_metadata_tags"
         copy_chapters(source.container, output, source.origin, excerpt)
-        self._write_header()
+        self._write_header(tracks.numbers)
         output.mux(tracks.covers)
         self._feed = Feed(
             source,
@@ -112,6 +126,8 @@ class Muxer:
         )
 
     def mux(self, packet: av.Packet) -> None:
+        if self._clock:
+            self._clock.retime(packet)
         self._mux_hidden(before=packet_time(packet) or 0)
         self._mux_video(packet, self.encoder.stream)
 
@@ -135,8 +151,8 @@ class Muxer:
                     "a track that begins late is dropped, since the input does not announce it"
                 )
         self._output.close()
-        if self._boxes:
-            self._boxes.insert(self._path)
+        with open(self._path, "r+b") as file:
+            self._additions.insert(file)
 
     def abandon(self) -> None:
         """Closing always writes the index, and fast start would then copy the whole file: remove it first."""

@@ -1,6 +1,7 @@
 """Writes an output from frames, or from packets that were encoded earlier."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Collection, Iterator
 from typing import Self
@@ -13,8 +14,12 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.log import captured_errors, reason
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.demux import Demuxer
+from vidshear.video.tracks.routing import all_but_the_video
+from vidshear.video.writing.additions import losses
 from vidshear.video.writing.format import OutputFormat
+from vidshear.video.writing.gif import GifMuxer
 from vidshear.video.writing.muxer import HiddenTrack, Muxer
+from vidshear.video.writing.pictures import PicturesMuxer
 from vidshear.video.writing.y4m import Y4mMuxer
 
 
@@ -40,15 +45,28 @@ class VideoWriter:
     ) -> None:
         self._name = name or os.fspath(path)
         self._is_finished = False
-        self._muxer: Muxer | Y4mMuxer
+        self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str):
                 source = stack.enter_context(Demuxer(source, needs_all_tracks=True))
             if form.container.muxer == "yuv4mpegpipe":
-                self._muxer = Y4mMuxer(path, form, source, leave_out)
+                self._muxer = Y4mMuxer(path, form)
+            elif form.container.muxer == "gif":
+                self._muxer = GifMuxer(path, form)
+            elif form.container.is_numbered:
+                self._muxer = PicturesMuxer(path, form, cpus)
             else:
                 self._muxer = Muxer(
                     path, form, cpus, source, excerpt or Excerpt(), may_seek, leave_out, hidden
+                )
+            self._losses = losses(form)
+            if (
+                source
+                and not form.container.holds_tracks
+                and (dropped := all_but_the_video(source, leave_out))
+            ):
+                self._losses.append(
+                    f"{form.container.suffix} holds only the picture, so these are dropped: {', '.join(dropped)}"
                 )
             self._opened = stack.pop_all()
         self.encoder = self._muxer.encoder
@@ -67,7 +85,7 @@ class VideoWriter:
 
     @property
     def warnings(self) -> list[str]:
-        return self._muxer.warnings
+        return self._losses + self._muxer.warnings
 
     def write(self, frame: Frame) -> None:
         if isinstance(self._muxer, Y4mMuxer) and not self.encoder.converts:
@@ -94,9 +112,12 @@ class VideoWriter:
         with captured_errors() as messages:
             try:
                 yield
-            except OSError as error:
-                raise OutputError.from_system(self._name, error) from error
-            except av.FFmpegError as error:
+            except (OSError, av.FFmpegError) as error:
+                is_refusal = (
+                    isinstance(error, av.FFmpegError) and error.errno == errno.EPERM
+                )  # a muxer's plain -1
+                if isinstance(error, OSError) and not is_refusal:
+                    raise OutputError.from_system(self._name, error) from error
                 remedy = "remove that track from the input" if self._name.endswith(".mkv") else "try .mkv"
                 raise OutputError(
                     f"{self._name}: the container refuses the data ({reason(error, messages)}); {remedy}"

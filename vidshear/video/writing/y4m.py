@@ -2,15 +2,13 @@
 
 import contextlib
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 
 import av
 
 from vidshear.video.codecs import PIPE
 from vidshear.video.colour import FULL, LIMITED
-from vidshear.video.reading.demux import Demuxer
-from vidshear.video.tracks.routing import describe_track, is_navigation
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 
@@ -18,27 +16,9 @@ _SITING_NAMES = {"left": "mpeg2", "center": "jpeg", "topleft": "paldv"}
 
 
 class Y4mMuxer:
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        form: OutputFormat,
-        source: Demuxer | None,
-        leave_out: Collection[int],
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], form: OutputFormat) -> None:
         self.encoder = Encoder(form, 1)
         self.warnings: list[str] = []
-        if source:
-            own = source.video.index, *leave_out
-            dropped = [
-                describe_track(stream)
-                for stream in source.container.streams
-                if stream.index not in own and not is_navigation(stream)
-            ]
-            dropped += ["chapters"] if source.container.chapters() else []
-            if dropped:
-                self.warnings.append(
-                    f"y4m holds only the picture, so these are dropped: {', '.join(dropped)}"
-                )
         self._form = form
         self._due: Fraction | None = None
         self._is_steady = True

@@ -1,0 +1,137 @@
+"""Reads a Matroska, MP4 or GIF file's headers. What makes no sense counts as absent."""
+
+import contextlib
+import os
+import re
+import struct
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from vidshear.upscale.picture import Size
+from vidshear.video.headers import boxes, ebml
+from vidshear.video.treatment import NO_CROP, Crop
+
+XMP_MARK = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+POSITION = b"\xa9xyz"
+_LONGEST_XMP = 64 << 20
+_PIXEL_CROPS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)  # in the order of `Crop`
+_LINKS = (0x3CB923, 0x3EB923)  # to the file before, and the one after
+_EDITION, _IS_ORDERED, _CHAPTER, _IS_HIDDEN, _CHAPTER_NAME = 0x45B9, 0x45DD, 0xB6, 0x98, 0x80
+# FFmpeg turns these boxes of a movie's user data into tags or chapters. The rest are a camera's own.
+_KNOWN_USER_DATA = re.compile(
+    rb"\xa9.*|meta|chpl|loci|XMP_|free|skip|name|titl|auth|perf|gnre|dscp|albm|cprt|yrrc|hnti|WLOC|SelO|AllF",
+    re.DOTALL,
+)
+
+
+@dataclass
+class Headers:
+    crop: Crop = NO_CROP  # Matroska's pixel crop, or QuickTime's clean aperture
+    display_size: Size | None = None  # Matroska's, where it is in pixels
+    languages: dict[int, str] = field(default_factory=dict)  # by track, where a region or script is named
+    xmp: bytes = b""
+    position: bytes = b""  # the box in which phones keep it
+    plays: int = 0  # how often an animation is shown; 0 for ever
+    losses: list[str] = field(default_factory=list)  # a warning for each thing that no output keeps
+
+
+def read_headers(path: str | os.PathLike[str], formats: set[str], video: int, size: Size) -> Headers:
+    """`video` is the main video track's number."""
+    found = Headers()
+    with open(path, "rb") as file:
+        whole = range(os.fstat(file.fileno()).st_size)
+        for kind, steps in _STEPS.items():
+            for step in steps if kind in formats else ():
+                with contextlib.suppress(
+                    StopIteration, IndexError, ValueError, struct.error, ZeroDivisionError
+                ):
+                    step(file, whole, video, size, found)
+    if min(found.crop) < 0 or min(found.crop.size_of(size)) <= 0:
+        found.crop = NO_CROP
+    return found
+
+
+def _note_language(found: Headers, track: int, tag: bytes) -> None:
+    if re.fullmatch(rb"[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})+", tag := tag.rstrip(b"\0")):
+        found.languages[track] = tag.decode()
+
+
+def _matroska_tracks(file: BinaryIO, whole: range, video: int, _: Size, found: Headers) -> None:
+    tracks = list(ebml.elements(file, ebml.section(file, whole, ebml.TRACKS), ebml.TRACK))
+    for number, track in enumerate(tracks):
+        _note_language(found, number, ebml.value(file, track, ebml.LANGUAGE_TAG))
+    picture = next(ebml.elements(file, tracks[video], ebml.VIDEO))
+    found.crop = Crop(*(ebml.number(file, picture, kind) for kind in _PIXEL_CROPS))
+    width, height, unit = (ebml.number(file, picture, kind) for kind in ebml.DISPLAY_SIZE)
+    found.display_size = (width, height) if width and height and not unit else None
+
+
+def _matroska_chapters(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
+    if any(ebml.value(file, ebml.section(file, whole, ebml.INFO), kind) for kind in _LINKS):
+        found.losses.append(
+            "its links to the files before and after it are dropped; mkvpropedit can set them again"
+        )
+    editions = list(ebml.elements(file, ebml.section(file, whole, ebml.CHAPTERS), _EDITION))
+    chapters = [chapter for edition in editions for chapter in ebml.elements(file, edition, _CHAPTER)]
+    kinds = {
+        "ordered or linked chapters": any(ebml.number(file, edition, _IS_ORDERED) for edition in editions),
+        "several editions": len(editions) > 1,
+        "nested chapters": any(any(ebml.elements(file, chapter, _CHAPTER)) for chapter in chapters),
+        "hidden chapters": any(ebml.number(file, chapter, _IS_HIDDEN) for chapter in chapters),
+        "chapters with several names": any(
+            len(list(ebml.elements(file, c, _CHAPTER_NAME))) > 1 for c in chapters
+        ),
+    }
+    if named := [kind for kind, is_there in kinds.items() if is_there]:
+        found.losses.append(
+            f"its {' and '.join(named)} become one plain list; mkvextract and mkvpropedit can copy them whole"
+        )
+
+
+def _mp4_tracks(file: BinaryIO, whole: range, video: int, size: Size, found: Headers) -> None:
+    tracks = list(boxes.children(file, boxes.child(file, whole, b"moov"), b"trak"))
+    for number, track in enumerate(tracks):
+        for tag in boxes.children(file, boxes.child(file, track, b"mdia"), b"elng"):
+            _note_language(found, number, boxes.read(file, tag[4:64]))
+    entry = boxes.way_to_the_entry(file, tracks[video])[-1]
+    aperture = boxes.child(file, entry[boxes.ENTRY_FIELDS :], b"clap")
+    numbers = struct.unpack(">8i", boxes.read(file, aperture[:32]))
+    width, height, across, down = (a / b for a, b in zip(numbers[::2], numbers[1::2], strict=True))
+    top, left = round((size[1] - height) / 2 + down), round((size[0] - width) / 2 + across)
+    found.crop = Crop(top, size[1] - top - round(height), left, size[0] - left - round(width))
+
+
+def _mp4_user_data(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
+    for content in boxes.children(file, whole, b"uuid"):
+        if boxes.read(file, content[:16]) == XMP_MARK:
+            found.xmp = boxes.read(file, content[16:_LONGEST_XMP])
+    unknown = []
+    for data in boxes.children(file, boxes.child(file, whole, b"moov"), b"udta"):
+        for content in boxes.children(file, data, None):
+            kind = boxes.read(file, range(content.start - 4, content.start))
+            if kind == b"XMP_":
+                found.xmp = boxes.read(file, content[:_LONGEST_XMP])
+            elif kind == POSITION and len(content) <= 48:
+                found.position = boxes.read(file, content)
+            elif content and re.fullmatch(rb"[\w ]{4}", kind) and not _KNOWN_USER_DATA.fullmatch(kind):
+                unknown.append(kind.decode())
+    if unknown:
+        names = ", ".join(list(dict.fromkeys(unknown))[:6])
+        found.losses.append(
+            f"the camera's own notes ({names}) are dropped, since only its maker knows their form"
+        )
+
+
+def _gif_loops(file: BinaryIO, _whole: range, _video: int, _size: Size, found: Headers) -> None:
+    """A GIF counts the repeats, and without a count is shown once."""
+    match = re.search(
+        rb"\x21\xff\x0b(?:NETSCAPE2\.0|ANIMEXTS1\.0)\x03\x01(..)", file.read(1 << 20), re.DOTALL
+    )
+    found.plays = (repeats := int.from_bytes(match[1], "little")) and repeats + 1 if match else 1
+
+
+_STEPS = {
+    "matroska": (_matroska_tracks, _matroska_chapters),
+    "mov": (_mp4_tracks, _mp4_user_data),
+    "gif": (_gif_loops,),
+}

@@ -1,0 +1,69 @@
+"""Reads animated WebP, which FFmpeg's libraries cannot, by turning it into a lossless video in memory."""
+
+import functools
+import io
+import os
+import re
+import warnings
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+import numpy as np
+
+from vidshear.errors import InputError
+from vidshear.video.pyav import open_to_write
+
+_MILLISECOND = Fraction(1, 1000)
+_TOO_SHORT, _SHOWN_INSTEAD = 10, 100  # as in browsers
+
+
+@dataclass(frozen=True)
+class Animation:
+    video: bytes  # Matroska
+    plays: int  # 0 for ever
+    is_lossy: bool
+
+
+def animation_of(path: str | os.PathLike[str]) -> Animation | None:
+    """None for any other file."""
+    if not os.path.isfile(path):
+        return None
+    with open(path, "rb") as file:
+        head, status = file.read(21), os.fstat(file.fileno())
+    if not (re.fullmatch(rb"RIFF....WEBPVP8X.....", head, re.DOTALL) and head[20] & 2):
+        return None
+    return _converted(os.fspath(path), status.st_size, status.st_mtime_ns)
+
+
+@functools.lru_cache(maxsize=1)  # a job opens its input several times
+def _converted(path: str, *_version: int) -> Animation:
+    from PIL import Image, ImageSequence
+
+    with open(path, "rb") as file:
+        data, stored, lengths = file.read(), io.BytesIO(), []
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            Image.open(io.BytesIO(data)) as image,
+            open_to_write(stored, "matroska") as output,
+        ):
+            for picture in ImageSequence.Iterator(image):
+                frame = av.VideoFrame.from_ndarray(np.asarray(picture.convert("RGBA")), "rgba")
+                length = round(picture.info.get("duration", 0))
+                lengths.append(length if length > _TOO_SHORT else _SHOWN_INSTEAD)
+                if len(lengths) == 1:
+                    shape = {"width": image.width, "height": image.height, "time_base": _MILLISECOND}
+                    stream = output.add_stream("ffv1", Fraction(1000, lengths[0]), {"g": "1"}, **shape)
+                    assert isinstance(stream, av.VideoStream)
+                    stream.codec_context.pix_fmt, time = "bgra", 0
+                frame.pts, frame.time_base, time = time, _MILLISECOND, time + lengths[-1]
+                for packet in stream.encode(frame):
+                    packet.duration = lengths[-1]
+                    output.mux(packet)
+            plays = image.info.get("loop", 0)
+    except (OSError, EOFError, Image.DecompressionBombError) as error:
+        raise InputError(
+            f"{path}: the animation is damaged, cut short or too large; use a whole copy"
+        ) from error
+    return Animation(stored.getvalue(), plays, bool(re.search(rb"VP8 .{7}\x9d\x01\x2a", data, re.DOTALL)))

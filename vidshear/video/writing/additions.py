@@ -1,0 +1,72 @@
+"""Chooses what is added to an output's headers, and says what of that its container cannot hold."""
+
+from collections.abc import Mapping
+
+from vidshear.video.headers import ebml
+from vidshear.video.headers.boxes import box
+from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
+from vidshear.video.headers.projection import stereo_box
+from vidshear.video.headers.reading import POSITION, XMP_MARK
+from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.writing.format import OutputFormat
+
+
+def for_mp4(form: OutputFormat, tags: Mapping[str, str], has_own_position: bool) -> Mp4Additions:
+    """`has_own_position`: the muxer writes the phones' box for the tag `location` itself."""
+    additions, info = Mp4Additions(form.hdr10.boxes() if form.hdr10 else b""), form.source
+    if info:
+        additions.to_entry += stereo_box(info.stereo_mode)
+        additions.to_entry += info.sphere.box(_ratio(form, info)) if info.sphere else b""
+        if info.headers.position and not (has_own_position and "location" in tags):
+            additions.to_user_data = box(POSITION, info.headers.position)
+        if info.headers.xmp:
+            additions.to_end = box(b"uuid", XMP_MARK, info.headers.xmp)
+    return additions
+
+
+def for_matroska(form: OutputFormat, numbers: Mapping[int, int]) -> MatroskaAdditions:
+    """`numbers` gives the output's track for each of the input's."""
+    additions, info = MatroskaAdditions(), form.source
+    if not info:
+        return additions
+    for track, language in info.headers.languages.items():
+        if track in numbers:
+            additions.to_tracks[numbers[track]] = ebml.element(ebml.LANGUAGE_TAG, language.encode())
+    if info.sphere:
+        additions.to_picture[ebml.PROJECTION] = info.sphere.element(_ratio(form, info))
+    if info.stereo_mode:
+        # Programs disagree on whether the display size is one eye's, so the input's reading is kept.
+        shown = info.headers.display_size
+        whole = info.picture.size[0] * info.sample_aspect, info.picture.size[1]
+        share = shown[0] / shown[1] * whole[1] / whole[0] if shown and not any(info.crop) else 1
+        size = max(1, round(form.size[0] * form.sample_aspect * share)), form.size[1], 0
+        numbers_by_kind = {
+            ebml.STEREO_MODE: info.stereo_mode,
+            **dict(zip(ebml.DISPLAY_SIZE, size, strict=True)),
+        }
+        additions.to_picture |= {kind: ebml.element(kind, number) for kind, number in numbers_by_kind.items()}
+    return additions
+
+
+def losses(form: OutputFormat) -> list[str]:
+    if not (info := form.source):
+        return []
+    container = form.container
+    is_matroska = container.muxer in ("matroska", "webm")
+    languages = ", ".join(dict.fromkeys(info.headers.languages.values()))
+    lost = {
+        ("the 3D tag", "mkv"): info.stereo_mode
+        and not (is_matroska or (container.is_quicktime and stereo_box(info.stereo_mode))),
+        ("the 360-degree tag", "mkv"): info.sphere and not container.holds_tracks,
+        ("the XMP data", "mp4"): info.headers.xmp and not container.is_quicktime,
+        (f"the region or script of each language ({languages})", "mkv"): languages and container.is_quicktime,
+    }
+    return [
+        f"{what} is dropped, since it cannot be written to .{container.suffix}; .{remedy} keeps it"
+        for (what, remedy), is_lost in lost.items()
+        if is_lost
+    ]
+
+
+def _ratio(form: OutputFormat, info: VideoInfo) -> float:
+    return form.size[1] / info.picture.size[1]
