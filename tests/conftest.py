@@ -1,4 +1,6 @@
+import contextlib
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -16,3 +18,14 @@ def data_folder():
     if not folder or not Path(folder).is_dir():
         pytest.skip("VIDSHEAR_DATA does not name a folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    sync_api = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    with sync_api.sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--force-color-profile=srgb"]
+        with contextlib.closing(playwright.chromium.launch(executable_path=chromium, args=flags)) as launched:
+            yield launched

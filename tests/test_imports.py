@@ -11,8 +11,17 @@ import vidshear
 ROOT = Path(vidshear.__file__).parent
 # A folder or module may import from the rows below its own. Those that share a row are independent.
 LAYERS = [
-    *("cli", "cli.flags", "lab.compare lab.evaluate lab.layers", "lab", "jobs", "workers", "stills"),
-    *("video.writing", "video.tracks", "video.reading", "video.fields", "video", "upscale"),
+    *(
+        "cli",
+        "cli.flags",
+        "lab.compare lab.evaluate lab.layers",
+        "lab",
+        "vapoursynth",
+        "jobs",
+        "workers",
+        "stills",
+    ),
+    *("video.writing", "video.tracks", "video.reading", "video.fields video.headers", "video", "upscale"),
     *("shearlet.published shearlet.tuned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),
     *("filesystem", "errors"),
@@ -20,7 +29,7 @@ LAYERS = [
 RANKS = {name: rank for rank, row in enumerate(LAYERS) for name in row.split()}
 HOMES = {
     "av": "video stills",
-    "PIL": "stills",
+    "PIL": "stills video",
     "numba": "kernels",
     "llvmlite": "kernels",
     "click": "cli",

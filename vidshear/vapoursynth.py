@@ -14,7 +14,7 @@ from vidshear.temporal.noise import RUN, noise_of
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import canvas_planes, finish_frame, make_merger, merged_offsets
-from vidshear.upscale.settings import Settings, reach_of
+from vidshear.upscale.settings import Settings, reach_of, usable_offsets
 from vidshear.upscale.sizes import TypedScale, TypedSize, parse_target
 from vidshear.video.colour import UNSPECIFIED, Colour
 from vidshear.video.reading.reader import LONGEST_FRAME
@@ -24,6 +24,7 @@ __all__ = ["upscale"]
 
 _SITINGS = dict(enumerate(("left", "center", "topleft", "top", "bottomleft", "bottom")))
 _NOISE_PLACES = 5
+_ROW_BYTES = 4096  # of the frames that hold canvases, so that VapourSynth pads no row
 
 
 def upscale(
@@ -54,8 +55,7 @@ def upscale(
         picture, aspect = _picture_of(first), _aspect_of(first.props) or Fraction(1)
     steps = picture.subsampling or (1, 1)
     new_size = target.size_for(picture.size, sample_aspect=aspect, multiple=size_steps(target, steps, steps))
-    if new_size[0] % steps[0] or new_size[1] % steps[1]:
-        raise SettingsError(f"the clip is {kind.name}, which cannot have this size; choose another")
+
     return _Filter(settings.with_noise(lambda: _noise_in(clip)), new_size).applied_to(clip)
 
 
@@ -75,7 +75,7 @@ class _Filter:
             canvases = blank.std.ModifyFrame([blank, clip], self._refine)
             reach = reach_of(offsets)
             clips = [_shifted(clip, offset) for offset in range(-reach, reach + 1)]
-            clips += [_shifted(canvases, offset) for offset in (0, *offsets)]
+            clips += [_shifted(canvases, offset) for offset in _both_ways(offsets)]
         blank = clip.std.BlankClip(width=self.size[0], height=self.size[1], keep=True)
         return blank.std.ModifyFrame([blank, *clips], lambda n, f: self._finish(n, len(clip), f[0], f[1:]))
 
@@ -101,19 +101,28 @@ class _Filter:
         reach = reach_of(offsets)
         window, own = frames[: 2 * reach + 1], frames[reach]
         picture, result = _picture_of(own), blank.copy()
-        # The kernels are compiled for arrays that can be written to.
-        canvas, *others = [
-            [plane.copy() for plane in self._canvas_in(frame, picture)] for frame in frames[len(window) :]
-        ] or [[]]
+        # Copies, since the kernels are compiled for arrays that can be written to.
+        canvases = {
+            offset: [plane.copy() for plane in self._canvas_in(frame, picture)]
+            for offset, frame in zip(_both_ways(offsets), frames[len(window) :], strict=False)
+        }
+
+        def is_there(offset: int) -> bool:
+            between = window[reach + min(offset, 0) : reach + max(offset, 0) + 1]
+            return 0 <= n + offset < count and not any(map(_stands_alone, between))
+
         neighbours = [
-            (abs(offset), other, _planes_of(window[reach + offset]))
-            for offset, other in zip(offsets, others, strict=True)
-            if 0 <= n + offset < count
-            and not any(map(_stands_alone, window[reach + min(offset, 0) : reach + max(offset, 0) + 1]))
+            (abs(offset), canvases[offset], _planes_of(window[reach + offset]))
+            for offset in usable_offsets(offsets, is_there)
         ]
         before = [plane.copy() for plane in _planes_of(own)]
         finish_frame(
-            (self.settings, picture, self.size), before, canvas, neighbours, None, _planes_of(result)
+            (self.settings, picture, self.size),
+            before,
+            canvases.get(0, []),
+            neighbours,
+            None,
+            _planes_of(result),
         )
         result.props.clear()
         result.props.update(own.props)
@@ -123,11 +132,12 @@ class _Filter:
         return result
 
 
-_ROW_BYTES = 4096  # so that VapourSynth pads no row
-
-
 def _rows_for(shape: tuple[int, int], dtype: str) -> int:
     return math.ceil(math.prod(shape) * np.dtype(dtype).itemsize / _ROW_BYTES)
+
+
+def _both_ways(offsets: tuple[int, ...]) -> list[int]:
+    return sorted({0, *offsets, *(-offset for offset in offsets)})
 
 
 def _shifted(clip: vs.VideoNode, offset: int) -> vs.VideoNode:

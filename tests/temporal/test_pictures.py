@@ -137,3 +137,9 @@ def test_corner_alignment_gains_too(ratio):
 def test_the_numpy_engine_gives_the_same_frames(preset):
     ours, theirs = (restored(pan()[:4], preset, "clean", engine=engine) for engine in ("auto", "numpy"))
     assert psnr(ours, theirs) > 45
+
+
+@PRESETS
+def test_a_still_scene_stays_still_from_its_first_frame_to_its_last(preset):
+    frames = list(upscale_frames([rounded(pan()[0])] * 15, scale=1.5, preset=preset, source="compressed"))
+    assert all(np.array_equal(frame, frames[0]) for frame in frames)

@@ -113,10 +113,12 @@ def decode(
 ) -> Status:
     """Rebuild the full size, as .mkv, .mp4, .mov, .webm or .y4m."""
     from vidshear.lab.layers.decode import decode_layers
-    from vidshear.video.codecs import Encoding, codec_name
+    from vidshear.video.codecs import Encoding, codec_for, codec_name
     from vidshear.video.log import as_input_errors
 
-    encoding = Encoding(codec, crf, lossless=crf is None and not (codec and codec_name(codec) == "prores"))
+    encoding = Encoding(
+        codec, crf, lossless=crf is None and not (codec and codec_for(codec_name(codec)).lossless is None)
+    )
     with ProgressDisplay(quiet) as display, as_input_errors(layered):
         result = decode_layers(
             layered, output, encoding, Reporter(display, os.path.basename(output), quiet), **flags

@@ -103,7 +103,10 @@ def read_still(path: str | os.PathLike[str]) -> Still:
         raise InputError(f"{path}: the picture has too many pixels; cut it into parts") from error
     except Image.UnidentifiedImageError as error:
         cause = "is not a PNG, JPEG, TIFF or WebP picture that can be read" if data else "is empty"
-        raise InputError(f"{path}: the file {cause}; check that it is the right one") from error
+        raise InputError(
+            f"{path}: the file {cause}; check that it is the right one, "
+            "or for a video's frames number the output, as in f%04d.png"
+        ) from error
     except _DAMAGE as error:
         raise InputError(f"{path}: the picture is damaged or cut short; use a whole copy") from error
 

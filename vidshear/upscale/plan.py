@@ -99,6 +99,22 @@ def canvas_planes(settings: Settings, source_size: Size, size: Size) -> list[tup
 make_merger = lru_cache(maxsize=8)(merging.MergingUpscaler)
 
 
+def finish_frame(
+    job: tuple[Settings, PictureFormat, Size],
+    before: Sequence[np.ndarray],
+    own: canvas.Canvas,
+    neighbours: Sequence[tuple[int, canvas.Canvas, Sequence[np.ndarray]]],
+    field: int | None,
+    after: Sequence[np.ndarray],
+) -> None:
+    """Fill `after`. `own` is empty unless frames are merged. A neighbour is a distance, canvas and planes."""
+    moved = []
+    if own:
+        vectors = make_merger(*job).merge(own, [neighbour[:2] for neighbour in neighbours], field, after[0])
+        moved = [Moved(planes[1:3], its) for (*_, planes), its in zip(neighbours, vectors, strict=True)]
+    make_plan(*job).apply(before, after, bool(own), moved)
+
+
 def schedule_identity(
     settings: Settings, source: PictureFormat, size: Size, *, has_fields: bool = False
 ) -> str:
@@ -126,11 +142,8 @@ def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> No
     """Compile, or load from the cache, every kernel that a video's frame needs."""
     plan = make_plan(settings, source, size)
     before, after = ([np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (plan.source, plan.output))
-    moved = []
     if blank := [np.empty(*plane) for plane in canvas_planes(settings, source.size, size)]:
-        merger = make_merger(settings, source, size)
-        merger.canvases.fill(before[0], blank)
-        moved = [Moved(before[1:3], *merger.merge(blank, [(1, blank)], None, after[0]))]
-    plan.apply(before, after, bool(blank), moved)
+        make_merger(settings, source, size).canvases.fill(before[0], blank)
+    finish_frame((settings, source, size), before, blank, [(1, blank, before)], None, after)
     with contextlib.suppress(OSError):
         _compiled_marker(settings, source, size).touch()

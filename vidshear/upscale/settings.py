@@ -25,6 +25,13 @@ def reach_of(offsets: tuple[int, ...]) -> int:
     return max(map(abs, offsets), default=0)
 
 
+def usable_offsets(offsets: tuple[int, ...], is_there: Callable[[int], bool]) -> list[int]:
+    """Near a video's ends the frame on the other side stands in, so that a still scene stays still."""
+    return [
+        offset if is_there(offset) else -offset for offset in offsets if is_there(offset) or is_there(-offset)
+    ]
+
+
 @dataclass(frozen=True)
 class Settings:
     """Everything but the size that decides the upscaled samples."""

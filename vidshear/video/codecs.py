@@ -218,7 +218,8 @@ def codec_for(name: str) -> Codec:
 
     if not (codec := name.isascii() and name.isprintable() and described(name)):
         raise SettingsError(
-            f"codec {name!r} is unknown; choose one of {', '.join(CODECS)}, or a video encoder of FFmpeg's that PyAV has"
+            f"codec {name!r} is unknown; choose one of {', '.join(CODECS)}, "
+            "or a video encoder of FFmpeg's that PyAV has"
         )
     return codec
 

@@ -7,6 +7,7 @@ import re
 import warnings
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import av
 import numpy as np
@@ -53,7 +54,11 @@ def _converted(path: str, *_version: int) -> Animation:
                 length = round(picture.info.get("duration", 0))
                 lengths.append(length if length > _TOO_SHORT else _SHOWN_INSTEAD)
                 if len(lengths) == 1:
-                    shape = {"width": image.width, "height": image.height, "time_base": _MILLISECOND}
+                    shape: dict[str, Any] = {
+                        "width": image.width,
+                        "height": image.height,
+                        "time_base": _MILLISECOND,
+                    }
                     stream = output.add_stream("ffv1", Fraction(1000, lengths[0]), {"g": "1"}, **shape)
                     assert isinstance(stream, av.VideoStream)
                     stream.codec_context.pix_fmt, time = "bgra", 0

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vidshear.temporal.chroma import Moved
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import canvas_planes, make_merger, make_plan
+from vidshear.upscale.plan import canvas_planes, finish_frame, make_merger
 from vidshear.upscale.settings import Settings
 from vidshear.workers.shared_memory import SharedMemory
 
@@ -80,19 +79,11 @@ class Slots:
 
     def finish(self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None) -> None:
         """Fill a slot's output. Each neighbour is a distance in frames, and a slot whose canvas is filled."""
-        (before, canvas, after), job = (
-            self.slots[number],
-            (self.layout.settings, self.layout.source, self.layout.size),
-        )
-        moved = []
-        if canvas:
-            others = [(distance, self.slots[other].canvas) for distance, other in neighbours]
-            vectors = make_merger(*job).merge(canvas, others, field, after[0])
-            moved = [
-                Moved(self.slots[other].before[1:3], its)
-                for (_, other), its in zip(neighbours, vectors, strict=True)
-            ]
-        make_plan(*job).apply(before, after, bool(canvas), moved)
+        layout, (before, canvas, after) = self.layout, self.slots[number]
+        others = [
+            (distance, self.slots[other].canvas, self.slots[other].before) for distance, other in neighbours
+        ]
+        finish_frame((layout.settings, layout.source, layout.size), before, canvas, others, field, after)
 
 
 _mapped = lru_cache(maxsize=1)(SlotLayout.map)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 import numpy as np
 
 from vidshear.upscale.plan import merged_offsets
-from vidshear.upscale.settings import reach_of
+from vidshear.upscale.settings import reach_of, usable_offsets
 from vidshear.video.pixels import Frame
 from vidshear.workers.slots import Slots
 
@@ -48,10 +48,10 @@ def through_window(
         while refining and refining[0][0] <= number + reach:
             refining.popleft()[1]()
         if not (frame := results[number % count]).is_context:
-            others = (number + offset for offset in offsets)
-            neighbours = [
-                (abs(n - number), n % count) for n in others if are_neighbours(*sorted((n, number)))
-            ]
+            others = usable_offsets(
+                offsets, lambda offset: are_neighbours(*sorted((number, number + offset)))
+            )
+            neighbours = [(abs(offset), (number + offset) % count) for offset in others]
             finishing.append((number, start(Slots.finish, number % count, neighbours, frame.field)))
 
     def finished(last: int) -> Iterator[Frame]:

@@ -1,12 +1,10 @@
 """The page in a real browser, judged by screenshots."""
 
 import base64
-import contextlib
 import io
 import json
 import os
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -34,16 +32,6 @@ def write_page(clip, *words):
     path = clip.with_name("page.html")
     assert run(["compare", str(clip), "-o", str(path), "-q", "-m", "bicubic,fir", *map(str, words)]) == 0
     return path
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    with sync_api.sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--force-color-profile=srgb"]
-        with contextlib.closing(playwright.chromium.launch(executable_path=chromium, args=flags)) as launched:
-            yield launched
 
 
 @pytest.fixture(scope="module")

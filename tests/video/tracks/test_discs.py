@@ -10,7 +10,7 @@ import pytest
 
 from tests.clips import decode, make_clip, packets_of, says, upscale
 from tests.fields import NTSC, fields_of, woven, write
-from vidshear.video.camcorders import recording_date
+from vidshear.video.headers.camcorders import recording_date
 from vidshear.video.pixels import side_data_of
 
 MPEG2 = {"codec": "mpeg2video", "options": {"qmin": "4", "qmax": "4"}}

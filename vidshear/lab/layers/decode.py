@@ -120,6 +120,8 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
 
 
 def _output_format(base: VideoInfo, record: Record, container: Container, encoding: Encoding) -> OutputFormat:
+    if container.is_numbered:
+        raise SettingsError("a layered stream is decoded to one file; name a .mkv or .y4m")
     master, colour = record.pyramid.master, record.colour
     if any(side % step for side, step in zip(master.size, master.subsampling or (1, 1), strict=True)):
         encoding = _for_odd_sizes(encoding, container, master)

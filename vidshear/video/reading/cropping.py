@@ -78,8 +78,8 @@ def black_bars(
             luma = planes_of(planar(frame))[0] * np.float32(2.0 ** (8 - picture.depth))
             np.maximum(brightest, luma, out=brightest)
             means = [np.maximum(old, luma.mean(1 - axis)) for axis, old in enumerate(means)]
-    black = 0 if picture.full_range else 16
-    black = np.clip(min(side.min() for side in means), black, black + _LIFTED_BLACK)
+    nominal = 0 if picture.full_range else 16
+    black = np.clip(min(side.min() for side in means), nominal, nominal + _LIFTED_BLACK)
     spots = [_smoothed(brightest).max(1), _smoothed(brightest.T).max(1)]
     is_lit = [
         (mean > black + _BAR_MEAN) | (spot > black + _BAR_SPOT)

@@ -43,13 +43,12 @@ class VideoReader:
 
     def __init__(self, path: str | os.PathLike[str], how: Treatment | VideoInfo | None = None) -> None:
         """Given an earlier reader's `info`, it need not look the video over again."""
-        self.demuxer = Demuxer(
-            path, rate=how.scan.frame_rate if isinstance(how, VideoInfo) else how and how.rate
-        )
+        how = how or Treatment()
+        self.demuxer = Demuxer(path, rate=how.scan.frame_rate if isinstance(how, VideoInfo) else how.rate)
         try:
             self.decoder = Decoder(self.demuxer, export_quantisers=self.demuxer.is_pipe)
             if not isinstance(how, VideoInfo):
-                how = describe(self.demuxer, self.decoder, how or Treatment())
+                how = describe(self.demuxer, self.decoder, how)
         except BaseException:
             self.demuxer.close()
             raise

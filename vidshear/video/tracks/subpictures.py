@@ -49,6 +49,7 @@ class DvdReframer(_Reframer):
     def __init__(self, copier: Recoder, video_size: Size, crop: Crop) -> None:
         super().__init__(copier, video_size, crop)
         context = self.track.codec_context
+        assert context is not None
         header = (context.extradata or b"").rstrip(b"\0")
         stated = re.search(rb"^size: *(\d+)x(\d+).*\n?", header, re.MULTILINE)
         canvas = (int(stated[1]), int(stated[2])) if stated else _DVD_CANVASES.get(video_size[1], video_size)

@@ -166,7 +166,7 @@ def _choose_size(
 
 
 def size_steps(target: Target, subsampling: Size | None, multiple: Size) -> Size:
-    """Sizes that vidshear works out are even, as players like them; a scale is rounded only for the chroma."""
+    """Sizes that vidshear works out are even, as players like them. A scale is rounded only for chroma."""
     across, down = (subsampling or (1, 1)) if target.scale else (2, 2)
     return multiple if target.is_exact else (max(min(across, 2), multiple[0]), max(min(down, 2), multiple[1]))
 

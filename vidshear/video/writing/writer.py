@@ -66,7 +66,8 @@ class VideoWriter:
                 and (dropped := all_but_the_video(source, leave_out))
             ):
                 self._losses.append(
-                    f"{form.container.suffix} holds only the picture, so these are dropped: {', '.join(dropped)}"
+                    f"{form.container.suffix} holds only the picture, "
+                    f"so these are dropped: {', '.join(dropped)}"
                 )
             self._opened = stack.pop_all()
         self.encoder = self._muxer.encoder

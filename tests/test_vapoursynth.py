@@ -1,0 +1,109 @@
+"""The filter gives the command's own frames, in any order and on any number of threads."""
+
+import io
+import shutil
+import subprocess
+import sysconfig
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+
+from tests.cli.test_dials import drawing
+from tests.clips import make_clip, upscale
+from vidshear import SettingsError
+from vidshear.video.pixels import planes_of
+
+vs = pytest.importorskip("vapoursynth")
+filter_ = pytest.importorskip("vidshear.vapoursynth")
+
+SOURCE = """
+import av, numpy as np, vapoursynth as vs
+from vidshear.vapoursynth import upscale
+from vidshear.video.pixels import planes_of
+
+frames = list(av.open({path!r}).decode(video=0))
+
+def fill(n, f):
+    f = f.copy()
+    for number, plane in enumerate(planes_of(frames[n])):
+        np.asarray(f[number])[:] = plane
+    f.props.update({props}, Number=n)
+    return f
+
+blank = vs.core.std.BlankClip(width=96, height=80, format=vs.{kind}, length=len(frames), fpsnum=25)
+result = upscale(blank.std.ModifyFrame(blank, fill), **{keywords})
+"""
+CASES = {
+    "balanced": ("yuv420p", "YUV420P8", {}, {"scale": 1.5, "source": "light"}),
+    "dials": (
+        "yuv420p",
+        "YUV420P8",
+        {},
+        {"size": (250, 200), "source": "light", "denoise": 4, "sharpen": 0.3, "neighbours": 5},
+    ),
+    "deep and full": (
+        "yuv422p10le",
+        "YUV422P10",
+        {"_Range": 1, "_ChromaLocation": 1},
+        {"scale": 2, "preset": "fast", "source": "clean"},
+    ),
+}
+
+
+def prepared(tmp_path, name):
+    pix_fmt, kind, props, keywords = CASES[name]
+    options, tags = ({"chroma_sample_location": "center"}, {"color_range": 2}) if props else ({}, {})
+    source = make_clip(
+        tmp_path / "in.mkv",
+        12,
+        size=(96, 80),
+        codec="ffv1",
+        pix_fmt=pix_fmt,
+        draw=drawing(3),
+        options=options,
+        tags=tags,
+    )
+    upscale(source, tmp_path / "out.y4m", **{"preset": "balanced", **keywords})
+    return SOURCE.format(path=str(source), kind=kind, props=props, keywords=keywords), samples_in(
+        tmp_path / "out.y4m"
+    )
+
+
+def samples_in(file):
+    with av.open(file) as container:
+        return [np.concatenate(planes_of(frame), None) for frame in container.decode(video=0)]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_vspipe_gives_the_frames_of_the_command(tmp_path, name):
+    script, wanted = prepared(tmp_path, name)
+    (tmp_path / "script.vpy").write_text(f"{script}\nvs.core.num_threads = 4\nresult.set_output()")
+    vspipe = shutil.which("vspipe", path=sysconfig.get_path("scripts"))
+    done = subprocess.run([vspipe, "-c", "y4m", "-r", "6", tmp_path / "script.vpy", "-"], capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    assert np.array_equal(samples_in(io.BytesIO(done.stdout)), wanted)
+
+
+def test_random_access_keeps_the_properties(tmp_path):
+    script, wanted = prepared(tmp_path, "dials")
+    exec(script, names := {})
+    for number in (11, 3, 0, 7, 3):
+        frame = names["result"].get_frame(number)
+        assert np.array_equal(np.concatenate([np.asarray(plane) for plane in frame], None), wanted[number])
+        assert frame.props["Number"] == number
+        assert Fraction(frame.props["_SARNum"], frame.props["_SARDen"]) == Fraction(24, 25)
+
+
+def test_clips_that_it_cannot_take_are_refused():
+    blank = vs.core.std.BlankClip(format=vs.YUV420P8)
+    for clip in (
+        vs.core.std.BlankClip(format=vs.RGB24),
+        vs.core.std.BlankClip(format=vs.GRAYS),
+        blank.std.SetFieldBased(2),
+        None,
+    ):
+        with pytest.raises(SettingsError, match="the clip"):
+            filter_.upscale(clip, scale=2)
+    assert filter_.upscale(blank[:1], scale=1.5, denoise="auto").get_frame(0).width == 960
