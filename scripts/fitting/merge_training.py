@@ -11,7 +11,7 @@ from scripts.fitting.soap import Soap
 from vidshear.kernels.temporal.layout import CODE_VALUE
 from vidshear.temporal.model import Model
 from vidshear.upscale import response
-from vidshear.upscale.settings import OFFSETS
+from vidshear.upscale.settings import OFFSETS, usable_offsets
 
 _BATCH, _WARM_UP = 8, 100
 _USUAL_SHARE = 0.8  # of the patches, which get the preset's own number of neighbours
@@ -19,8 +19,8 @@ _ALONE_SHARE = 0.2  # a noise merge also serves stills
 
 
 def _with_neighbours(bank: PatchBank, index: int, count: int) -> tuple[np.ndarray, tuple[int, ...]]:
-    taken = np.flatnonzero(bank.present[index, :count])
-    return bank.planes[index, [0, *(taken + 1)]], tuple(abs(OFFSETS[k]) for k in taken)
+    taken = usable_offsets(OFFSETS[:count], lambda offset: bank.present[index, OFFSETS.index(offset)])
+    return bank.planes[index, [0, *(OFFSETS.index(offset) + 1 for offset in taken)]], tuple(map(abs, taken))
 
 
 def _turned(planes: np.ndarray, turn: int) -> np.ndarray:

@@ -11,11 +11,12 @@ from PIL import Image
 from tests.clips import COMMAND, decode, make_clip, upscale
 from tests.jobs.test_segments import assert_equal_videos, interrupt
 from tests.pictures import photograph, psnr, resized, rounded
-from vidshear.lab import vmaf
+from vidshear import upscale_plane
 from vidshear.lab.evaluate.originals import find_originals
 from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.evaluate.scoring import Trial, evaluate
 from vidshear.upscale.settings import Settings
+from vidshear.video import vmaf
 from vidshear.video.pixels import planes_of
 
 
@@ -138,8 +139,6 @@ def test_evaluate_scores_a_clip_as_one_run_of_libvmaf_would(tmp_path, monkeypatc
     [score] = evaluate([original], [Trial(Settings("fir"), reduction)], workers=1, warn=said.append)
     assert any("no libvmaf" in text for text in said) != vmaf.is_available()
     if vmaf.is_available():
-        from vidshear import upscale_plane
-
         lumas = [luma.plane for luma in original.frames(said.append)]
         restored = [upscale_plane(reduction(plane, 255), scale=2, preset="fir") for plane in lumas]
         assert (score.vmaf, score.vmaf_neg) == pytest.approx(np.mean(vmaf.vmaf(restored, lumas, 8), 0))

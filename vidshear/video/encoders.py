@@ -33,6 +33,7 @@ def described(name: str) -> Codec | None:
         takes_fractional_crf=True,
         quality=quality or Codec.quality,
         counts_frames=True,
+        threads=lambda cpus: 4,  # their number may show in the header, which all segments must share
         takes_odd_sizes=bool(encoder.intra_only),
         needs_full_range=encoder.canonical_name == "mjpeg",
         frames_in_memory=(20, 80),

@@ -24,3 +24,9 @@ def format_time(seconds: float | Fraction, decimals: int = 1) -> str:
     hours, minutes = divmod(int(minutes), 60)
     tail = f"{rest:0{3 + decimals if decimals else 2}.{decimals}f}"
     return f"{hours}:{minutes:02}:{tail}" if hours else f"{minutes}:{tail}"
+
+
+def exact_rate(rate: Fraction, tolerance: float) -> Fraction:
+    """23.976 and its kin stand for television's rates, which are so many thousand over 1001."""
+    exact = (Fraction(1000 * whole, 1001) for whole in (24, 30, 48, 60, 120, 240))
+    return next((each for each in exact if abs(each - rate) < tolerance), rate)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from vidshear.errors import SettingsError, check_choice
 from vidshear.upscale.picture import Size
+from vidshear.video.times import exact_rate
 
 DEINTERLACE_MODES = ("auto", "on", "off", "tff", "bff", "film")
 # What `auto` and `on` meant in version 1 of the resume state, when flags alone decided.
@@ -71,7 +72,6 @@ class Treatment:
 
 
 def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:
-    """23.976 and its kin stand for television's exact rates."""
     if typed is None:
         return None
     text = str(typed).strip().lower().removesuffix("fps").strip().replace(",", ".")
@@ -80,8 +80,7 @@ def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:
         raise SettingsError(
             f"rate {typed!r} is not a number from 0.01 to {_HIGHEST_RATE}; give one such as 24 or 30000/1001"
         )
-    exact = (Fraction(1000 * whole, 1001) for whole in (24, 30, 48, 60, 120))
-    return next((each for each in exact if abs(each - rate) < 0.005), rate.limit_denominator(1001))
+    return exact_rate(rate, 0.005).limit_denominator(1001)
 
 
 AS_CODED = Treatment("off", "none")

@@ -16,6 +16,7 @@ from vidshear.errors import InputError
 from vidshear.video.pyav import open_to_write
 
 _MILLISECOND = Fraction(1, 1000)
+_IS_ANIMATED, _HAS_ALPHA = 0x02, 0x10
 _TOO_SHORT, _SHOWN_INSTEAD = 10, 100  # as in browsers
 
 
@@ -32,7 +33,7 @@ def animation_of(path: str | os.PathLike[str]) -> Animation | None:
         return None
     with open(path, "rb") as file:
         head, status = file.read(21), os.fstat(file.fileno())
-    if not (re.fullmatch(rb"RIFF....WEBPVP8X.....", head, re.DOTALL) and head[20] & 2):
+    if not (re.fullmatch(rb"RIFF....WEBPVP8X.....", head, re.DOTALL) and head[20] & _IS_ANIMATED):
         return None
     return _converted(os.fspath(path), status.st_size, status.st_mtime_ns)
 
@@ -43,10 +44,12 @@ def _converted(path: str, *_version: int) -> Animation:
 
     with open(path, "rb") as file:
         data, stored, lengths = file.read(), io.BytesIO(), []
+    # Frames that are opaque may still leave some of the canvas clear, which Pillow would make black.
+    with_alpha = data[:20] + bytes([data[20] | _HAS_ALPHA]) + data[21:]
     try:
         with (
             warnings.catch_warnings(action="ignore"),
-            Image.open(io.BytesIO(data)) as image,
+            Image.open(io.BytesIO(with_alpha)) as image,
             open_to_write(stored, "matroska") as output,
         ):
             for picture in ImageSequence.Iterator(image):

@@ -45,7 +45,8 @@ def picture_elements(**numbers):
 def test_3d_and_360_degrees_are_kept(tmp_path, suffix):
     elements = picture_elements(stereo=1, width=64, height=48) | {ebml.PROJECTION: SPHERE.element(1)}
     source = clip_with(tmp_path / "in.mkv", MatroskaAdditions(elements))
-    assert not upscale(source, output := tmp_path / f"out.{suffix}").warnings
+    output = tmp_path / f"out.{suffix}"
+    assert not upscale(source, output).warnings
     info = info_of(output)  # by way of FFmpeg's side data
     assert (info.stereo_mode, info.sphere, info.sample_aspect, info.picture.size) == (1, SPHERE, 1, (128, 96))
     assert info.headers.display_size == ((128, 96) if suffix in ("mkv", "webm") else None)

@@ -5,12 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from av.video.reformatter import Interpolation
 from PIL import Image, ImageSequence
 
 from tests.clips import COMMAND, assert_same_pictures, cut_short, decode, make_clip, picture, says, upscale
 from tests.jobs.test_segments import interrupt
 from vidshear import InputError, OutputError, SettingsError
 
+SMOOTH = Interpolation.BICUBIC | Interpolation.FULL_CHR_H_INT | Interpolation.ACCURATE_RND
 LENGTHS = [40, 200, 70, 1000]
 
 
@@ -102,7 +104,12 @@ def test_a_video_into_numbered_pictures(tmp_path, suffix):
     assert sorted(path.name for path in tmp_path.glob("100*")) == [f"100% f{n}.{suffix}" for n in (1, 2, 3)]
     with Image.open(tmp_path / f"100% f3.{suffix}") as image:
         shown = np.asarray(image.convert("RGB").resize((66, 50)), int)
-    assert np.abs(shown - decode(source).frames[2].to_ndarray(format="rgb24")).mean() < 3
+    assert (
+        np.abs(
+            shown - decode(source).frames[2].reformat(format="rgb24", interpolation=SMOOTH).to_ndarray()
+        ).mean()
+        < 2
+    )
 
 
 def test_numbered_pictures_keep_their_numbers_resume_and_replace_nothing(tmp_path):

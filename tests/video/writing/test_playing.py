@@ -136,8 +136,9 @@ def test_long_pauses_do_not_lengthen_a_recording(tmp_path):
 
 
 @pytest.mark.parametrize(("codec", "suffix", "stored"), [
-    ("mpeg4", "mp4", "mpeg4"), ("mpeg2video", "mkv", "mpeg2video"), ("libvpx", "webm", "vp8"), ("VP8", "mkv", "vp8"),
-    ("mjpeg", "mov", "mjpeg"), ("utvideo", "mkv", "utvideo"), ("libx264rgb", "mkv", "h264"), ("png", "mov", "png"),
+    ("mpeg4", "mp4", "mpeg4"), ("mpeg2video", "mkv", "mpeg2video"), ("libvpx", "webm", "vp8"),
+    ("VP8", "mkv", "vp8"), ("mjpeg", "mov", "mjpeg"), ("utvideo", "mkv", "utvideo"),
+    ("libx264rgb", "mkv", "h264"), ("png", "mov", "png"),
 ])  # fmt: skip
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
 def test_encoders_that_the_table_lacks(tmp_path, codec, suffix, stored, flags):

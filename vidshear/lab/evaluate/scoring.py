@@ -13,7 +13,7 @@ from statistics import fmean
 import numpy as np
 
 from vidshear.errors import InputError
-from vidshear.lab import metrics, vmaf
+from vidshear.lab import metrics
 from vidshear.lab.evaluate.originals import Luma, Original
 from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.timing import upscale_timed
@@ -21,6 +21,7 @@ from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.plan import compile_kernels
 from vidshear.upscale.settings import Settings, reach_of
 from vidshear.upscale.sizes import format_size
+from vidshear.video import vmaf
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
 

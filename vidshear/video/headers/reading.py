@@ -67,7 +67,8 @@ def _matroska_tracks(file: BinaryIO, whole: range, video: int, _: Size, found: H
 
 
 def _matroska_chapters(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
-    if any(ebml.value(file, ebml.section(file, whole, ebml.INFO), kind) for kind in _LINKS):
+    info = ebml.section(file, whole, ebml.INFO)
+    if any(ebml.value(file, info, kind) for kind in _LINKS):
         found.losses.append(
             "its links to the files before and after it are dropped; mkvpropedit can set them again"
         )

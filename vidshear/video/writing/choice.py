@@ -47,7 +47,7 @@ def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: 
         return (
             _distance(wanted, choice.layout),
             is_high_10 and not is_familiar,
-            choice.is_rgb != info.from_rgb,
+            choice.is_rgb != (info.from_rgb or container.is_pictures),
         )
 
     best = min(choices, key=rank)
@@ -69,6 +69,8 @@ def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: 
 
 def _wanted(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
     wanted = dataclasses.replace(Layout.of(info.picture), alpha=info.alpha_matters)
+    if container.is_pictures and wanted.subsampling and container.default_codecs != ("mjpeg",):
+        return dataclasses.replace(wanted, subsampling=(1, 1))
     if (
         encoding.lossless
         or container.is_pictures

@@ -43,6 +43,8 @@ class Encoder:
                 if rate < 65
                 else rate.limit_denominator(_FINEST_CLOCK // math.ceil(rate))
             )
+            allowed = [Fraction(r.numerator, r.denominator) for r in av.Codec(name, "w").frame_rates or ()]
+            rate = min(allowed, key=lambda each: abs(each - form.rate), default=rate)
             self._clock = 1 / rate
         self.stream: av.VideoStream | None = None
         if container is None:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import av
 
+from vidshear.video.times import exact_rate
 from vidshear.video.writing.format import OutputFormat
 
 _FEWEST_TICKS, _MOST_TICKS_A_SECOND, _REMEMBERED = 4, 1_000_000, 256
@@ -14,8 +15,9 @@ class SteadyClock:
     """No time moves by as much as one of the input's ticks, so a variable rate stays as it is."""
 
     def __init__(self, form: OutputFormat, first_time: Fraction) -> None:
-        self.time_base = Fraction(1, math.lcm(form.time_base.denominator, form.rate.numerator))
-        self._tick, self._step = int(form.time_base / self.time_base), int(1 / (form.rate * self.time_base))
+        rate = exact_rate(form.rate, 1e-4)  # FFmpeg reads Matroska's 59.94 as 19001/317
+        self.time_base = Fraction(1, math.lcm(form.time_base.denominator, rate.numerator))
+        self._tick, self._step = int(form.time_base / self.time_base), int(1 / (rate * self.time_base))
         self._first = round(first_time / self.time_base)
         self._owners: dict[int, int] = {}  # of recent places on the grid
 

@@ -1,6 +1,7 @@
 """VMAF and VMAF-NEG (Netflix), by FFmpeg's libvmaf filter. NEG gives no credit for added contrast."""
 
 import contextlib
+import gc
 import json
 import tempfile
 from collections.abc import Sequence
@@ -30,7 +31,8 @@ def vmaf(
     It changes the working folder meanwhile, since on Windows libvmaf opens only names in the local code page.
     """
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        _run(restored, originals, depth)  # the log is written when the graph is freed
+        _run(restored, originals, depth)
+        gc.collect()  # the log is written when the graph is freed, and PyAV's holds cycles
         frames = json.loads(Path(_LOG).read_text())["frames"]
     return [(frame["metrics"]["vmaf"], frame["metrics"]["neg"]) for frame in frames]
 
