@@ -25,13 +25,51 @@ def codelet(length: int, sign: int, reader: Callable[..., Read], writer: Callabl
 
     def write_code(emit: Emitter, *arguments: Any) -> None:
         read, write = reader(emit, length, *arguments[:split]), writer(emit, length, *arguments[split:])
-        _transform(emit, sign, range(length), read, write)
+        # In two stages whose parts fit in 16 registers. In one, LLVM's spilling costs a third more.
+        part, between = 6 if length % 3 == 0 else 8, _Between(emit, length)
+        parts = length // part
+        for j in range(parts):
+            _transform(emit, sign, range(j, length, parts), read, between.writer(j * part))
+        between.fence()
+        for j in range(part):
+            bins = range(j, length, part)
+            _transform(emit, sign, bins, between.read, lambda k, value: write(bins[k], value), bins)  # noqa: B023
 
     return emitted(types.void)(write_code)
 
 
-def _transform(emit: Emitter, sign: int, inputs: range, read: Read, write: Write) -> None:
-    """Depth first, loading late and storing early, which keeps most values in registers."""
+class _Between:
+    """Complex numbers on the stack."""
+
+    def __init__(self, emit: Emitter, length: int) -> None:
+        self._builder = emit.builder
+        with emit.builder.goto_entry_block():
+            self._memory = emit.builder.alloca(emit.vector, 2 * length)
+
+    def _places(self, k: int) -> list[ir.Value]:
+        return [self._builder.gep(self._memory, [ir.IntType(32)(2 * k + i)]) for i in (0, 1)]
+
+    def writer(self, first: int) -> Write:
+        def write(k: int, value: Complex) -> None:
+            for part, place in zip(value, self._places(first + k), strict=True):
+                self._builder.store(part, place)
+
+        return write
+
+    def fence(self) -> None:
+        """No instruction, but LLVM must take it that the numbers change."""
+        signature = ir.FunctionType(ir.VoidType(), [self._memory.type])
+        self._builder.asm(signature, "", "r,~{memory}", [self._memory], side_effect=True)
+
+    def read(self, k: int) -> Complex:
+        real, imaginary = map(self._builder.load, self._places(k))
+        return real, imaginary
+
+
+def _transform(
+    emit: Emitter, sign: int, inputs: range, read: Read, write: Write, bins: range = range(1 << 16)
+) -> None:
+    """Depth first. As a second stage, its results are these `bins` of a longer transform."""
     count = len(inputs)
     if count == 1:
         write(0, read(inputs[0]))
@@ -45,14 +83,15 @@ def _transform(emit: Emitter, sign: int, inputs: range, read: Read, write: Write
             write(k, value)
     else:
         even: dict[int, Complex] = {}
-        _transform(emit, sign, inputs[::2], read, even.__setitem__)
+        _transform(emit, sign, inputs[::2], read, even.__setitem__, bins)
 
         def combine(k: int, odd: Complex) -> None:
-            low, high = _butterfly(emit, even[k], odd, cmath.exp(sign * 2j * cmath.pi * k / count))
+            twiddle = cmath.exp(sign * 2j * cmath.pi * bins[k] / (count * bins.step))
+            low, high = _butterfly(emit, even[k], odd, twiddle)
             write(k, low)
             write(k + count // 2, high)
 
-        _transform(emit, sign, inputs[1::2], read, combine)
+        _transform(emit, sign, inputs[1::2], read, combine, bins)
 
 
 def _butterfly(emit: Emitter, a: Complex, b: Complex, twiddle: complex) -> tuple[Complex, Complex]:

@@ -12,7 +12,7 @@ RUN = 6  # consecutive frames that are of use from one place
 _APART = 3  # an encoder copies some of the noise from the next frames
 _WINDOW, _BLOCK = (256, 384), 16
 _QUIET_SHARE = 0.3  # in the other blocks, detail and failed motion add to the noise
-_CALIBRATION = 1.2  # on the training shots, for that choice and for what encoders and interpolation smooth
+_CALIBRATION = 1.1  # on the training shots, for that choice and for what encoders smooth
 _UNCLIPPED = (22, 240)
 _NEGLIGIBLE = 2.0  # the merges are fitted on footage with so much grain and coding error
 

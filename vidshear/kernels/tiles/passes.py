@@ -1,4 +1,4 @@
-"""One pass of the tuned refinement on the spectra of LANES tiles."""
+"""The passes of the tuned refinement on the spectra of LANES tiles."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from vidshear.kernels import codelets
 from vidshear.kernels.codelets import FORWARD, INVERSE, codelet
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import load, splat, store, weight
-from vidshear.kernels.tiles.layout import BAND_PITCH, BAND_SIZE, BANDS, POSITION, ROW_SIZE, TILE
+from vidshear.kernels.tiles.layout import BAND_PITCH, BAND_SIZE, BAND_ZERO, BANDS, POSITION, ROW_SIZE, TILE
 from vidshear.kernels.tiles.mixing import Channels, mix_row, shrink_and_enter, shrink_band
 
 _analyse_column = codelet(TILE, INVERSE, codelets.read_windowed, codelets.write_spaced(BAND_PITCH))
@@ -15,19 +15,16 @@ _synthesise_row = codelet(TILE, FORWARD, codelets.read_spaced(POSITION, BANDS), 
 _synthesise_column = codelet(TILE, FORWARD, codelets.read_spaced(BAND_PITCH), codelets.add_windowed)
 
 
-@vector_kernel
+@subroutine
 def first_estimate(known: np.ndarray, places: np.ndarray, weights: np.ndarray, estimate: np.ndarray) -> None:
     """`places[i]` pairs a bin of the estimate with the input's bin that it is an image of."""
     for i in range(len(places)):
+        to, at = places[i, 0], places[i, 1]
         for part in range(2):
-            store(
-                estimate,
-                places[i, 0] + part,
-                load(known, places[i, 1] + part) * weight(weights, 2 * i + part),
-            )
+            store(estimate, to + part, load(known, at + part) * weight(weights, 2 * i + part))
 
 
-@vector_kernel
+@subroutine
 def analyse(
     estimate: np.ndarray, places: np.ndarray, weights: np.ndarray, columns: np.ndarray, bands: np.ndarray
 ) -> None:
@@ -47,7 +44,7 @@ def _synthesise_band_row(
     _synthesise_row(rows, start + band, bands, band * BAND_SIZE + row * BAND_PITCH, sinks, band)
 
 
-@vector_kernel
+@subroutine
 def shrink(
     bands: np.ndarray,
     sources: np.ndarray,
@@ -64,7 +61,7 @@ def shrink(
             _synthesise_band_row(rows, 0, rim, bands, band, row, sinks)
 
 
-@vector_kernel
+@subroutine
 def shrink_and_mix(
     bands: np.ndarray,
     sources: np.ndarray,
@@ -85,16 +82,16 @@ def shrink_and_mix(
     """Like `shrink`, with mixing, which runs a row behind so that only a few rows are live."""
     for row in range(rim - 1, TILE - rim + 1):
         start = row % 2 * ROW_SIZE
-        for band in range(BANDS):
+        for band in range(len(shrinkage)):  # a constant would be unrolled, past what the CPU keeps decoded
             _analyse_row(bands, band * BAND_SIZE + row * BAND_PITCH, sources, band, rows, start + band)
         shrink_and_enter(rows, row, rim - 1, shrinkage, channels, floor, entry, hidden, inputs)
         if row > rim:
             mix_row(rows, row - 1, rim, channels, neighbours, inner, exit, hidden, inputs, outputs)
-            for band in range(BANDS):
+            for band in range(len(shrinkage)):
                 _synthesise_band_row(rows, ROW_SIZE - start, rim, bands, band, row - 1, sinks)
 
 
-@vector_kernel
+@subroutine
 def synthesise(
     bands: np.ndarray,
     columns: np.ndarray,
@@ -105,11 +102,12 @@ def synthesise(
 ) -> None:
     """Add each band's windowed change, and its mirror image, to the estimate."""
     for line in range(len(columns)):
+        column = columns[line]
         for i in range(rim):
             for row in (i, TILE - 1 - i):
-                store(bands, columns[line] + row * BAND_PITCH, splat(0.0))
-                store(bands, columns[line] + row * BAND_PITCH + 1, splat(0.0))
-        _synthesise_column(bands, columns[line], estimate, places, weights, line)
+                store(bands, column + row * BAND_PITCH, splat(0.0))
+                store(bands, column + row * BAND_PITCH + 1, splat(0.0))
+        _synthesise_column(bands, column, estimate, places, weights, line)
     # The first column holds both a bin and its mirror image; each took its change twice.
     for down in range(1, TILE):
         here, there = 2 * down, 2 * (2 * TILE - down)
@@ -121,18 +119,69 @@ def synthesise(
         store(estimate, there + 1, splat(0.0) - imaginary)
 
 
-@vector_kernel
+@subroutine
 def constrain(
     known: np.ndarray, places: np.ndarray, down: np.ndarray, up: np.ndarray, estimate: np.ndarray
 ) -> None:
     """Feed back what the reduced estimate lacks. `places[i]`: four aliases, then their input bin."""
     for i in range(len(places)):
+        aliases, its_input = (places[i, 0], places[i, 1], places[i, 2], places[i, 3]), places[i, 4]
         for part in range(2):
-            lacking = load(known, places[i, 4] + part) * splat(1 / TILE**2)
+            lacking = load(known, its_input + part) * splat(1 / TILE**2)
             for alias in range(4):
-                lacking = lacking - load(estimate, places[i, alias] + part) * weight(
+                lacking = lacking - load(estimate, aliases[alias] + part) * weight(
                     down, 8 * i + 2 * alias + part
                 )
             for alias in range(4):
-                at = places[i, alias] + part
+                at = aliases[alias] + part
                 store(estimate, at, load(estimate, at) + lacking * weight(up, 8 * i + 2 * alias + part))
+
+
+@vector_kernel
+def run_passes(
+    known: np.ndarray,
+    estimate: np.ndarray,
+    bands: np.ndarray,
+    rows: np.ndarray,
+    hidden: np.ndarray,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    first_places: np.ndarray,
+    first_weights: np.ndarray,
+    rim: int,  # coefficients at each side of the tile that stay as they are
+    channels: Channels,
+    # From here on, by pass.
+    columns: np.ndarray,  # the bands' non-empty columns, as offsets into `bands`
+    places: np.ndarray,  # their bins in the estimate
+    analysis: np.ndarray,
+    synthesis: np.ndarray,
+    sources: np.ndarray,  # per band and column, the slot to read
+    sinks: np.ndarray,  # and the slot to write
+    shrinkage: np.ndarray,
+    aliases: np.ndarray,
+    down: np.ndarray,
+    up: np.ndarray,
+    floors: np.ndarray,
+    entry: np.ndarray,
+    neighbours: np.ndarray,
+    inner: np.ndarray,
+    exit: np.ndarray,
+) -> None:
+    """Fill `estimate` from `known`. The next five are scratch."""
+    for band in range(BANDS):
+        for row in range(TILE):
+            for part in range(2):
+                store(bands, band * BAND_SIZE + row * BAND_PITCH + BAND_ZERO + part, splat(0.0))
+    first_estimate(known, first_places, first_weights, estimate)
+    for n in range(len(columns)):
+        analyse(estimate, places[n], analysis[n], columns[n], bands)
+        if len(channels) == 0:
+            shrink(bands, sources[n], sinks[n], shrinkage[n], rim, rows)
+        else:
+            shrink_and_mix(
+                bands, sources[n], sinks[n], shrinkage[n], rim, rows,
+                channels, np.float64(floors[n, 0]), entry[n], neighbours[n], inner[n], exit[n],
+                hidden, inputs, outputs,
+            )  # fmt: skip
+        synthesise(bands, columns[n], rim, places[n], synthesis[n], estimate)
+        constrain(known, aliases[n], down[n], up[n], estimate)

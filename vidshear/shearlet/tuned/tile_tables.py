@@ -1,7 +1,5 @@
 """Flattens a schedule into the index and weight lists of the tile kernel."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vidshear.kernels.tiles import layout
@@ -10,20 +8,6 @@ from vidshear.shearlet.tuned import windows
 from vidshear.shearlet.tuned.schedule import Mixing, Pass, Schedule
 
 Table = tuple[np.ndarray, ...]
-
-
-@dataclass(frozen=True)
-class PassTables:
-    columns: np.ndarray  # the bands' non-empty columns, as offsets into the band buffer
-    places: np.ndarray  # their bins in the estimate
-    analysis: np.ndarray
-    synthesis: np.ndarray
-    sources: np.ndarray  # per band and column, the slot to read
-    sinks: np.ndarray  # and the slot to write
-    shrinkage: np.ndarray
-    rim: int  # coefficients at each side of the tile that stay as they are
-    mixing: tuple[object, ...] | None
-    constraint: Table
 
 
 def _indices(values: object) -> np.ndarray:
@@ -62,9 +46,22 @@ def first_tables(schedule: Schedule) -> Table:
     return _indices(places[used]), _for_both_parts(response, mirrored)[used]
 
 
-def pass_tables(step: Pass, schedule: Schedule) -> PassTables:
+def mixing_width(schedule: Schedule) -> int:
+    """All of a schedule's passes mix alike, or none does."""
+    [width] = {len(step.mixing.inner.T) if step.mixing else 0 for step in schedule.passes}
+    return width
+
+
+def passes_tables(schedule: Schedule) -> tuple[object, ...]:
+    """The last arguments of `run_passes`, which says what they are."""
+    tables = [_pass_tables(step, schedule.ratio) for step in schedule.passes]
+    channels = (0,) * mixing_width(schedule)
+    return rim(schedule.margin), channels, *map(np.array, zip(*tables, strict=True))
+
+
+def _pass_tables(step: Pass, ratio: float) -> Table:
     columns, places, analysis, synthesis, occupied = [], [], [], [], []
-    for number, band in enumerate(windows.bands((TILE, TILE), schedule.ratio)):
+    for number, band in enumerate(windows.bands((TILE, TILE), ratio)):
         across, down = np.meshgrid(band.columns, band.rows, indexing="ij")
         used = band.wedge.T > 0
         lines = used.any(axis=1)
@@ -75,7 +72,7 @@ def pass_tables(step: Pass, schedule: Schedule) -> PassTables:
         window = band.window(step.synthesis[number]).T * np.where(across == 0, 2, 1) / TILE**2
         synthesis.append(_for_both_parts(window, across < 0)[lines])
     squares, slots = step.thresholds**2, np.tile(2 * np.arange(TILE), (BANDS, 1))
-    return PassTables(
+    return (
         _indices(np.concatenate(columns)),
         np.concatenate(places),
         np.concatenate(analysis),
@@ -83,9 +80,8 @@ def pass_tables(step: Pass, schedule: Schedule) -> PassTables:
         _indices(np.where(occupied, slots, layout.BAND_ZERO)),
         _indices(np.where(occupied, slots, layout.BAND_SINK)),
         _weights(np.stack([squares, -step.gains * squares], -1)),
-        rim(schedule.margin),
-        _mixing_tables(step.mixing) if step.mixing else None,
-        _constraint_tables(step, schedule.ratio),
+        *_constraint_tables(step, ratio),
+        *_mixing_tables(step.mixing),
     )
 
 
@@ -94,9 +90,10 @@ def rim(margin: int) -> int:
     return margin - 2
 
 
-def _mixing_tables(mixing: Mixing) -> tuple[object, ...]:
-    matrices = mixing.entry, mixing.neighbours.T, mixing.inner, mixing.exit
-    return (0,) * len(mixing.inner.T), float(mixing.floor), *map(_weights, matrices)
+def _mixing_tables(mixing: Mixing | None) -> Table:
+    if not mixing:
+        return _weights([0]), *[_weights([[0]])] * 4
+    return tuple(map(_weights, (mixing.floor, mixing.entry, mixing.neighbours.T, mixing.inner, mixing.exit)))
 
 
 def _constraint_tables(step: Pass, ratio: float) -> Table:

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from vidshear.kernels.changes import mark_changes
 from vidshear.kernels.lanes import LANES, vectors
 from vidshear.kernels.tiles import layout, passes, transforms
 from vidshear.kernels.tiles.layout import BANDS, TILE
@@ -14,21 +15,22 @@ from vidshear.shearlet.tuned.schedule import Schedule
 class _Scratch(threading.local):
     """The kernels release the GIL, so each thread has its own buffers."""
 
-    def __init__(self, schedule: Schedule) -> None:
-        width = max([2 * BANDS, *(step.mixing.entry.shape[1] for step in schedule.passes if step.mixing)])
-        self.picture = vectors(2 * TILE * layout.PICTURE_PITCH)
-        self.halfway = vectors(2 * TILE * layout.HALFWAY_PITCH)
+    def __init__(self, width: int) -> None:
         self.trend, self.known = vectors(3), vectors(layout.KNOWN_SIZE)
         self.estimate, self.bands = vectors(layout.ESTIMATE_SIZE), vectors(BANDS * layout.BAND_SIZE)
+        # The bands are idle on the way in and out. Sharing their memory keeps a group in 512 KB of cache.
+        self.halfway, self.picture = np.split(self.bands, [2 * TILE * layout.HALFWAY_PITCH * LANES])
         self.rows = vectors(2 * layout.ROW_SIZE)
-        self.mixing = vectors(3 * TILE * width), vectors(TILE * width), vectors(2 * width)
+        self.mixing = tuple(vectors(rows * layout.MIXED_ROW * max(width, 2 * BANDS)) for rows in (3, 1, 1))
+        self.last: tuple[np.ndarray, np.ndarray] | None = None  # a padded plane, and its enlarged tiles
 
 
 class TiledRefiner:
     """Enlarges planes by the schedule's ratio. Tiles are fixed to the picture: still scenes stay still."""
 
-    def __init__(self, schedule: Schedule, origin: float, peak: int) -> None:
+    def __init__(self, schedule: Schedule, origin: float, peak: int, skips_unchanged: bool = False) -> None:
         """`origin` is the first output sample's position on the input's grid."""
+        self._skips_unchanged = skips_unchanged
         self._margin, self._peak = schedule.margin, float(peak)
         self._step = TILE - 2 * schedule.margin
         self._kept = round(self._step * schedule.ratio)
@@ -36,10 +38,10 @@ class TiledRefiner:
             np.float32
         )
         self._first = tile_tables.first_tables(schedule)
-        self._passes = [tile_tables.pass_tables(step, schedule) for step in schedule.passes]
+        self._passes = tile_tables.passes_tables(schedule)
         self._output = tile_tables.output_tables(schedule.ratio, schedule.margin + origin)
         self._to_picture = transforms.TO_PICTURE[schedule.ratio]
-        self._scratch = _Scratch(schedule)
+        self._scratch = _Scratch(tile_tables.mixing_width(schedule))
 
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
         """`output` is at most the ratio times the size of `source`, rounded up."""
@@ -49,43 +51,31 @@ class TiledRefiner:
             for n, side in zip(counts, source.shape, strict=True)
         ]
         padded = np.ascontiguousarray(np.pad(source, padding, "symmetric"))
-        enlarged = np.empty([n * self._kept for n in counts], output.dtype)
-        # Spare lanes of the last group repeat the last tile.
-        tiles = counts[0] * counts[1]
-        down, across = np.divmod(
-            np.minimum(np.arange(tiles + -tiles % LANES), tiles - 1).reshape(-1, LANES), counts[1]
-        )
-        source_pitch, pitch = padded.shape[1], enlarged.shape[1]
-        corners = zip(
-            (down * source_pitch + across) * self._step, (down * pitch + across) * self._kept, strict=True
-        )
-
-        samples, results, picture, trend = (
-            padded.ravel(),
-            enlarged.ravel(),
-            self._scratch.picture,
-            self._scratch.trend,
-        )
-        for source_corners, output_corners in corners:
-            transforms.read_tiles(samples, source_pitch, source_corners, picture)
-            self._refine_group()
-            transforms.write_tiles(
-                picture, trend, self._positions, results, pitch, output_corners, self._peak
-            )
+        last, self._scratch.last = self._scratch.last, None
+        if last and (last[0].shape, last[0].dtype, last[1].dtype) == (padded.shape, padded.dtype, output.dtype):
+            enlarged, wanted = last[1], np.zeros(counts, bool)
+            mark_changes(padded, last[0], TILE, self._step, wanted)
+        else:
+            enlarged, wanted = np.empty([n * self._kept for n in counts], output.dtype), np.ones(counts, bool)
+        self._refine(padded, wanted, enlarged)
         output[:] = enlarged[: output.shape[0], : output.shape[1]]
+        if self._skips_unchanged:
+            self._scratch.last = padded, enlarged
 
-    def _refine_group(self) -> None:
-        scratch = self._scratch
-        known, estimate, bands = scratch.known, scratch.estimate, scratch.bands
-        transforms.to_spectrum(scratch.picture, scratch.trend, known)
-        passes.first_estimate(known, *self._first, estimate)
-        for step in self._passes:
-            passes.analyse(estimate, step.places, step.analysis, step.columns, bands)
-            shrinking = bands, step.sources, step.sinks, step.shrinkage, step.rim, scratch.rows
-            if step.mixing:
-                passes.shrink_and_mix(*shrinking, *step.mixing, *scratch.mixing)
-            else:
-                passes.shrink(*shrinking)
-            passes.synthesise(bands, step.columns, step.rim, step.places, step.synthesis, estimate)
-            passes.constrain(known, *step.constraint, estimate)
-        self._to_picture(estimate, *self._output, self._kept, scratch.halfway, scratch.picture)
+    def _refine(self, padded: np.ndarray, wanted: np.ndarray, enlarged: np.ndarray) -> None:
+        if not (tiles := np.flatnonzero(wanted)).size:
+            return
+        # Spare lanes of the last group repeat the last tile.
+        groups = np.pad(tiles, (0, -len(tiles) % LANES), "edge").reshape(-1, LANES)
+        down, across = np.divmod(groups, wanted.shape[1])
+        source_pitch, pitch = padded.shape[1], enlarged.shape[1]
+        corners = (down * source_pitch + across) * self._step, (down * pitch + across) * self._kept
+        samples, results, scratch = padded.ravel(), enlarged.ravel(), self._scratch
+        picture, trend, known, estimate = scratch.picture, scratch.trend, scratch.known, scratch.estimate
+        for_passes = known, estimate, scratch.bands, scratch.rows, *scratch.mixing, *self._first, *self._passes
+        for source_corners, output_corners in zip(*corners, strict=True):
+            transforms.read_tiles(samples, source_pitch, source_corners, picture)
+            transforms.to_spectrum(picture, trend, known)
+            passes.run_passes(*for_passes)
+            self._to_picture(estimate, *self._output, self._kept, scratch.halfway, picture)
+            transforms.write_tiles(picture, trend, self._positions, results, pitch, output_corners, self._peak)
