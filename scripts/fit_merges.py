@@ -7,6 +7,7 @@ schedules, so fit it again after them.
 """
 
 import argparse
+import copy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -47,6 +48,8 @@ LINEAGE = {
 }
 # These lie near the fit that they start from, and get half the steps.
 NEAR = {(INTERLACED, 2.0), ("heavy", 2.0), ("clean", 2.0), ("soft", 2.0), ("soft", 1.5)}
+# The most used merges get so many more steps, once the others have started from them.
+SECOND_FITS = {("balanced", "compressed", 1.5): 22_000, ("balanced", "heavy", 1.5): 26_000}
 FIRST_RATE, LATER_RATE = 8e-3, 4e-3
 
 
@@ -106,6 +109,9 @@ def main() -> None:
             models[source, ratio] = model = remembered(
                 cache, f"merge-{preset}-{source}-{ratio}-{effort}-{seed}", fit
             )
+            if steps := round(effort * SECOND_FITS.get((preset, source, ratio), 0)):
+                model, count = copy.deepcopy(model), USUAL_NEIGHBOURS[preset]
+                merge_training.fit(model, bank("training"), count, steps, LATER_RATE, seed + 1)
             name = schedule_name(preset, source, ratio)
             (options.output / name).write_text(model.to_json(), "utf-8")
             print(f"{name}: {merge_training.gains(model, bank('validation'))}", flush=True)

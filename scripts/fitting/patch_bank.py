@@ -71,7 +71,9 @@ def _patches(
     for time, error in zip(times, errors, strict=True):
         present = [0 <= time + offset < len(small) for offset in OFFSETS]
         others = [canvas(time + offset * is_there) for offset, is_there in zip(OFFSETS, present, strict=True)]
-        planes = [inside(plane) for plane in (canvas(time)[0], *canvases.aligned(canvas(time), others)[0])]
+        aligned = np.empty((1 + len(others), *canvas(time)[0].shape), np.uint16)
+        canvases.align(canvas(time), others, aligned)
+        planes = [inside(plane) for plane in aligned]
         signals = np.zeros((rows := len(canvas(time)[0]) // 2, FIELD_SIGNALS * bool(given.noise)), np.float32)
         if given.first_field is not None:
             signals = field_signals(settings, ratio, (given.first_field + time) % 2, rows)

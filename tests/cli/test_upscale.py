@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -100,7 +101,7 @@ def test_odd_names_a_summary_and_json(tmp_path, capfd):
     output = tmp_path / "a:b 100%\n.MP4"
     assert run([str(source), str(output), "--scale", "1,5", "--json", *FIR]) == 0
     printed = capfd.readouterr()
-    assert r"100%\n.MP4: 64x48 to 96x72 h264, 12 frames in" in printed.err.splitlines()[-1]
+    assert re.search(r"100%\\n.MP4: 64x48 to 96x72 h264, .* kB, 12 frames in", printed.err.splitlines()[-1])
     assert json.loads(printed.out).items() >= {"output": str(output), "frames": 12, "size": [96, 72]}.items()
     assert packets_of(output, "audio") == packets_of(source, "audio")
 
@@ -173,7 +174,7 @@ def test_a_terminal_gets_a_bar_with_the_name_as_typed(tmp_path):
 @pytest.mark.parametrize("victim", ["ctrl-c", "worker", "ctrl-c on a silent pipe"])
 def test_an_end_in_mid_run_leaves_nothing_behind(tmp_path, tmp_path_factory, victim):
     key = tmp_path_factory.mktemp("keyboard") / "ctrl-c"
-    clip = make_clip(tmp_path / "in.y4m", 100, codec="rawvideo").read_bytes()
+    clip = make_clip(tmp_path / "in.y4m", 400, codec="rawvideo").read_bytes()
     arguments = ("-", tmp_path / "out.mp4", "--scale", 2, "--preset", "fir", "--workers", 2, "-q")
     with start_command(*arguments, command=interruptible(key), stdin=subprocess.PIPE, **OWN_GROUP) as process:
         process.stdin.buffer.write(clip[: len(clip) // 2])

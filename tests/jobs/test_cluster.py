@@ -12,9 +12,11 @@ import pytest
 
 from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, start_command, upscale, wait_until
 from tests.systems import posix_only
-from vidshear.errors import WorkerError
+from vidshear.errors import SettingsError, WorkerError
 from vidshear.jobs.cluster import ClusterBackend
 from vidshear.jobs.request import Observer
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.writing.packet_file import PacketFile
 
 distributed = pytest.importorskip("distributed")
 
@@ -58,7 +60,7 @@ def backend(address):
 
 @posix_only("SIGSTOP")
 def test_a_killed_worker_s_segment_is_redone(tmp_path, address, backend):
-    source = make_clip(tmp_path / "in.mp4", 300, options=OPEN_GOP, fields="tff", sound="aac")
+    source = make_clip(tmp_path / "in.mp4", 600, options=OPEN_GOP, sound="aac")
     folder = tmp_path / "out.mkv.vidshear"
     with worker(address, tmp_path) as doomed, worker(address, tmp_path) as spared:
         with distributed.Client(address, set_as_default=False) as client:
@@ -106,6 +108,18 @@ def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, addre
         assert sorted(json.loads(line)["frames"] for line in done.stdout.splitlines()) == [10, 11, 12]
         with pytest.raises(WorkerError, match=r"worker tcp://\S+ cannot read .*0\.mp4.* same path"):
             upscale(sources[0], tmp_path / "out.mp4", backend=backend, observer=Remover())
+
+
+def test_the_command_reads_neither_every_packet_nor_any_segment(tmp_path, address, backend, monkeypatch):
+    source = make_clip(tmp_path / "in.mkv", 900, options={"g": "25", "preset": "ultrafast"}, sound="aac")
+    read, read_ahead = [], Demuxer._read_ahead
+    with worker(address, tmp_path), monkeypatch.context() as patch:
+        patch.setattr(Demuxer, "_read_ahead", lambda self: read.append(1) or read_ahead(self))
+        patch.delattr(PacketFile, "__init__")
+        result = upscale(source, tmp_path / "out.mkv", backend=backend, segment_frames=300)
+        with pytest.raises(SettingsError, match="refuses an option"):
+            upscale(source, tmp_path / "other.mkv", backend=backend, encoder_options={"nothing": "1"})
+    assert result.frames == len(decode(tmp_path / "out.mkv").frames) == 900 and len(read) < 450
 
 
 def test_a_worker_with_another_version_is_named(tmp_path, address, backend):

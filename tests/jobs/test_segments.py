@@ -26,9 +26,9 @@ from tests.clips import (
 )
 from tests.systems import IS_WINDOWS, have_ended, workers_of
 from vidshear.errors import OutputError
+from vidshear.jobs.files.workspace import Workspace, key_of
 from vidshear.jobs.request import Observer
 from vidshear.jobs.segment import Report
-from vidshear.jobs.workspace import Workspace, key_of
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import PacketFile
 
@@ -68,7 +68,7 @@ class StopAt(Observer):
             raise Interruption
 
 
-def interrupt(source, output, frames, **flags):
+def interrupt(source, output, frames, /, **flags):
     with pytest.raises(Interruption):
         upscale(source, output, observer=StopAt(frames), **flags)
     return output.with_name(output.name + ".vidshear")
@@ -186,7 +186,7 @@ def test_state_survives_a_move_of_the_whole_folder(begun, tmp_path_factory):
 def test_newer_state_is_refused_and_kept(begun):
     source, output, folder = begun
     [job] = folder.glob("job-*.json")
-    job.write_text(json.dumps({"version": 2}))
+    job.write_text(json.dumps({"version": 3}))
     with pytest.raises(OutputError, match="a newer vidshear"):
         upscale(source, output, segment_frames=10)
     assert len(list(folder.glob("*.segment"))) == 2

@@ -56,7 +56,8 @@ def test_a_small_step_makes_a_small_change(preset, dial, values):
         a, b, c = (
             restored(spoilt(4)[:3] / 255, preset=preset, **{dial: value + step}) for step in (0, 0.01, 0.1)
         )
-        assert np.abs(b - a).mean() < 0.2 * np.abs(c - a).mean()
+        # Motion vectors are rounded, so any step at all moves a few samples by a fraction of a code value.
+        assert np.abs(b - a).mean() < 0.2 * np.abs(c - a).mean() + 0.01 / 255
 
 
 def test_more_removes_more():

@@ -15,7 +15,7 @@ from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.cli.reporting import Reporter, damage_line, record, summary
 from vidshear.cli.tables import print_table
 from vidshear.errors import VidshearError
-from vidshear.jobs.output import make_folder
+from vidshear.jobs.files.output import make_folder
 from vidshear.jobs.request import Job, Request, VideoResult, make_request
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CONTAINERS

@@ -15,7 +15,7 @@ from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.output import atomic_output, check_output
+from vidshear.jobs.files.output import atomic_output, check_output
 from vidshear.jobs.request import make_request
 from vidshear.upscale.settings import PRESETS, TUNED_PRESETS, Settings
 from vidshear.video.times import parse_time

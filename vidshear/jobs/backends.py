@@ -1,5 +1,6 @@
 """Where segments are encoded: on this machine, or on a cluster. Light to import."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -21,10 +22,13 @@ class Backend(Protocol):
         """Get ready for this plan, or refuse it."""
 
     def capacity(self, observer: Observer) -> int:
-        """How many segments to have under way."""
+        """How many tasks to have under way."""
 
     def submit(self, run: "Run", segment: "Segment") -> Future[Any]:
         """The future gives the frames that the run has not counted yet, or raises a VidshearError."""
+
+    def call(self, function: Callable[..., object], plan: "VideoPlan", *arguments: object) -> Future[Any]:
+        """Any other step that reads a whole file. The function must be importable."""
 
     def close(self) -> None: ...
 
@@ -72,6 +76,9 @@ class LocalBackend:
         from vidshear.workers.ring import Ring
 
         return InlineExecutor().submit(run.encode, segment, Ring(self._pool, run.job.observer.notice))
+
+    def call(self, function: Callable[..., object], plan: "VideoPlan", *arguments: object) -> Future[Any]:
+        return InlineExecutor().submit(function, plan, *arguments)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import NotLargerError, NotVideoError, OutputError, VidshearError
-from vidshear.jobs.output import PathLike, is_same_file
+from vidshear.jobs.files.output import PathLike, is_same_file
+from vidshear.jobs.files.workspace import SUFFIX
 from vidshear.jobs.planning import stated_frames
 from vidshear.jobs.request import Request
-from vidshear.jobs.workspace import SUFFIX
 from vidshear.upscale.picture import Size
 from vidshear.video.codecs import CONTAINERS, PIPE, container_for
 from vidshear.video.log import as_input_errors

@@ -1,6 +1,7 @@
-"""Sends segments to a Dask cluster whose workers share the files."""
+"""Sends a video's survey, segments and join to a Dask cluster whose workers share the files."""
 
 import asyncio
+import dataclasses
 import os
 import pickle
 import sys
@@ -11,26 +12,27 @@ from concurrent.futures import CancelledError, Future
 from typing import Any
 
 import vidshear
-from vidshear.errors import InputError, SettingsError, VidshearError, WorkerError
+from vidshear.errors import SettingsError, VidshearError, WorkerError
+from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Observer
 from vidshear.jobs.run import Run
 from vidshear.jobs.segment import FrameSource, Segment, encode_segment
-from vidshear.jobs.workspace import digest_of
+from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.encoder import library_version
 from vidshear.workers.ring import upscale_here
 
 _CONNECT_SECONDS = 10
 _CENSUS_SECONDS = 5
-# Enough to keep the workers busy while this process joins a finished video.
+# Enough to keep the workers busy while this process probes the next video.
 _SEGMENTS_PER_THREAD = 4
 _FEWEST_UNDER_WAY = 64
 _PYTHON = "{}.{}".format(*sys.version_info)
 
 # Sent as text, since bytecode would crash another Python. It also runs on a worker that lacks vidshear.
 _TASK = """
-def upscale_segment(python, version, parcel):
+def run_task(python, version, parcel):
     import importlib, sys, distributed
 
     worker = distributed.get_worker().address
@@ -98,26 +100,35 @@ class ClusterBackend:
         return max(_FEWEST_UNDER_WAY, _SEGMENTS_PER_THREAD * (self._threads or 0))
 
     def submit(self, run: Run, segment: Segment) -> Future[Any]:
-        plan = run.plan
+        # Without the other cuts, or the traffic would grow with the square of their number.
+        plan = dataclasses.replace(run.plan, cuts=dataclasses.replace(run.plan.cuts, starts=[]))
+        return self._send(_encode, plan, (segment,), priority=0)
+
+    def call(self, function: Callable[..., object], plan: VideoPlan, *arguments: object) -> Future[Any]:
+        return self._send(function, plan, arguments, priority=1)  # a whole video waits for it
+
+    def _send(
+        self, function: Callable[..., object], plan: VideoPlan, arguments: tuple[object, ...], priority: int
+    ) -> Future[Any]:
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
-        parcel = pickle.dumps((plan, segment, plan.schedule, library_version()))
+        parcel = pickle.dumps((function, plan, arguments, plan.schedule, library_version()))
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
         call, key = (
-            "exec(task) or upscale_segment(python, version, parcel)",
-            f"segment-{os.urandom(16).hex()}",
+            "exec(task) or run_task(python, version, parcel)",
+            f"vidshear-{os.urandom(16).hex()}",
         )
-        task = self._ask(lambda: self._client.submit(eval, call, names, key=key))
+        task = self._ask(lambda: self._client.submit(eval, call, names, key=key, priority=priority))
         return asyncio.run_coroutine_threadsafe(self._outcome(task), self._client.loop.asyncio_loop)
 
-    async def _outcome(self, task: Any) -> int:
+    async def _outcome(self, task: Any) -> object:
         """Dask's own executor takes a result for an error if its worker dies just after handing it over."""
         import distributed
 
         try:
-            worker, frames, complaint = await task
+            worker, answer, complaint = await task
         except distributed.KilledWorker as error:
             raise WorkerError(
-                "several workers died on one segment; give each more memory or fewer threads"
+                "several workers died on one task; give each more memory or fewer threads"
             ) from error
         except (CancelledError, asyncio.CancelledError) as error:
             raise self._lost() from error
@@ -127,7 +138,9 @@ class ClusterBackend:
             task.release()  # or Dask would redo a finished segment when its worker is lost
         if complaint:
             raise WorkerError(f"worker {worker} {complaint}")
-        return frames
+        if isinstance(result := pickle.loads(answer), VidshearError):
+            raise result
+        return result
 
     def close(self) -> None:
         self._client.close(timeout=_CONNECT_SECONDS)
@@ -144,26 +157,40 @@ class ClusterBackend:
         )
 
 
-def run_parcel(parcel: bytes) -> tuple[int, str | None]:
-    """Runs on a Dask worker. Gives the frames done, or what is wrong with this worker."""
-    plan, segment, schedule, libraries = pickle.loads(parcel)
+def run_parcel(parcel: bytes) -> tuple[bytes, str | None]:
+    """Runs on a Dask worker. Gives the result or a refusal, pickled, or what is wrong with this worker."""
+    function, plan, arguments, schedule, libraries = pickle.loads(parcel)
+    if complaint := _complaint(plan, arguments, schedule, libraries):
+        return b"", complaint
+    try:
+        with as_input_errors(plan.info.name):
+            return pickle.dumps(function(plan, *arguments)), None
+    except SettingsError as error:  # the same on any machine
+        return pickle.dumps(error), None
+    except VidshearError as error:
+        return b"", f"failed: {error}"
+
+
+def _complaint(plan: VideoPlan, arguments: tuple[Any, ...], schedule: str, libraries: str) -> str | None:
     remedy = "mount the shared storage at the same path on every machine"
     if libraries != library_version():
-        return 0, f"has {library_version()}, not {libraries}; install the same version everywhere"
+        return f"has {library_version()}, not {libraries}; install the same version everywhere"
+    if plan.schedule != schedule:
+        return "has other schedules; install the same build of vidshear everywhere"
     try:
         if digest_of(plan.source_path) != plan.source_digest:
-            return 0, f"sees another file at {plan.source_path}; {remedy}"
+            return f"sees another file at {plan.source_path}; {remedy}"
     except OSError as error:
-        return 0, f"cannot read {plan.source_path} ({error.strerror}); {remedy}"
-    if not os.path.isdir(segment.path.parent):
-        return 0, f"cannot see {segment.path.parent}; {remedy}"
-    try:
-        with VideoReader(plan.source_path, plan.info) as reader:
-            if plan.schedule != schedule:
-                raise InputError("its schedules differ; install the same build of vidshear everywhere")
-            return encode_segment(FrameSource(plan, reader, upscale_here), segment, cpus=1), None
-    except VidshearError as error:
-        return 0, f"failed: {error}"
+        return f"cannot read {plan.source_path} ({error.strerror}); {remedy}"
+    segment = arguments[0][0] if isinstance(arguments[0], list) else arguments[0]
+    if isinstance(segment, Segment) and not os.path.isdir(segment.path.parent):
+        return f"cannot see {segment.path.parent}; {remedy}"
+    return None
+
+
+def _encode(plan: VideoPlan, segment: Segment) -> int:
+    with VideoReader(plan.source_path, plan.info) as reader:
+        return encode_segment(FrameSource(plan, reader, upscale_here), segment, cpus=1)
 
 
 def _one_line(error: Exception) -> str:

@@ -37,7 +37,9 @@ def upscale_frames(
     seven planes ahead. It copies each at once, so a decoder may use the same buffer again. A `denoise` of
     "auto" is measured on the first six.
     """
-    settings = Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen)
+    settings = Settings(
+        preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen, True
+    )
     target = parse_target(size, scale)
     if not isinstance(planes, Iterable):
         raise SettingsError(f"planes is {type(planes).__name__}; pass an iterable of (height, width) arrays")

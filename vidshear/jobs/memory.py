@@ -10,9 +10,9 @@ from vidshear.video.fields.pictures import FRAMES_HELD
 from vidshear.workers.ring import slot_layout
 
 _PROCESS_BYTES = 120 << 20
-_DECODER_FRAMES = 8
+_DECODER_FRAMES = 16  # with those that are read ahead
 # Bytes for each output pixel in a worker.
-_TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 8, 40
+_TILE_KERNEL_BYTES, _WHOLE_PLANE_BYTES = 10, 40
 # The published method works on larger pictures in blocks.
 _DICTIONARY_BYTES, _LARGEST_DICTIONARY = 190, 2048 * 2048
 
@@ -40,7 +40,7 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
     layout = slot_layout(settings, info.picture, form.size, workers)
-    scratch += layout.canvas_bytes * len(settings.offsets)  # the aligned neighbours
+    scratch += 2 * layout.canvas_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
     if settings.noise:  # a canvas, and chroma's differences as floats
         scratch += 4 * pixels + 4 * before * (2 + len(settings.offsets))
     return (

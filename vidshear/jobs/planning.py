@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from vidshear.errors import InputError, SettingsError, VidshearError
+from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.request import Job, Request
-from vidshear.jobs.workspace import digest_of
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.plan import schedule_identity
 from vidshear.upscale.settings import Settings
@@ -52,23 +52,51 @@ class VideoPlan:
 
 
 def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
+    """For one piece, by the header and a few samples. Where it `needs_survey`, that gives its segments."""
     info = reader.info
     form = choose_format(info, container_for(job.output_path), request.encoding, request.target)
     # Rounded to ticks, so that the sound is moved by exactly as much as the video.
     excerpt = Excerpt(
         *(edge and info.ticks(edge) * info.time_base for edge in dataclasses.astuple(request.excerpt))
     )
-    cuts = _plan_cuts(reader, excerpt, request.segment_frames)
+    cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not reader.demuxer.is_pipe)
     are_files = not reader.demuxer.is_pipe and os.fspath(job.output_path) != PIPE
     if needs_segments and not are_files:
         raise SettingsError("a cluster cannot work on a pipe; give files on shared storage")
-    if cuts.frames == 0 and info.length is not None and excerpt.start >= info.length > 0:
-        raise no_frames(info, request.excerpt)
-    digest = digest_of(job.source_path) if are_files and (needs_segments or cuts.starts) else None
+    digest = digest_of(job.source_path) if needs_segments else None
     settings = request.settings.with_noise(lambda: measure_noise(reader))
     if settings.uses_source and settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(measure_reader(reader)))
     return VideoPlan(os.path.abspath(job.source_path), digest, info, request, excerpt, cuts, settings, form)
+
+
+def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
+    """A short video is not read for this. Where clocks jump, the stated length means little."""
+    demuxer, frames = reader.demuxer, plan.cuts.frames
+    is_doubtful = (
+        demuxer.may_jump or not plan.info.has_times or (plan.excerpt.start and "avi" in demuxer.formats)
+    )
+    return not demuxer.is_pipe and (
+        bool(is_doubtful) or frames is None or frames >= plan.request.segment_frames * 3 // 2
+    )
+
+
+def surveyed(plan: VideoPlan, may_keep_segments: bool) -> VideoPlan:
+    """Reads every packet. A last segment is at least half as long as the others."""
+    info, excerpt, length = plan.info, plan.excerpt, plan.request.segment_frames
+    timeline = survey(plan.source_path, info)
+    times = timeline.times[timeline.times >= info.ticks(excerpt.start)] if excerpt.start else timeline.times
+    if excerpt.end is not None:
+        times = times[times < info.ticks(excerpt.end)]
+    starts = times[length : max(0, len(times) - length // 2 + 1) : length].tolist()
+    digest = plan.source_digest or (digest_of(plan.source_path) if starts and may_keep_segments else None)
+    return dataclasses.replace(plan, cuts=Cuts(starts, len(times), timeline.is_exact), source_digest=digest)
+
+
+def check_excerpt(plan: VideoPlan) -> None:
+    length = plan.info.length
+    if plan.cuts.frames == 0 and length is not None and plan.excerpt.start >= length > 0:
+        raise no_frames(plan.info, plan.request.excerpt)
 
 
 def no_frames(info: VideoInfo, excerpt: Excerpt) -> VidshearError:
@@ -88,24 +116,6 @@ def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
         return round(reader.demuxer.video.frames * info.scan.pictures_per_frame)
     ends = [end for end in (info.length, excerpt.end) if end is not None]
     return max(0, round((min(ends) - excerpt.start) * info.rate)) if ends else None
-
-
-def _plan_cuts(reader: VideoReader, excerpt: Excerpt, segment_frames: int) -> Cuts:
-    """A short video is not read at all for this. A last segment is at least half as long as the others."""
-    demuxer, info = reader.demuxer, reader.info
-    frames = stated_frames(reader, excerpt)
-    if demuxer.is_pipe:
-        return Cuts([], frames, may_seek=False)
-    # Where clocks jump, the stated length means little, and a time may occur twice.
-    is_doubtful = demuxer.may_jump or not info.has_times or (excerpt.start and "avi" in demuxer.formats)
-    if frames is not None and frames < segment_frames * 3 // 2 and not is_doubtful:
-        return Cuts([], frames, may_seek=True)
-    timeline = survey(demuxer.path, info)
-    times = timeline.times[timeline.times >= info.ticks(excerpt.start)] if excerpt.start else timeline.times
-    if excerpt.end is not None:
-        times = times[times < info.ticks(excerpt.end)]
-    starts = times[segment_frames : max(0, len(times) - segment_frames // 2 + 1) : segment_frames]
-    return Cuts(starts.tolist(), len(times), timeline.is_exact)
 
 
 def identity_of(plan: VideoPlan) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from vidshear.errors import SettingsError
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
@@ -64,7 +64,7 @@ def make_request(
             f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
         )
     return Request(
-        Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen),
+        Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen, True),
         parse_target(size, scale),
         Encoding(codec, crf, lossless, encoder_options or {}, pixel_format),
         Treatment.typed(deinterlace, crop, rate),

@@ -1,23 +1,26 @@
-"""Takes each job through its steps: probe, plan, encode the segments, finish. Jobs may overlap."""
+"""Takes each job through its steps: probe, plan, survey, encode the segments, join. Jobs may overlap."""
 
+import collections
 import contextlib
 import os
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from vidshear.errors import VidshearError
+from vidshear.errors import InputError, VidshearError
 from vidshear.jobs.backends import Backend
-from vidshear.jobs.cleanup import finally_call
-from vidshear.jobs.output import check_video_output, make_folder
-from vidshear.jobs.planning import plan_video
+from vidshear.jobs.files.cleanup import finally_call
+from vidshear.jobs.files.output import check_video_output, make_folder
+from vidshear.jobs.files.workspace import Workspace, digest_of
+from vidshear.jobs.joining import join, take_stock
+from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_video, surveyed
 from vidshear.jobs.request import Job, Request, VideoResult
-from vidshear.jobs.run import Run, SegmentedRun, WholeRun
+from vidshear.jobs.run import Run, SegmentedRun, WholeRun, stored_segments
 from vidshear.jobs.version1 import plan_as_begun
-from vidshear.jobs.workspace import Workspace
 from vidshear.video.codecs import PIPE
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.opening import display_name
@@ -28,82 +31,130 @@ _MOST_OPEN_JOBS = 200
 Outcome = tuple[Job, VideoResult | VidshearError]
 
 
+class _Step(NamedTuple):
+    """Tasks that a job waits for together. It is then sent the last one's result."""
+
+    tasks: list[Callable[[], Future[Any]]]
+    on_result: Callable[[Any], None] = lambda _: None
+
+
+_Steps = Generator[_Step, Any, VideoResult]
+
+
 def run_jobs(jobs: Iterable[Job], request: Request, backend: Backend) -> Generator[Outcome, None, None]:
     """Yields each job's outcome as it ends. One that fails does not stop the others."""
     runner = _Runner(request, backend)
     try:
         for job in jobs:
-            yield from runner.start(job)
-        yield from runner.wait_for_room(1)
+            runner.start(job)
+            yield from runner.work(until_all_end=False)
+        yield from runner.work(until_all_end=True)
     finally:
         for job in list(runner.open):
             runner.drop(job)
 
 
-def _prepare(job: Job, request: Request, backend: Backend, resources: contextlib.ExitStack) -> Run:
+def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.ExitStack) -> _Steps:
+    """All that takes longer with every frame is a task for the backend."""
+    began, workspace, name = time.monotonic(), None, os.fspath(job.output_path)
+
+    def call(function: Callable[..., object], plan: VideoPlan, *arguments: object) -> _Step:
+        return _Step([partial(backend.call, function, plan, *arguments)])
+
+    def encode(run: Run) -> _Step:
+        resources.callback(run.close)
+        tasks: list[Callable[[], Future[Any]]] = [partial(backend.submit, run, part) for part in run.pending]
+        return _Step(tasks, lambda frames: run.advance(frames or 0))
+
     if job.makes_folder:
         make_folder(Path(job.output_path).parent)
-    with contextlib.ExitStack() as reading:
-        reader = reading.enter_context(VideoReader(job.source_path, request.treatment))
-        workspace = None
-        if os.fspath(job.output_path) != PIPE:
-            workspace = Workspace(job.output_path)
-            resources.enter_context(finally_call(workspace.close))
-            check_video_output(job.output_path, [job.source_path], overwrite=request.overwrite)
-        begun = workspace and not reader.demuxer.is_pipe and plan_as_begun(job, request, workspace)
-        plan = begun or plan_video(reader, job, request, needs_segments=backend.needs_segments)
-        backend.admit(plan, job.observer)
-        if workspace and plan.source_digest:
-            return SegmentedRun(job, plan, workspace)
-        resources.push(reading.pop_all())
-        return WholeRun(job, plan, workspace, reader)
+    reader = resources.enter_context(VideoReader(job.source_path, request.treatment))
+    if name != PIPE:
+        workspace = Workspace(job.output_path)
+        resources.enter_context(finally_call(workspace.close))
+        check_video_output(job.output_path, [job.source_path], overwrite=request.overwrite)
+    begun = workspace and not reader.demuxer.is_pipe and plan_as_begun(job, request, workspace)
+    plan = begun or plan_video(reader, job, request, needs_segments=backend.needs_segments)
+    is_long = needs_survey(reader, plan)
+    if plan.source_digest:
+        reader.close()  # many jobs may wait for a cluster
+    if is_long:
+        plan = yield call(surveyed, plan, workspace is not None)
+    check_excerpt(plan)
+    backend.admit(plan, job.observer)
+    if not (workspace and plan.source_digest):
+        yield encode(whole := WholeRun(job, plan, workspace, reader))
+        return whole.finish(began)
+    reader.close()
+    plan, segments = stored_segments(plan, workspace)
+    run = SegmentedRun(job, plan, workspace, segments, (yield call(take_stock, plan, segments, name)))
+    yield encode(run)
+    if digest_of(plan.source_path) != plan.source_digest:
+        raise InputError(f"{plan.info.name}: it changed during the run; run again once it is complete")
+    finished, report = yield call(join, plan, segments, name)
+    return run.publish(finished, report, began)
 
 
 @dataclass
 class _OpenJob:
     resources: contextlib.ExitStack
-    began: float
-    unfinished: int = 0  # segments
+    steps: _Steps
+    step: _Step
+    waiting: collections.deque[Callable[[], Future[Any]]]  # the step's tasks that are not yet handed out
+    unfinished: int = 0
 
 
 class _Runner:
     def __init__(self, request: Request, backend: Backend) -> None:
         self._request, self._backend = request, backend
         self.open: dict[Job, _OpenJob] = {}
-        self._under_way: dict[Future[Any], Run] = {}
+        self._under_way: dict[Future[Any], Job] = {}
         self._outcomes: list[Outcome] = []
+        self._capacity = 1
 
-    def start(self, job: Job) -> Iterator[Outcome]:
-        """Returns once the job's last segment is handed out and the backend has room for more."""
-        backend, state = self._backend, _OpenJob(contextlib.ExitStack(), time.monotonic())
-        self.open[job] = state
+    def start(self, job: Job) -> None:
+        resources = contextlib.ExitStack()
+        steps = _steps(job, self._request, self._backend, resources)
+        self.open[job] = _OpenJob(resources, steps, _Step([]), collections.deque())
         with self._guarding(job):
-            run = _prepare(job, self._request, backend, state.resources)
-            state.resources.callback(run.close)
-            state.unfinished = len(run.pending)
-            self._finish_if_done(run)
-            for segment in run.pending:
-                if job in self.open:
-                    self._under_way[backend.submit(run, segment)] = run
-                    yield from self.wait_for_room(backend.capacity(job.observer))
-        yield from self._take_outcomes()
+            self._go_on(job, None)
 
-    def wait_for_room(self, capacity: int) -> Iterator[Outcome]:
-        while self._under_way:
-            is_full = len(self._under_way) >= capacity or len(self.open) >= _MOST_OPEN_JOBS
-            for future in wait(self._under_way, None if is_full else 0, FIRST_COMPLETED).done:
-                if run := self._under_way.pop(future, None):
-                    with self._guarding(run.job):
-                        run.advance(future.result() or 0)
-                        self.open[run.job].unfinished -= 1
-                        self._finish_if_done(run)
+    def work(self, *, until_all_end: bool) -> Iterator[Outcome]:
+        """Otherwise, until all tasks are handed out and the backend has room for more."""
+        while True:
+            self._hand_out()
+            is_full = len(self._under_way) >= self._capacity or len(self.open) >= _MOST_OPEN_JOBS
+            must_wait = bool(self._under_way) and (is_full or until_all_end)
             yield from self._take_outcomes()
-            if not is_full:
+            done = wait(self._under_way, None if must_wait else 0, FIRST_COMPLETED).done
+            if not done:
                 return
+            for future in done:
+                if job := self._under_way.pop(future, None):
+                    with self._guarding(job):
+                        state, result = self.open[job], future.result()
+                        state.step.on_result(result)
+                        state.unfinished -= 1
+                        self._go_on(job, result)
 
-    def _finish_if_done(self, run: Run) -> None:
-        if not (state := self.open[run.job]).unfinished:
-            self._end(run.job, run.finish(state.began))
+    def _go_on(self, job: Job, result: object) -> None:
+        state = self.open[job]
+        while not state.unfinished:
+            try:
+                state.step = state.steps.send(result)
+            except StopIteration as end:
+                self._end(job, end.value)
+                return
+            state.waiting.extend(state.step.tasks)
+            state.unfinished = len(state.waiting)
+
+    def _hand_out(self) -> None:
+        """The oldest job's first."""
+        for job, state in list(self.open.items()):
+            with self._guarding(job):
+                while state.waiting and len(self._under_way) < self._capacity:
+                    self._under_way[state.waiting.popleft()()] = job
+                    self._capacity = self._backend.capacity(job.observer)
 
     @contextlib.contextmanager
     def _guarding(self, job: Job) -> Iterator[None]:
@@ -122,7 +173,7 @@ class _Runner:
         self._outcomes.append((job, outcome))
 
     def drop(self, job: Job) -> None:
-        for future in [future for future, run in self._under_way.items() if run.job is job]:
+        for future in [future for future, its_job in self._under_way.items() if its_job is job]:
             future.cancel()
             del self._under_way[future]
         if state := self.open.pop(job, None):

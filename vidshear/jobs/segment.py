@@ -3,22 +3,24 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from vidshear.errors import WorkerError
-from vidshear.jobs.cleanup import finally_call
-from vidshear.jobs.output import publish, remove, writing
-from vidshear.jobs.planning import VideoPlan
+from vidshear.jobs.files.cleanup import finally_call
+from vidshear.jobs.files.output import publish, remove, writing
+from vidshear.jobs.planning import VideoPlan, no_frames
 from vidshear.upscale.settings import reach_of
 from vidshear.video.pixels import Frame
+from vidshear.video.reading.ahead import read_ahead
 from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.probe import is_opaque
 from vidshear.video.reading.reader import LONGEST_FRAME, VideoReader
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.packet_file import PacketFileWriter
+from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.ring import FrameUpscaler
 
 
@@ -52,6 +54,13 @@ class Report:
         for text in later.warnings:
             self.warn(text)
 
+    def finish(self, plan: VideoPlan, writer: VideoWriter) -> None:
+        """Completes the output that holds these frames."""
+        if not self.frames:
+            raise no_frames(plan.info, plan.request.excerpt)
+        writer.finish()
+        self.warnings += writer.warnings
+
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "Report":
         return cls(
@@ -73,7 +82,10 @@ class FrameSource:
     ) -> Report:
         plan, report = self.plan, Report()
         sources = _source_frames(plan, self.reader, report, start, end)
-        with contextlib.closing(self.upscale(sources, plan.settings, plan.form.size)) as frames:
+        if not self.reader.demuxer.is_pipe:  # there, reading also writes the other tracks, and may block
+            sources = read_ahead(sources)
+        frames = self.upscale(sources, plan.settings, plan.form.size)
+        with contextlib.closing(sources), contextlib.closing(frames):
             for frame in frames:
                 write(frame)
                 report.frames += 1
@@ -113,7 +125,7 @@ def check_count(segment: Segment, found: int, expected: int) -> None:
 
 def _source_frames(
     plan: VideoPlan, reader: VideoReader, report: Report, start: int | None, end: int | None
-) -> Iterator[Frame]:
+) -> Generator[Frame, None, None]:
     """The range's frames and their context, in the output's time, less an alpha plane that it cannot hold.
 
     A long frame that overlaps an excerpt's edge, as in a screen recording, is cut to fit.

@@ -9,7 +9,7 @@ from fractions import Fraction
 from vidshear.errors import OutputError, SettingsError, VidshearError, naming
 from vidshear.filesystem import is_terminal
 from vidshear.jobs.backends import open_backend
-from vidshear.jobs.output import PathLike, check_video_output
+from vidshear.jobs.files.output import PathLike, check_video_output
 from vidshear.jobs.request import Job, Observer, Request, VideoResult, make_request
 from vidshear.upscale.paper_settings import PaperSettings
 from vidshear.upscale.sizes import TypedScale, TypedSize

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import OutputError, naming
-from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import Settings
 from vidshear.upscale.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target

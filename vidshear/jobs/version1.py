@@ -4,9 +4,9 @@ import contextlib
 import dataclasses
 
 from vidshear.errors import VidshearError
+from vidshear.jobs.files.workspace import Workspace, key_of
 from vidshear.jobs.planning import VideoPlan, identity_of, plan_video
 from vidshear.jobs.request import Job, Request
-from vidshear.jobs.workspace import Workspace, key_of
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.treatment import BY_FLAGS, Treatment
 

@@ -3,7 +3,7 @@
 import os
 
 from vidshear.errors import InputError
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.video.codecs import PIPE
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -69,8 +69,9 @@ class Merger:
         signals: np.ndarray,
         depth: int,
         output: np.ndarray,
+        wanted: np.ndarray | None = None,
     ) -> None:
-        """Fill `output` with code values of this depth.
+        """Fill `output` with code values of this depth, at least in the blocks that `wanted` marks.
 
         `own` and each of `aligned` are like a canvas's first plane. `signals` are for each row of its cells.
         """

@@ -4,6 +4,7 @@ The merge works on the first stage's grid, where aliases can be told apart. Any 
 Noise has a merge of its own, which also serves frames that have no neighbours.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 from vidshear.kernels.temporal.layout import BORDER
 from vidshear.temporal import motion
 from vidshear.temporal.canvas import Canvas, Shape, inside, new_canvas
+from vidshear.temporal.memory import LastMerge
 from vidshear.temporal.model import Model
 from vidshear.upscale import response, tuned
 from vidshear.upscale.picture import PictureFormat, Size
@@ -91,13 +93,10 @@ class Canvases:
         self._refine(plane * np.uint16(self._gain), inside(canvas[0])[: self.shape[0], : self.shape[1]])
         motion.complete(canvas, self.shape, self._engine)
 
-    def aligned(self, own: Canvas, others: Sequence[Canvas]) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Also each one's vectors."""
-        planes = np.empty((len(others), *own[0].shape), np.uint16)
-        pairs = zip(others, planes, strict=True)
-        return planes, [
-            motion.align(own, other, self._corrections, self._engine, plane) for other, plane in pairs
-        ]
+    def align(self, own: Canvas, others: Sequence[Canvas], planes: np.ndarray) -> list[np.ndarray]:
+        """Fill `planes` with `own` and then the others, moved onto it. Gives each other's vectors."""
+        planes[0], pairs = own[0], zip(others, planes[1:], strict=True)
+        return [motion.align(own, other, self._corrections, self._engine, plane) for other, plane in pairs]
 
 
 class MergingUpscaler:
@@ -107,10 +106,12 @@ class MergingUpscaler:
             from vidshear.temporal import merge_definition as engine
         else:
             from vidshear.temporal import merge_compiled as engine
+        # The merges know where in a cell the input's samples lie, so another alignment comes after them.
+        align, settings = settings.align, dataclasses.replace(settings, align="center")
         self._settings, self._ratio = settings, tuned.stage_ratios(source.size, size)[0]
         self.canvases, self._new_merger = Canvases(settings, source, self._ratio), engine.Merger
-        self._chain, self._source = tuned.tuned_upscaler(settings, source, size), source
-        self._mergers = functools.cache(self._load)
+        self._chain, self._source = tuned.tuned_upscaler(settings, source, size, align), source
+        self._mergers, self._last = functools.cache(self._load), LastMerge()
 
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
         """For a frame alone."""
@@ -121,24 +122,28 @@ class MergingUpscaler:
         self, own: Canvas, neighbours: Neighbours, field: int | None, output: np.ndarray
     ) -> list[np.ndarray]:
         """`field` is as in `Frame`. Gives each neighbour's vectors."""
-        aligned, vectors = self.canvases.aligned(own, [canvas for _, canvas in neighbours])
+        skips = self._settings.skips_unchanged and self._settings.engine != "numpy"
+        last = self._last if skips else LastMerge()
+        planes = last.spare_planes((1 + len(neighbours), *own[0].shape))
+        vectors = self.canvases.align(own, [canvas for _, canvas in neighbours], planes)
         distances, rows = tuple(distance for distance, _ in neighbours), len(own[0]) // 2
         signals = np.zeros((rows, FIELD_SIGNALS), np.float32)
         if field is not None:
             signals = field_signals(self._settings, self._ratio, field, rows)
         share = response.noise_share(self._settings)
 
-        def merge_with(for_noise: bool, merged: np.ndarray) -> np.ndarray:
+        def merge_with(for_noise: bool, merged: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
             if for_noise or self._settings.offsets:
                 merger, count = self._mergers(for_noise, field is not None, for_noise and not neighbours)
-                merger(own[0], aligned, distances, signals[:, :count].copy(), self._source.depth, merged)
+                told = signals[:, :count].copy()
+                merger(planes[0], planes[1:], distances, told, self._source.depth, merged, wanted)
             else:
                 merged[:] = inside(own[0])[: len(merged), : merged.shape[1]] / 2 ** (16 - self._source.depth)
             return merged
 
         def first_step(_: np.ndarray, merged: np.ndarray) -> None:
             if share in (0, 1):
-                merge_with(bool(share), merged)
+                last.fill(merged, planes, (distances, field), functools.partial(merge_with, bool(share)))
                 return
             plain, denoised = (merge_with(each, np.empty(merged.shape, np.float32)) for each in (False, True))
             mean = plain + share * (denoised - plain)

@@ -76,7 +76,7 @@ def _luma_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Pla
     if settings.noise and tuned.stage_ratios(source.size, size):
         return merging.MergingUpscaler(dataclasses.replace(settings, neighbours=0), source, size)
     if settings.preset in TUNED_PRESETS:
-        return tuned.tuned_upscaler(settings, source, size)
+        return tuned.tuned_upscaler(settings, source, size, settings.align)
     if settings.preset == "fir":
         return Resampler.between(source.size, size, source.peak, align=settings.align)
     from vidshear.upscale.published import published_upscaler
@@ -127,7 +127,7 @@ def schedule_identity(
 def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> Path:
     """Plans with the same stages and sample type call the same machine code."""
     stages = tuned.stage_ratios(source.size, size)
-    is_exact = tuned.reaches_exactly(source.size, size)
+    is_exact = tuned.reaches_exactly(source.size, size), settings.align
     kinds = settings.preset, settings.engine, source.dtype, len(source.plane_sizes) > 1
     key = repr((*kinds, stages, is_exact, bool(settings.offsets) and settings.source, bool(settings.denoise)))
     return cache_folder() / f"ready-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
@@ -142,8 +142,10 @@ def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> No
     """Compile, or load from the cache, every kernel that a video's frame needs."""
     plan = make_plan(settings, source, size)
     before, after = ([np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (plan.source, plan.output))
-    if blank := [np.empty(*plane) for plane in canvas_planes(settings, source.size, size)]:
-        make_merger(settings, source, size).canvases.fill(before[0], blank)
-    finish_frame((settings, source, size), before, blank, [(1, blank, before)], None, after)
+    blank = [np.empty(*plane) for plane in canvas_planes(settings, source.size, size)]
+    for _ in range(2):  # the second frame is compared with the first
+        if blank:
+            make_merger(settings, source, size).canvases.fill(before[0], blank)
+        finish_frame((settings, source, size), before, blank, [(1, blank, before)], None, after)
     with contextlib.suppress(OSError):
         _compiled_marker(settings, source, size).touch()

@@ -44,6 +44,8 @@ class Settings:
     neighbours: int | None = None  # the preset's own number, unless given
     denoise: float | str = 0.0  # the noise's standard deviation in 8-bit code values, or "auto"
     sharpen: float = 0.0  # the blur's, in the input's pixels
+    # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
+    skips_unchanged: bool = False
 
     def __post_init__(self) -> None:
         choices = {"preset": PRESETS, "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}

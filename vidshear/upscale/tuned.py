@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import resources
 
 import numpy as np
@@ -95,7 +96,9 @@ def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -
     if settings.engine == "numpy":
         from vidshear.shearlet.tuned.definition import PlaneRefiner as refiner
     else:
-        from vidshear.shearlet.tuned.tiled import TiledRefiner as refiner
+        from vidshear.shearlet.tuned.tiled import TiledRefiner
+
+        refiner = partial(TiledRefiner, skips_unchanged=settings.skips_unchanged)
 
     schedule = Schedule.from_json(fitted_text("schedules", name), name)
     for text in response_texts(settings):
@@ -104,8 +107,8 @@ def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -
     return refiner(schedule, origin_of(settings.align, schedule.ratio), gain * source.peak)
 
 
-def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Chain:
-    """The dials act in the first stage alone."""
+def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size, align: str) -> Chain:
+    """The dials act in the first stage alone. `align` is the output's, and the settings' is the stages'."""
     each = zip(
         schedule_names(settings, source.size, size),
         (settings, replace(settings, denoise=0, sharpen=0)),
@@ -115,13 +118,11 @@ def tuned_upscaler(settings: Settings, source: PictureFormat, size: Size) -> Cha
     sizes, ratios = [source.size], stage_ratios(source.size, size)
     for ratio in ratios:
         sizes.append((math.ceil(sizes[-1][0] * ratio), math.ceil(sizes[-1][1] * ratio)))
-    if reaches_exactly(source.size, size):
+    if reaches_exactly(source.size, size) and align == settings.align:
         return Chain(steps, sizes[1:])
 
     reached = math.prod(ratios, start=1.0)
     origin = origin_of(settings.align, reached)
-    wanted = (
-        Grid.between(before, after, settings.align) for before, after in zip(source.size, size, strict=True)
-    )
+    wanted = (Grid.between(before, after, align) for before, after in zip(source.size, size, strict=True))
     across, down = (Grid(g.length, g.step * reached, (g.origin - origin) * reached) for g in wanted)
     return Chain([*steps, Resampler.onto(sizes[-1], across, down, source.peak)], [*sizes[1:], size])

@@ -68,6 +68,7 @@ class Codec:
     is_for_editing: bool = False  # so RGB input keeps all its chroma
     marks_full_range: bool = True
     needs_full_range: bool = False
+    needs_bt601: bool = False
     marks_aspect: bool = False  # in its bitstream
     quicktime_tag: str | None = None  # where Apple's players refuse FFmpeg's default
     hdr10_keys: tuple[str, str] | None = None  # its parameters for the mastering display and the light levels

@@ -36,6 +36,7 @@ def described(name: str) -> Codec | None:
         threads=lambda cpus: 4,  # their number may show in the header, which all segments must share
         takes_odd_sizes=bool(encoder.intra_only),
         needs_full_range=encoder.canonical_name == "mjpeg",
+        needs_bt601=encoder.canonical_name == "vp8",
         frames_in_memory=(20, 80),
         alpha=("444",) if encoder.lossless or encoder.intra_only else (),
         is_for_editing=bool(encoder.intra_only),

@@ -25,10 +25,22 @@ def _lead(reach: int, workers: int) -> int:
     return workers if reach else 0
 
 
+def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
+    return np.array_equal(first[::32], second[::32]) and np.array_equal(first, second)  # a glance first
+
+
+def _copy(targets: list[np.ndarray], planes: list[np.ndarray]) -> None:
+    for target, plane in zip(targets, planes, strict=True):
+        np.copyto(target, plane)
+
+
 def through_window(
     frames: Iterable[Frame], slots: Slots, start: Start, workers: int
 ) -> Generator[Frame, None, None]:
-    """Each frame that it yields is valid until the next is asked for. Frame n lies in slot n % count."""
+    """Each frame that it yields is valid until the next is asked for. Frame n lies in slot n % count.
+
+    A frame that equals the one before gets no task, but a copy of its results.
+    """
     layout, count = slots.layout, slots.layout.count
     offsets, output = (
         merged_offsets(layout.settings, layout.source.size, layout.size),
@@ -39,19 +51,30 @@ def through_window(
     refining: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
     finishing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
     taken, delay = 0, reach + _lead(reach, workers)
+    pictures: dict[int, int] = {}  # by slot: the number of the first in a run of equal frames
+    last_recipe: object = None
+
+    def repeating(number: int, part: str) -> Callable[[], None]:
+        """Waits are made in order, so the frame before is ready by then, and its slot is not yet reused."""
+        return lambda: _copy(*(getattr(slots.slots[n % count], part) for n in (number, number - 1)))
 
     def are_neighbours(first: int, last: int) -> bool:
         between = range(first, last + 1)
         return first >= 0 and last < taken and not any(results[n % count].stands_alone for n in between)
 
     def finish(number: int) -> None:
+        nonlocal last_recipe
         while refining and refining[0][0] <= number + reach:
             refining.popleft()[1]()
-        if not (frame := results[number % count]).is_context:
-            others = usable_offsets(
-                offsets, lambda offset: are_neighbours(*sorted((number, number + offset)))
-            )
-            neighbours = [(abs(offset), (number + offset) % count) for offset in others]
+        earlier, last_recipe = last_recipe, None
+        if (frame := results[number % count]).is_context:
+            return
+        others = usable_offsets(offsets, lambda offset: are_neighbours(*sorted((number, number + offset))))
+        neighbours = [(abs(offset), (number + offset) % count) for offset in others]
+        last_recipe = frame.field, [(far, pictures[at]) for far, at in [(0, number % count), *neighbours]]
+        if last_recipe == earlier:
+            finishing.append((number, repeating(number, "after")))
+        else:
             finishing.append((number, start(Slots.finish, number % count, neighbours, frame.field)))
 
     def finished(last: int) -> Iterator[Frame]:
@@ -62,14 +85,19 @@ def through_window(
 
     for number, frame in enumerate(frames):
         slot, taken = slots.slots[number % count], number + 1
-        for target, plane in zip(slot.before, frame.planes, strict=True):
-            np.copyto(target, plane)
+        before = (number - 1) % count
+        may_skip = layout.settings.skips_unchanged and number > 0
+        is_held = may_skip and all(map(_are_equal, frame.planes, slots.slots[before].before))
+        pictures[number % count] = pictures[before] if is_held else number
+        _copy(slot.before, frame.planes)
         results[number % count] = dataclasses.replace(frame, planes=slot.after, picture=output)
         if offsets:
-            refining.append((number, start(Slots.refine, number % count)))
+            refining.append(
+                (number, repeating(number, "canvas") if is_held else start(Slots.refine, number % count))
+            )
         if number >= delay:
             finish(number - delay)
-        yield from finished(taken - count + reach)  # all that still need the slot that is filled next
+        yield from finished(taken - count + max(reach, 1))  # all that still need the slot that is filled next
     for number in range(max(taken - delay, 0), taken):
         finish(number)
     yield from finished(taken)

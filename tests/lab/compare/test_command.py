@@ -97,7 +97,7 @@ def test_a_long_video_is_sampled_by_seeking_and_past_black_frames(compare, tmp_p
     monkeypatch.setattr(Decoder, "_decode_one", lambda *call: decoded.append(1) or decode_one(*call))
     report = compare(film, "-m", "fir", "--scale", "2")
     assert (report["times"], report["frames"]) == ([75, 450, 750], 900)
-    assert len(decoded) < 200
+    assert len(decoded) < 60 * 7  # for each place, with the frames around it that its fields are judged by
     assert compare(film, "-m", "fir", "--scale", "2", "--at", "1:23", "--at", "2:30")["times"] == [83, 150]
 
 

@@ -47,7 +47,8 @@ def test_a_gif_keeps_times_transparency_and_looping(tmp_path, name, options, loo
     for number, frame in enumerate(frames):
         shown = frame[..., 3] > 0
         assert np.mean(shown != (np.asarray(sprite(number))[..., 3] > 0).repeat(2, 0).repeat(2, 1)) < 0.002
-        assert np.abs(frame[shown][:, :3].astype(int) - (200, 30, 60)).max() <= 2  # so its edge has no fringe
+        colours = frame[shown][:, :3].astype(int)
+        assert np.abs(colours - (200, 30, 60)).max() <= 3  # two conversions, and no fringe at its edge
 
 
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])

@@ -32,7 +32,7 @@ def see_through(number, size):
         ("yuv420p", "mp4", "h264"),
         ("yuv422p10le", "mov", "h264"),
         ("yuv444p", "mkv", "h264"),
-        ("yuv444p12le", "mp4", "hevc"),
+        ("yuv444p12le", "mov", "hevc"),
         ("yuv420p", "webm", "vp9"),
         ("yuv420p10le", "webm", "av1"),
         ("yuv411p", "mkv", "ffv1"),

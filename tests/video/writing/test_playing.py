@@ -137,7 +137,7 @@ def test_long_pauses_do_not_lengthen_a_recording(tmp_path):
 
 @pytest.mark.parametrize(("codec", "suffix", "stored"), [
     ("mpeg4", "mp4", "mpeg4"), ("mpeg2video", "mkv", "mpeg2video"), ("libvpx", "webm", "vp8"),
-    ("VP8", "mkv", "vp8"), ("mjpeg", "mov", "mjpeg"), ("utvideo", "mkv", "utvideo"),
+    ("VP8", "mkv", "vp8"), ("mjpeg", "mov", "mjpeg"), ("huffyuv", "mkv", "huffyuv"),
     ("libx264rgb", "mkv", "h264"), ("png", "mov", "png"),
 ])  # fmt: skip
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
@@ -172,7 +172,7 @@ def test_the_quality_options_of_hardware_encoders_exist(name):
 
 
 @pytest.mark.parametrize(("codec", "words"), [
-    ("aac", "unknown"), ("libnothing", "unknown"), ("utvideo", "cannot hold"), ("h263", "refuses 128x"),
+    ("aac", "unknown"), ("libnothing", "unknown"), ("mpeg4", "cannot hold"), ("h263", "refuses 128x"),
 ])  # fmt: skip
 def test_an_encoder_that_cannot_work_is_refused_in_one_line(tmp_path, codec, words):
     source, output = make_clip(tmp_path / "in.mp4"), tmp_path / ("out.mov" if codec == "h263" else "out.webm")

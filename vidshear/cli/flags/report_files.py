@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.output import PathLike, atomic_output, check_output, destination
+from vidshear.jobs.files.output import PathLike, atomic_output, check_output, destination
 
 csv_option = click.option(
     "--csv", "csv_path", metavar="FILE", help="Write the rows as CSV; - for standard output."

@@ -74,7 +74,7 @@ def merge_strip(
     own: np.ndarray,
     aligned: np.ndarray,
     signals: np.ndarray,
-    left: int,
+    corner: tuple[int, int],
     length: int,
     steps: np.ndarray,
     all_places: np.ndarray,
@@ -84,7 +84,7 @@ def merge_strip(
     depth: int,
     strip: np.ndarray,
 ) -> None:
-    """Fill `strip` with `length` cells a row, from cell `left` on. Those within reach of its sides are void.
+    """Fill `strip` with `length` cells a row, from cell `corner` on. Those near its sides are void.
 
     The last strip reads on into the start of the next row, which is harmless.
     """
@@ -92,8 +92,9 @@ def merge_strip(
     scale, peak = splat(np.float32(1 << depth - 8)), np.float32((1 << depth) - 1)
     for count in range(back + len(strip) // 2 + ahead):
         places, y = all_places[count % len(all_places)], 2 * (count - back)
-        at = (BORDER + y) * own.shape[1] + BORDER + 2 * left
-        read_cells(own, aligned, signals[(BORDER + y) // 2], at, places, memory, 0, length)
+        row = BORDER + 2 * corner[0] + y
+        at = row * own.shape[1] + BORDER + 2 * corner[1]
+        read_cells(own, aligned, signals[row // 2], at, places, memory, 0, length)
         for number in range(len(steps)):
             run_step(steps[number], places, numbers, memory, length)
         for half in range(2 if y >= 2 * ahead else 0):

@@ -23,7 +23,6 @@ BAND_SIZE = TILE * BAND_PITCH + 2
 # One row of coefficients, [position][real parts, imaginary parts, local scale].
 POSITION = 2 * BANDS + 1
 ROW_SIZE = TILE * POSITION
-MIXED_ROW = TILE + 3  # positions in a row of the mixing, which works in blocks that may overhang
 
 # The output tile between its FFT stages, [row][across], and after them, [row][column].
 HALFWAY_PITCH = 2 * TILE + 2

@@ -1,7 +1,5 @@
 """Shrinkage and mixing of the coefficients, a row of the tile at a time."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,71 +8,54 @@ from numba.core import cgutils, types
 
 from vidshear.kernels.jit import subroutine
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, load, splat, sqrt, store, weight
-from vidshear.kernels.tiles.layout import BANDS, MIXED_ROW, POSITION, ROW_SIZE, TILE
+from vidshear.kernels.tiles.layout import BANDS, POSITION, ROW_SIZE, TILE
 
 # The mixing's width is this tuple's length. Being part of the type, it is known to the compiler.
 Channels = tuple[int, ...]
 
 _PARTS = 2 * BANDS
-# So many positions times so many outputs are summed at once, which leaves a few registers for the factors.
-_POSITIONS, _OUTPUTS = 3, 8 if LANES == 16 else 4
-_FILTERED = 10  # positions that share the loading of a filter's taps
+# Two positions times this many outputs are summed at once: half the registers, and enough to hide latency.
+_BLOCK = 8 if LANES == 16 else 4
 
 
-@contextlib.contextmanager
-def _loop(emit: Emitter, start: ir.Value, end: ir.Value, step: int = 1) -> Iterator[ir.Value]:
-    with cgutils.for_range_slice(emit.builder, start, end, end.type(step)) as (index, _):
-        yield index
-
-
-def _places(emit: Emitter, start: ir.Value, position: ir.Value, size: ir.Value, steps: range) -> list[ir.Value]:
-    """Of the positions so many steps on, in a row that has `size` vectors for each."""
-    return [emit.builder.add(start, emit.builder.mul(emit.offset(position, step), size)) for step in steps]
-
-
-def _dense(is_last: bool) -> Any:
+def _dense(clip: bool) -> Any:
     def write(
         emit: Emitter,
         source: Buffer,
+        source_start: ir.Value,
         inputs: ir.Value,
         matrix: Buffer,
         target: Buffer,
         start: ir.Value,
         outputs: ir.Value,
-        first: ir.Value,
-        end: ir.Value,
     ) -> None:
-        """Map a row's positions from `first` to `end`, or a little past, by an (inputs + 1, outputs) matrix.
-
-        The last map's results are scaled and added to a row of changes. The others' are clipped.
-        """
-        builder, zero, steps = emit.builder, start.type(0), range(_POSITIONS)
-        with _loop(emit, first, end, _POSITIONS) as position, _loop(emit, zero, outputs, _OUTPUTS) as output:
-            bias = builder.add(output, builder.mul(inputs, outputs))
+        """Map two neighbouring positions by an (inputs + 1, outputs) matrix."""
+        builder = emit.builder
+        with cgutils.for_range_slice(builder, start.type(0), outputs, start.type(_BLOCK)) as (first, _):
+            bias = builder.add(first, builder.mul(inputs, outputs))
             sums = [
-                [cgutils.alloca_once_value(builder, matrix.weight(bias, k)) for k in range(_OUTPUTS)]
-                for _ in steps
+                [cgutils.alloca_once_value(builder, matrix.weight(bias, k)) for k in range(_BLOCK)]
+                for _ in "ab"
             ]
-            with _loop(emit, zero, inputs) as index:
-                values = [source.load(at) for at in _places(emit, index, position, inputs, steps)]
-                row = builder.add(output, builder.mul(index, outputs))
-                for k in range(_OUTPUTS):
+            with cgutils.for_range(builder, inputs) as loop:
+                here = builder.add(source_start, loop.index)
+                values = source.load(here), source.load(builder.add(here, inputs))
+                row = builder.add(first, builder.mul(loop.index, outputs))
+                for k in range(_BLOCK):
                     factor = matrix.weight(row, k)
                     for value, totals in zip(values, sums, strict=True):
                         builder.store(emit.multiply_add(value, factor, builder.load(totals[k])), totals[k])
-            places = _places(emit, start, position, start.type(POSITION) if is_last else outputs, steps)
-            for place, totals in zip(places, sums, strict=True):
-                at, scale = builder.add(place, output), target.load(place, _PARTS) if is_last else None
+            at = builder.add(start, first)
+            for place, totals in zip((at, builder.add(at, outputs)), sums, strict=True):
                 for k, total in enumerate(map(builder.load, totals)):
-                    if is_last:
-                        target.store(at, k, emit.multiply_add(total, scale, target.load(at, k)))
-                    else:
-                        target.store(at, k, emit.clip(total, emit.constant(-1), emit.constant(1)))
+                    target.store(
+                        place, k, emit.clip(total, emit.constant(-1), emit.constant(1)) if clip else total
+                    )
 
     return emitted(types.void)(write)
 
 
-clipped_map, added_map = _dense(is_last=False), _dense(is_last=True)
+clipped_map, linear_map = _dense(clip=True), _dense(clip=False)
 
 
 @emitted(types.void)
@@ -87,22 +68,21 @@ def filter_neighbours(
     width: ir.Value,
     filters: Buffer,
     target: Buffer,
-    first: ir.Value,
-    end: ir.Value,
+    start: ir.Value,
 ) -> None:
-    """Each channel's 3x3 filter, at a row's positions from `first` to `end`, or a little past."""
+    """Each channel's 3x3 filter at two positions; the three offsets point at the column left of them."""
     builder = emit.builder
-    with _loop(emit, first, end, _FILTERED) as position, _loop(emit, width.type(0), width) as channel:
-        columns = _places(emit, channel, position, width, range(-1, _FILTERED + 1))
-        totals = [emit.constant(0)] * _FILTERED
+    with cgutils.for_range(builder, width) as loop:
+        columns = [builder.add(loop.index, builder.mul(width, width.type(j))) for j in range(4)]
+        taps = builder.mul(loop.index, width.type(9))
+        totals = [emit.constant(0)] * 2
         for i, row in enumerate((above, level, below)):
-            taps = [filters.weight(builder.mul(channel, width.type(9)), 3 * i + j) for j in range(3)]
-            for x, column in enumerate(columns):
-                value = hidden.load(builder.add(row, column))
-                for j in range(max(x - _FILTERED + 1, 0), min(x + 1, 3)):
-                    totals[x - j] = emit.multiply_add(value, taps[j], totals[x - j])
-        for column, total in zip(columns[1:], totals, strict=False):
-            target.store(column, 0, total)
+            values = [hidden.load(builder.add(row, column)) for column in columns]
+            for j in range(3):
+                tap = filters.weight(taps, 3 * i + j)
+                totals = [emit.multiply_add(values[j + side], tap, totals[side]) for side in (0, 1)]
+        for column, total in zip(columns, totals, strict=False):
+            target.store(builder.add(start, column), 0, total)
 
 
 @subroutine
@@ -120,7 +100,7 @@ def shrink_band(rows: np.ndarray, band: int, shrinkage: np.ndarray, rim: int) ->
 @subroutine
 def _hidden_start(row: int, width: int) -> int:
     """Only the last three rows are kept."""
-    return row % 3 * MIXED_ROW * width
+    return row % 3 * TILE * width
 
 
 @subroutine
@@ -152,7 +132,9 @@ def shrink_and_enter(
             store(normalised, position * _PARTS + BANDS + band, imaginary * inverse)
             store(rows, at + band, real * factor)
             store(rows, at + BANDS + band, imaginary * factor)
-    clipped_map(normalised, _PARTS, entry, hidden, _hidden_start(row, width), width, rim, TILE - rim)
+    start = _hidden_start(row, width)
+    for pair in range(rim, TILE - rim, 2):
+        clipped_map(normalised, pair * _PARTS, _PARTS, entry, hidden, start + pair * width, width)
 
 
 @subroutine
@@ -169,8 +151,16 @@ def mix_row(
     outputs: np.ndarray,
 ) -> None:
     """Add the mixing's result to a row's change, once the row below has entered."""
-    width, end = len(channels), TILE - rim
+    width = len(channels)
     above, level = _hidden_start(row - 1, width), _hidden_start(row, width)
-    filter_neighbours(hidden, above, level, _hidden_start(row + 1, width), width, neighbours, inputs, rim, end)
-    clipped_map(inputs, width, inner, outputs, 0, width, rim, end)
-    added_map(outputs, width, exit, rows, row % 2 * ROW_SIZE, _PARTS, rim, end)
+    below = _hidden_start(row + 1, width)
+    for pair in range(rim, TILE - rim, 2):
+        left = (pair - 1) * width
+        filter_neighbours(hidden, above + left, level + left, below + left, width, neighbours, inputs, 0)
+        clipped_map(inputs, 0, width, inner, outputs, 0, width)
+        linear_map(outputs, 0, width, exit, inputs, 0, _PARTS)
+        for side in range(2):
+            at = row % 2 * ROW_SIZE + (pair + side) * POSITION
+            scale = load(rows, at + _PARTS)
+            for i in range(_PARTS):
+                store(rows, at + i, load(rows, at + i) + load(inputs, side * _PARTS + i) * scale)

@@ -12,7 +12,7 @@ from statistics import fmean
 import numpy as np
 
 from vidshear.errors import SettingsError, naming
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.jobs.request import Observer, Request
 from vidshear.lab.compare import estimate
 from vidshear.lab.compare.details import Region, most_detailed

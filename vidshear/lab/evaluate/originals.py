@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from vidshear.errors import InputError, NotVideoError
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.jobs.still import STILL_SUFFIXES
 from vidshear.lab.inputs import check_rereadable
 from vidshear.upscale.colour import LUMA_WEIGHTS

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.lab.evaluate.report import Row
 from vidshear.lab.evaluate.studies import STUDIES, shown
 from vidshear.lab.plots import plot_to

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from vidshear.errors import InputError, naming
-from vidshear.jobs.output import writing
+from vidshear.jobs.files.output import writing
 from vidshear.lab import metrics
 from vidshear.lab.layers.master import Master
 from vidshear.lab.layers.pyramid import (

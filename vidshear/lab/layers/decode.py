@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from vidshear.errors import InputError, OutputError, SettingsError, naming
-from vidshear.jobs.output import PathLike, atomic_output, check_output
+from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 from vidshear.jobs.request import Observer
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.pyramid import Planes, add_to_checksum, cropped, restore

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import OutputError
-from vidshear.jobs.output import PathLike, atomic_output, check_output, scratch_folder
+from vidshear.jobs.files.output import PathLike, atomic_output, check_output, scratch_folder
 from vidshear.jobs.request import Observer
 from vidshear.lab.layers.coding import (
     Base,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from vidshear.errors import InputError, SettingsError
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.choices import DEEPEST
 from vidshear.lab.layers.pyramid import Pyramid

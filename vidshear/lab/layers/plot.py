@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from vidshear.jobs.output import PathLike
+from vidshear.jobs.files.output import PathLike
 from vidshear.lab.layers.choices import ANCHOR
 from vidshear.lab.layers.sweep import SIMULCAST, SINGLE, Row, bd_rows, curves
 from vidshear.lab.plots import plot_to

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, TypeVar
 
-from vidshear.jobs.output import scratch_folder
+from vidshear.jobs.files.output import scratch_folder
 from vidshear.lab.layers.bd_rate import bd_rate
 from vidshear.lab.layers.choices import ANCHOR
 from vidshear.lab.layers.coding import (

@@ -21,7 +21,7 @@ class _Scratch(threading.local):
         # The bands are idle on the way in and out. Sharing their memory keeps a group in 512 KB of cache.
         self.halfway, self.picture = np.split(self.bands, [2 * TILE * layout.HALFWAY_PITCH * LANES])
         self.rows = vectors(2 * layout.ROW_SIZE)
-        self.mixing = tuple(vectors(rows * layout.MIXED_ROW * max(width, 2 * BANDS)) for rows in (3, 1, 1))
+        self.mixing = tuple(vectors(rows * TILE * max(width, 2 * BANDS)) for rows in (3, 1, 1))
         self.last: tuple[np.ndarray, np.ndarray] | None = None  # a padded plane, and its enlarged tiles
 
 
@@ -52,7 +52,11 @@ class TiledRefiner:
         ]
         padded = np.ascontiguousarray(np.pad(source, padding, "symmetric"))
         last, self._scratch.last = self._scratch.last, None
-        if last and (last[0].shape, last[0].dtype, last[1].dtype) == (padded.shape, padded.dtype, output.dtype):
+        if last and (last[0].shape, last[0].dtype, last[1].dtype) == (
+            padded.shape,
+            padded.dtype,
+            output.dtype,
+        ):
             enlarged, wanted = last[1], np.zeros(counts, bool)
             mark_changes(padded, last[0], TILE, self._step, wanted)
         else:
@@ -72,10 +76,20 @@ class TiledRefiner:
         corners = (down * source_pitch + across) * self._step, (down * pitch + across) * self._kept
         samples, results, scratch = padded.ravel(), enlarged.ravel(), self._scratch
         picture, trend, known, estimate = scratch.picture, scratch.trend, scratch.known, scratch.estimate
-        for_passes = known, estimate, scratch.bands, scratch.rows, *scratch.mixing, *self._first, *self._passes
+        for_passes = (
+            known,
+            estimate,
+            scratch.bands,
+            scratch.rows,
+            *scratch.mixing,
+            *self._first,
+            *self._passes,
+        )
         for source_corners, output_corners in zip(*corners, strict=True):
             transforms.read_tiles(samples, source_pitch, source_corners, picture)
             transforms.to_spectrum(picture, trend, known)
             passes.run_passes(*for_passes)
             self._to_picture(estimate, *self._output, self._kept, scratch.halfway, picture)
-            transforms.write_tiles(picture, trend, self._positions, results, pitch, output_corners, self._peak)
+            transforms.write_tiles(
+                picture, trend, self._positions, results, pitch, output_corners, self._peak
+            )

@@ -131,8 +131,10 @@ class Clues:
         return [Change(_ramp(share, 0.15, 0.35), certainty) for share, certainty in found]
 
     @property
-    def moves(self) -> bool:
-        return max(certainty for _, certainty in self.within) > 0.3
+    def vote(self) -> float:
+        """How much its state says of the video: 1 if it plainly moves, 0 if noise could do as much."""
+        certainty = max(certainty for _, certainty in self.within + self.between)
+        return _ramp(certainty, 0.06, 0.4)
 
     @property
     def combing(self) -> float:

@@ -1,17 +1,31 @@
 """Decodes the main video track past any damage, and gives its frames times that rise."""
 
 import collections
+import functools
 import heapq
+import itertools
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.pyav import fraction
+from vidshear.video.reading.ahead import Ahead
 from vidshear.video.reading.demux import Demuxer
 
 _LONGEST_B_RUN = 16
+
+
+class _Decoded(NamedTuple):
+    """What one packet gave, and the decoder's state after it."""
+
+    pts: int | None
+    frames: list[av.VideoFrame]
+    faults: int
+    shape: Fraction | None
+    may_reorder: bool
 
 
 class Decoder:
@@ -31,7 +45,7 @@ class Decoder:
             self.context.options = {"export_side_data": "venc_params"}
         self.has_reordered_times = False
         self.shapes: set[Fraction] = set()  # the pictures' width over their height, as they were to be shown
-        self._last_packet_pts: int | None = None
+        self._may_reorder, self._ahead = False, Ahead()
 
     def _alpha_decoder(self) -> av.VideoCodecContext:
         """FFmpeg's own decoders drop the alpha silently."""
@@ -41,34 +55,45 @@ class Decoder:
             setattr(context, tag, getattr(self.context, tag))
         return context
 
-    def decode(self, packets: Iterable[av.Packet]) -> Iterator[av.VideoFrame]:
-        """The frames of a run of packets, with their times as stored. An earlier run is forgotten."""
+    def decode(self, packets: Iterable[av.Packet], *, ahead: bool = False) -> Iterator[av.VideoFrame]:
+        """The frames of a run of packets, with their times as stored. An earlier run is forgotten.
+
+        With `ahead`, another thread decodes a few packets in advance. That changes no result.
+        """
+        self.stop()
         if self.context.is_open:
             self.context.flush_buffers()
-        self._last_packet_pts = None
-        for packet in packets:
-            if packet.pts is not None and self._last_packet_pts is not None:
-                self.has_reordered_times |= packet.pts < self._last_packet_pts
-            self._last_packet_pts = packet.pts
-            yield from self._decode_one(packet)
-        yield from self._decode_one(None)
+        log, last_pts = self._damage_log, None
+        # A packet takes along the faults that were met in reading it.
+        calls = (
+            functools.partial(self._decode_one, packet, log.withdraw())
+            for packet in itertools.chain(packets, [None])
+        )
+        for decoded in self._ahead.results(calls) if ahead else (call() for call in calls):
+            if decoded.pts is not None and last_pts is not None:
+                self.has_reordered_times |= decoded.pts < last_pts
+            last_pts, self._may_reorder = decoded.pts, decoded.may_reorder
+            self.shapes |= {decoded.shape} if decoded.shape else set()
+            log.report(decoded.faults)
+            yield from decoded.frames
 
-    def _decode_one(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+    def stop(self) -> None:
+        self._ahead.stop()
+
+    def _decode_one(self, packet: av.Packet | None, faults: int) -> _Decoded:
+        context, shape = self.context, None
         with captured_errors() as messages:
             try:
-                frames = self.context.decode(packet)
+                frames = context.decode(packet)
+                complained = any(not means(text, "harmless") for _, text in errors_in(messages))
             except av.error.MemoryError:
                 raise MemoryError from None
             except av.FFmpegError:
-                self._damage_log.report()
-                return []
-        if frames and (context := self.context).height:
-            self.shapes.add(
-                Fraction(context.width, context.height) * (fraction(context.sample_aspect_ratio) or 1)
-            )
-        complained = any(not means(text, "harmless") for _, text in errors_in(messages))
-        self._damage_log.report(complained or any(frame.is_corrupt for frame in frames))
-        return frames
+                frames, complained = [], True
+        if frames and context.height:
+            shape = Fraction(context.width, context.height) * (fraction(context.sample_aspect_ratio) or 1)
+        faults += complained or any(frame.is_corrupt for frame in frames)
+        return _Decoded(None if packet is None else packet.pts, frames, faults, shape, context.has_b_frames)
 
     def with_sorted_times(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         """AVI, and careless remuxes, stamp B-frames in coding order. Their times are dealt out anew."""
@@ -81,7 +106,7 @@ class Decoder:
                 yield waiting.popleft()
 
         for frame in frames:
-            if frame.pts is None or self.has_reordered_times or not self.context.has_b_frames:
+            if frame.pts is None or self.has_reordered_times or not self._may_reorder:
                 yield from release(0)
                 yield frame
             else:

@@ -77,6 +77,7 @@ class VideoReader:
         self.close()
 
     def close(self) -> None:
+        self.decoder.stop()
         self.demuxer.close()
 
     def frames(
@@ -139,6 +140,7 @@ class VideoReader:
         if not entered:
             if self.demuxer.is_pipe and self._next:
                 raise InputError(f"{self.info.name}: a pipe can be read only once; save it to a file first")
+            self.decoder.stop()
             self.demuxer.rewind()
             if self.decoder.stream is not self.demuxer.video:
                 self.decoder = Decoder(self.demuxer)
@@ -175,7 +177,7 @@ class VideoReader:
         self._next = self._following()
 
     def _coded_frames(self, packets: Iterator[av.Packet]) -> Iterator[Timed]:
-        frames = self.decoder.with_sorted_times(self.decoder.decode(packets))
+        frames = self.decoder.with_sorted_times(self.decoder.decode(packets, ahead=True))
         step = max(1, round(self._frame_ticks / self._subticks))
         last = round((self.info.length or 0) / self.demuxer.time_base) * ("mov" in self.demuxer.formats)
         for frame, pts, duration in until_the_next(with_rising_times(frames, step, self.demuxer.time_base)):

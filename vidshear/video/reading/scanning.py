@@ -20,6 +20,7 @@ from vidshear.video.treatment import BY_FLAGS
 _GLANCE, _PLACE, _HEAD = 8, 20, 150  # frames
 _MOST_BYTES = 96 << 20  # of a pipe's packets, which are held meanwhile
 _LEAST_VIDEO = 0.25  # the share of interlaced frames from which the whole video gets their rate
+_VOTES = 10  # of a frame that plainly moves
 _NTSC = Fraction(30000, 1001)
 
 
@@ -65,7 +66,7 @@ def scan_of(
     if abs(rate / _NTSC - 0.8) < 0.002 and tally.pulled_down(2) > len(lengths) / 2:
         return Scan(mode, rate * 5 / 4, FILM, is_suspect=True)
     soft = tally.pulled_down(2.5) * scan.may_hold_film
-    tally.kinds.update({FILM: soft, PROGRESSIVE: -min(soft, tally.kinds[PROGRESSIVE])})
+    tally.kinds.update({FILM: _VOTES * soft, PROGRESSIVE: -min(_VOTES * soft, tally.kinds[PROGRESSIVE])})
     kind = _kind(tally, mode, scan.may_hold_film)
     first_field = max((0, 1), key=lambda first: (tally.first_fields[first], first == tally.flagged_first))
     scan = Scan(mode, rate, kind, first_field, scan.is_suspect or kind != PROGRESSIVE)
@@ -77,7 +78,7 @@ def _kind(tally: _Tally, mode: str, may_hold_film: bool) -> str:
     kinds = tally.kinds
     if mode != "auto":
         return INTERLACED if mode == "on" else FILM if may_hold_film else PROGRESSIVE
-    if not kinds.total():  # nothing moves, so only the flags can tell
+    if kinds.total() < _VOTES:  # nothing moves, so only the flags can tell
         return PROGRESSIVE if tally.flagged_first is None else INTERLACED
     if kinds[INTERLACED] >= _LEAST_VIDEO * kinds.total():
         return INTERLACED
@@ -117,10 +118,10 @@ class _Looking:
                 tally.lengths[-1].append(each.timed.duration / step)
                 if tally.flagged_first is None and each.timed.frame.interlaced_frame:
                     tally.flagged_first = int(not is_top_first(each.timed.frame))
-                if each.clues.moves:
-                    tally.kinds[each.state.kind] += weight
+                if vote := round(weight * _VOTES * each.clues.vote):
+                    tally.kinds[each.state.kind] += vote
                     if each.state != WHOLE:
-                        tally.first_fields[each.state.first_field] += weight
+                        tally.first_fields[each.state.first_field] += vote
 
 
 def _first(packets: Iterator[av.Packet], count: int) -> Iterator[av.Packet]:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import Container, Encoding, codec_for
-from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, UNSPECIFIED, Colour, Hdr10
+from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, SMPTE170M, UNSPECIFIED, Colour, Hdr10
 from vidshear.video.pixels import Layout
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.writing.choice import Choice, choose
@@ -133,6 +133,9 @@ def _output_colour(
     if colour.range == FULL and not codec_for(codec).marks_full_range:
         warnings.append(f"full range is converted to limited, since {codec} cannot mark it")
         colour = dataclasses.replace(colour, range=LIMITED)
+    if codec_for(codec).needs_bt601 and colour.matrix not in (UNSPECIFIED, BT470BG, SMPTE170M):
+        warnings.append(f"its colours are converted to BT.601, since {codec} knows no other")
+        colour = dataclasses.replace(colour, matrix=BT470BG)
     if layout.subsampling != info.picture.subsampling:
         colour = dataclasses.replace(colour, siting="left")
     return colour

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from vidshear.errors import OutputError
 from vidshear.filesystem import check_writable
-from vidshear.jobs.cleanup import finally_call
+from vidshear.jobs.files.cleanup import finally_call
 from vidshear.video.numbered import Numbered, files_of
 
 PathLike = str | os.PathLike[str]

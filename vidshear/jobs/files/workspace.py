@@ -20,7 +20,7 @@ from typing import Any
 import filelock
 
 from vidshear.errors import OutputError
-from vidshear.jobs.output import PathLike, destination, publish, remove, writing
+from vidshear.jobs.files.output import PathLike, destination, publish, remove, writing
 from vidshear.video.numbered import Numbered, files_of
 
 VERSION = 2  # version 1 knew no neighbours and no crop, and deinterlaced by the flags

@@ -1,0 +1,86 @@
+"""What has not changed is not worked on again, and the samples are the same."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from tests.pictures import photograph
+from vidshear.kernels.tiles import passes
+from vidshear.temporal import merge_compiled
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.settings import Settings
+from vidshear.video.pixels import Frame
+from vidshear.workers.pool import ProcessPool
+from vidshear.workers.ring import Ring, upscale_here
+from vidshear.workers.slots import Slots
+
+PICTURE = PictureFormat((520, 150), 8, (2, 2))
+
+
+def screen(moments):
+    """A still picture on which a pointer moves. At moment 9 one sample of chroma alone changes."""
+    for number, moment in enumerate(moments):
+        luma, chroma = (
+            np.tile(photograph("camera")[:150, :130], 4).astype(np.uint8),
+            np.full((75, 260), 90, np.uint8),
+        )
+        luma[17 * min(moment, 8) :, 64 * min(moment, 8) :][:9, :7] = 240
+        chroma[41, 3] += 50 * (moment == 9)
+        yield Frame([luma, chroma, chroma], PICTURE, number, 1, number < 2, field=1 if number == 12 else None)
+
+
+def samples(upscale, frames, settings, size):
+    return [b"".join(plane.tobytes() for plane in frame.planes) for frame in upscale(frames, settings, size)]
+
+
+@pytest.fixture(scope="module")
+def ring():
+    with ProcessPool(2) as pool:
+        yield Ring(pool)
+
+
+@pytest.mark.parametrize(
+    ("settings", "size"),
+    [
+        (Settings("fast", "light"), (780, 226)),
+        (Settings("balanced", "compressed"), (780, 225)),
+        (Settings("balanced", "clean", neighbours=8, denoise=5), (1560, 450)),
+        (Settings("best", "light", neighbours=1), (1040, 300)),
+    ],
+)
+def test_the_samples_are_the_same(ring, settings, size):
+    moments = [0, 0, 0, 1, 2, 2, 3, 3, *[4] * 20, 5, 6, 7, 8, 8, 9, 9, 0]
+    plain = samples(upscale_here, screen(moments), settings, size)
+    skipping = dataclasses.replace(settings, skips_unchanged=True)
+    for upscale in (upscale_here, ring):
+        assert samples(upscale, screen(moments), skipping, size) == plain
+
+
+def test_held_frames_get_no_task(monkeypatch):
+    tasks = []
+    for name in ("refine", "finish"):
+        monkeypatch.setattr(Slots, name, lambda *_, name=name: tasks.append(name))
+    settings = Settings("balanced", "light", skips_unchanged=True)
+    assert len(samples(upscale_here, screen([3] * 11), settings, (780, 225))) == 9
+    assert tasks == ["refine", "finish"]
+
+
+def test_only_the_parts_that_change_are_worked_on(monkeypatch):
+    def work(skips):
+        groups, cells = [], []
+        with monkeypatch.context() as patch:
+            run, merge = passes.run_passes, merge_compiled.merge_strip
+            patch.setattr(passes, "run_passes", lambda *a: groups.append(1) or run(*a))
+            patch.setattr(
+                merge_compiled, "merge_strip", lambda *a: cells.append(a[4] * len(a[-1])) or merge(*a)
+            )
+            samples(
+                upscale_here,
+                screen([0, 1] * 6),
+                Settings("balanced", "heavy", skips_unchanged=skips),
+                (780, 225),
+            )
+        return np.array([len(groups), sum(cells)])
+
+    assert (work(True) < work(False) / 2).all()

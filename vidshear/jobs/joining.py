@@ -1,0 +1,85 @@
+"""Checks and joins a video's stored segments. Both read every byte, so on a cluster a worker does them."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from vidshear.errors import WorkerError
+from vidshear.jobs.planning import VideoPlan
+from vidshear.jobs.segment import Report, Segment, check_count
+from vidshear.video.reading.demux import Demuxer
+from vidshear.video.writing.packet_file import Packet, PacketFile, joined
+from vidshear.video.writing.writer import VideoWriter
+
+
+@dataclass(frozen=True)
+class Stock:
+    """What there is before any segment is encoded."""
+
+    frames: dict[int, int]  # of each segment that can be used, by its number
+    warnings: list[str]
+
+
+def open_writer(
+    plan: VideoPlan, path: Path | str, name: str, source: Demuxer | str, cpus: int
+) -> VideoWriter:
+    return VideoWriter(
+        path,
+        plan.form,
+        name=name,
+        cpus=cpus,
+        source=source,
+        excerpt=plan.excerpt,
+        may_seek=plan.cuts.may_seek,
+    )
+
+
+def take_stock(plan: VideoPlan, segments: list[Segment], name: str) -> Stock:
+    """Also raises whatever the encoder or the container would refuse at the end."""
+    with open_writer(plan, _new_partial(segments), name, plan.source_path, 1) as trial:
+        stored = {segment.number: _usable(segment, trial) for segment in segments}
+        return Stock(
+            {number: file.notes["frames"] for number, file in stored.items() if file}, trial.warnings
+        )
+
+
+def join(plan: VideoPlan, segments: list[Segment], name: str) -> tuple[Path, Report]:
+    """Gives the finished file, which lies beside the segments."""
+    partial, report = _new_partial(segments), Report()
+    with open_writer(plan, partial, name, plan.source_path, 1) as writer:
+        for packet in joined(_stored_packets(plan, segments, writer, report)):
+            writer.write_packet(packet)
+        report.finish(plan, writer)
+    return partial, report
+
+
+def _new_partial(segments: list[Segment]) -> Path:
+    """A worker that was given up for lost may still be writing another."""
+    return segments[0].path.with_name(f"output-{os.urandom(4).hex()}.part")
+
+
+def _usable(segment: Segment, writer: VideoWriter) -> PacketFile | None:
+    try:
+        stored = PacketFile(segment.path)
+        is_alike = stored.codec_header == (writer.encoder.context.extradata or b"")
+        return stored if is_alike and stored.is_intact() else None
+    except (OSError, ValueError):
+        return None
+
+
+def _stored_packets(
+    plan: VideoPlan, segments: list[Segment], writer: VideoWriter, report: Report
+) -> Iterator[Packet]:
+    for segment in segments:
+        if not (stored := _usable(segment, writer)):
+            raise WorkerError(
+                f"segment {segment.number} is missing, damaged or from another encoder version; "
+                "run again to redo it, with the same PyAV on every machine"
+            )
+        count = 0
+        for packet in stored.packets(plan.form.time_base):
+            count += 1
+            yield packet
+        check_count(segment, count, stored.notes["frames"])
+        report.add(Report.from_notes(stored.notes))
