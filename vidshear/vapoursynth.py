@@ -45,7 +45,9 @@ def upscale(
 
     A clip says nothing of how it was coded, so give its `source` class: "auto" counts as "clean".
     """
-    settings = Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen)
+    settings = Settings(
+        preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen, True
+    )
     target, kind = parse_target(size, scale), getattr(clip, "format", None)
     if not (isinstance(clip, vs.VideoNode) and kind and clip.width):
         raise SettingsError("the clip has no constant format and size; give it both with core.resize")

@@ -88,7 +88,8 @@ def _upscale_still(
         raise SettingsError(f"{source_path}: a still picture has no neighbours; leave out --neighbours")
     if flags["lossless"] and output_path.lower().endswith((".jpg", ".jpeg")):
         raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
-    settings = Settings(**{field.name: flags[field.name] for field in dataclasses.fields(Settings)})
+    names = flags.keys() & {field.name for field in dataclasses.fields(Settings)}
+    settings = Settings(**{name: flags[name] for name in names})
     result = upscale_still(
         source_path,
         output_path,

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from tests.clips import COMMAND, decode, says, upscale
 from tests.fields import NTSC, fields_of, numbered, numbers_in, woven, write, write_mpeg2
@@ -200,6 +201,19 @@ def test_progressive_detail_that_combs_is_left_alone(tmp_path, name, speed):
     lumas = [scene[30 + speed[0] * t :, speed[1] * t :][:192, :256] for t in range(24)]
     scan, _, frames, _ = read(write(tmp_path / "in.mkv", lumas))
     assert scan.kind == "progressive" and np.array_equal(frames, lumas)
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("progressive", 25), ("film", Fraction(30000, 1001))])
+def test_slow_film_with_fine_detail_is_not_taken_for_video_by_its_flag(tmp_path, kind, rate):
+    scene = 128 + 150 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((240, 320)), 1)
+    drift = [
+        ndimage.shift(scene, (0, 0.3 * n), mode="wrap").clip(16, 235).astype(np.uint8) for n in range(32)
+    ]
+    fields = np.repeat(drift, [2, 2 + (kind == "film")] * 16, 0)
+    with VideoReader(
+        write(tmp_path / "in.mkv", woven(list(fields), draw=np.asarray), "tff", rate=rate, **MPEG2)
+    ) as reader:
+        assert (reader.info.scan.kind, len(list(reader.frames()))) == (kind, 32)
 
 
 def test_the_public_footage_is_never_deinterlaced(data_folder):

@@ -12,7 +12,6 @@ import av
 
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.pyav import fraction
-from vidshear.video.reading.ahead import Ahead
 from vidshear.video.reading.demux import Demuxer
 
 _LONGEST_B_RUN = 16
@@ -45,7 +44,7 @@ class Decoder:
             self.context.options = {"export_side_data": "venc_params"}
         self.has_reordered_times = False
         self.shapes: set[Fraction] = set()  # the pictures' width over their height, as they were to be shown
-        self._may_reorder, self._ahead = False, Ahead()
+        self._may_reorder, self._ahead = False, demuxer.decoding
 
     def _alpha_decoder(self) -> av.VideoCodecContext:
         """FFmpeg's own decoders drop the alpha silently."""
@@ -60,7 +59,7 @@ class Decoder:
 
         With `ahead`, another thread decodes a few packets in advance. That changes no result.
         """
-        self.stop()
+        self._ahead.stop()
         if self.context.is_open:
             self.context.flush_buffers()
         log, last_pts = self._damage_log, None
@@ -76,9 +75,6 @@ class Decoder:
             self.shapes |= {decoded.shape} if decoded.shape else set()
             log.report(decoded.faults)
             yield from decoded.frames
-
-    def stop(self) -> None:
-        self._ahead.stop()
 
     def _decode_one(self, packet: av.Packet | None, faults: int) -> _Decoded:
         context, shape = self.context, None

@@ -11,6 +11,7 @@ import av
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.numbered import Numbered
 from vidshear.video.pyav import fraction, stream_of
+from vidshear.video.reading.ahead import Ahead
 from vidshear.video.reading.damage import DamageLog
 from vidshear.video.reading.opening import display_name, is_cover, is_pipe, main_video, open_input
 from vidshear.video.webp import animation_of
@@ -35,6 +36,7 @@ class Demuxer:
         self.name = display_name(path)
         self.is_pipe = is_pipe(path)
         self.damage_log = DamageLog()
+        self.decoding = Ahead()  # kept here, since seeking and closing reach into the decoder
         # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
         self.listener: Callable[[av.Packet], None] | None = None
         self._open()
@@ -50,6 +52,7 @@ class Demuxer:
         self.close()
 
     def close(self) -> None:
+        self.decoding.stop()
         self.container.close()
 
     def _open(self) -> None:
@@ -113,7 +116,7 @@ class Demuxer:
     def rewind(self) -> None:
         """Not every format can seek to its very first packet, so this opens the file again."""
         if not self._is_at_start:
-            self.container.close()
+            self.close()
             self._open()
 
     def seek(self, seconds: Fraction) -> bool:
@@ -121,6 +124,7 @@ class Demuxer:
         if self.is_pipe:
             return False
         self._is_at_start = False
+        self.decoding.stop()
         try:
             self.container.seek(round((seconds + self.origin) / self.time_base), stream=self.video)
         except av.FFmpegError:

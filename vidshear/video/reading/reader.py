@@ -77,7 +77,6 @@ class VideoReader:
         self.close()
 
     def close(self) -> None:
-        self.decoder.stop()
         self.demuxer.close()
 
     def frames(
@@ -140,7 +139,6 @@ class VideoReader:
         if not entered:
             if self.demuxer.is_pipe and self._next:
                 raise InputError(f"{self.info.name}: a pipe can be read only once; save it to a file first")
-            self.decoder.stop()
             self.demuxer.rewind()
             if self.decoder.stream is not self.demuxer.video:
                 self.decoder = Decoder(self.demuxer)
