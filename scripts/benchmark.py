@@ -2,10 +2,11 @@
 
 usage: python -m scripts.benchmark [CLIP] [--part NAME]...
 
-CLIP is a 720p video of a few seconds (default: the sample, looped).
+CLIP is a 720p video of five seconds or so (default: the sample, looped).
 """
 
 import argparse
+import dataclasses
 import itertools
 import math
 import os
@@ -13,6 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from functools import partial
@@ -25,7 +27,15 @@ import scipy.fft
 from av.video.reformatter import VideoReformatter
 
 import vidshear
-from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS
+from scripts.benchmark_clips import as_1080p, as_dvd, decoded, looped, screen_recording
+from vidshear.jobs.request import Observer, make_request
+from vidshear.jobs.single import run_one
+from vidshear.temporal.canvas import new_canvas
+from vidshear.upscale.picture import PictureFormat
+from vidshear.upscale.plan import make_merger
+from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS, Settings
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.treatment import Treatment
 
 SAMPLE = Path(__file__).resolve().parent.parent / "samples/720p.mp4"
 COMMAND = [sys.executable, "-m", "vidshear"]
@@ -49,26 +59,6 @@ wall_seconds = partial(seconds, clock=time.perf_counter)
 def run(*arguments: object) -> None:
     words = [*COMMAND, *map(str, arguments)]
     subprocess.run(words, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-
-
-def looped(clip: Path, times: int, output: Path) -> Path:
-    with av.open(str(clip)) as source, av.open(str(output), "w") as container:
-        video = source.streams.video[0]
-        stream, length = container.add_stream_from_template(video, opaque=True), video.duration or 0
-        for number in range(times):
-            source.seek(0)
-            for packet in source.demux(video):
-                if packet.pts is not None and packet.dts is not None:
-                    packet.pts, packet.dts = packet.pts + number * length, packet.dts + number * length
-                    packet.stream = stream
-                    container.mux(packet)
-    return output
-
-
-def decoded(clip: Path, count: int) -> list[av.VideoFrame]:
-    with av.open(str(clip)) as container:
-        container.streams.video[0].codec_context.thread_count = 1
-        return list(itertools.islice(container.decode(video=0), count))
 
 
 def stages(clip: Path, _: Path) -> None:
@@ -105,10 +95,26 @@ def stages(clip: Path, _: Path) -> None:
         report(f"{preset}, luma", upscale(luma, preset))
     for preset in TUNED_PRESETS:
         report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
-    lumas = [frame.to_ndarray()[:720] for frame in frames[-24:]]
     for preset in USUAL_NEIGHBOURS:
-        merged = partial(vidshear.upscale_frames, lumas, scale=1.5, preset=preset, source="compressed")
-        report(f"{preset}, luma with neighbours", partial(lambda run: list(run()), merged), 3, len(lumas))
+        settings = Settings(preset, "compressed")
+        merger = make_merger(settings, PictureFormat((1280, 720)), (1920, 1080))
+        window = [new_canvas(merger.canvases.shape) for _ in range(15)]
+        for frame, canvas in zip(frames[-15:], window, strict=True):
+            merger.canvases.fill(frame.to_ndarray()[:720], canvas)
+        others = [(abs(offset), window[7 + offset]) for offset in settings.offsets]
+        aligned = np.empty((1 + len(others), *window[0][0].shape), np.uint16)
+        align = partial(merger.canvases.align, window[7], [canvas for _, canvas in others], aligned)
+        report(f"{preset} in a video, refining", partial(merger.canvases.fill, luma, window[-1]), 9)
+        report(f"{preset} in a video, motion", align, 9)
+        merge = partial(merger.merge, window[7], others, None, np.empty((1080, 1920), np.uint8))
+        report(f"{preset} in a video, motion and merge", merge, 9)
+
+    def read(mode: str) -> None:
+        with VideoReader(clip, Treatment(mode)) as reader:
+            list(itertools.islice(reader.frames(), 100))
+
+    report("reading, with the look for fields", partial(read, "auto"), 3, 100)
+    report("reading, without", partial(read, "off"), 3, 100)
     report("x264 encode", partial(encode, [swscale(frame) for frame in frames]), 1, len(frames))
 
 
@@ -134,6 +140,56 @@ def command(clip: Path, work: Path) -> None:
     for preset in TUNED_PRESETS:
         ours = partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite")
         report_ratio(preset, ours, partial(subprocess.run, words, check=True))
+
+
+def rates(clip: Path, work: Path) -> None:
+    """Frames a second of the whole command into H.264, on all CPUs."""
+    jobs = [("DVD", as_dvd(clip, work), 1080), ("720p", clip, 1080), ("1080p", as_1080p(clip, work), 2160)]
+    for name, source, lines in jobs:
+        count = len(decoded(source, 1000))
+        for preset in TUNED_PRESETS:
+            words = source, work / "out.mp4", "--size", lines, "--preset", preset, "--overwrite"
+            run(*words, "--duration", 0.1)  # fills the kernel cache
+            print(
+                f"{name} to {lines}p, {preset}: {count / wall_seconds(partial(run, *words)):.1f}", flush=True
+            )
+
+
+def dials(clip: Path, work: Path) -> None:
+    """The whole command's wall time with each flag, over that without."""
+    plain = partial(run, clip, work / "out.mp4", "--overwrite")
+    for flag in ("--denoise=5", "--sharpen=0.3"):
+        plain(flag, "--duration", 0.1)
+        report_ratio(flag, partial(plain, flag), plain)
+
+
+def skipping(_: Path, work: Path) -> None:
+    """The rate on a screen recording, to y4m, over that when unchanged work is not skipped."""
+    source = screen_recording(work)
+    for preset in ("fast", "balanced"):
+        request = make_request(preset=preset, overwrite=True)
+        slow = dataclasses.replace(
+            request, settings=dataclasses.replace(request.settings, skips_unchanged=False)
+        )
+        report_ratio(
+            preset, *(partial(run_one, source, work / "out.y4m", r, Observer()) for r in (slow, request))
+        )
+
+
+def threads(clip: Path, work: Path) -> None:
+    """CPU milliseconds a frame of the calling process's busiest threads, with `fast`."""
+    longer = looped(clip, 3, work / "longer.mp4")
+    for output in ("out.y4m", "out.mp4"):
+        seen: list[dict[int, float]] = []
+
+        def look(done: int, _: int | None, seen: list[dict[int, float]] = seen) -> None:
+            if done in (100, 350):
+                seen.append({t.id: t.user_time + t.system_time for t in psutil.Process().threads()})
+
+        vidshear.upscale_video(longer, work / output, preset="fast", overwrite=True, progress=look)
+        spent = {thread: (total - seen[0].get(thread, 0)) * 4 for thread, total in seen[-1].items()}
+        calling, others = spent.pop(threading.get_native_id()), sorted(spent.values())[::-1][:8]
+        print(f"{output}: calling {calling:.1f}; others {', '.join(f'{each:.1f}' for each in others)}")
 
 
 def workers(clip: Path, work: Path) -> None:
@@ -185,7 +241,10 @@ def memory(clip: Path, work: Path) -> None:
         print(f"{times} times the clip: {math.ceil(peak / 1e6)}")
 
 
-PARTS = {part.__name__: part for part in (stages, sizes, command, workers, start, memory)}
+PARTS = {
+    part.__name__: part
+    for part in (stages, sizes, command, rates, dials, skipping, threads, workers, start, memory)
+}
 
 
 def main() -> None:

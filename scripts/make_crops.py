@@ -5,8 +5,10 @@ usage: python -m scripts.make_crops
 
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import scipy.ndimage
 from PIL import Image, ImageDraw, ImageFont
 
 import vidshear
@@ -33,16 +35,28 @@ def sheet(columns: dict[str, np.ndarray]) -> Image.Image:
     return canvas
 
 
+def restored(lumas: np.ndarray, **keywords: Any) -> np.ndarray:
+    return next(itertools.islice(vidshear.upscale_frames(lumas, scale=1.5, **keywords), FRAME, None))
+
+
+def dial_sheet(spoilt: np.ndarray, dial: str, values: tuple[float, ...]) -> None:
+    lumas = encoded(spoilt.round().clip(0, 255).astype(np.uint8), "libx264", {"crf": "18"})
+    columns = {"Lanczos": resized(lumas[FRAME, None], 1.5, "lanczos")[0]}
+    columns |= {f"--{dial} {value:g}": restored(lumas, source="light", **{dial: value}) for value in values}
+    sheet(columns).save(IMAGES / f"crops-{dial}.png", optimize=True)
+
+
 def main() -> None:
     frames = [np.asarray(frame.convert("L")) for _, frame in zip(range(16), master_frames(), strict=False)]
     truth = np.round(16 + np.array(frames) * (219 / 255)).astype(np.uint8)
     small = resized(truth, 1 / 1.5, "lanczos")
+    dial_sheet(small + np.random.default_rng(0).normal(0, 8, small.shape), "denoise", (0, 4, 8, 14))
+    dial_sheet(scipy.ndimage.gaussian_filter(small / 1, (0, 0.7, 0.7)), "sharpen", (0, 0.4, 0.7, 1))
     for source, crf in (("clean", 0), ("compressed", 23), ("heavy", 30)):
         lumas = encoded(small, "libx264", {"crf": str(crf)}) if crf else small
         columns = {"Lanczos": resized(lumas[FRAME, None], 1.5, "lanczos")[0]}
         for preset in TUNED_PRESETS:
-            upscaled = vidshear.upscale_frames(lumas, scale=1.5, preset=preset, source=source)
-            columns[preset] = next(itertools.islice(upscaled, FRAME, None))
+            columns[preset] = restored(lumas, preset=preset, source=source)
         columns["original"] = truth[FRAME]
         sheet(columns).save(IMAGES / f"crops-{source}.png", optimize=True)
         if source == "compressed":

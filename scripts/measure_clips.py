@@ -1,10 +1,12 @@
 """Prints the gain and flicker of each tuned preset against Lanczos, on clips reduced and then compressed.
 
 usage: python -m scripts.measure_clips CLIP... [--input NAME]... [--preset NAME]... [--neighbours N]
+       python -m scripts.measure_clips CLIP... --input NAME --sharpen S... [--frames N] [--lines N]
 
 A clip's first 32 frames, at up to 540 lines, are the original. Each input is made from it, and restored with
 `--source auto`. Flicker is the frame-to-frame change of the error over Lanczos's, with half a code value
-added to both in quadrature, so that a still picture does not divide by nothing.
+added to both in quadrature, so that a still picture does not divide by nothing. With --sharpen it prints
+the gains of `balanced` in PSNR, VMAF and VMAF-NEG at each value.
 """
 
 import argparse
@@ -20,6 +22,7 @@ from scripts.fitting.pairs import decoded_luma, encoded_file, resized
 from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS
 from vidshear.upscale.sources import choose_source
 from vidshear.video.reading.compression import measure_coding
+from vidshear.video.vmaf import vmaf
 
 FRAMES, LINES = 32, 540
 # The ratio, the reduction, the encoder and its options.
@@ -31,18 +34,19 @@ INPUTS: dict[str, tuple[float, str, str, dict[str, str]]] = {
     "hevc": (1.5, "bicubic", "libx265", {"crf": "26", "x265-params": "log-level=none"}),
     "dvd": (2, "bicubic", "mpeg2video", {"qmin": "4", "qmax": "4", "g": "12", "bf": "2"}),
     "camera": (2, "area", "libx264", {"crf": "17", "preset": "veryfast", "bf": "0"}),
+    "double": (2, "lanczos", "libx264", {"crf": "23"}),
     "triple": (3, "lanczos", "libx264", {"crf": "23"}),
 }
 
 
-def original(clip: Path) -> np.ndarray:
+def original(clip: Path, count: int, lines: int) -> np.ndarray:
     """Limited-range luma, cut to a size that every ratio reduces to even sides."""
     with av.open(str(clip)) as container:
-        frames = itertools.islice(container.decode(video=0), FRAMES)
+        frames = itertools.islice(container.decode(video=0), count)
         luma = np.array(
             [f.reformat(format="yuv420p", dst_color_range="MPEG").to_ndarray()[: f.height] for f in frames]
         )
-    luma = resized(luma, min(1, LINES / min(luma.shape[1:])), "lanczos")
+    luma = resized(luma, min(1, lines / min(luma.shape[1:])), "lanczos")
     return luma[:, : luma.shape[1] // 12 * 12, : luma.shape[2] // 12 * 12]
 
 
@@ -55,14 +59,30 @@ def against_lanczos(ours: np.ndarray, lanczos: np.ndarray, truth: np.ndarray) ->
     return 10 * np.log10(power[1] / power[0]), flicker[0] / flicker[1]
 
 
-def measured(
-    truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
-) -> list[tuple[float, float]]:
+def reduced(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, str]:
+    """Also the ratio and the source class."""
     ratio, reduction, encoder, options = INPUTS[name]
     with tempfile.TemporaryDirectory() as work:
         path = Path(work, "small.mkv")
         path.write_bytes(encoded_file(resized(truth, 1 / ratio, reduction), encoder, options))
-        small, source = decoded_luma(path.read_bytes()), choose_source(measure_coding(path))
+        return decoded_luma(path.read_bytes()), ratio, choose_source(measure_coding(path))
+
+
+def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[float]]:
+    small, ratio, source = reduced(truth, name)
+    lanczos, figures = resized(small, ratio, "lanczos"), []
+    usual = np.mean(vmaf(list(lanczos), list(truth), 8), 0)
+    for value in values:
+        ours = list(vidshear.upscale_frames(small, scale=ratio, source=source, sharpen=value))
+        scores = np.mean(vmaf(ours, list(truth), 8), 0) - usual
+        figures.append([against_lanczos(np.array(ours), lanczos, truth)[0], *scores])
+    return figures
+
+
+def measured(
+    truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
+) -> list[tuple[float, float]]:
+    small, ratio, source = reduced(truth, name)
     lanczos, figures = resized(small, ratio, "lanczos"), []
     for preset in presets:
         count = neighbours if preset in USUAL_NEIGHBOURS else None
@@ -77,8 +97,19 @@ def main() -> None:
     parser.add_argument("--input", action="append", choices=INPUTS, help="default: all")
     parser.add_argument("--preset", action="append", help="default: the tuned presets")
     parser.add_argument("--neighbours", type=int, help="default: each preset's own")
+    parser.add_argument("--sharpen", type=float, nargs="+")
+    parser.add_argument("--frames", type=int, default=FRAMES)
+    parser.add_argument("--lines", type=int, default=LINES)
     options = parser.parse_args()
-    presets, truths = options.preset or list(TUNED_PRESETS), [original(clip) for clip in options.clips]
+    presets = options.preset or list(TUNED_PRESETS)
+    truths = [original(clip, options.frames, options.lines) for clip in options.clips]
+    if options.sharpen:
+        print(f"| Input | `--sharpen` | PSNR | VMAF | VMAF-NEG |\n{'| --- ' * 5}|")
+        for name in options.input or INPUTS:
+            rows = np.mean([sharpened(truth, name, options.sharpen) for truth in truths], 0)
+            for value, row in zip(options.sharpen, rows, strict=True):
+                print(f"| {name} | {value:g} | {' | '.join(f'{gain:+.2f}' for gain in row)} |", flush=True)
+        return
 
     print(f"| Input | {' | '.join(presets)} | Worst flicker |\n{'| --- ' * (len(presets) + 2)}|")
     for name in options.input or INPUTS:
