@@ -11,16 +11,8 @@ import vidshear
 ROOT = Path(vidshear.__file__).parent
 # A folder or module may import from the rows below its own. Those that share a row are independent.
 LAYERS = [
-    *(
-        "cli",
-        "cli.flags",
-        "lab.compare lab.evaluate lab.layers",
-        "lab",
-        "vapoursynth",
-        "jobs",
-        "workers",
-        "stills",
-    ),
+    *("cli", "cli.flags", "lab.compare lab.evaluate lab.layers", "lab", "vapoursynth"),
+    *("jobs", "jobs.files", "workers", "stills"),
     *("video.writing", "video.tracks", "video.reading", "video.fields video.headers", "video", "upscale"),
     *("shearlet.published shearlet.tuned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from vidshear.upscale.paper_settings import PaperSettings
     from vidshear.upscale.plane import upscale_plane
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "OutputError",
