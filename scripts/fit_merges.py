@@ -17,7 +17,7 @@ import torch
 
 from scripts.fitting import degrading, merge_training, sequences
 from scripts.fitting.cache import remembered
-from scripts.fitting.merge_model import MergeShape, initial, with_signals
+from scripts.fitting.merge_model import MergeShape, initial, with_another_layer, with_signals
 from scripts.fitting.patch_bank import PatchBank, patch_bank
 from vidshear.temporal.model import Model
 from vidshear.upscale.merging import INTERLACED
@@ -50,6 +50,7 @@ LINEAGE = {
 NEAR = {(INTERLACED, 2.0), ("heavy", 2.0), ("clean", 2.0), ("soft", 2.0), ("soft", 1.5)}
 # The most used merges get so many more steps, once the others have started from them.
 SECOND_FITS = {("balanced", "compressed", 1.5): 22_000, ("balanced", "heavy", 1.5): 26_000}
+DEEPER = {("balanced", "heavy", 1.5)}  # and this one a second layer of mixing for them
 FIRST_RATE, LATER_RATE = 8e-3, 4e-3
 
 
@@ -111,6 +112,8 @@ def main() -> None:
             )
             if steps := round(effort * SECOND_FITS.get((preset, source, ratio), 0)):
                 model, count = copy.deepcopy(model), USUAL_NEIGHBOURS[preset]
+                if (preset, source, ratio) in DEEPER:
+                    model = with_another_layer(model, np.random.default_rng(seed))
                 merge_training.fit(model, bank("training"), count, steps, LATER_RATE, seed + 1)
             name = schedule_name(preset, source, ratio)
             (options.output / name).write_text(model.to_json(), "utf-8")

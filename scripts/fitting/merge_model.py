@@ -59,3 +59,12 @@ def initial(shape: MergeShape, random: np.random.Generator) -> Model:
             "synthesis": synthesis / 2,
         }
     )
+
+
+def with_another_layer(model: Model, random: np.random.Generator) -> Model:
+    """It does nothing until it is fitted."""
+    spread, inner = model.matrices["spread"], model.matrices["inner"]
+    taps = (0.3 * random.standard_normal(spread[:1].shape)).astype(np.float32)
+    return Model.of(
+        model.matrices | {"spread": np.vstack([spread, taps]), "inner": np.vstack([inner, 0 * inner[:1]])}
+    )

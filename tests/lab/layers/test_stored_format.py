@@ -13,18 +13,18 @@ from vidshear.lab.layers.record import Record
 # No sample of the lossless file's prediction lies near a rounding tie, so it is exact on any CPU.
 LOSSLESS, LOSSY = (Path(__file__).with_name(f"version1-{kind}.mkv") for kind in ("lossless", "lossy"))
 MASTER = {"size": (34, 32), "frames": 3}
-# By preset and ratio, for the classes clean, soft, light, compressed and heavy. Only ever add to these.
+# Preset, ratio and neighbours, then the classes clean, soft, light, compressed and heavy. Only ever add.
 RELEASED_SCHEDULES = [
-    ("fast", "1.5", "b28a2aaa50654b48 3d58104c03015914 7fdb223e51c712b0 3dda101794b38625 927136f034dc99bf"),
-    ("fast", "2", "186a803544d82753 56e97aae4833520b 029364163e428509 fa995f776f5a6fa3 8fbbbf2599c7f029"),
-    (
-        "balanced",
-        "1.5",
-        "d845bd433cb83b5e 7fb7602bf4d1e6b8 edaef8c74d1bf3ee 4acd4e0924e1b881 c0a3f4be1b65ac97",
-    ),
-    ("balanced", "2", "f6261184e534c5e1 2514d4faa358154b 5ceab74067ac28a2 50e0989c39aae656 0e24ce83b97827eb"),
-    ("best", "1.5", "fa2baa3f3822163d 4df480491a970b79 224818bdf8bc8e02 14c77110ad02c2bf 931564950f915930"),
-    ("best", "2", "881b0836b760c891 ad7377403101ae2b 2d5b957cecb42b51 e680c47d46df22df 0a4fb58f25ea5894"),
+    "fast 1.5 0 b28a2aaa50654b48 3d58104c03015914 7fdb223e51c712b0 3dda101794b38625 927136f034dc99bf",
+    "fast 2 0 186a803544d82753 56e97aae4833520b 029364163e428509 fa995f776f5a6fa3 8fbbbf2599c7f029",
+    "balanced 1.5 0 d845bd433cb83b5e 7fb7602bf4d1e6b8 edaef8c74d1bf3ee 4acd4e0924e1b881 c0a3f4be1b65ac97",
+    "balanced 2 0 f6261184e534c5e1 2514d4faa358154b 5ceab74067ac28a2 50e0989c39aae656 0e24ce83b97827eb",
+    "best 1.5 0 fa2baa3f3822163d 4df480491a970b79 224818bdf8bc8e02 14c77110ad02c2bf 931564950f915930",
+    "best 2 0 881b0836b760c891 ad7377403101ae2b 2d5b957cecb42b51 e680c47d46df22df 0a4fb58f25ea5894",
+    "balanced 1.5 4 9e1b2abdc7b3ad61 7f224b297ea5a246 7027ce4e60c80a3f 5f0fa1ce571f3512 c020abcbf1e198c2",
+    "balanced 2 4 74e336a5900e76be cf52295735b157f9 4431575765e0309a 14445dedd7532bb4 674142b10dc77ec9",
+    "best 1.5 8 088f716db58713de 81cd96b6b234ca24 5eb82bd6251f3694 9dddadab7ad658f0 24d7440509c8493a",
+    "best 2 8 946d3c5e6d833bed f44001424f61f538 342451dd0754c82a 730f3bb00954e4ae 359e59aaba05fffc",
 ]
 
 
@@ -49,9 +49,8 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
 def test_a_file_with_a_fitted_prediction_decodes_to_its_master(name, master):
     assert layers("decode", LOSSLESS.with_name(name), "restored.mkv") == 0
     restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))
-    assert (
-        np.mean(restored != wanted) < 0.005 and psnr(restored, wanted) > 70
-    )  # another CPU may round otherwise
+    assert np.mean(restored != wanted) < 0.005  # another CPU may round otherwise
+    assert psnr(restored, wanted) > 70
 
 
 def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
@@ -68,11 +67,14 @@ def test_the_tags_written_are_those_of_version_1_and_the_neighbours(master):
     assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
 
 
-@pytest.mark.parametrize(("preset", "ratio", "identities"), RELEASED_SCHEDULES)
-def test_every_released_schedule_is_still_there(preset, ratio, identities):
+@pytest.mark.parametrize("row", RELEASED_SCHEDULES)
+def test_every_released_schedule_and_merge_is_still_there(row):
+    preset, ratio, neighbours, *identities = row.split()
     sources = "clean", "soft", "light", "compressed", "heavy"
-    for source, identity in zip(sources, identities.split(), strict=True):
+    for source, identity in zip(sources, identities, strict=True):
         fields = {"METHOD": preset, "RATIO": ratio, "SOURCE": source, "SCHEDULE": identity}
+        if neighbours != "0":
+            fields |= {"LAYERS_VERSION": "2", "NEIGHBOURS": neighbours}
         tags = residual_tags(LOSSLESS) | {f"VIDSHEAR_{key}": value for key, value in fields.items()}
         assert Record.from_tags(tags, "stored.mkv").as_tags()["VIDSHEAR_SCHEDULE"] == identity
 
