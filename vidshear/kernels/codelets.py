@@ -25,6 +25,9 @@ def codelet(length: int, sign: int, reader: Callable[..., Read], writer: Callabl
 
     def write_code(emit: Emitter, *arguments: Any) -> None:
         read, write = reader(emit, length, *arguments[:split]), writer(emit, length, *arguments[split:])
+        if length <= 8:
+            _transform(emit, sign, range(length), read, write)
+            return
         # In two stages whose parts fit in 16 registers. In one, LLVM's spilling costs a third more.
         part, between = 6 if length % 3 == 0 else 8, _Between(emit, length)
         parts = length // part
