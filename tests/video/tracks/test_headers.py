@@ -83,16 +83,19 @@ def test_xmp_and_a_position_are_kept(tmp_path, suffix):
     assert says(upscale(source, tmp_path / "out.mkv"), "XMP data is dropped")
 
 
-def test_ordered_chapters_get_a_warning(tmp_path):
+def test_what_chapters_lose_gets_a_warning(tmp_path):
     def chapters(container):
+        base = container.streams[0].time_base
         container.set_chapters(
-            [{"id": 1, "start": 0, "end": 1, "time_base": container.streams[0].time_base, "metadata": {}}]
+            [{"id": 1, "start": 0, "end": 1, "time_base": base, "metadata": {"title": "Eins"}}]
         )
 
     source = make_clip(tmp_path / "in.mkv", extras=[chapters], muxer_options={"write_crc32": "0"})
     assert not upscale(source, tmp_path / "plain.mkv").warnings
     source.write_bytes(source.read_bytes().replace(b"\x45\xdb\x81\x01", b"\x45\xdd\x81\x01"))
     assert says(upscale(source, tmp_path / "out.mkv"), "ordered or linked chapters")
+    source.write_bytes(source.read_bytes().replace(b"\x43\x7c\x83und", b"\x43\x7c\x83ger"))
+    assert says(upscale(source, tmp_path / "german.mkv"), "names lose their language")
 
 
 @pytest.mark.parametrize(

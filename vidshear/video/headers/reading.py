@@ -17,6 +17,7 @@ _LONGEST_XMP = 64 << 20
 _PIXEL_CROPS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)  # in the order of `Crop`
 _LINKS = (0x3CB923, 0x3EB923)  # to the file before, and the one after
 _EDITION, _IS_ORDERED, _CHAPTER, _IS_HIDDEN, _CHAPTER_NAME = 0x45B9, 0x45DD, 0xB6, 0x98, 0x80
+_NAME_LANGUAGE, _UNSTATED_LANGUAGES = 0x437C, {b"", b"und", b"eng"}  # English is Matroska's default
 # FFmpeg turns these boxes of a movie's user data into tags or chapters. The rest are a camera's own.
 _KNOWN_USER_DATA = re.compile(
     rb"\xa9.*|meta|chpl|loci|XMP_|free|skip|name|titl|auth|perf|gnre|dscp|albm|cprt|yrrc|hnti|WLOC|SelO|AllF",
@@ -86,6 +87,11 @@ def _matroska_chapters(file: BinaryIO, whole: range, _video: int, _size: Size, f
     if named := [kind for kind, is_there in kinds.items() if is_there]:
         found.losses.append(
             f"its {' and '.join(named)} become one plain list; mkvextract and mkvpropedit can copy them whole"
+        )
+    names = [name for chapter in chapters for name in ebml.elements(file, chapter, _CHAPTER_NAME)]
+    if {ebml.value(file, name, _NAME_LANGUAGE) for name in names} - _UNSTATED_LANGUAGES:
+        found.losses.append(
+            "its chapters' names lose their language tag; mkvextract and mkvpropedit can copy it"
         )
 
 
