@@ -206,6 +206,16 @@ def test_a_run_that_the_first_release_left_is_finished(tmp_path):
     assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
 
 
+def test_a_run_that_the_first_release_left_keeps_its_source_class(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
+    os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
+    monkeypatch.setattr("vidshear.upscale.sources._LIMITS", {"light": float("inf")})
+    flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
+    result = upscale(source, tmp_path / "out.y4m", **flags)
+    assert (result.resumed_frames, result.source) == (8, "compressed")
+    assert upscale(source, tmp_path / "new.y4m", **flags).source == "light"
+
+
 def test_a_run_that_the_first_release_deinterlaced_by_its_flags_goes_on_so(tmp_path):
     shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
     os.utime(source := tmp_path / "flagged.mkv", ns=(10**18, 10**18))

@@ -26,9 +26,11 @@ def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan
         found = identity.get("deinterlace")  # `auto` became `off` where no frame was flagged
         if treatment.deinterlace != found and (treatment.deinterlace, found) != ("auto", "off"):
             continue
+        # The classes' limits have moved since, so `auto` is what it was found to be then.
+        source = identity["method"][1] if settings.source == "auto" else settings.source
         old = dataclasses.replace(
             request,
-            settings=dataclasses.replace(settings, neighbours=0),
+            settings=dataclasses.replace(settings, source=source, neighbours=0),
             encoding=dataclasses.replace(request.encoding, is_as_in_version_1=True),
             treatment=Treatment(BY_FLAGS.get(str(found), "off"), "none"),
         )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 # Each class, and the H.264 quantiser below which it is chosen.
-_LIMITS = {"clean": 7.0, "light": 24.5, "compressed": 31.5, "heavy": math.inf}
+_LIMITS = {"clean": 7.0, "light": 26.0, "compressed": 31.5, "heavy": math.inf}
 
 # With the same step, codecs without a deblocking filter leave more error than H.264, and VP9 less.
 _QUANTISER_OFFSETS = {"mpeg1video": 3, "mpeg2video": 3, "mpeg4": 3, "h263": 3, "vp9": -3}

@@ -109,9 +109,9 @@ class Workspace:
             path.stem.removeprefix("job-"): job for path, job in self._jobs.items() if job.get("version") == 1
         }
         return {
-            key: job.get("identity", {})
+            key: job["identity"]
             for key, job in jobs.items()
-            if any(self.folder.glob(f"{key}-*.segment"))
+            if key_of(job.get("identity", {})) == key and any(self.folder.glob(f"{key}-*.segment"))
         }
 
     def holds_other_work(self, key: str) -> bool:
