@@ -137,7 +137,7 @@ def test_long_pauses_do_not_lengthen_a_recording(tmp_path):
 
 @pytest.mark.parametrize(("codec", "suffix", "stored"), [
     ("mpeg4", "mp4", "mpeg4"), ("mpeg2video", "mkv", "mpeg2video"), ("libvpx", "webm", "vp8"),
-    ("VP8", "mkv", "vp8"), ("mjpeg", "mov", "mjpeg"), ("huffyuv", "mkv", "huffyuv"),
+    ("VP8", "mkv", "vp8"), ("mjpeg", "mov", "mjpeg"), ("magicyuv", "mov", "magicyuv"),
     ("libx264rgb", "mkv", "h264"), ("png", "mov", "png"),
 ])  # fmt: skip
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
@@ -151,6 +151,11 @@ def test_encoders_that_the_table_lacks(tmp_path, codec, suffix, stored, flags):
         np.diff(before.times), abs=0.0011
     )
     assert_same_pictures(before, after)
+
+
+def test_an_encoder_that_no_container_holds_is_refused(tmp_path):
+    with pytest.raises(SettingsError, match="no container here holds huffyuv"):
+        upscale(make_clip(tmp_path / "in.mp4"), tmp_path / "out.mkv", codec="huffyuv")
 
 
 @pytest.mark.parametrize("codec", ["mpeg4", "libvpx", "mjpeg", "libx264rgb"])
