@@ -48,8 +48,17 @@ LINEAGE = {
 }
 # These lie near the fit that they start from, and get half the steps.
 NEAR = {(INTERLACED, 2.0), ("heavy", 2.0), ("clean", 2.0), ("soft", 2.0), ("soft", 1.5)}
-# The most used merges get so many more steps, once the others have started from them.
-SECOND_FITS = {("balanced", "compressed", 1.5): 22_000, ("balanced", "heavy", 1.5): 26_000}
+# These get so many more steps, by preset, once the others have started from them.
+SECOND_FITS = {
+    ("clean", 1.5): {"balanced": 12_000, "best": 8_000},
+    ("light", 1.5): {"balanced": 14_000, "best": 7_000},
+    ("compressed", 1.5): {"balanced": 36_000, "best": 8_000},
+    ("heavy", 1.5): {"balanced": 40_000, "best": 10_000},
+    ("clean", 2.0): {"balanced": 10_000, "best": 6_000},
+    ("light", 2.0): {"balanced": 12_000, "best": 7_000},
+    ("compressed", 2.0): {"balanced": 12_000, "best": 7_000},
+    ("heavy", 2.0): {"balanced": 10_000, "best": 6_000},
+}
 DEEPER = {("balanced", "heavy", 1.5)}  # and this one a second layer of mixing for them
 FIRST_RATE, LATER_RATE = 8e-3, 4e-3
 
@@ -110,7 +119,7 @@ def main() -> None:
             models[source, ratio] = model = remembered(
                 cache, f"merge-{preset}-{source}-{ratio}-{effort}-{seed}", fit
             )
-            if steps := round(effort * SECOND_FITS.get((preset, source, ratio), 0)):
+            if steps := round(effort * SECOND_FITS.get((source, ratio), {}).get(preset, 0)):
                 model, count = copy.deepcopy(model), USUAL_NEIGHBOURS[preset]
                 if (preset, source, ratio) in DEEPER:
                     model = with_another_layer(model, np.random.default_rng(seed))

@@ -7,6 +7,7 @@ import av
 import numpy as np
 from av.video.reformatter import Interpolation, VideoReformatter
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from scripts.fitting import masters
 from vidshear.video.pyav import memory_of
@@ -36,7 +37,7 @@ def shots(data: Path, held_out: bool) -> list[Shot]:
     found += _filmed(data, held_out, random)
     if held_out:
         return found
-    events = (_EVENTS[random.integers(len(_EVENTS))] if random.random() < 0.2 else None for _ in found)
+    events = (_EVENTS[random.integers(len(_EVENTS))] if random.random() < 0.25 else None for _ in found)
     others = (found[random.integers(len(found))] for _ in found)
     return [
         event(shot.copy(), np.resize(other, shot.shape), random) if event else shot
@@ -119,6 +120,17 @@ def _held(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
     return shot[np.arange(len(shot)) // hold * hold]
 
 
+def _softened(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
+    """Focus that hunts, a shaken camera or a starved encoder: these frames must not get their neighbours' detail."""
+    for number in np.flatnonzero(
+        np.repeat(random.random(len(shot)) < 0.4, random.integers(1, 4))[: len(shot)]
+    ):
+        shot[number] = ndimage.gaussian_filter(
+            shot[number].astype(np.float32), random.uniform(0.4, 1.6, 2)
+        ).round()
+    return shot
+
+
 def _subtitled(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
     font, letters = ImageFont.load_default(int(random.integers(12, 32))), list("  aeinrstdhlgmkwTAB0147.,")
     rows, period, outline = random.integers(SIZE[1] - 30, size=3), random.integers(1, 12), random.integers(3)
@@ -133,4 +145,4 @@ def _subtitled(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
 
 
 _EVENTS: list[Callable[[Shot, Shot, np.random.Generator], Shot]]
-_EVENTS = [_cut, _dissolve, _fade, _flashes, _held, _held, _held, _subtitled]
+_EVENTS = [_cut, _dissolve, _fade, _flashes, _held, _held, _held, _softened, _softened, _subtitled]

@@ -106,6 +106,15 @@ def test_a_twentieth_of_the_frame_before_would_count_as_a_ghost(scene):
 
 
 @PRESETS
+def test_a_soft_frame_of_a_clean_video_stays_soft_among_sharp_ones(preset):
+    frames = pan().copy()
+    frames[6] = ndimage.gaussian_filter(frames[6], 0.9)
+    merged, alone = (restored(frames, preset, "clean", neighbours=count)[6] for count in (None, 0))
+    lacking = pan()[6] - frames[6]
+    assert np.sum((merged / 1 - alone) * lacking) < 0.05 * np.sum(lacking**2)
+
+
+@PRESETS
 def test_what_one_frame_alone_shows_stays_in_it(preset):
     spots = restored(spark(), preset, "clean")[:, 21:25, 111:115].mean((1, 2))
     assert spots[6] - spots[0] > 12.5 and np.abs(np.delete(spots, 6) - spots[0]).max() < 0.7
