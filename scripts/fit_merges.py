@@ -53,7 +53,7 @@ SECOND_FITS = {
     ("clean", 1.5): {"balanced": 12_000, "best": 8_000},
     ("light", 1.5): {"balanced": 14_000, "best": 7_000},
     ("compressed", 1.5): {"balanced": 36_000, "best": 8_000},
-    ("heavy", 1.5): {"balanced": 40_000, "best": 10_000},
+    ("heavy", 1.5): {"balanced": 58_000, "best": 19_000},
     ("clean", 2.0): {"balanced": 10_000, "best": 6_000},
     ("light", 2.0): {"balanced": 12_000, "best": 7_000},
     ("compressed", 2.0): {"balanced": 12_000, "best": 7_000},

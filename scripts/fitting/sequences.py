@@ -37,7 +37,7 @@ def shots(data: Path, held_out: bool) -> list[Shot]:
     found += _filmed(data, held_out, random)
     if held_out:
         return found
-    events = (_EVENTS[random.integers(len(_EVENTS))] if random.random() < 0.25 else None for _ in found)
+    events = (_EVENTS[random.integers(len(_EVENTS))] if random.random() < 0.3 else None for _ in found)
     others = (found[random.integers(len(found))] for _ in found)
     return [
         event(shot.copy(), np.resize(other, shot.shape), random) if event else shot
@@ -121,13 +121,24 @@ def _held(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
 
 
 def _softened(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
-    """Focus that hunts, a shaken camera or a starved encoder: these frames must not get their neighbours' detail."""
-    for number in np.flatnonzero(
-        np.repeat(random.random(len(shot)) < 0.4, random.integers(1, 4))[: len(shot)]
-    ):
+    """As by a focus that hunts, or a shaken camera. Such frames must not get their neighbours' detail."""
+    is_soft = np.repeat(random.random(len(shot)) < 0.4, random.integers(1, 4))
+    for number in np.flatnonzero(is_soft[: len(shot)]):
         shot[number] = ndimage.gaussian_filter(
             shot[number].astype(np.float32), random.uniform(0.4, 1.6, 2)
         ).round()
+    return shot
+
+
+def _panels(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
+    """A screen's panels and buttons, which come and go at once and may be faint."""
+    if random.random() < 0.7:
+        shot[:] = shot[0]
+    for _ in range(12):
+        (left, top), (width, height) = random.integers(np.subtract(SIZE, 16)), random.integers(12, (200, 80))
+        is_shown = (np.arange(len(shot)) + random.integers(24)) // random.integers(3, 12) % 2
+        panel = shot[:, top : top + height, left : left + width]
+        panel[:] = _blended(panel, random.uniform(16, 235), is_shown * 2 ** random.uniform(-4, 0))
     return shot
 
 
@@ -145,4 +156,17 @@ def _subtitled(shot: Shot, other: Shot, random: np.random.Generator) -> Shot:
 
 
 _EVENTS: list[Callable[[Shot, Shot, np.random.Generator], Shot]]
-_EVENTS = [_cut, _dissolve, _fade, _flashes, _held, _held, _held, _softened, _softened, _subtitled]
+_EVENTS = [
+    _cut,
+    _dissolve,
+    _fade,
+    _flashes,
+    _held,
+    _held,
+    _held,
+    _softened,
+    _softened,
+    _panels,
+    _panels,
+    _subtitled,
+]
