@@ -60,17 +60,17 @@ def test_a_tuned_preset_is_exact_whatever_the_workers(capsys):
     assert_same_samples("restored.mp4", frames)
 
 
-def test_the_source_class_is_the_one_that_predicts_best(capsys):
+@pytest.mark.parametrize(("scale", "sources"), [(1.5, SOURCE_CLASSES), (2, ("light", "compressed", "heavy"))])
+def test_the_source_class_is_the_one_that_predicts_best(capsys, scale, sources):
     write_master(
         "master.mkv", lambda n, shape, _: photograph()[n : n + 96, :96], pix_fmt="gray", size=(96, 96)
     )
+    flags = "--preset", "fast", "--scale", scale, "--base-qp", 12
     reports = {
-        source: layers_json(
-            capsys, "encode", "master.mkv", f"{source}.mkv", "--preset", "fast", "--source", source
-        )
-        for source in ("auto", *SOURCE_CLASSES)
+        source: layers_json(capsys, "encode", "master.mkv", f"{source}.mkv", *flags, "--source", source)
+        for source in ("auto", *sources)
     }
-    assert reports["auto"]["source"] == max(SOURCE_CLASSES, key=lambda name: reports[name]["prediction_psnr"])
+    assert reports["auto"]["source"] == max(sources, key=lambda name: reports[name]["prediction_psnr"])
 
 
 def test_y4m_comes_back_byte_for_byte(tmp_path):

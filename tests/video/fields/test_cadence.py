@@ -216,9 +216,12 @@ def test_slow_film_with_fine_detail_is_not_taken_for_video_by_its_flag(tmp_path,
         assert (reader.info.scan.kind, len(list(reader.frames()))) == (kind, 32)
 
 
-def test_the_public_footage_is_never_deinterlaced(data_folder):
-    for path in sorted((data_folder / "shots").glob("*/*")):
+def test_the_public_progressive_footage_is_never_deinterlaced(data_folder):
+    for path in sorted([*data_folder.glob("shots/*/*"), *data_folder.glob("video/*/*")]):
         with VideoReader(path) as reader:
+            if path.stem == "calendar":  # shot as 576i, though its file says progressive
+                assert str(reader.info.scan) == "interlaced, top field first"
+                continue
             frames = list(itertools.islice((frame.field for frame in reader.frames()), 24))
             assert reader.info.scan.kind == "progressive" and set(frames) == {None}, path
 

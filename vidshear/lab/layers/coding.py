@@ -25,6 +25,7 @@ from vidshear.lab.layers.pyramid import (
 )
 from vidshear.upscale.plan import make_plan
 from vidshear.upscale.settings import SOURCE_CLASSES, Settings
+from vidshear.upscale.sources import CodingEvidence, choose_source
 from vidshear.video.pixels import Frame
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.stored_track import StoredTrack
@@ -77,6 +78,7 @@ class Layer:
 
 @dataclass
 class Base(Layer):
+    qp: int = 0
     # The decoded base's luma and the master's, of a few frames spread over the video.
     samples: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     damage: list[str] = field(default_factory=list)
@@ -90,7 +92,7 @@ class Enhancement(Layer):
 
 
 def code_base(master: Master, qp: int, to: Destination) -> Base:
-    base, stride = Base(to.track(master.base_format(qp)), Quality(master.pyramid.master.peak)), 1
+    base, stride = Base(to.track(master.base_format(qp)), Quality(master.pyramid.master.peak), qp=qp), 1
     reduced = ((master.pyramid.reduce(frame), frame) for frame in master.frames(base.damage.append))
     items = ((small, (small, frame)) for small, frame in reduced)
     for index, (decoded, (small, frame)) in enumerate(_coded(items, base, to)):
@@ -105,7 +107,7 @@ def code_base(master: Master, qp: int, to: Destination) -> Base:
 
 
 def _with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Settings:
-    """An encoder has the master, so it need not guess the source class: it tries them all."""
+    """An encoder has the master, so it need not guess the source class: it tries those that may serve."""
     if not settings.uses_source or settings.source != "auto":
         return settings
     luma, size = dataclasses.replace(pyramid.base, subsampling=None), pyramid.enlarged_size
@@ -118,7 +120,12 @@ def _with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Setti
             total += metrics.mean_squared_error(cropped([enlarged], pyramid.master)[0], original)
         return total
 
-    return min((dataclasses.replace(settings, source=source) for source in SOURCE_CLASSES), key=error)
+    # The classes for lossless input sharpen coding errors, which change, and so cost bits in every frame.
+    # On the training clips that outweighs their better prediction at 2x, but not at 1.5x.
+    is_coded = choose_source(CodingEvidence("h264", quantiser=base.qp)) != "clean"
+    unfit = ("clean", "soft") if is_coded and base.quality.frames > 1 and pyramid.ratio == 2 else ()
+    sources = [source for source in SOURCE_CLASSES if source not in unfit]
+    return min((dataclasses.replace(settings, source=source) for source in sources), key=error)
 
 
 def code_enhancement(
