@@ -225,20 +225,21 @@ def start(clip: Path, work: Path) -> None:
 
 
 def memory(clip: Path, work: Path) -> None:
-    """The peak of all processes' resident memory, added up, with two workers, in MB."""
+    """All processes' peak memory with two workers, in MB: resident sizes added up, and shared pages once."""
     for times in (1, 10):
-        source, peak = looped(clip, times, work / "looped.mp4"), 0
+        source, peak = looped(clip, times, work / "looped.mp4"), np.zeros(2)
         process = psutil.Popen(
             [*COMMAND, str(source), str(work / "out.mp4"), "--workers", "2", "--overwrite", "-q"]
         )
         while process.poll() is None:
             try:
-                family = [p.memory_info() for p in (process, *process.children(recursive=True))]
+                family = [p.memory_full_info() for p in (process, *process.children(recursive=True))]
             except psutil.Error:
                 continue
-            peak = max(peak, sum(usage.rss for usage in family))
-            time.sleep(0.1)
-        print(f"{times} times the clip: {math.ceil(peak / 1e6)}")
+            # Only Linux tells a process's share of the pages that several hold.
+            peak = np.maximum(peak, np.sum([(u.rss, getattr(u, "pss", math.nan)) for u in family], 0))
+            time.sleep(0.25)
+        print(f"{times} times the clip: {peak[0] / 1e6:.0f}, {peak[1] / 1e6:.0f}")
 
 
 PARTS = {
