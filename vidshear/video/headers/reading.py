@@ -75,21 +75,19 @@ def _matroska_chapters(file: BinaryIO, whole: range, _video: int, _size: Size, f
         )
     editions = list(ebml.elements(file, ebml.section(file, whole, ebml.CHAPTERS), _EDITION))
     chapters = [chapter for edition in editions for chapter in ebml.elements(file, edition, _CHAPTER)]
+    names = [list(ebml.elements(file, chapter, _CHAPTER_NAME)) for chapter in chapters]
     kinds = {
         "ordered or linked chapters": any(ebml.number(file, edition, _IS_ORDERED) for edition in editions),
         "several editions": len(editions) > 1,
         "nested chapters": any(any(ebml.elements(file, chapter, _CHAPTER)) for chapter in chapters),
         "hidden chapters": any(ebml.number(file, chapter, _IS_HIDDEN) for chapter in chapters),
-        "chapters with several names": any(
-            len(list(ebml.elements(file, c, _CHAPTER_NAME))) > 1 for c in chapters
-        ),
+        "chapters with several names": any(len(its) > 1 for its in names),
     }
     if named := [kind for kind, is_there in kinds.items() if is_there]:
         found.losses.append(
             f"its {' and '.join(named)} become one plain list; mkvextract and mkvpropedit can copy them whole"
         )
-    names = [name for chapter in chapters for name in ebml.elements(file, chapter, _CHAPTER_NAME)]
-    if {ebml.value(file, name, _NAME_LANGUAGE) for name in names} - _UNSTATED_LANGUAGES:
+    if {ebml.value(file, name, _NAME_LANGUAGE) for its in names for name in its} - _UNSTATED_LANGUAGES:
         found.losses.append(
             "its chapters' names lose their language tag; mkvextract and mkvpropedit can copy it"
         )
