@@ -226,6 +226,8 @@ def start(clip: Path, work: Path) -> None:
 
 def memory(clip: Path, work: Path) -> None:
     """All processes' peak memory with two workers, in MB: resident sizes added up, and shared pages once."""
+    # Only Linux tells a process's share of the pages that several hold, and macOS may refuse the question.
+    usage = psutil.Process.memory_full_info if psutil.LINUX else psutil.Process.memory_info
     for times in (1, 10):
         source, peak = looped(clip, times, work / "looped.mp4"), np.zeros(2)
         process = psutil.Popen(
@@ -233,10 +235,9 @@ def memory(clip: Path, work: Path) -> None:
         )
         while process.poll() is None:
             try:
-                family = [p.memory_full_info() for p in (process, *process.children(recursive=True))]
+                family = [usage(p) for p in (process, *process.children(recursive=True))]
             except psutil.Error:
                 continue
-            # Only Linux tells a process's share of the pages that several hold.
             peak = np.maximum(peak, np.sum([(u.rss, getattr(u, "pss", math.nan)) for u in family], 0))
             time.sleep(0.25)
         print(f"{times} times the clip: {peak[0] / 1e6:.0f}, {peak[1] / 1e6:.0f}")
