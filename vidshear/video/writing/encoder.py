@@ -18,6 +18,7 @@ from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
 from vidshear.video.writing.captions import with_captions
 from vidshear.video.writing.format import OutputFormat, merge_options
+from vidshear.video.writing.priority import keeping_priority
 
 _FINEST_CLOCK = 65535  # ticks a second, in MPEG-4
 _LONGEST_DELAY = 512  # frames
@@ -87,7 +88,7 @@ class Encoder:
 
     def _open(self) -> None:
         form = self._form
-        with captured_details() as messages:
+        with captured_details() as messages, keeping_priority():
             try:
                 self.context.open()
             except av.error.MemoryError:

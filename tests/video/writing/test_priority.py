@@ -1,0 +1,54 @@
+"""No encoder changes how the system schedules its user. Only root is allowed to, so only root can fail."""
+
+import contextlib
+import os
+import sys
+
+import psutil
+import pytest
+
+from tests.clips import make_clip, upscale
+from vidshear.errors import SettingsError
+from vidshear.jobs.request import Observer
+from vidshear.video.codecs import CODECS
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's scheduling policies")
+
+
+def scheduling():
+    return os.sched_getscheduler(0), os.sched_getparam(0), os.sched_getaffinity(0), os.nice(0)
+
+
+class Policies(Observer):
+    """Those of every thread, while the encoder is open."""
+
+    def __init__(self):
+        self.seen = set()
+
+    def progress(self, done, total):
+        for thread in psutil.Process().threads():
+            with contextlib.suppress(ProcessLookupError):
+                self.seen.add(os.sched_getscheduler(thread.id))
+
+
+@pytest.fixture(params=["SCHED_OTHER", "SCHED_BATCH"])
+def chosen(request):
+    policy, priority, *_ = scheduling()
+    os.sched_setscheduler(0, getattr(os, request.param), os.sched_param(0))
+    yield scheduling()
+    os.sched_setscheduler(0, policy, priority)
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_no_thread_runs_in_real_time_and_the_caller_stays_as_it_was(tmp_path, codec, chosen):
+    source, policies = make_clip(tmp_path / "in.mp4"), Policies()
+    upscale(source, tmp_path / f"out.{CODECS[codec].containers.split()[0]}", codec=codec, observer=policies)
+    assert chosen[0] in policies.seen and not policies.seen & {os.SCHED_FIFO, os.SCHED_RR}
+    assert scheduling() == chosen
+
+
+def test_an_encoder_that_fails_to_open_leaves_the_caller_as_it_was(tmp_path, chosen):
+    source, options = make_clip(tmp_path / "in.mp4"), {"svtav1-params": "tile-rows=99"}
+    with pytest.raises(SettingsError, match="av1 encoder refuses"):
+        upscale(source, tmp_path / "out.mp4", codec="av1", encoder_options=options)
+    assert scheduling() == chosen
