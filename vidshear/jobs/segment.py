@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import io
 import os
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from vidshear.video.reading.probe import is_opaque
 from vidshear.video.reading.reader import LONGEST_FRAME, VideoReader
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.packet_file import PacketFileWriter
+from vidshear.video.writing.uncached import UncachedFile
 from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.ring import FrameUpscaler
 
@@ -102,7 +104,7 @@ def encode_segment(source: FrameSource, segment: Segment, cpus: int) -> int:
     # A worker that was given up for lost may still be writing the same segment.
     partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
     with finally_call(lambda: remove(partial)), writing(segment.path):
-        with open(partial, "wb") as file:
+        with UncachedFile(io.FileIO(partial, "wb")) as file:
             encoder = Encoder(source.plan.form, cpus)
             packets = PacketFileWriter(file, encoder.context.extradata or b"")
             report = source.send_to(

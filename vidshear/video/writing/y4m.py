@@ -1,6 +1,7 @@
 """Writes YUV4MPEG2. FFmpeg's muxer, as PyAV drives it, loses the shape of the pixels."""
 
 import contextlib
+import io
 import os
 from collections.abc import Iterable
 from fractions import Fraction
@@ -11,6 +12,7 @@ from vidshear.video.codecs import PIPE
 from vidshear.video.colour import FULL, LIMITED
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
+from vidshear.video.writing.uncached import UncachedFile
 
 _SITING_NAMES = {"left": "mpeg2", "center": "jpeg", "topleft": "paldv"}
 
@@ -23,7 +25,7 @@ class Y4mMuxer:
         self._due: Fraction | None = None
         self._is_steady = True
         is_pipe = os.fspath(path) == PIPE
-        self._file = open(1 if is_pipe else path, "wb", closefd=not is_pipe)  # noqa: SIM115
+        self._file = UncachedFile(io.FileIO(1 if is_pipe else path, "wb", closefd=not is_pipe))
         self._header = _header(form)
 
     def mux(self, packet: av.Packet) -> None:
