@@ -55,7 +55,7 @@ def twin(source, schedule, origin, shape):
 @pytest.mark.parametrize("ratio", [1.5, 2.0])
 @pytest.mark.parametrize(("margin", "width"), [(3, 0), (4, 0), (3, 8), (4, 16)])
 @pytest.mark.parametrize(("dtype", "peak"), [("uint8", 255), ("uint16", 1023), ("float32", 255)])
-@pytest.mark.parametrize("shape", [(1, 1), (7, 33), (81, 121)])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 33), (81, 121), (430, 9)])
 def test_matches_numpy(ratio, margin, width, dtype, peak, shape):
     random = np.random.default_rng(1)
     source = np.where(

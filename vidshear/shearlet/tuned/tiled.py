@@ -52,17 +52,19 @@ class TiledRefiner:
         ]
         padded = np.ascontiguousarray(np.pad(source, padding, "symmetric"))
         last, self._scratch.last = self._scratch.last, None
-        if last and (last[0].shape, last[0].dtype, last[1].dtype) == (
-            padded.shape,
-            padded.dtype,
-            output.dtype,
-        ):
+        # Unless the tiles are kept for the next plane, one band of them at a time spares memory and cache.
+        rows = counts[0] if self._skips_unchanged else LANES
+        kinds = padded.shape, padded.dtype, output.dtype
+        if last and (last[0].shape, last[0].dtype, last[1].dtype) == kinds:
             enlarged, wanted = last[1], np.zeros(counts, bool)
             mark_changes(padded, last[0], TILE, self._step, wanted)
         else:
-            enlarged, wanted = np.empty([n * self._kept for n in counts], output.dtype), np.ones(counts, bool)
-        self._refine(padded, wanted, enlarged)
-        output[:] = enlarged[: output.shape[0], : output.shape[1]]
+            enlarged = np.empty((rows * self._kept, counts[1] * self._kept), output.dtype)
+            wanted = np.ones(counts, bool)
+        for top in range(0, counts[0], rows):
+            self._refine(padded[top * self._step :], wanted[top : top + rows], enlarged)
+            band = output[top * self._kept :][: len(enlarged)]
+            band[:] = enlarged[: len(band), : band.shape[1]]
         if self._skips_unchanged:
             self._scratch.last = padded, enlarged
 
