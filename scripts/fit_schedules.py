@@ -2,7 +2,7 @@
 
 usage: python -m scripts.fit_schedules DATA [--preset NAME]... [--effort SHARE] [--cache FOLDER]
 
-DATA holds stills/train and video/train. Needs the `fit` extra.
+DATA holds stills/train, video/train and shots/train. Needs the `fit` extra.
 """
 
 import argparse
@@ -10,12 +10,13 @@ import copy
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import torch
 
-from scripts.fitting import pairs, training
+from scripts.fitting import pairs, sequences, training
 from scripts.fitting.cache import remembered
 from scripts.fitting.model import Refiner, Shape
-from vidshear.upscale.tuned import schedule_name
+from vidshear.upscale.tuned import COMPRESSED, schedule_name
 
 SCHEDULES = Path(__file__).resolve().parent.parent / "vidshear/upscale/schedules"
 
@@ -25,15 +26,17 @@ PRESETS = {
     "balanced": (Shape(passes=2, width=8, margin=3), 8000, 5000),
     "best": (Shape(passes=6, width=16, margin=4), 12000, 3000),
 }
+# Under coding error, four passes that are fitted for longer do as well as six.
+CODED_PRESETS = PRESETS | {"best": (Shape(passes=4, width=16, margin=4), 36000, 10000)}
 # Each fit, in order, and the earlier fit that it starts from.
 LINEAGE = {
     ("soft", 2.0): None,
+    ("soft", 1.5): ("soft", 2.0),
     ("clean", 2.0): ("soft", 2.0),
     ("clean", 1.5): ("clean", 2.0),
-    ("light", 1.5): ("clean", 1.5),
-    ("compressed", 1.5): ("light", 1.5),
+    ("compressed", 1.5): None,
+    ("light", 1.5): ("compressed", 1.5),
     ("heavy", 1.5): ("compressed", 1.5),
-    ("soft", 1.5): ("soft", 2.0),
     ("light", 2.0): ("light", 1.5),
     ("compressed", 2.0): ("compressed", 1.5),
     ("heavy", 2.0): ("heavy", 1.5),
@@ -42,9 +45,14 @@ FIRST_RATE, LATER_RATE = 1e-2, 6e-3
 
 
 def fitted(
-    preset: str, parent: Refiner | None, tiles: pairs.TileBank, ratio: float, effort: float, seed: int
+    recipe: tuple[Shape, int, int],
+    parent: Refiner | None,
+    tiles: pairs.TileBank,
+    ratio: float,
+    effort: float,
+    seed: int,
 ) -> Refiner:
-    shape, first_steps, later_steps = PRESETS[preset]
+    shape, first_steps, later_steps = recipe
     torch.manual_seed(seed)
     model = copy.deepcopy(parent) if parent else Refiner(shape)
     steps, rate = (later_steps, LATER_RATE) if parent else (first_steps, FIRST_RATE)
@@ -61,27 +69,34 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, help="keep tiles and finished fits here, to go on after a stop")
     parser.add_argument("--output", type=Path, default=SCHEDULES)
     options = parser.parse_args()
-    for folder in ("stills/train", "video/train"):
-        if not (options.data / folder).is_dir():
-            parser.error(f"{options.data / folder} is missing; docs/fitting.md lists what it must hold")
+    sequences.check_folders(options.data, parser.error)
     options.output.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
 
     models: dict[tuple[str, str, float], Refiner] = {}
     cache, effort, seed = options.cache, options.effort, options.seed
+    footage = {
+        use: remembered(
+            cache,
+            f"footage-{use}-{seed}",
+            partial(sequences.footage, options.data, use == "validation", np.random.default_rng(seed)),
+        )
+        for use in ("training", "validation")
+    }
     for (source, ratio), parent in LINEAGE.items():
         tiles, validation = (
             remembered(
                 cache,
                 f"{source}-{ratio}-{use}-{seed}",
-                partial(pairs.tile_bank, options.data, source, ratio, use == "validation", seed),
+                partial(pairs.tile_bank, options.data, shots, source, ratio, use == "validation", seed),
             )
-            for use in ("training", "validation")
+            for use, shots in footage.items()
         )
         for preset in options.preset or PRESETS:
+            recipe = (CODED_PRESETS if source in COMPRESSED else PRESETS)[preset]
             fit = partial(
-                fitted, preset, models[preset, *parent] if parent else None, tiles, ratio, effort, seed
+                fitted, recipe, models[preset, *parent] if parent else None, tiles, ratio, effort, seed
             )
             model = remembered(cache, f"{preset}-{source}-{ratio}-{effort}-{seed}", fit)
             models[preset, source, ratio] = model

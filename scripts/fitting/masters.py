@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-import av
 import numpy as np
 from PIL import Image, ImageFilter
 
@@ -35,20 +34,8 @@ def stills(data: Path, held_out: bool) -> list[np.ndarray]:
     return pictures
 
 
-@cache
-def clips(data: Path, held_out: bool) -> list[np.ndarray]:
-    """The right-hand quarter of every clip is kept for validation."""
-    found = []
-    for path in sorted((data / "video/train").iterdir()):
-        with av.open(str(path)) as container:
-            frames = np.array([f.to_ndarray(format="yuv420p")[: f.height] for f in container.decode(video=0)])
-        split = frames.shape[2] * 3 // 4
-        found.append(frames[:, :, split:] if held_out else frames[:, :, :split])
-    return found
-
-
 def pictures(
-    data: Path, held_out: bool, random: np.random.Generator, with_footage: bool
+    data: Path, held_out: bool, footage: list[np.ndarray], random: np.random.Generator, with_footage: bool
 ) -> Iterator[np.ndarray]:
     """Single frames: the stills at several scales and drawings, and on request frames like a camera's."""
     for still in stills(data, held_out):
@@ -56,21 +43,26 @@ def pictures(
             yield _resized(still, scale)[None, random.integers(3) :, random.integers(3) :]
     for _ in range(1 if held_out else 16):
         yield limited(drawing(random, SHOT_SIZE))[None]
-    yield from shots(
-        data, held_out, random, (24 if held_out else 288) // (1 if with_footage else 6), longest=1
-    )
+    count = (96 if held_out else 288) // (1 if with_footage else 6)
+    yield from shots(data, held_out, footage, random, count, longest=1)
 
 
 def shots(
-    data: Path, held_out: bool, random: np.random.Generator, count: int, longest: int = 16
+    data: Path,
+    held_out: bool,
+    footage: list[np.ndarray],
+    random: np.random.Generator,
+    count: int,
+    longest: int = 16,
 ) -> Iterator[np.ndarray]:
-    """Short sequences: parts of the clips, and camera moves over stills and drawings."""
+    """Short sequences: parts of the real shots, and camera moves over stills and drawings."""
     for number in range(count):
         length, kind = int(random.integers((longest + 1) // 2, longest + 1)), number % 24
         if kind % 2:
             yield filmed_still(data, held_out, random, length, is_drawn=kind == 23)
         else:
-            yield _real_shot(data, held_out, random, length)
+            shot = footage[random.integers(len(footage))]
+            yield shot[random.integers(max(len(shot) - length, 0) + 1) :][:length]
 
 
 def filmed_still(
@@ -86,21 +78,6 @@ def filmed_still(
         mask = ImageFilter.UnsharpMask(random.uniform(0.7, 1.5), int(random.integers(30, 120)), 0)
         scene = np.asarray(Image.fromarray(scene).filter(mask))
     return _filmed(scene, random, length, field, random.uniform(0, 1.5) * random.random())
-
-
-def _real_shot(data: Path, held_out: bool, random: np.random.Generator, length: int) -> np.ndarray:
-    """Some shots are reduced first, which hides the clip's own coding errors and adds detail."""
-    available = clips(data, held_out)
-    clip = available[random.integers(len(available))]
-    scale, pace = random.choice([1, 1, 1, random.uniform(0.5, 0.9)]), random.integers(1, 3)
-    width, height = (
-        min(round(side / scale), most) for side, most in zip(SHOT_SIZE, clip.shape[:0:-1], strict=True)
-    )
-    start, top, left = (
-        random.integers(n - m + 1) for n, m in zip(clip.shape, (length * pace, height, width), strict=True)
-    )
-    frames = clip[start : start + length * pace : pace, top : top + height, left : left + width]
-    return np.array([_resized(frame, float(scale)) for frame in frames])
 
 
 def _collage(available: list[np.ndarray], random: np.random.Generator) -> np.ndarray:

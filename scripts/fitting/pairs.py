@@ -14,7 +14,7 @@ from PIL import Image
 from scripts.fitting import masters
 from vidshear.kernels.tiles.layout import TILE
 
-_SHOTS, _TILES = 192, 60_000
+_SHOTS, _TILES = 336, 120_000
 
 # The share of each reduction filter. `catmull-rom` is Pillow's bicubic; the rest are FFmpeg's.
 _MIXED = {"lanczos": 0.8, "bicubic": 0.1, "spline": 0.08, "area": 0.02}
@@ -96,12 +96,17 @@ def encoded(frames: np.ndarray, encoder: str, options: dict[str, str]) -> np.nda
 
 
 def pairs(
-    data: Path, source: str, ratio: float, held_out: bool, random: np.random.Generator
+    data: Path,
+    footage: list[np.ndarray],
+    source: str,
+    ratio: float,
+    held_out: bool,
+    random: np.random.Generator,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """(input, original) shots."""
     compressed = source in CRF_RANGES
-    shots = masters.shots(data, held_out, random, 24 if held_out else _SHOTS)
-    for shot in shots if compressed else masters.pictures(data, held_out, random, source == "clean"):
+    shots = masters.shots(data, held_out, footage, random, 96 if held_out else _SHOTS)
+    for shot in shots if compressed else masters.pictures(data, held_out, footage, random, source == "clean"):
         original = shot[:, : shot.shape[1] // 12 * 12, : shot.shape[2] // 12 * 12]
         if min(original.shape[1:]) < TILE * ratio:
             continue
@@ -114,11 +119,13 @@ def pairs(
         yield small, original
 
 
-def tile_bank(data: Path, source: str, ratio: float, held_out: bool, seed: int) -> TileBank:
+def tile_bank(
+    data: Path, footage: list[np.ndarray], source: str, ratio: float, held_out: bool, seed: int
+) -> TileBank:
     random = np.random.default_rng([seed, zlib.crc32(f"{source} {ratio} {held_out}".encode())])
-    shots = list(pairs(data, source, ratio, held_out, random))
+    shots = list(pairs(data, footage, source, ratio, held_out, random))
     shares = np.sqrt([small[0].size for small, _ in shots])
-    counts = np.ceil(shares / shares.sum() * (800 if held_out else _TILES)).astype(int)
+    counts = np.ceil(shares / shares.sum() * (3200 if held_out else _TILES)).astype(int)
     side, rows = round(TILE * ratio), []
     for (small, original), count in zip(shots, counts, strict=True):
         errors = np.square(resized(small, ratio, "lanczos").astype(np.float32) - original)

@@ -1,4 +1,4 @@
-"""The originals that merges are fitted on: shots of limited-range luma, as (frames, height, width)."""
+"""Shots cut from the clips, and all that merges are fitted on. Each is limited-range luma."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -28,12 +28,16 @@ def check_folders(data: Path, refuse: Callable[[str], object]) -> None:
             refuse(f"{data / folder} is missing; docs/fitting.md lists what it must hold")
 
 
-def shots(data: Path, held_out: bool) -> list[Shot]:
+def footage(data: Path, held_out: bool, random: np.random.Generator) -> list[Shot]:
     """Whole clips are held out, so that validation sees other scenes and cameras."""
-    random = np.random.default_rng([1, held_out])
     clips = sorted((data / "shots/train").iterdir()) + sorted((data / "video/train").iterdir())
     chosen = [clip for number, clip in enumerate(clips) if (number % _HELD_OUT_EVERY == 3) == held_out]
-    found = [shot for clip in chosen for shot in _cut_from(clip, random)]
+    return [shot for clip in chosen for shot in _cut_from(clip, random)]
+
+
+def shots(data: Path, held_out: bool) -> list[Shot]:
+    random = np.random.default_rng([1, held_out])
+    found = footage(data, held_out, random)
     found += _filmed(data, held_out, random)
     if held_out:
         return found
