@@ -29,8 +29,10 @@ from vidshear.errors import OutputError
 from vidshear.jobs.files.workspace import Workspace, key_of
 from vidshear.jobs.request import Observer
 from vidshear.jobs.segment import Report
+from vidshear.upscale.settings import Settings
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import PacketFile
+from vidshear.workers.ring import upscale_here
 
 UNEVEN = [number * 40 + (number % 7) ** 2 + 900 * (number // 20) for number in range(60)]
 KINDS = {
@@ -204,6 +206,18 @@ def test_a_run_that_the_first_release_left_is_finished(tmp_path):
         [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("out.y4m", "whole.y4m")
     )
     assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
+
+
+def test_a_run_that_the_first_release_left_keeps_its_schedule(tmp_path):
+    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
+    os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
+    flags = {"preset": "best", "scale": 1.5, "segment_frames": 8}
+    assert upscale(source, tmp_path / "best.y4m", **flags).resumed_frames == 8
+    first = Settings("best", "compressed", neighbours=0, edition=1)
+    with VideoReader(source) as reader:
+        whole = [frame.planes[0].copy() for frame in upscale_here(reader.frames(), first, (48, 36))]
+    resumed = [frame.to_ndarray()[:36] for frame in decode(tmp_path / "best.y4m").frames]
+    assert np.mean(np.not_equal(resumed, whole)) < 0.001
 
 
 def test_a_run_that_the_first_release_left_keeps_its_source_class(tmp_path, monkeypatch):

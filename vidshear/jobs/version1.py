@@ -30,7 +30,7 @@ def plan_as_begun(job: Job, request: Request, workspace: Workspace) -> VideoPlan
         source = identity["method"][1] if settings.source == "auto" else settings.source
         old = dataclasses.replace(
             request,
-            settings=dataclasses.replace(settings, source=source, neighbours=0),
+            settings=dataclasses.replace(settings, source=source, neighbours=0, edition=1),
             encoding=dataclasses.replace(request.encoding, is_as_in_version_1=True),
             treatment=Treatment(BY_FLAGS.get(str(found), "off"), "none"),
         )

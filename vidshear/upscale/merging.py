@@ -62,13 +62,15 @@ def fitted_texts(settings: Settings, source_size: Size, size: Size, *, has_field
     """All the files that decide the result."""
     if not (ratios := tuned.stage_ratios(source_size, size)):
         return []
-    files = [
-        ("merges", name) for name in _merge_names(settings, ratios[0])[: 1 + has_fields] if settings.offsets
-    ]
+    merges = _merge_names(settings, ratios[0])[: 1 + has_fields] if settings.offsets else []
     schedules = first_schedule(settings, ratios[0]), *tuned.schedule_names(settings, source_size, size)[1:]
-    files += [("schedules", name) for name in schedules]
-    files += [("dials", noise_merge_name(settings.preset, ratios[0]))] * bool(settings.noise)
-    return [tuned.fitted_text(*file) for file in files] + tuned.response_texts(settings)
+    dials = [noise_merge_name(settings.preset, ratios[0])] if settings.noise else []
+    return [
+        *(tuned.fitted_text("merges", name) for name in merges),
+        *(tuned.schedule_text(name, settings.edition) for name in schedules),
+        *(tuned.fitted_text("dials", name) for name in dials),
+        *tuned.response_texts(settings),
+    ]
 
 
 def motion_engine(settings: Settings) -> motion.MotionEngine:

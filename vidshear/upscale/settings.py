@@ -19,6 +19,7 @@ ENGINES = ("auto", "numpy")
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 USUAL_NEIGHBOURS = {"balanced": 4, "best": 8}
 MOST_NOISE, MOST_BLUR = 20, 1.5
+EDITION = 2  # of the schedules. Each release that replaces some raises it.
 
 
 def reach_of(offsets: tuple[int, ...]) -> int:
@@ -46,6 +47,7 @@ class Settings:
     sharpen: float = 0.0  # the blur's, in the input's pixels
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
+    edition: int = EDITION  # an earlier one serves only stored work
 
     def __post_init__(self) -> None:
         choices = {"preset": PRESETS, "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}

@@ -14,7 +14,7 @@ from vidshear.resample.taps import Grid
 from vidshear.shearlet.tuned.schedule import Schedule
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.response import Response
-from vidshear.upscale.settings import Settings
+from vidshear.upscale.settings import EDITION, Settings
 
 # Each chain of stages, cheapest first, and the largest ratio that it serves; the FIR filter does the rest.
 # On held-out pictures a third stage gains nothing, nor does 1.5 x 1.5 over a single stage of 2.
@@ -34,6 +34,13 @@ def schedule_name(preset: str, source: str, ratio: float) -> str:
 
 def fitted_text(folder: str, name: str) -> str:
     return resources.files(__package__).joinpath(folder, name).read_text("utf-8")
+
+
+def schedule_text(name: str, edition: int) -> str:
+    """The folder `editionN` holds the schedules that were replaced after edition N."""
+    folders = (f"edition{number}" for number in range(edition, EDITION))
+    holding = (each for each in folders if resources.files(__package__).joinpath(each, name).is_file())
+    return fitted_text(next(holding, "schedules"), name)
 
 
 def stage_ratios(source_size: Size, size: Size) -> tuple[float, ...]:
@@ -100,7 +107,7 @@ def stage(name: str, settings: Settings, source: PictureFormat, gain: int = 1) -
 
         refiner = partial(TiledRefiner, skips_unchanged=settings.skips_unchanged)
 
-    schedule = Schedule.from_json(fitted_text("schedules", name), name)
+    schedule = Schedule.from_json(schedule_text(name, settings.edition), name)
     for text in response_texts(settings):
         schedule = Response.from_json(text).applied(schedule, settings)
     schedule = schedule.in_units(gain * _code_values_per_unit(source, settings.source))

@@ -21,10 +21,12 @@ RELEASED_SCHEDULES = [
     "balanced 2 0 f6261184e534c5e1 2514d4faa358154b 5ceab74067ac28a2 50e0989c39aae656 0e24ce83b97827eb",
     "best 1.5 0 fa2baa3f3822163d 4df480491a970b79 224818bdf8bc8e02 14c77110ad02c2bf 931564950f915930",
     "best 2 0 881b0836b760c891 ad7377403101ae2b 2d5b957cecb42b51 e680c47d46df22df 0a4fb58f25ea5894",
+    "best 1.5 0 fa2baa3f3822163d 4df480491a970b79 467241a2fd233318 be43ecc0130d8f59 638357b58ce212a5",
+    "best 2 0 881b0836b760c891 ad7377403101ae2b 3298d0f9eeebb8d8 e867195bdf92614c 76513cc8e6fd26b6",
     "balanced 1.5 4 415de213a30b8ac6 7f224b297ea5a246 e8ea94fd72cd190f c2667f080f0dce4e 838b6c493b88d0a7",
     "balanced 2 4 c0ad501b01df1dae cf52295735b157f9 c1f7c05f59c0c22b d477a7841f0c828e a35eae46148244f3",
-    "best 1.5 8 1c6eb121edb2dd51 81cd96b6b234ca24 c2c98f7fcf3369a7 9dcf76e4253e4221 12afb43887f2a567",
-    "best 2 8 2d46dde114eb67fe f44001424f61f538 ff174731dbc309ee 8eb96f4daa1aa85e e91558b9e588a5ad",
+    "best 1.5 8 1c6eb121edb2dd51 81cd96b6b234ca24 56aa80e0fab9f38f 9dcf76e4253e4221 12afb43887f2a567",
+    "best 2 8 2d46dde114eb67fe f44001424f61f538 0caa14508ad6cdc1 3bfb95adddeea84d be35e20756c47209",
 ]
 
 
@@ -45,7 +47,7 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
     assert "warning" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["version1-balanced.mkv", "version2-balanced.mkv"])
+@pytest.mark.parametrize("name", ["version1-balanced.mkv", "version1-best.mkv", "version2-balanced.mkv"])
 def test_a_file_with_a_fitted_prediction_decodes_to_its_master(name, master):
     assert layers("decode", LOSSLESS.with_name(name), "restored.mkv") == 0
     restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))

@@ -10,7 +10,7 @@ from vidshear.errors import InputError, SettingsError
 from vidshear.lab.layers.choices import DEEPEST, RATIOS
 from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.settings import PRESETS, SOURCE_CLASSES, Settings
+from vidshear.upscale.settings import EDITION, PRESETS, SOURCE_CLASSES, Settings
 from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.colour import FULL, Colour
 from vidshear.video.pixels import Layout
@@ -73,12 +73,14 @@ class Record:
             raise InputError(
                 f"{name}: its layer tags are damaged ({error}); use the file as it was encoded"
             ) from error
-        if schedule != (record.pyramid.schedule(record.settings) or _NONE):
-            raise InputError(
-                f"{name}: it needs schedule {schedule} of the preset {record.settings.preset}, "
-                f"which this installation lacks; {remedy}"
-            )
-        return record
+        for edition in range(EDITION, 0, -1):
+            settings = dataclasses.replace(record.settings, edition=edition)
+            if schedule == (record.pyramid.schedule(settings) or _NONE):
+                return dataclasses.replace(record, settings=settings)
+        raise InputError(
+            f"{name}: it needs schedule {schedule} of the preset {record.settings.preset}, "
+            f"which this installation lacks; {remedy}"
+        )
 
     @classmethod
     def _parsed(cls, fields: Mapping[str, str]) -> "Record":
