@@ -51,7 +51,7 @@ NEAR = {(INTERLACED, 2.0), ("heavy", 2.0), ("clean", 2.0), ("soft", 2.0), ("soft
 # These get so many more steps, by preset, once the others have started from them.
 SECOND_FITS = {
     ("clean", 1.5): {"balanced": 12_000, "best": 8_000},
-    ("light", 1.5): {"balanced": 14_000, "best": 7_000},
+    ("light", 1.5): {"balanced": 14_000, "best": 11_000},
     ("compressed", 1.5): {"balanced": 36_000, "best": 8_000},
     ("heavy", 1.5): {"balanced": 58_000, "best": 19_000},
     ("clean", 2.0): {"balanced": 10_000, "best": 6_000},

@@ -26,8 +26,8 @@ PRESETS = {
     "balanced": (Shape(passes=2, width=8, margin=3), 8000, 5000),
     "best": (Shape(passes=6, width=16, margin=4), 12000, 3000),
 }
-# Under coding error, four passes that are fitted for longer do as well as six.
-CODED_PRESETS = PRESETS | {"best": (Shape(passes=4, width=16, margin=4), 36000, 10000)}
+# For coded input at 1.5x, four passes that are fitted for longer do as well as six.
+SHORTER = PRESETS | {"best": (Shape(passes=4, width=16, margin=4), 36000, 10000)}
 # Each fit, in order, and the earlier fit that it starts from.
 LINEAGE = {
     ("soft", 2.0): None,
@@ -37,9 +37,9 @@ LINEAGE = {
     ("compressed", 1.5): None,
     ("light", 1.5): ("compressed", 1.5),
     ("heavy", 1.5): ("compressed", 1.5),
-    ("light", 2.0): ("light", 1.5),
-    ("compressed", 2.0): ("compressed", 1.5),
-    ("heavy", 2.0): ("heavy", 1.5),
+    ("light", 2.0): ("clean", 2.0),
+    ("compressed", 2.0): ("light", 2.0),
+    ("heavy", 2.0): ("compressed", 2.0),
 }
 FIRST_RATE, LATER_RATE = 1e-2, 6e-3
 
@@ -94,7 +94,7 @@ def main() -> None:
             for use, shots in footage.items()
         )
         for preset in options.preset or PRESETS:
-            recipe = (CODED_PRESETS if source in COMPRESSED else PRESETS)[preset]
+            recipe = (SHORTER if source in COMPRESSED and ratio == 1.5 else PRESETS)[preset]
             fit = partial(
                 fitted, recipe, models[preset, *parent] if parent else None, tiles, ratio, effort, seed
             )
