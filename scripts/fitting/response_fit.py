@@ -41,7 +41,7 @@ class _Group:
         name = tuned.schedule_name(settings.preset, settings.source, ratio)
         self._settings, self._schedule = (
             settings,
-            Schedule.from_json(tuned.fitted_text("schedules", name), name),
+            Schedule.from_json(tuned.schedule_text(name, settings.edition), name),
         )
 
     def loss(self, response: Response) -> float:

@@ -194,9 +194,15 @@ def test_newer_state_is_refused_and_kept(begun):
     assert len(list(folder.glob("*.segment"))) == 2
 
 
+def left_by_the_first_release(folder, name):
+    """Copies its half-done runs, and gives this input with the date that they recorded."""
+    shutil.copytree(Path(__file__).with_name("version1"), folder, dirs_exist_ok=True)
+    os.utime(folder / name, ns=(10**18, 10**18))
+    return folder / name
+
+
 def test_a_run_that_the_first_release_left_is_finished(tmp_path):
-    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
-    os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
+    source = left_by_the_first_release(tmp_path, "in.mp4")
     flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
     interrupt(source, tmp_path / "out.y4m", 10, **flags)
     result = upscale(source, tmp_path / "out.y4m", **flags)
@@ -209,8 +215,7 @@ def test_a_run_that_the_first_release_left_is_finished(tmp_path):
 
 
 def test_a_run_that_the_first_release_left_keeps_its_schedule(tmp_path):
-    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
-    os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
+    source = left_by_the_first_release(tmp_path, "in.mp4")
     flags = {"preset": "best", "scale": 1.5, "segment_frames": 8}
     assert upscale(source, tmp_path / "best.y4m", **flags).resumed_frames == 8
     first = Settings("best", "compressed", neighbours=0, edition=1)
@@ -221,8 +226,7 @@ def test_a_run_that_the_first_release_left_keeps_its_schedule(tmp_path):
 
 
 def test_a_run_that_the_first_release_left_keeps_its_source_class(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
-    os.utime(source := tmp_path / "in.mp4", ns=(10**18, 10**18))
+    source = left_by_the_first_release(tmp_path, "in.mp4")
     monkeypatch.setattr("vidshear.upscale.sources._LIMITS", {"light": float("inf")})
     flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
     result = upscale(source, tmp_path / "out.y4m", **flags)
@@ -231,8 +235,7 @@ def test_a_run_that_the_first_release_left_keeps_its_source_class(tmp_path, monk
 
 
 def test_a_run_that_the_first_release_deinterlaced_by_its_flags_goes_on_so(tmp_path):
-    shutil.copytree(Path(__file__).with_name("version1"), tmp_path, dirs_exist_ok=True)
-    os.utime(source := tmp_path / "flagged.mkv", ns=(10**18, 10**18))
+    source = left_by_the_first_release(tmp_path, "flagged.mkv")
     flags = {"preset": "fast", "scale": 1.5, "segment_frames": 8}
     result = upscale(source, tmp_path / "doubled.y4m", **flags)
     assert (result.resumed_frames, result.frames) == (8, 24)
