@@ -13,6 +13,7 @@ from vidshear.upscale.sources import CodingEvidence, choose_source
         (CodingEvidence("h264", quantiser=28), "compressed"),
         (CodingEvidence("h264", quantiser=36), "heavy"),
         (CodingEvidence("mpeg2video", quantiser=24), "compressed"),
+        (CodingEvidence("mjpeg", quantiser=24), "light"),
         (CodingEvidence("vp9", quantiser=33), "compressed"),
         (CodingEvidence("hevc", bits_per_pixel=0.13), "light"),
         (CodingEvidence("hevc", bits_per_pixel=0.13, detail=14), "compressed"),

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 # Each class, and the H.264 quantiser below which it is chosen.
 _LIMITS = {"clean": 7.0, "light": 26.0, "compressed": 31.5, "heavy": math.inf}
 
-# With the same step, codecs without a deblocking filter leave more error than H.264, and VP9 less.
-_QUANTISER_OFFSETS = {"mpeg1video": 3, "mpeg2video": 3, "mpeg4": 3, "h263": 3, "vp9": -3}
+# With the same step, VP9 leaves less error than H.264, and codecs without its deblocking filter more.
+# Every other decoder that gives a quantiser is of that kind, and gives MPEG's: DivX 3, WMV2, FLV1 and more.
+_QUANTISER_OFFSETS = {"h264": 0, "vp9": -3, "mjpeg": 0}  # a JPEG still's is on H.264's scale already
+_MPEG_OFFSET = 3
 
 # What a bit is worth against one of H.264's. Codecs that code each frame alone need far more.
 _WORTH = {"h264": 1.0, "hevc": 1.4, "av1": 1.4, "vvc": 1.8, "vp9": 1.2, "vp8": 0.8}
@@ -31,7 +33,7 @@ def choose_source(evidence: CodingEvidence) -> str:
     if evidence.lossless:
         return "clean"
     if evidence.quantiser is not None:
-        quantiser = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, 0)
+        quantiser = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, _MPEG_OFFSET)
     elif evidence.bits_per_pixel:
         # A regression on x264 encodes of the training shots, good to about 3.
         worth = evidence.bits_per_pixel * _WORTH.get(evidence.codec, _OTHER_WORTH)

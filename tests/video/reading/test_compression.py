@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.clips import make_clip, picture, upscale
+from vidshear.upscale.sources import choose_source
 from vidshear.video.reading.compression import measure_coding
 
 
@@ -32,6 +33,16 @@ def test_other_scales_are_mapped_to_h264_s(tmp_path):
         tmp_path / "in.webm", codec="libvpx-vp9", options={"qmin": "32", "qmax": "32"}, draw=grainy
     )
     assert measure_coding(vp9).quantiser == pytest.approx(30.8, abs=1)  # a step of 22
+
+
+@pytest.mark.parametrize(
+    "codec", ["mpeg1video", "mpeg4", "h263", "msmpeg4v2", "msmpeg4", "wmv1", "wmv2", "flv", "rv20"]
+)
+def test_every_codec_on_mpeg_s_scale_gets_the_same_class(tmp_path, codec):
+    path, options = tmp_path / ("in.rm" if codec == "rv20" else "in.avi"), {"qmin": "5", "qmax": "5"}
+    evidence = measure_coding(make_clip(path, 4, size=(128, 96), codec=codec, options=options, draw=grainy))
+    assert evidence.quantiser == pytest.approx(23.9, abs=0.5)  # at which H.264 is light
+    assert choose_source(evidence) == "compressed"
 
 
 @pytest.mark.parametrize(
