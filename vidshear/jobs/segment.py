@@ -3,9 +3,11 @@
 import contextlib
 import dataclasses
 import io
+import math
 import os
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,9 @@ from vidshear.errors import WorkerError
 from vidshear.jobs.files.cleanup import finally_call
 from vidshear.jobs.files.output import publish, remove, writing
 from vidshear.jobs.planning import VideoPlan, no_frames
+from vidshear.upscale.picture import Size
 from vidshear.upscale.settings import reach_of
+from vidshear.upscale.sizes import MAX_RATIO, format_size
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.ahead import read_ahead
 from vidshear.video.reading.damage import Damage
@@ -24,6 +28,8 @@ from vidshear.video.writing.packet_file import PacketFileWriter
 from vidshear.video.writing.uncached import UncachedFile
 from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.ring import FrameUpscaler
+
+_RESIZED = "its size changes midway, and every frame is brought to the one output size"
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Report:
     damage: Damage = field(default_factory=Damage)
     warnings: list[str] = field(default_factory=list)
     deinterlaced: int = 0
+    shrunk: list[Size] = field(default_factory=list)  # the sizes that are wider or higher than the output
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -53,6 +60,7 @@ class Report:
         self.frames += later.frames
         self.deinterlaced += later.deinterlaced
         self.damage += later.damage
+        self.shrunk += later.shrunk
         for text in later.warnings:
             self.warn(text)
 
@@ -61,13 +69,14 @@ class Report:
         if not self.frames:
             raise no_frames(plan.info, plan.request.excerpt)
         writer.finish()
+        if self.shrunk:
+            self.warnings[self.warnings.index(_RESIZED)] = _shrinking(plan, self.shrunk)
         self.warnings += writer.warnings
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "Report":
-        return cls(
-            notes["frames"], Damage(**notes["damage"]), notes["warnings"], notes.get("deinterlaced", 0)
-        )
+        damage, shrunk = Damage(**notes["damage"]), [tuple(size) for size in notes.get("shrunk", ())]
+        return cls(notes["frames"], damage, notes["warnings"], notes.get("deinterlaced", 0), shrunk)
 
 
 @dataclass(frozen=True)
@@ -125,6 +134,22 @@ def check_count(segment: Segment, found: int, expected: int) -> None:
         )
 
 
+def _ratio(size: Size, other: Size) -> Fraction:
+    """By how much `other` must grow to cover `size`."""
+    return max(Fraction(size[0], other[0]), Fraction(size[1], other[1]))
+
+
+def _shrinking(plan: VideoPlan, sizes: list[Size]) -> str:
+    first = plan.info.picture.size
+    largest = max(sizes, key=lambda size: (_ratio(size, first), size))
+    scale = math.ceil(100 * _ratio(largest, first)) / 100
+    remedy = f"give --scale {scale:g} or more" if scale <= MAX_RATIO else "cut it where the size changes"
+    return (
+        f"its size changes midway from {format_size(first)}, and frames as large as {format_size(largest)} "
+        f"come out smaller, at {format_size(plan.form.size)}; to keep their detail, {remedy}"
+    )
+
+
 def _source_frames(
     plan: VideoPlan, reader: VideoReader, report: Report, start: int | None, end: int | None
 ) -> Generator[Frame, None, None]:
@@ -144,7 +169,9 @@ def _source_frames(
         if last is not None and ends - last > overlap:
             ends = last
         if picture.size != info.picture.size and not is_context:
-            report.warn("its size changes midway, and every frame is brought to the one output size")
+            report.warn(_RESIZED)
+            if _ratio(picture.size, plan.form.size) > 1 and picture.size not in report.shrunk:
+                report.shrunk.append(picture.size)
         if picture.alpha and not plan.form.picture.alpha:
             if not (is_context or info.alpha_matters or is_opaque(planes[-1], picture.depth)):
                 report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")

@@ -1,5 +1,6 @@
 """The picture keeps its format, colours, shape and orientation."""
 
+import re
 import struct
 from fractions import Fraction
 
@@ -242,6 +243,26 @@ def test_a_change_of_size_gives_one_output_size(tmp_path):
         result, "size changes"
     )
     assert_same_pictures(decode(source), after, tolerance=6)
+
+
+@pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
+@pytest.mark.parametrize(("later", "words"), [
+    ([(80, 60), (32, 24), (128, 96)], "every frame is brought to the one output size"),
+    ([(144, 108), (200, 150), (160, 120)], "200x150 come out smaller, at 128x96; .* --scale 3.13 or more"),
+    ([(64, 48), (64, 48), (48, 120)], "from 64x48, and frames as large as 48x120 .* --scale 2.5 or more"),
+    ([(640, 480)], "640x480 come out smaller, .* cut it where the size changes"),
+])  # fmt: skip
+def test_one_warning_says_whether_any_frame_shrinks(tmp_path, later, words, flags):
+    parts = [
+        make_clip(tmp_path / "part.264", 8, size=size, muxer="h264").read_bytes()
+        for size in [(64, 48), *later]
+    ]
+    (source := tmp_path / "in.264").write_bytes(b"".join(parts))
+    result = upscale(source, tmp_path / "out.mp4", **flags)
+    [warning] = [text for text in result.warnings if "size changes" in text]
+    assert re.search(words, warning)
+    if scale := re.search(r"--scale (\S+)", warning):
+        assert not says(upscale(source, tmp_path / "larger.mp4", scale=scale[1]), "smaller")
 
 
 @pytest.mark.parametrize("order", ["tff", "bff"])
