@@ -61,9 +61,12 @@ def _new_partial(segments: list[Segment]) -> Path:
 
 def _usable(segment: Segment, writer: VideoWriter) -> PacketFile | None:
     try:
-        stored = PacketFile(segment.path)
-        is_alike = stored.codec_header == (writer.encoder.context.extradata or b"")
-        return stored if is_alike and stored.is_intact() else None
+        stored, context = PacketFile(segment.path), writer.encoder.context
+        # Version 1 dropped a header that came with a packet, and the first packet of AV1 must bring one.
+        is_headless = stored.version == 1 and not stored.codec_header and segment.number == 0
+        if is_headless and context.codec.canonical_name == "av1":
+            return None
+        return stored if stored.codec_header == (context.extradata or b"") and stored.is_intact() else None
     except (OSError, ValueError):
         return None
 

@@ -1,10 +1,13 @@
 """Stores one segment's coded video, exactly as the encoder made it.
 
-A real container would round the times or rewrite the packets. Version 1 is, in little-endian order:
+A real container would round the times or rewrite the packets. Version 2 is, in little-endian order:
 
     "vidshear packets", version (u16), header length (u32), the codec's header
-    for each packet: pts, dts, duration (i64 each), is key (u8), size, alpha size (u32 each), data, alpha
+    for each packet: pts, dts, duration (i64 each), is key (u8), then the sizes (u32 each) and the bytes of
+        its data, its alpha and its late header
     notes (JSON), their length (u32), CRC-32 of all that comes before it (u32)
+
+Version 1 has no late header, nor its size.
 """
 
 import heapq
@@ -21,13 +24,13 @@ import av
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 Packet = av.Packet
-VERSION = 1
+VERSION = 2
 _MAGIC = b"vidshear packets"
 _START = struct.Struct("<16sHI")
-_PACKET = struct.Struct("<qqq?II")
 _WORD = struct.Struct("<I")
-# VP9 carries its alpha beside the packet.
-_ALPHA: Any = "matroska_block_additional"
+# VP9 carries its alpha beside the packet, and some encoders their header, which they lack when they open.
+_SIDE_DATA: tuple[Any, ...] = ("matroska_block_additional", "new_extradata")
+_PACKETS = {1: struct.Struct("<qqq?II"), 2: struct.Struct("<qqq?III")}
 
 
 class PacketFileWriter:
@@ -38,11 +41,13 @@ class PacketFileWriter:
 
     def write(self, packets: Iterable[av.Packet]) -> None:
         for packet in packets:
-            alpha = bytes(packet.get_sidedata(_ALPHA)) if packet.has_sidedata(_ALPHA) else b""
+            sides = [
+                bytes(packet.get_sidedata(kind)) if packet.has_sidedata(kind) else b"" for kind in _SIDE_DATA
+            ]
             times = packet.pts, packet.pts if packet.dts is None else packet.dts, packet.duration or 0
-            self._put(_PACKET.pack(*times, packet.is_keyframe, packet.size, len(alpha)))
+            self._put(_PACKETS[VERSION].pack(*times, packet.is_keyframe, packet.size, *map(len, sides)))
             self._put(memoryview(packet))
-            self._put(alpha)
+            self._put(b"".join(sides))
             self.count += 1
 
     def finish(self, notes: dict[str, Any]) -> None:
@@ -64,9 +69,9 @@ class PacketFile:
             self._size = os.fstat(file.fileno()).st_size
             if self._size < _START.size + 2 * _WORD.size:
                 raise ValueError("too short")
-            magic, version, length = _START.unpack(file.read(_START.size))
-            if (magic, version) != (_MAGIC, VERSION) or length > self._size:
-                raise ValueError("not a packet file of this version")
+            magic, self.version, length = _START.unpack(file.read(_START.size))
+            if magic != _MAGIC or self.version not in _PACKETS or length > self._size:
+                raise ValueError("not a packet file of a known version")
             self.codec_header = file.read(length)
             self._begins = file.tell()
             file.seek(-2 * _WORD.size, os.SEEK_END)
@@ -85,16 +90,18 @@ class PacketFile:
         return checksum == self._checksum
 
     def packets(self, time_base: Fraction) -> Iterator[av.Packet]:
+        fields = _PACKETS[self.version]
         with open(self.path, "rb") as file:
             file.seek(self._begins)
             while file.tell() < self._ends:
-                pts, dts, duration, is_key, size, alpha_size = _PACKET.unpack(file.read(_PACKET.size))
+                pts, dts, duration, is_key, size, *side_sizes = fields.unpack(file.read(fields.size))
                 packet: av.Packet = av.Packet(size)
                 file.readinto(memoryview(packet))
                 packet.pts, packet.dts, packet.duration = pts, dts, duration
                 packet.is_keyframe, packet.time_base = is_key, time_base
-                if alpha_size:
-                    _attach_alpha(packet, file.read(alpha_size))
+                for kind, side_size in zip(_SIDE_DATA, side_sizes, strict=False):
+                    if side_size:
+                        _attach(packet, kind, file.read(side_size))
                 yield packet
 
 
@@ -115,8 +122,8 @@ def joined(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
         yield packet
 
 
-def _attach_alpha(packet: av.Packet, alpha: bytes) -> None:
+def _attach(packet: av.Packet, kind: Any, data: bytes) -> None:
     make: Any = PacketSideData
-    side_data = make(packet_sidedata_type_from_literal(_ALPHA), len(alpha))
-    side_data.update(alpha)
+    side_data = make(packet_sidedata_type_from_literal(kind), len(data))
+    side_data.update(data)
     packet.set_sidedata(side_data)
