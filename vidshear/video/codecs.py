@@ -3,42 +3,13 @@
 import numbers
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from vidshear.errors import OutputError, SettingsError
+from vidshear.video.encoders import Quality, describe
 from vidshear.video.numbered import Numbered
 
 PIPE = "-"
-Quality = Callable[[float], Mapping[str, str]]  # the options that stand for a CRF
-
-
-def _fixed_quantiser(crf: float) -> Mapping[str, str]:
-    """MPEG-2's scale, on which 2 looks about like x264's CRF 17, and each 6 more double it."""
-    return dict.fromkeys(("qmin", "qmax"), str(min(max(round(2 ** ((crf - 11) / 6)), 1), 31)))
-
-
-def _whole(*keys: str, **fixed: str) -> Quality:
-    return lambda crf: dict.fromkeys(keys, str(max(round(crf), 1))) | fixed
-
-
-# For encoders that have no row in CODECS, by their name, its ending, or an option of their own.
-QUALITY_OPTIONS: dict[str, Quality] = {
-    "nvenc": _whole("cq", rc="vbr", b="0"),
-    "qsv": _whole("global_quality"),
-    "amf": _whole("qp_i", "qp_p", rc="cqp"),
-    # These two count upwards to 100; FFmpeg's qscale is in 118ths.
-    "videotoolbox": lambda crf: {"flags": "+qscale", "global_quality": str(round(118 * (100 - 1.9 * crf)))},
-    "mf": lambda crf: {"rate_control": "quality", "quality": str(round(100 - 1.9 * crf))},
-    "libvpx": lambda crf: {
-        "crf": str(max(round(crf), 4)),
-        "qmin": "4",
-        "qmax": str(round(crf) + 8),
-        "b": "1G",
-    },
-    "crf": _whole("crf"),
-    "mpv_flags": _fixed_quantiser,
-    "qp": _whole("qp"),
-}
 
 
 @dataclass(frozen=True)
@@ -53,7 +24,10 @@ class Codec:
     crfs: tuple[int, int, int] | None = None  # the lowest that it obeys, the default and the highest
     takes_fractional_crf: bool = False
     quality: Quality = lambda crf: {"crf": f"{crf:g}"}
-    pixel_formats: tuple[str, ...] = ()  # where not all of the encoder's
+    needs_bit_rate: bool = False
+    pixel_formats: tuple[str, ...] = ()  # if empty, all of the encoder's
+    safe_formats: tuple[str, ...] = ()  # if any, it gets another only when the user names it
+    smallest_sizes: tuple[tuple[int, int], ...] = ((1, 1),)  # a picture must cover one of them
     counts_frames: bool = False  # it may refuse a fine clock, so it gets numbers in the place of times
     parameters: str | None = None  # the option that takes its own `key=value:key=value` list
     # For so many CPUs. Left alone, encoders count the machine's, and ignore a container's quota.
@@ -93,7 +67,7 @@ CODECS = {
         takes_fractional_crf=True, parameters="x265-params", threads=lambda cpus: 0,
         thread_parameter=lambda cpus: f"pools={cpus}", frames_in_memory=(40, 160), marks_aspect=True,
         quicktime_tag="hvc1", hdr10_keys=("master-display", "max-cll"), plays_hdr=True,
-        caption_units=(b"\x4e\x01", rb"[\x00-\x3f]"),
+        caption_units=(b"\x4e\x01", rb"[\x00-\x3f]"), smallest_sizes=((16, 16),),
     ),
     "av1": Codec(
         "libsvtav1", "mp4 mkv webm", {"preset": "8"}, aliases=("svtav1",),
@@ -102,6 +76,8 @@ CODECS = {
         thread_parameter=lambda cpus: f"lp={min(cpus.bit_length(), 6)}", highest_rate=240,
         frames_in_memory=(200, 300), hdr10_keys=("mastering-display", "content-light"),
         hdr10_in_decimals=True, plays_hdr=True,
+        # SVT-AV1 overruns a buffer if the picture has only one or two 8x8 blocks. Four leave a margin.
+        smallest_sizes=((10, 10), (4, 26), (26, 4)),
     ),
     "vp9": Codec(
         "libvpx-vp9", "mp4 mkv webm", {"cpu-used": "4", "row-mt": "1"}, lossless={"lossless": "1"},
@@ -215,13 +191,35 @@ def codec_for(name: str) -> Codec:
     """A row of the table, or what FFmpeg says of any other encoder."""
     if name in CODECS:
         return CODECS[name]
-    from vidshear.video.encoders import described
-
-    if not (codec := name.isascii() and name.isprintable() and described(name)):
+    muxers = {each.muxer: suffix for suffix, each in CONTAINERS.items() if each.holds_tracks}
+    if not (found := name.isascii() and name.isprintable() and describe(name, tuple(muxers))):
         raise SettingsError(
             f"codec {name!r} is unknown; choose one of {', '.join(CODECS)}, "
             "or a video encoder of FFmpeg's that PyAV has"
         )
+    family = found.family
+    codec = Codec(
+        found.name,
+        " ".join(muxers[muxer] for muxer in found.muxers),
+        lossless={} if found.may_be_lossless and not found.may_be_lossy else None,
+        crfs=(0, 18, 51) if family.quality or family.needs_bit_rate else None,
+        takes_fractional_crf=True,
+        quality=family.quality or (lambda crf: {}),
+        needs_bit_rate=family.needs_bit_rate,
+        pixel_formats=found.pixel_formats,
+        safe_formats=family.safe_formats,
+        counts_frames=True,
+        threads=lambda cpus: 4,  # their number may show in the header, which all segments must share
+        takes_odd_sizes=found.is_intra_only and not family.safe_formats,
+        needs_full_range=found.codec == "mjpeg",
+        needs_bt601=found.codec == "vp8",
+        frames_in_memory=(20, 80),
+        alpha=("444",) if found.may_be_lossless or found.is_intra_only else (),
+        is_for_editing=found.is_intra_only,
+    )
+    if kin := CODECS.get(found.codec):
+        shared = ("marks_aspect", "marks_full_range", "quicktime_tag", "caption_units", "plays_hdr")
+        return replace(codec, **{fact: getattr(kin, fact) for fact in shared})
     return codec
 
 

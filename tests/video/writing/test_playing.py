@@ -12,7 +12,7 @@ from tests.clips import COMMAND, assert_same_pictures, decode, make_clip, packet
 from vidshear import OutputError, SettingsError
 from vidshear.cli.reporting import summary
 from vidshear.jobs.request import make_request
-from vidshear.video.codecs import QUALITY_OPTIONS, codec_for, container_for
+from vidshear.video.codecs import container_for
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.format import choose_format
 from vidshear.video.writing.writer import VideoWriter
@@ -167,13 +167,25 @@ def test_the_crf_reaches_their_own_option(tmp_path, codec):
     assert sizes[0] > sizes[1] > sizes[2]
 
 
-@pytest.mark.parametrize("name", sorted(n for n in av.codecs_available if n.startswith(("h264_", "hevc_"))))
-def test_the_quality_options_of_hardware_encoders_exist(name):
-    if (kind := name.rpartition("_")[2]) not in QUALITY_OPTIONS:
-        pytest.skip("it has no constant quality")
-    known = av.CodecContext.create(name, "w").supported_options
-    assert codec_for(name).quality(20) == QUALITY_OPTIONS[kind](20)
-    assert codec_for(name).quality(20).keys() <= {option.name for option in (*known.generic, *known.private)}
+@pytest.mark.parametrize(("codec", "size"), [
+    ("av1", "8x8"), ("av1", "8x16"), ("av1", "24x4"), ("av1", "2x32"), ("hevc", "14x32"), ("hevc", "32x14"),
+])  # fmt: skip
+def test_a_size_that_is_too_small_for_the_encoder_is_refused(tmp_path, codec, size):
+    half = tuple(int(side) // 2 for side in size.split("x"))
+    source = make_clip(tmp_path / "in.mkv", 2, size=half, pix_fmt="yuv444p")
+    with pytest.raises(SettingsError, match=f"in.mkv: {size} is too small for the {codec} encoder"):
+        upscale(source, tmp_path / "out.mp4", codec=codec)
+    assert list(tmp_path.iterdir()) == [source]
+
+
+@pytest.mark.parametrize(("codec", "size"), [
+    ("av1", (10, 10)), ("av1", (4, 26)), ("av1", (26, 4)), ("hevc", (16, 16)),
+    ("h264", (4, 4)), ("vp9", (4, 4)),
+])  # fmt: skip
+def test_the_smallest_sizes_are_written(tmp_path, codec, size):
+    source = make_clip(tmp_path / "in.mkv", 3, size=(size[0] // 2, size[1] // 2), pix_fmt="yuv444p")
+    upscale(source, tmp_path / "out.mkv", codec=codec)
+    assert decode(tmp_path / "out.mkv").size == size
 
 
 @pytest.mark.parametrize(("codec", "words"), [

@@ -60,11 +60,17 @@ def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: 
     if not (info.from_rgb or encoding.pixel_format or container.is_pictures) and str(best.layout) != str(
         source
     ):
-        cause = f"{best.codec} cannot hold it; ffv1 in .mkv can"
-        if str(wanted) != str(source):
-            cause = "few televisions, phones and browsers play it; .mkv or --pixel-format keeps it"
-        warnings.append(f"{source} is converted to {best.layout}, since {cause}")
+        warnings.append(f"{source} is converted to {best.layout}, since {_cause(source, wanted, best.codec)}")
     return best
+
+
+def _cause(source: Layout, wanted: Layout, codec: str) -> str:
+    if str(wanted) != str(source):
+        return "few televisions, phones and browsers play it; .mkv or --pixel-format keeps it"
+    listed = (each for each in _choices(codec) if str(each.layout) == str(source) and not each.is_rgb)
+    if codec_for(codec).safe_formats and (other := next(listed, None)):
+        return f"not all hardware codes it; if yours does, --pixel-format {other.pixel_format} keeps it"
+    return f"{codec} cannot hold it; ffv1 in .mkv can"
 
 
 def _wanted(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
@@ -96,7 +102,7 @@ def _choices(codec: str) -> list[Choice]:
     ).video_formats
     return [
         Choice(codec, each.name, Layout.nearest(each))
-        for each in formats or [av.VideoFormat("yuv420p")]  # some encoders learn theirs from the hardware
+        for each in formats or ()
         if each.components
         and not (each.has_palette or each.is_bit_stream or each.name.startswith(("yuvj", "bayer")))
     ]
@@ -104,11 +110,13 @@ def _choices(codec: str) -> list[Choice]:
 
 def _usual_choices(codec: str) -> list[Choice]:
     """Planar ones first. The table's encoders all have those."""
+    facts = codec_for(codec)
     choices = [
         each
         for each in _choices(codec)
         if (each.pixel_format == each.layout.name or codec not in CODECS)
-        and (not each.layout.alpha or each.layout.chroma_name in codec_for(codec).alpha)
+        and (not each.layout.alpha or each.layout.chroma_name in facts.alpha)
+        and (each.pixel_format in facts.safe_formats or not facts.safe_formats)
     ]
     return sorted(
         choices,

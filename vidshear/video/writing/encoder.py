@@ -94,12 +94,12 @@ class Encoder:
             except av.error.MemoryError:
                 raise MemoryError from None
             except av.FFmpegError as error:
-                remedy = "change the encoder options, the size or the codec"
+                remedy = "change --pixel-format, the encoder options, the size or the codec"
                 if form.codec not in CODECS and "_" in form.codec:
                     remedy = f"check that any hardware and driver that it needs are there, or {remedy}"
                 raise SettingsError(
                     f"the {form.codec} encoder refuses {format_size(form.size)} {form.layout} "
-                    f"({reason(error, messages)}); {remedy}"
+                    f"as {form.pixel_format} ({reason(error, messages)}); {remedy}"
                 ) from error
         # A mistake in the encoder's own list of parameters is only logged.
         mistakes = [text.strip().rstrip(".") for _, _, text in messages if means(text, "bad option")]

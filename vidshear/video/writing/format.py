@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from vidshear.errors import SettingsError
 from vidshear.upscale.picture import PictureFormat, Size
 from vidshear.upscale.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import Container, Encoding, codec_for
@@ -17,6 +18,7 @@ from vidshear.video.writing.choice import Choice, choose
 _SHAPE_TOLERANCE = 0.005
 
 _RATE_CONTROLS = {"b", "qp", "crf"}
+_BIT_RATES = (100_000, 800_000_000)  # the highest is that of H.264's highest level
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ def choose_format(
         size = _choose_size(info, target, multiple, holds_aspect, codec, warnings)
     else:
         size = target
+    _check_not_tiny(size, codec)
     if info.hdr10 and not facts.hdr10_keys:
         warnings.append(
             f"the HDR10 metadata is dropped, since {codec} cannot hold it; hevc, h264 and av1 can"
@@ -77,7 +80,7 @@ def choose_format(
     matrix = _scaled_matrix(info, size)
     if matrix and not container.holds_tracks:
         warnings.append(f"the rotation or mirroring is dropped, since {container.suffix} cannot hold it")
-    options = _encoder_options(info, encoding, codec, layout, colour, warnings)
+    options = _encoder_options(info, encoding, choice, size, colour, warnings)
     return OutputFormat(
         container=container,
         codec=codec,
@@ -168,6 +171,15 @@ def _choose_size(
     return width, height
 
 
+def _check_not_tiny(size: Size, codec: str) -> None:
+    smallest = codec_for(codec).smallest_sizes
+    if not any(size[0] >= width and size[1] >= height for width, height in smallest):
+        raise SettingsError(
+            f"{format_size(size)} is too small for the {codec} encoder; "
+            f"make it at least {format_size(smallest[0])}, or choose the codec h264 or vp9"
+        )
+
+
 def size_steps(target: Target, subsampling: Size | None, multiple: Size) -> Size:
     """Sizes that vidshear works out are even, as players like them. A scale is rounded only for chroma."""
     across, down = (subsampling or (1, 1)) if target.scale else (2, 2)
@@ -194,9 +206,9 @@ def _scaled_matrix(info: VideoInfo, size: Size) -> tuple[int, ...] | None:
 
 
 def _encoder_options(
-    info: VideoInfo, encoding: Encoding, name: str, layout: Layout, colour: Colour, warnings: list[str]
+    info: VideoInfo, encoding: Encoding, choice: Choice, size: Size, colour: Colour, warnings: list[str]
 ) -> dict[str, str]:
-    codec = codec_for(name)
+    name, layout, codec = choice.codec, choice.layout, codec_for(choice.codec)
     quality: Mapping[str, str] = {}
     controls = _RATE_CONTROLS | codec.quality(0).keys()
     if encoding.lossless:
@@ -209,12 +221,21 @@ def _encoder_options(
                 f"the CRF is raised to {crf}, the lowest that {name} has; --lossless loses nothing"
             )
         quality = codec.quality(crf if codec.takes_fractional_crf else round(crf))
+    if codec.needs_bit_rate and codec.crfs:
+        crf_or_usual = codec.crfs[1] if encoding.crf is None else encoding.crf
+        quality = {**quality, "b": str(_bit_rate(crf_or_usual, size, info.rate))}
     tags = {"chroma_sample_location": colour.siting} if colour.siting else {}
     if profile := codec.profiles.get(layout.chroma_name or ""):
         tags["profile"] = profile
     if info.hdr10 and codec.hdr10_keys and codec.parameters:
         tags[codec.parameters] = ":".join(info.hdr10.parameters(codec))
     return merge_options(name, codec.options, quality, tags, encoding.options)
+
+
+def _bit_rate(crf: float, size: Size, rate: Fraction) -> int:
+    """A rule of thumb: 0.1 bits a pixel at CRF 23, halved by each 6 more."""
+    lowest, highest = _BIT_RATES
+    return min(max(round(0.1 * 2 ** ((23 - crf) / 6) * size[0] * size[1] * rate), lowest), highest)
 
 
 def merge_options(codec: str, *groups: Mapping[str, str]) -> dict[str, str]:
