@@ -12,6 +12,8 @@ import numpy as np
 import skimage.data
 from PIL import Image, ImageDraw, ImageFont
 
+from vidshear.lab.repeatable import repeatable
+
 MASTER_SIZE, SIZE = (1920, 1080), (1280, 720)
 RATE, FRAMES = 25, 50
 SAMPLE_RATE = 48_000
@@ -78,9 +80,8 @@ def chime() -> av.AudioFrame:
 
 def main(output: Path) -> None:
     with av.open(str(output), "w", container_options={"movflags": "+faststart"}) as container:
-        video = container.add_stream(
-            "libx264", RATE, {"crf": "12", "threads": "1"}, width=SIZE[0], height=SIZE[1]
-        )
+        options = repeatable("libx264", {"crf": "12", "threads": "1"})
+        video = container.add_stream("libx264", RATE, options, width=SIZE[0], height=SIZE[1])
         audio = container.add_stream("aac", SAMPLE_RATE, layout="stereo")
         codec = video.codec_context
         codec.pix_fmt = "yuv420p"

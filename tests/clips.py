@@ -18,6 +18,7 @@ from vidshear.errors import VidshearError
 from vidshear.jobs.backends import LocalBackend
 from vidshear.jobs.request import Job, Observer, make_request
 from vidshear.jobs.runner import run_jobs
+from vidshear.lab.repeatable import repeatable
 
 COMMAND = [sys.executable, "-m", "vidshear"]
 BT709 = {"colorspace": 1, "color_primaries": 1, "color_trc": 1, "color_range": 1}
@@ -59,7 +60,7 @@ def make_clip(
     time_base = time_base or 1 / Fraction(rate)
     with av.open(f"file:{path}", "w", muxer, container_options=muxer_options or {}) as container:
         quiet = {"x265-params": "log-level=none"} if codec == "libx265" else {}
-        stream = container.add_stream(codec, rate, quiet | (options or {}), time_base=time_base)
+        stream = container.add_stream(codec, rate, quiet | repeatable(codec, options), time_base=time_base)
         encoder = stream.codec_context
         encoder.width, encoder.height, encoder.pix_fmt, encoder.thread_count = *size, pix_fmt, 1
         if fields:

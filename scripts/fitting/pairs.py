@@ -13,6 +13,7 @@ from PIL import Image
 
 from scripts.fitting import masters
 from vidshear.kernels.tiles.layout import TILE
+from vidshear.lab.repeatable import repeatable
 
 _SHOTS, _TILES = 336, 120_000
 
@@ -77,7 +78,8 @@ def encoded_file(frames: np.ndarray, encoder: str, options: dict[str, str]) -> b
     height, width = frames.shape[1:]
     stored = io.BytesIO()
     with av.open(stored, "w", format="matroska") as container:
-        stream = container.add_stream(encoder, 25, {**options, "threads": "1"}, width=width, height=height)
+        options = repeatable(encoder, {**options, "threads": "1"})
+        stream = container.add_stream(encoder, 25, options, width=width, height=height)
         assert isinstance(stream, av.VideoStream)
         for luma in frames:
             planes = np.vstack([luma, np.full((height // 2, width), 128, np.uint8)])

@@ -70,17 +70,30 @@ def spark():
     return frames
 
 
-def restored(originals, preset, source, ratio=1.5, **more):
+def reduced(originals, source, ratio):
     small = np.array([rounded(resized(frame, 1 / ratio)) for frame in originals])
-    small = small if source == "clean" else encoded(small, "libx264", {"crf": "23"})
+    return small if source == "clean" else encoded(small, "libx264", {"crf": "23"})
+
+
+def enlarged(small, preset, source, ratio, **more):
     return np.array(list(upscale_frames(small, scale=ratio, preset=preset, source=source, **more)))
+
+
+def restored(originals, preset, source, ratio=1.5, **more):
+    return enlarged(reduced(originals, source, ratio), preset, source, ratio, **more)
+
+
+def merged_and_alone(originals, preset, source, ratio=1.5):
+    """Both from one encode, so that they differ by the neighbours only."""
+    small = reduced(originals, source, ratio)
+    return [enlarged(small, preset, source, ratio, neighbours=count) for count in (None, 0)]
 
 
 @PRESETS
 @pytest.mark.parametrize("ratio", [1.5, 2, 3])
 @pytest.mark.parametrize(("source", "gain"), [("clean", 0.3), ("compressed", 0.1)])
 def test_a_pan_gains_over_single_frames(preset, ratio, source, gain):
-    merged, alone = (restored(pan(), preset, source, ratio, neighbours=count) for count in (None, 0))
+    merged, alone = merged_and_alone(pan(), preset, source, ratio)
     assert psnr(merged, pan()) > psnr(alone, pan()) + gain
 
 
@@ -95,7 +108,7 @@ def has_ghosts(frames, alone, originals):
 @pytest.mark.parametrize("source", ["clean", "compressed"])
 @pytest.mark.parametrize("scene", [cut, flash, fade, occlusion, fast, repeating, subtitled, spark])
 def test_nothing_ghosts(preset, source, scene):
-    merged, alone = (restored(scene(), preset, source, neighbours=count) for count in (None, 0))
+    merged, alone = merged_and_alone(scene(), preset, source)
     assert not has_ghosts(merged, alone, scene())
 
 
@@ -109,7 +122,7 @@ def test_a_twentieth_of_the_frame_before_would_count_as_a_ghost(scene):
 def test_a_soft_frame_of_a_clean_video_stays_soft_among_sharp_ones(preset):
     frames = pan().copy()
     frames[6] = ndimage.gaussian_filter(frames[6], 0.9)
-    merged, alone = (restored(frames, preset, "clean", neighbours=count)[6] for count in (None, 0))
+    merged, alone = (each[6] for each in merged_and_alone(frames, preset, "clean"))
     lacking = pan()[6] - frames[6]
     assert np.sum((merged / 1 - alone) * lacking) < 0.05 * np.sum(lacking**2)
 

@@ -11,6 +11,7 @@ from vidshear.jobs.files.output import PathLike
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.choices import DEEPEST
 from vidshear.lab.layers.pyramid import Pyramid
+from vidshear.lab.repeatable import repeatable
 from vidshear.upscale.picture import PictureFormat
 from vidshear.upscale.sizes import format_size
 from vidshear.video.codecs import CODECS, CONTAINERS, Encoding
@@ -83,7 +84,9 @@ class Master:
             return choose_format(info, CONTAINERS["mkv"], Encoding("ffv1"), picture.size)
         # x264 counts from the lowest quantiser that the depth allows; the standards and x265 do not.
         qp += 6 * (picture.depth - 8) * (self.codec == "h264")
-        options = {"qp": str(qp), "tune": "psnr", str(CODECS[self.codec].parameters): _FIXED_FRAME_TYPES}
+        codec = CODECS[self.codec]
+        options = {"qp": str(qp), "tune": "psnr", str(codec.parameters): _FIXED_FRAME_TYPES}
+        options = repeatable(codec.encoder, options)
         return choose_format(info, CONTAINERS["mkv"], Encoding(self.codec, options=options), picture.size)
 
 
