@@ -85,6 +85,12 @@ def test_signatures_compiled_at_once_each_keep_their_own_code(tmp_path):
             assert [output.strip() for output in runs] == [misses] * 2
 
 
+def test_a_kernel_that_several_processes_miss_at_once_is_compiled_by_one(tmp_path):
+    with ThreadPoolExecutor(3) as threads:
+        runs = threads.map(lambda _: run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path)).strip(), range(3))
+        assert sorted(runs) == ["0", "0", "1"]
+
+
 def test_another_cpu_has_another_cache_folder(monkeypatch):
     ours = cache._fingerprint()
     assert all(cache._processor()[:1])

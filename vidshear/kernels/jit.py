@@ -11,10 +11,13 @@ from typing import Any
 import numba
 from numba.core import serialize
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 from vidshear.kernels.cache import cache_folder
+from vidshear.kernels.compiling import announce_compiling
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_LONGEST_WAIT = 120  # seconds for another process to compile a kernel; it may have been suspended
 
 
 class _Entries:
@@ -29,6 +32,11 @@ class _Entries:
 
     def _path(self, key: Any) -> Path:
         return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.kernel"
+
+    def lock(self) -> contextlib.AbstractContextManager[Any]:
+        from filelock import FileLock  # slow to import, and needless on a hit
+
+        return FileLock(cache_folder() / f"{self._name}.lock", timeout=_LONGEST_WAIT)
 
     def load(self, key: Any) -> Any:
         with contextlib.suppress(OSError):
@@ -51,20 +59,46 @@ class _Entries:
 
 
 class _Cache(FunctionCache):
+    """Of the processes that miss a kernel at once, one compiles it, and the others wait and load it."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         with _our_cache_folder():
             super().__init__(function)
         self._cache_file = _Entries(function)
+        self._turn = contextlib.ExitStack()
+
+    def serve(self, dispatcher: Any) -> Callable[..., Any]:
+        load_or_compile = dispatcher.compile
+
+        def in_turn(signature: Any) -> Any:
+            with global_compiler_lock, self._turn:  # the turn ends even if compiling fails
+                return load_or_compile(signature)
+
+        dispatcher._cache, dispatcher.compile = self, in_turn
+        return dispatcher
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba compiles if this gives None."""
+        if (code := self._load(signature, context)) is None:
+            # Without a lock, as on some network disks, the work is only done twice.
+            with contextlib.suppress(OSError, NotImplementedError):
+                self._turn.enter_context(self._cache_file.lock())
+            if (code := self._load(signature, context)) is None:
+                announce_compiling()
+        return code
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        return super().load_overload(signature, context)
 
 
 class _QuickCache(_Cache):
     """Skips loading the compiler's libraries, which is most of a worker's start and needless on a hit."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
             return self._load_overload(signature, context)
         except (AttributeError, TypeError):  # a Numba that works otherwise
-            return super().load_overload(signature, context)
+            return super()._load(signature, context)
 
 
 @contextlib.contextmanager
@@ -79,16 +113,12 @@ def _our_cache_folder() -> Iterator[None]:
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, release the GIL, and keep the machine code in `cache_folder()`."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
-    return dispatcher
+    return _Cache(function).serve(numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that allocates nothing, and so needs none of Numba's runtime."""
-    dispatcher = numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function)
-    dispatcher._cache = _QuickCache(function)
-    return dispatcher
+    return _QuickCache(function).serve(numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function))
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:

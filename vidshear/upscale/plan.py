@@ -1,16 +1,12 @@
 """A plan holds the taps, schedule and tables for one video; workers only apply it."""
 
-import contextlib
 import dataclasses
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
-from vidshear.kernels.cache import cache_folder
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import Grid
 from vidshear.temporal import canvas
@@ -124,20 +120,6 @@ def schedule_identity(
     return tuned.digest(merging.fitted_texts(settings, source.size, size, has_fields=has_fields))
 
 
-def _compiled_marker(settings: Settings, source: PictureFormat, size: Size) -> Path:
-    """Plans with the same stages and sample type call the same machine code."""
-    stages = tuned.stage_ratios(source.size, size)
-    is_exact = tuned.reaches_exactly(source.size, size), settings.align
-    kinds = settings.preset, settings.engine, source.dtype, len(source.plane_sizes) > 1
-    key = repr((*kinds, stages, is_exact, bool(settings.offsets) and settings.source, bool(settings.denoise)))
-    return cache_folder() / f"ready-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-
-
-def kernels_are_cached(settings: Settings, source: PictureFormat, size: Size) -> bool:
-    """Whether a new process can apply this plan without compiling. Does not load Numba."""
-    return _compiled_marker(settings, source, size).exists()
-
-
 def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> None:
     """Compile, or load from the cache, every kernel that a video's frame needs."""
     plan = make_plan(settings, source, size)
@@ -147,5 +129,3 @@ def compile_kernels(settings: Settings, source: PictureFormat, size: Size) -> No
         if blank:
             make_merger(settings, source, size).canvases.fill(before[0], blank)
         finish_frame((settings, source, size), before, blank, [(1, blank, before)], None, after)
-    with contextlib.suppress(OSError):
-        _compiled_marker(settings, source, size).touch()

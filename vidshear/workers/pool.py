@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 from vidshear.errors import SettingsError, VidshearError, WorkerError
 from vidshear.workers.limits import usable_cpus
 from vidshear.workers.shared_memory import SharedMemory
-from vidshear.workers.worker import GREETING, receive, send
+from vidshear.workers.worker import COMPILING, GREETING, receive, send
 
 T = TypeVar("T")
 MOST_WORKERS = 256
@@ -79,6 +79,7 @@ class ProcessPool(Executor):
         self.failure: WorkerError | None = None
         self.memory = SharedMemory.create()
         self.abandoned: list[Future[Any]] = []  # tasks of a failed run, which may still write to `memory`
+        self.on_compiling: Callable[[], None] = lambda: None  # called on one of the pool's threads
         self._tasks: queue.SimpleQueue[_Task | None] = queue.SimpleQueue()
         self._processes: list[subprocess.Popen[bytes]] = []
         self._threads: list[threading.Thread] = []
@@ -160,7 +161,10 @@ class ProcessPool(Executor):
                     if not self.failure:
                         send(requests, pickle.dumps(call))
                         greeted = greeted or any(line.endswith(GREETING) for line in answers)
-                        succeeded, outcome = pickle.loads(receive(answers))
+                        while (answer := receive(answers)) == COMPILING:
+                            with contextlib.suppress(Exception):  # the answer must still be read
+                                self.on_compiling()
+                        succeeded, outcome = pickle.loads(answer)
                 except (EOFError, OSError):
                     self._break(_death_of(process))
                 except Exception as error:  # the call or its result does not pickle

@@ -6,8 +6,9 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, wait
 
 from vidshear.errors import VidshearError, WorkerError
+from vidshear.kernels.compiling import CompilingNotice
 from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import compile_kernels, kernels_are_cached, merged_offsets
+from vidshear.upscale.plan import merged_offsets
 from vidshear.upscale.settings import Settings, reach_of
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
@@ -38,7 +39,7 @@ class Ring:
     """A `FrameUpscaler` that passes frames through slots of shared memory, which bound the memory used."""
 
     def __init__(self, pool: Executor, notice: Callable[[str], None] = lambda _: None) -> None:
-        self.pool, self.notice = pool, notice
+        self.pool, self.notice, self._on_compiling = pool, notice, CompilingNotice(notice)
 
     def __call__(
         self, frames: Iterable[Frame], settings: Settings, size: Size
@@ -49,14 +50,8 @@ class Ring:
         for source, run in itertools.groupby(frames, lambda frame: frame.picture):
             wait(pool.abandoned)
             pool.abandoned.clear()
-            self._compile(settings, source, size)
+            pool.on_compiling = self._on_compiling
             yield from self._upscale(pool, run, slot_layout(settings, source, size, pool.workers))
-
-    def _compile(self, settings: Settings, source: PictureFormat, size: Size) -> None:
-        """In one worker: the others then find the kernels in the cache."""
-        if not kernels_are_cached(settings, source, size):
-            self.notice("compiling the kernels for this CPU; this happens only once")
-            _finish(self.pool.submit(compile_kernels, settings, source, size))
 
     def _upscale(
         self, pool: ProcessPool, frames: Iterable[Frame], layout: SlotLayout

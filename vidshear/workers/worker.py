@@ -10,8 +10,11 @@ import threading
 import traceback
 from typing import IO
 
+from vidshear.kernels.compiling import on_compiling
+
 # Marks where a worker's messages begin. A site customisation may print before it.
 GREETING = b"vidshear worker\n"
+COMPILING = b"compiling"  # a message that may come before an answer, any number of times
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -47,7 +50,8 @@ def serve(preload: list[str]) -> None:
     gc.enable()
     while True:
         try:
-            send(answers, _answer(waiting.get()))
+            with on_compiling(lambda: send(answers, COMPILING)):
+                send(answers, _answer(waiting.get()))
         except OSError:
             os._exit(0)
 

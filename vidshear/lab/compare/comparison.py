@@ -14,6 +14,7 @@ import numpy as np
 from vidshear.errors import SettingsError, naming
 from vidshear.jobs.files.output import PathLike
 from vidshear.jobs.request import Observer, Request
+from vidshear.kernels.compiling import CompilingNotice, on_compiling
 from vidshear.lab.compare import estimate
 from vidshear.lab.compare.details import Region, most_detailed
 from vidshear.lab.compare.moments import Moment, Span, length_of, moments_across, moments_at
@@ -22,7 +23,6 @@ from vidshear.lab.compare.screen import as_shown, upright
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
 from vidshear.upscale.picture import Size
-from vidshear.upscale.plan import compile_kernels, kernels_are_cached
 from vidshear.upscale.settings import Settings, reach_of
 from vidshear.upscale.sizes import Target, format_size
 from vidshear.upscale.sources import choose_source
@@ -154,13 +154,17 @@ def compare(
     if source == "auto":
         source = choose_source(measure_coding(path))
     candidates = [dataclasses.replace(each, source=source or "auto") for each in candidates]
-    with naming(info.name):
+    compiling = CompilingNotice(observer.notice)
+    with naming(info.name), on_compiling(compiling):
         workload = estimate.measure_workload(moments, form, max(1, round(length * info.rate)), usable_cpus())
-    _compile(candidates, frames[0], form.size, observer)
 
     methods, columns = [], []
     for settings in candidates:
-        upscaled, seconds = _upscaled(moments, settings, form.size)
+        with on_compiling(compiling):
+            compiled = compiling.count
+            upscaled, seconds = _upscaled(moments, settings, form.size)
+            if compiling.count > compiled:  # which must not count in its time
+                upscaled, seconds = _upscaled(moments, settings, form.size)
         views = [View(frame, info) for frame in upscaled]
         if originals:
             scores = [
@@ -202,14 +206,6 @@ def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | Non
         return format_for(request.target)
     asked = None if request.target == Target() else format_for(request.target).size
     return format_for(reference_size(reference, info, asked))
-
-
-def _compile(candidates: Sequence[Settings], frame: Frame, size: Size, observer: Observer) -> None:
-    missing = [each for each in candidates if not kernels_are_cached(each, frame.picture, size)]
-    if missing:
-        observer.notice("compiling the kernels for this CPU; this happens only once")
-    for settings in missing:
-        compile_kernels(settings, frame.picture, size)
 
 
 def _upscaled(moments: Sequence[Moment], settings: Settings, size: Size) -> tuple[list[Frame], float]:
