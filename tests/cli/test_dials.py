@@ -12,6 +12,7 @@ from tests.clips import COMMAND, decode, make_clip, upscale
 from tests.jobs.test_segments import assert_equal_videos, interrupt
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_plane
+from vidshear.cli import main
 from vidshear.lab.evaluate.originals import find_originals
 from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.evaluate.scoring import Trial, evaluate
@@ -97,6 +98,12 @@ def test_stills_and_batches(tmp_path):
     assert line["denoise"] > 4 and line["sharpen"] == 0.5
 
 
+def test_compare_reads_a_comma_as_a_list(tmp_path):
+    words = "compare", clip(tmp_path / "in.mkv"), "-o", tmp_path / "page.html", "--scale=2", "--frames=1"
+    report = json.loads(run(*words, "--denoise=0,3", "--json").stdout)
+    assert [method["name"] for method in report["methods"]] == ["lanczos", "no flags", "--denoise 3"]
+
+
 def test_compare_shows_each_value_with_its_flags(tmp_path):
     words = "compare", clip(tmp_path / "in.mkv", 12), "-o", tmp_path / "page.html", "--scale=2", "--frames=1"
     report = json.loads(
@@ -105,6 +112,29 @@ def test_compare_shows_each_value_with_its_flags(tmp_path):
     names = [method["name"] for method in report["methods"]]
     assert names == ["lanczos", "no flags", "--sharpen 0.3", "--denoise 4", "--denoise 4 --sharpen 0.3"]
     assert names[-1] in (tmp_path / "page.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("in.mkv out.mkv --denoise 0,3", "--denoise 0,3 is read as the one value 0.3"),
+        ("batch in.mkv -o out --sharpen 0,3", "--sharpen 0,3 is read as the one value 0.3"),
+        ("evaluate in.mkv --denoise 2,5", "--denoise 2,5 is read as the one value 2.5"),
+        ("compare in.mkv --at 1,5", "--at 1,5 is read as the one value 1.5"),
+        (
+            "compare in.mkv --denoise 0,3",
+            "--denoise 0,3 is read as the two values 0 and 3; for one value, write 0.3",
+        ),
+        ("compare in.mkv --denoise 0,3,6 --sharpen 0,0.3", None),
+        ("in.mkv out.mkv --denoise 0.3", None),
+        ("in.mkv out.mkv -q --denoise 0,3", None),
+    ],
+)
+def test_a_comma_that_could_be_read_two_ways_is_explained(tmp_path, monkeypatch, capsys, words, said):
+    monkeypatch.chdir(tmp_path)
+    main.run(words.split())
+    lines = capsys.readouterr().err.splitlines()
+    assert [line for line in lines if "is read as" in line] == ([said] if said else [])
 
 
 @pytest.mark.parametrize(

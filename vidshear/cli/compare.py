@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vidshear.cli.flags import options
+from vidshear.cli.flags.dials import one_value_each
 from vidshear.cli.flags.preset_list import preset_list_option
 from vidshear.cli.messages import count, say
 from vidshear.cli.progress import ProgressDisplay
@@ -47,7 +48,12 @@ _COLUMNS = {
     help="A page (.html), or a sheet of enlarged crops (.png).",
 )
 @click.option(
-    "--at", "times", multiple=True, metavar="TIME", help="Use the frame at 83, 1:23 or 1:02:03.5. Repeatable."
+    "--at",
+    "times",
+    multiple=True,
+    metavar="TIME",
+    callback=one_value_each,
+    help="Use the frame at 83, 1:23 or 1:02:03.5. Repeatable.",
 )
 @click.option(
     "--frames",
