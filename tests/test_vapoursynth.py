@@ -1,9 +1,11 @@
 """The filter gives the command's own frames, in any order and on any number of threads."""
 
 import io
+import os
 import shutil
 import subprocess
 import sysconfig
+import threading
 from fractions import Fraction
 
 import av
@@ -76,14 +78,48 @@ def samples_in(file):
         return [np.concatenate(planes_of(frame), None) for frame in container.decode(video=0)]
 
 
+def installed(program):
+    return shutil.which(program, path=sysconfig.get_path("scripts"))
+
+
+@pytest.fixture
+def four_threads():
+    usual, vs.core.num_threads = vs.core.num_threads, 4
+    yield
+    vs.core.num_threads = usual
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_vspipe_gives_the_frames_of_the_command(tmp_path, name):
     script, wanted = prepared(tmp_path, name)
     (tmp_path / "script.vpy").write_text(f"{script}\nvs.core.num_threads = 4\nresult.set_output()")
-    vspipe = shutil.which("vspipe", path=sysconfig.get_path("scripts"))
-    done = subprocess.run([vspipe, "-c", "y4m", "-r", "6", tmp_path / "script.vpy", "-"], capture_output=True)
+    # vspipe finds Python through a file in the user's settings, which `vapoursynth config` writes.
+    environment = os.environ | dict.fromkeys(("XDG_CONFIG_HOME", "APPDATA"), str(tmp_path))
+    subprocess.run([installed("vapoursynth"), "config"], env=environment, check=True)
+    command = [installed("vspipe"), "-c", "y4m", "-r", "6", tmp_path / "script.vpy", "-"]
+    done = subprocess.run(command, env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     assert np.array_equal(samples_in(io.BytesIO(done.stdout)), wanted)
+
+
+@pytest.mark.parametrize("step", ["make_merger", "finish_frame"])
+def test_frames_are_refined_and_finished_on_all_threads_at_once(tmp_path, monkeypatch, four_threads, step):
+    script, wanted = prepared(tmp_path, "balanced")
+    usual, calls, met = getattr(filter_, step), [], threading.Event()
+    meeting = threading.Barrier(4, met.set, timeout=60)
+
+    def meet(*arguments):
+        calls.append(None)
+        if not met.is_set():
+            meeting.wait()
+        return usual(*arguments)
+
+    monkeypatch.setattr(filter_, step, meet)
+    exec(script, names := {})
+    frames = [names["result"].get_frame_async(number) for number in range(12)]
+    found = [np.concatenate([np.asarray(plane) for plane in frame.result()], None) for frame in frames]
+    assert met.is_set() and np.array_equal(found, wanted)
+    assert len(calls) < 2 * 12  # canvases are cached, not made again for each frame that merges them
 
 
 def test_random_access_keeps_the_properties(tmp_path):
@@ -94,6 +130,16 @@ def test_random_access_keeps_the_properties(tmp_path):
         assert np.array_equal(np.concatenate([np.asarray(plane) for plane in frame], None), wanted[number])
         assert frame.props["Number"] == number
         assert Fraction(frame.props["_SARNum"], frame.props["_SARDen"]) == Fraction(24, 25)
+
+
+def test_a_stand_in_frame_that_a_player_gives_at_the_start_is_not_shown():
+    black, grey = (vs.core.std.BlankClip(None, 32, 32, vs.GRAY8, color=level) for level in (0, 128))
+    playing = []
+    clip = black.std.FrameEval(lambda n: grey if playing else black)
+    clip.std.SetVideoCache(mode=1)
+    result = filter_.upscale(clip, scale=2, preset="fir")
+    playing.append(True)
+    assert (np.asarray(result.get_frame(0)[0]) == 128).all()
 
 
 def test_clips_that_it_cannot_take_are_refused():

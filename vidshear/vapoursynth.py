@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -55,6 +55,7 @@ def upscale(
         raise SettingsError(f"the clip is {kind.name}; convert it with core.resize, such as to vs.YUV444P16")
     with clip.get_frame(0) as first:
         picture, aspect = _picture_of(first), _aspect_of(first.props) or Fraction(1)
+    clip.clear_cache()  # while a script loads, mpv gives a black frame in place of the first
     steps = picture.subsampling or (1, 1)
     new_size = target.size_for(picture.size, sample_aspect=aspect, multiple=size_steps(target, steps, steps))
 
@@ -63,7 +64,7 @@ def upscale(
 
 @dataclasses.dataclass(frozen=True)
 class _Filter:
-    """Canvases are a clip of their own, so VapourSynth caches them and makes them on all its threads."""
+    """Canvases are a clip of their own, so VapourSynth caches each for all the frames that merge it."""
 
     settings: Settings
     size: Size
@@ -74,12 +75,12 @@ class _Filter:
             planes = canvas_planes(self.settings, source_size, self.size)
             rows = sum(_rows_for(*plane) for plane in planes)
             blank = clip.std.BlankClip(width=_ROW_BYTES, height=rows, format=vs.GRAY8, keep=True)
-            canvases = blank.std.ModifyFrame([blank, clip], self._refine)
+            canvases = _in_parallel(blank, [clip], self._refine)
             reach = reach_of(offsets)
             clips = [_shifted(clip, offset) for offset in range(-reach, reach + 1)]
             clips += [_shifted(canvases, offset) for offset in _both_ways(offsets)]
         blank = clip.std.BlankClip(width=self.size[0], height=self.size[1], keep=True)
-        return blank.std.ModifyFrame([blank, *clips], lambda n, f: self._finish(n, len(clip), f[0], f[1:]))
+        return _in_parallel(blank, clips, lambda n, f: self._finish(n, len(clip), f[0], f[1:]))
 
     def _canvas_in(self, frame: vs.VideoFrame, picture: PictureFormat) -> list[np.ndarray]:
         memory, canvas = np.asarray(frame[0]), []
@@ -132,6 +133,19 @@ class _Filter:
             new = kept_aspect(Fraction(aspect), picture.size, self.size)
             result.props.update({"_SARNum": new.numerator, "_SARDen": new.denominator})
         return result
+
+
+def _in_parallel(
+    blank: vs.VideoNode,
+    clips: Sequence[vs.VideoNode],
+    make: Callable[[int, Sequence[vs.VideoFrame]], vs.VideoFrame],
+) -> vs.VideoNode:
+    """A ModifyFrame runs one callback at a time, so each frame gets a ModifyFrame of its own.
+
+    The kernels release the GIL, and plans keep their buffers apart for each thread.
+    """
+    sources = [blank, *clips]
+    return blank.std.FrameEval(lambda n: blank.std.ModifyFrame(sources, make), clip_src=sources)
 
 
 def _rows_for(shape: tuple[int, int], dtype: str) -> int:
