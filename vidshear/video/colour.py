@@ -8,6 +8,7 @@ import av
 
 from vidshear.upscale.picture import Size
 from vidshear.video.codecs import Codec
+from vidshear.video.pixels import side_data_of
 
 UNSPECIFIED = 2
 RGB, BT709, BT470BG, SMPTE170M, BT2020 = 0, 1, 5, 6, 9
@@ -96,11 +97,12 @@ class Hdr10:
     @classmethod
     def of(cls, frame: av.VideoFrame) -> "Hdr10 | None":
         display = light = None
-        if (data := frame.side_data.get("MASTERING_DISPLAY_METADATA")) is not None:
+        side_data = side_data_of(frame)
+        if (data := side_data.get("MASTERING_DISPLAY_METADATA")) is not None:
             numbers = struct.unpack_from("20i", bytes(data))
             values = [Fraction(n, d or 1) for n, d in zip(numbers[::2], numbers[1::2], strict=True)]
             display = (*values[2:6], *values[:2], *values[6:8], values[9], values[8])
-        if (data := frame.side_data.get("CONTENT_LIGHT_LEVEL")) is not None:
+        if (data := side_data.get("CONTENT_LIGHT_LEVEL")) is not None:
             light = struct.unpack_from("2I", bytes(data))
         return cls(display, light) if display or light else None
 

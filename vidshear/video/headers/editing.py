@@ -6,8 +6,7 @@ is padded beforehand, and the padding is traded for the additions once the file 
 
 import io
 import os
-import struct
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -64,8 +63,7 @@ class Mp4Additions:
         ]
         for _, removed, added, holders in edits:
             for holder in holders:
-                [size] = struct.unpack_from(">I", new, holder.start - 8)
-                struct.pack_into(">I", new, holder.start - 8, size + len(added) - removed)
+                boxes.grow(new, holder, len(added) - removed)
         for start, removed, added, _ in edits:  # from the back
             new[start : start + removed] = added
         return new
@@ -73,14 +71,17 @@ class Mp4Additions:
 
 @dataclass
 class MatroskaAdditions:
-    """Whole elements. Those for the picture replace any of their kind."""
+    """Whole elements. Those for the picture and its colour replace any of their kind."""
 
     to_picture: dict[int, bytes] = field(default_factory=dict)  # of the video track, by their kind
     to_tracks: dict[int, bytes] = field(default_factory=dict)  # by the track's number, from 0
+    to_colour: dict[int, bytes] = field(default_factory=dict)  # of the picture, by their kind
 
     @property
     def _padding(self) -> str:
-        size = sum(map(len, (*self.to_picture.values(), *self.to_tracks.values())))
+        size = sum(
+            len(new) for part in (self.to_picture, self.to_colour, self.to_tracks) for new in part.values()
+        )
         return _PADDING * (size and size + _SPARE + len(self.to_tracks))
 
     def reserve(self, video_tags: MutableMapping[str, str]) -> None:
@@ -104,12 +105,16 @@ class MatroskaAdditions:
             if kind == ebml.TRACK_NAME and data.endswith(padding):
                 is_padded, data = True, data.removesuffix(padding)
             elif kind == ebml.VIDEO and is_padded:
-                kept = (
-                    (k, boxes.read(file, c))
-                    for k, c in ebml.children(file, content)
-                    if k not in self.to_picture
-                )
-                data = b"".join([*(ebml.element(*pair) for pair in kept), *self.to_picture.values()])
+                new = dict(self.to_picture)
+                if self.to_colour:
+                    colour = next(ebml.elements(file, content, ebml.COLOUR), range(0))
+                    new[ebml.COLOUR] = ebml.element(ebml.COLOUR, _merged(file, colour, self.to_colour))
+                data = _merged(file, content, new)
             if data or kind != ebml.TRACK_NAME:
                 parts.append(ebml.element(kind, data))
         return b"".join(parts) + self.to_tracks.get(number, b"")
+
+
+def _merged(file: BinaryIO, content: range, new: Mapping[int, bytes]) -> bytes:
+    kept = ((kind, boxes.read(file, old)) for kind, old in ebml.children(file, content) if kind not in new)
+    return b"".join([*(ebml.element(*pair) for pair in kept), *new.values()])

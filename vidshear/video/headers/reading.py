@@ -1,9 +1,11 @@
 """Reads a Matroska, MP4 or GIF file's headers. What makes no sense counts as absent."""
 
 import contextlib
+import itertools
 import os
 import re
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -18,9 +20,10 @@ _PIXEL_CROPS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)  # in the order of `Crop`
 _LINKS = (0x3CB923, 0x3EB923)  # to the file before, and the one after
 _EDITION, _IS_ORDERED, _CHAPTER, _IS_HIDDEN, _CHAPTER_NAME = 0x45B9, 0x45DD, 0xB6, 0x98, 0x80
 _NAME_LANGUAGE, _UNSTATED_LANGUAGES = 0x437C, {b"", b"und", b"eng"}  # English is Matroska's default
-# FFmpeg turns these boxes of a movie's user data into tags or chapters. The rest are a camera's own.
-_KNOWN_USER_DATA = re.compile(
-    rb"\xa9.*|meta|chpl|loci|XMP_|free|skip|name|titl|auth|perf|gnre|dscp|albm|cprt|yrrc|hnti|WLOC|SelO|AllF",
+# Boxes of a file's structure, and those that become tags or chapters. The rest are a maker's own.
+_USUAL_BOXES = re.compile(
+    rb"[fs]typ|mdat|moof|mfra|sidx|ssix|prft|emsg|pdin|wide|junk|pnot|PICT|meta|mvhd|iods|mvex|pssh|ctab|cmov"
+    rb"|\xa9.*|chpl|loci|name|titl|auth|perf|gnre|dscp|albm|cprt|yrrc|hnti|hinf|kind|tsel|tagc|WLOC|SelO|AllF",
     re.DOTALL,
 )
 
@@ -107,24 +110,57 @@ def _mp4_tracks(file: BinaryIO, whole: range, video: int, size: Size, found: Hea
 
 
 def _mp4_user_data(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
-    for content in boxes.children(file, whole, b"uuid"):
-        if boxes.read(file, content[:16]) == XMP_MARK:
+    own = []
+    for kind, content in _loose_boxes(file, whole):
+        if kind == b"uuid" and boxes.read(file, content[:16]) == XMP_MARK:
             found.xmp = boxes.read(file, content[16:_LONGEST_XMP])
-    unknown = []
-    for data in boxes.children(file, boxes.child(file, whole, b"moov"), b"udta"):
-        for content in boxes.children(file, data, None):
-            kind = boxes.read(file, range(content.start - 4, content.start))
-            if kind == b"XMP_":
-                found.xmp = boxes.read(file, content[:_LONGEST_XMP])
-            elif kind == POSITION and len(content) <= 48:
-                found.position = boxes.read(file, content)
-            elif content and re.fullmatch(rb"[\w ]{4}", kind) and not _KNOWN_USER_DATA.fullmatch(kind):
-                unknown.append(kind.decode())
-    if unknown:
-        names = ", ".join(list(dict.fromkeys(unknown))[:6])
+        elif kind == b"XMP_":
+            found.xmp = found.xmp or boxes.read(file, content[:_LONGEST_XMP])
+        elif kind == POSITION and len(content) <= 48:
+            found.position = boxes.read(file, content)
+        elif kind in (b"free", b"skip"):
+            own += ["gps"] * _hides_gps(file, content)
+        elif content and re.fullmatch(rb"[\w@][\w ]{3}", kind) and not _USUAL_BOXES.fullmatch(kind):
+            own.append(kind.decode().strip())
+    if own:
+        names = ", ".join(list(dict.fromkeys(own))[:6])
+        what = "GPS data and other boxes" if any("gps" in name.lower() for name in own) else "boxes"
         found.losses.append(
-            f"the camera's own notes ({names}) are dropped, since only its maker knows their form"
+            f"the camera's own {what} ({names}) are dropped, since only its maker knows their form; "
+            "keep the input for them"
         )
+
+
+def _loose_boxes(file: BinaryIO, whole: range) -> Iterator[tuple[bytes, range]]:
+    """Those at the top, in the movie, and in any user data."""
+    holders = [whole]
+    for holder in holders:
+        for kind, content in boxes.walk(file, holder):
+            if kind in (b"moov", b"udta"):
+                holders.append(content)
+            elif kind == b"trak":
+                holders += boxes.children(file, content, b"udta")
+            else:
+                yield kind, content
+
+
+def _hides_gps(file: BinaryIO, padding: range) -> bool:
+    """Dashcams put a record, or boxes of their own, where other programs expect nothing."""
+    inner = (kind for kind, _ in itertools.islice(boxes.walk(file, padding), 32))
+    return any(b"gps" in part.lower() for part in (boxes.read(file, padding[:32]), *inner))
+
+
+def _avif_alpha(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
+    tracks = boxes.children(file, boxes.child(file, whole, b"moov"), b"trak")
+    links = (link for track in tracks for link in boxes.children(file, track, b"tref"))
+    if is_animated_avif(boxes.read(file, whole[:12])) and any(
+        any(boxes.children(file, link, b"auxl")) for link in links
+    ):
+        found.losses.append("it becomes opaque, since AVIF keeps an animation's alpha in a track of its own")
+
+
+def is_animated_avif(head: bytes) -> bool:
+    return head[4:12] == b"ftypavis"
 
 
 def _gif_loops(file: BinaryIO, _whole: range, _video: int, _size: Size, found: Headers) -> None:
@@ -137,6 +173,6 @@ def _gif_loops(file: BinaryIO, _whole: range, _video: int, _size: Size, found: H
 
 _STEPS = {
     "matroska": (_matroska_tracks, _matroska_chapters),
-    "mov": (_mp4_tracks, _mp4_user_data),
+    "mov": (_mp4_tracks, _mp4_user_data, _avif_alpha),
     "gif": (_gif_loops,),
 }

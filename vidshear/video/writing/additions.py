@@ -1,7 +1,11 @@
 """Chooses what is added to an output's headers, and says what of that its container cannot hold."""
 
+import math
+import struct
 from collections.abc import Mapping
+from fractions import Fraction
 
+from vidshear.video.colour import Hdr10
 from vidshear.video.headers import ebml
 from vidshear.video.headers.boxes import box
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
@@ -27,6 +31,11 @@ def for_mp4(form: OutputFormat, tags: Mapping[str, str], has_own_position: bool)
 def for_matroska(form: OutputFormat, numbers: Mapping[int, int]) -> MatroskaAdditions:
     """`numbers` gives the output's track for each of the input's."""
     additions, info = MatroskaAdditions(), form.source
+    # Android's player reads these two from the header alone, whatever the bitstream says.
+    if form.hdr10:
+        additions.to_colour = _hdr10_elements(form.hdr10)
+    if form.sample_aspect != 1:
+        additions.to_picture = _display_size(form.size[0] * form.sample_aspect, form.size[1])
     if not info:
         return additions
     for track, language in info.headers.languages.items():
@@ -39,13 +48,33 @@ def for_matroska(form: OutputFormat, numbers: Mapping[int, int]) -> MatroskaAddi
         shown = info.headers.display_size
         whole = info.picture.size[0] * info.sample_aspect, info.picture.size[1]
         share = shown[0] / shown[1] * whole[1] / whole[0] if shown and not any(info.crop) else 1
-        size = max(1, round(form.size[0] * form.sample_aspect * share)), form.size[1], 0
-        numbers_by_kind = {
-            ebml.STEREO_MODE: info.stereo_mode,
-            **dict(zip(ebml.DISPLAY_SIZE, size, strict=True)),
-        }
-        additions.to_picture |= {kind: ebml.element(kind, number) for kind, number in numbers_by_kind.items()}
+        width = max(1, round(form.size[0] * form.sample_aspect * share))
+        additions.to_picture |= _display_size(Fraction(width), form.size[1])
+        additions.to_picture[ebml.STEREO_MODE] = ebml.element(ebml.STEREO_MODE, info.stereo_mode)
     return additions
+
+
+def _display_size(width: Fraction, height: int) -> dict[int, bytes]:
+    """In pixels, the only unit that all players know. Both sides may grow, so that the shape stays exact."""
+    shape = width / height
+    if shape.denominator <= 2 * height:
+        height = math.ceil(height / shape.denominator) * shape.denominator
+    numbers = max(1, round(height * shape)), height, 0
+    return {kind: ebml.element(kind, number) for kind, number in zip(ebml.DISPLAY_SIZE, numbers, strict=True)}
+
+
+def _hdr10_elements(hdr10: Hdr10) -> dict[int, bytes]:
+    contents: dict[int, bytes | int] = dict(zip(ebml.LIGHT_LEVELS, hdr10.light or (), strict=False))
+    if display := hdr10.display:
+        # The elements are numbered in a row, and begin with red. A part that is all zero was never stated.
+        values = list(enumerate((*display[4:6], *display[:4], *display[6:]), ebml.MASTERING + 1))
+        contents[ebml.MASTERING] = b"".join(
+            ebml.element(kind, struct.pack(">d", value))
+            for part in (values[:8], values[8:])
+            if any(value for _, value in part)
+            for kind, value in part
+        )
+    return {kind: ebml.element(kind, content) for kind, content in contents.items()}
 
 
 def losses(form: OutputFormat) -> list[str]:
