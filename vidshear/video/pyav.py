@@ -11,7 +11,7 @@ import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-# Tags that are not UTF-8 pass through as they are. PyAV 19 always does this, and has no such keyword.
+# Tags that are not UTF-8 keep their bytes, as surrogates. PyAV 19 always does this, and has no such keyword.
 _KEEP_TAGS: dict[str, Any] = (
     {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 )

@@ -2,6 +2,7 @@
 
 import io
 import struct
+from fractions import Fraction
 
 import av
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.clips import decode, make_clip, says, tone, track_of, upscale
-from vidshear.video.headers import ebml
+from vidshear.video.headers import boxes, ebml
 from vidshear.video.headers.boxes import box
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.headers.projection import Sphere
@@ -17,6 +18,8 @@ from vidshear.video.headers.reading import POSITION, XMP_MARK, read_headers
 from vidshear.video.reading.reader import VideoReader
 
 SPHERE = Sphere(False, (90 << 16, -10 << 16, 0), (0, 0, 1 << 30, 1 << 30), 0)
+HDR10 = "mastering-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):cll=1000,400"
+GPS = b"GPS $GPRMC,120000.00,A,4851.50,N,00217.67,E"
 PLACE = b"\0\x12\x15\xc7+48.8584+002.2945/"
 
 
@@ -133,3 +136,121 @@ def test_damaged_headers_raise_nothing(tmp_path, suffix, kind):
     for at in range(0, 700, 3):
         (tmp_path / "bad").write_bytes(data[:at] + struct.pack("B", at * 37 % 256) + data[at + 1 :])
         assert min(read_headers(tmp_path / "bad", {kind}, 0, (64, 48)).crop) >= 0
+
+
+def picture_header(path):
+    """The file, and the video track's element for its picture."""
+    file = io.BytesIO(data := path.read_bytes())
+    track = next(ebml.elements(file, ebml.section(file, range(len(data)), ebml.TRACKS), ebml.TRACK))
+    return file, next(ebml.elements(file, track, ebml.VIDEO))
+
+
+def hdr10_clip(path):
+    tags = {"colorspace": 9, "color_primaries": 9, "color_trc": 16, "color_range": 1}
+    return make_clip(path, 16, pix_fmt="yuv420p10le", tags=tags, options={"x264-params": HDR10}, sound="aac")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec", "segment_frames"), [("mkv", "h264", 8), ("mkv", "hevc", 500), ("webm", "av1", 8)]
+)
+def test_hdr10_is_in_matroskas_header(tmp_path, suffix, codec, segment_frames):
+    source, output = hdr10_clip(tmp_path / "in.mp4"), tmp_path / f"out.{suffix}"
+    upscale(source, output, codec=codec, segment_frames=segment_frames)
+    file, picture = picture_header(output)
+    [colour] = ebml.elements(file, picture, 0x55B0)
+    [mastering] = ebml.elements(file, colour, 0x55D0)
+    assert [ebml.number(file, colour, kind) for kind in (0x55BA, 0x55BC, 0x55BD)] == [16, 1000, 400]
+    values = [struct.unpack(">d", ebml.value(file, mastering, kind))[0] for kind in range(0x55D1, 0x55DB)]
+    assert values == [0.68, 0.32, 0.265, 0.69, 0.15, 0.06, 0.3127, 0.329, 1000, 0.005]
+    assert len((after := decode(output)).frames) == 16 and "title" not in after.tracks[0][2]
+
+
+@pytest.mark.parametrize("segment_frames", [8, 500])
+@pytest.mark.parametrize(
+    ("aspect", "shown"), [(Fraction(3, 2), (192, 96)), (Fraction(10, 11), (120, 99)), (Fraction(1), None)]
+)
+def test_the_display_size_is_in_matroskas_header(tmp_path, aspect, shown, segment_frames):
+    source = make_clip(tmp_path / "in.mp4", 16, tags={"sample_aspect_ratio": aspect})
+    upscale(source, output := tmp_path / "out.mkv", segment_frames=segment_frames)
+    info = info_of(output)
+    assert (info.headers.display_size, info.sample_aspect, info.picture.size) == (shown, aspect, (128, 96))
+
+
+def large_box(kind, content):
+    return struct.pack(">I4sQ", 1, kind, 16 + len(content)) + content
+
+
+def with_movie(path, more=b"", after=b"", make=box):
+    """An MP4 whose last box, the movie, is made anew."""
+    data = make_clip(path, 2).read_bytes()
+    movie = boxes.child(io.BytesIO(data), range(len(data)), b"moov")
+    path.write_bytes(data[: movie.start - 8] + make(b"moov", data[movie.start :] + more) + after)
+    return path
+
+
+def test_boxes_with_64_bit_sizes_are_read(tmp_path):
+    more = large_box(b"udta", large_box(POSITION, PLACE) + large_box(b"GPMF", b"1234"))
+    source = with_movie(tmp_path / "in.mp4", more, large_box(b"uuid", XMP_MARK + b"<x/>"), large_box)
+    headers = info_of(source).headers
+    assert (headers.xmp, headers.position) == (b"<x/>", PLACE) and "(GPMF)" in headers.losses[0]
+
+
+@pytest.mark.parametrize("make", [box, large_box])
+def test_a_box_grows_whatever_the_width_of_its_size(make):
+    data = bytearray(make(b"udta", b"abc"))
+    boxes.grow(data, range(len(data) - 3, len(data)), 2)
+    assert data + b"de" == make(b"udta", b"abcde")
+    boxes.grow(data, range(len(data) - 3, len(data)), -4)
+    assert data[:-2] == make(b"udta", b"a")
+
+
+@pytest.mark.parametrize(
+    ("more", "after", "named"),
+    [
+        (box(b"gps ", bytes(16)), b"", "GPS data and other boxes (gps)"),
+        (b"", box(b"free", GPS), "GPS data"),
+        (b"", box(b"skip", b"LIGOGPSINFO"), "GPS data"),
+        (b"", box(b"free", box(b"thum", bytes(99)), box(b"gps ", b"1")), "GPS data"),
+        (b"", box(b"gps0", bytes(32)) + box(b"gsen", bytes(9)), "GPS data and other boxes (gps0, gsen)"),
+        (b"", box(b"uuid", bytes(range(32))), "boxes (uuid)"),
+        (box(b"uuid", bytes(range(32))), b"", "boxes (uuid)"),
+        (box(b"udta", box(b"AMBA", b"1")), b"", "boxes (AMBA)"),
+        (
+            box(b"iods", bytes(16)) + box(b"free", bytes(99)),
+            box(b"free", b"IsoMedia File") + b"\xfe" * 20,
+            None,
+        ),
+    ],
+    ids=range(9),
+)
+def test_a_makers_own_boxes_are_named(tmp_path, more, after, named):
+    warnings = upscale(with_movie(tmp_path / "in.mp4", more, after), tmp_path / "out.mp4").warnings
+    assert [named in warning for warning in warnings] == ([True] if named else [])
+
+
+def camcorder_clip(path, zone):
+    """AVCHD's note on its date, before the first frame."""
+    note = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"
+    note += bytes.fromhex(f"02 18{zone:02x}201107 1914012030")
+    unit = b"\0\0\0\1\6\5" + bytes([len(note)]) + note + b"\x80"
+    data = make_clip(path, 4).read_bytes()
+    at = data.index(b"\0\0\1\x65")
+    path.write_bytes(data[:at] + unit + data[at:])
+    return path
+
+
+@pytest.mark.parametrize(("suffix", "key"), [("mp4", "date"), ("mov", "date"), ("mkv", "DATE_RECORDED")])
+@pytest.mark.parametrize(
+    ("zone", "offset", "utc"),
+    [
+        (0x12, "+09:00", "13T16:20"),
+        (0x27, "-03:30", "14T04:50"),
+        (0x44, "+02:00", "13T23:20"),  # with the flag of summer time
+        (0xFF, "", "14T01:20"),
+    ],
+)
+def test_a_camcorders_time_zone_is_kept(tmp_path, suffix, key, zone, offset, utc):
+    result = upscale(camcorder_clip(tmp_path / "in.h264", zone), tmp_path / f"out.{suffix}")
+    tags = decode(tmp_path / f"out.{suffix}").metadata
+    assert (tags[key], tags["creation_time"]) == (f"2011-07-14T01:20:30{offset}", f"2011-07-{utc}:30.000000Z")
+    assert says(result, "time zone is unknown") == (not offset)

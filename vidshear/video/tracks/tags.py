@@ -1,5 +1,6 @@
 """Carries tags and chapters from one container to another."""
 
+import datetime
 import re
 from collections.abc import Mapping, MutableMapping
 from fractions import Fraction
@@ -40,6 +41,22 @@ def convert_timecode(tags: MutableMapping[str, str], scan: Scan) -> None:
         if match := re.fullmatch(r"(\d+:\d+:\d+)([:;.,])(\d+)", tags[key]):
             mark = ":" if round(scan.rate) % 30 else match[2]
             tags[key] = f"{match[1]}{mark}{int(int(match[3]) * scan.rate / scan.frame_rate):02}"
+
+
+def add_recording_date(tags: MutableMapping[str, str], recorded: str, container: Container) -> list[str]:
+    """Gives the warnings. `creation_time` is UTC by definition, so the local time gets a second tag."""
+    moment = datetime.datetime.fromisoformat(recorded)
+    key = "date" if container.is_quicktime else "date_recorded"
+    if key not in map(str.lower, tags):
+        tags[key] = recorded
+    # Libraries sort by this tag, so a time that is some hours off serves better than none.
+    tags["creation_time"] = recorded if moment.tzinfo else f"{recorded}Z"
+    if moment.tzinfo:
+        return []
+    return [
+        f"the camera's time zone is unknown, so the tag creation_time gives its clock ({moment}) as UTC, "
+        "and players may show it some hours off"
+    ]
 
 
 def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[str]:

@@ -13,9 +13,16 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.pyav import open_to_write
 from vidshear.video.reading.demux import Demuxer, packet_time
+from vidshear.video.tracks.code_pages import convert_to_utf8
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
-from vidshear.video.tracks.tags import container_tags, convert_timecode, copy_chapters, tags_without_a_box
+from vidshear.video.tracks.tags import (
+    add_recording_date,
+    container_tags,
+    convert_timecode,
+    copy_chapters,
+    tags_without_a_box,
+)
 from vidshear.video.writing import additions
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
@@ -104,7 +111,9 @@ class Muxer:
         if video:
             convert_timecode(output.metadata, video.scan)
             if video.recorded:
-                output.metadata["creation_time"] = video.recorded
+                self.warnings += add_recording_date(output.metadata, video.recorded, container)
+        copy_chapters(source.container, output, source.origin, excerpt)
+        self.warnings += convert_to_utf8(output)
         if unusual := tags_without_a_box(output.metadata, container):
             if tracks.covers:
                 names = ", ".join(unusual)
@@ -113,7 +122,6 @@ class Muxer:
                 )
             else:
                 output.container_options["movflags"] += "+use_metadata_tags"
-        copy_chapters(source.container, output, source.origin, excerpt)
         self._write_header(tracks.numbers)
         output.mux(tracks.covers)
         self._feed = Feed(
