@@ -1,6 +1,7 @@
 """Upscales one still picture. Light to import: the command asks `is_still` of every input."""
 
 import dataclasses
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from vidshear.upscale.sources import choose_source
 from vidshear.video.numbered import Numbered
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
-STILL_SUFFIXES = tuple(_KINDS)
+STILL_SUFFIXES = (*_KINDS, ".avif")  # those that are read
 
 
 @dataclass(frozen=True)
@@ -27,22 +28,35 @@ class StillResult:
 
 
 def is_still(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in _KINDS
+    return Path(path).suffix.lower() in STILL_SUFFIXES
 
 
 def is_still_job(source_path: PathLike, output_path: PathLike) -> bool:
     """One picture is written under the very name that is given, whatever that holds."""
     if not is_still(output_path):
         return False
+    if Path(output_path).suffix.lower() not in _KINDS:
+        raise OutputError(
+            f"{output_path}: AVIF is read but not written; name a .png, .jpg, .tif or .webp file, "
+            "or for a video .mp4 or .mkv"
+        )
     if not Numbered.of(output_path):
         if Numbered.of(source_path):
             raise OutputError(
                 f"{output_path}: the input is many pictures; number the output too, as in f%04d.png"
             )
         return True
+    return is_still(source_path) and not Numbered.of(source_path) and not _is_animation(source_path)
+
+
+def _is_animation(path: PathLike) -> bool:
+    from vidshear.video.headers.reading import is_animated_avif
     from vidshear.video.webp import animation_of
 
-    return is_still(source_path) and not Numbered.of(source_path) and not animation_of(source_path)
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):  # reading it as a still gives the reason
+        return False
+    with open(path, "rb") as file:
+        return is_animated_avif(file.read(12)) or bool(animation_of(path))
 
 
 def upscale_still(

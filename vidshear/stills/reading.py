@@ -102,7 +102,7 @@ def read_still(path: str | os.PathLike[str]) -> Still:
     except Image.DecompressionBombError as error:
         raise InputError(f"{path}: the picture has too many pixels; cut it into parts") from error
     except Image.UnidentifiedImageError as error:
-        cause = "is not a PNG, JPEG, TIFF or WebP picture that can be read" if data else "is empty"
+        cause = "is not a PNG, JPEG, TIFF, WebP or AVIF picture that can be read" if data else "is empty"
         raise InputError(
             f"{path}: the file {cause}; check that it is the right one, "
             "or for a video's frames number the output, as in f%04d.png"
@@ -122,7 +122,9 @@ def png_chunks(data: bytes) -> Iterator[Chunk]:
 def _decoded(data: bytes) -> Still:
     if data[:4] in TiffImagePlugin.PREFIXES:
         return _decoded_tiff(data)
-    image = Image.open(io.BytesIO(data), formats=_FORMATS)
+    if is_avif := data[4:8] == b"ftyp" and (b"avif" in data[8:40] or b"avis" in data[8:40]):
+        from vidshear.stills import avif
+    image = avif.opened(data) if is_avif else Image.open(io.BytesIO(data), formats=_FORMATS)
     check_sides(image.size, "the picture")
     still = Still(np.empty(0), _coding(image, data), image.info.get("icc_profile") or None)
     # Pillow would cut these to 8 bits.
@@ -130,6 +132,9 @@ def _decoded(data: bytes) -> Still:
         still.pixels = _deep_pixels(data, "png")
     else:
         still.pixels = _pixels(image, still)
+    if is_avif:
+        still.pixels, still.coding = avif.as_coded(data, still.pixels, still.warnings)
+        still.png_chunks = [] if still.icc_profile else avif.colour_chunks(data)
     try:
         exif = image.getexif()
         exif.get(Tag.Orientation)  # tags are parsed on first use, and damage should show here

@@ -61,9 +61,7 @@ def _fit_metadata(still: Still, kind: str) -> None:
         chunks = dict(still.png_chunks)
         gamma = int.from_bytes(chunks[b"gAMA"]) if b"gAMA" in chunks else _SRGB_GAMMA
         if not still.icc_profile and (b"cICP" in chunks or abs(gamma - _SRGB_GAMMA) > 1000):
-            still.warnings.append(
-                "the PNG colour tags are dropped, so colours may shift; write PNG to keep them"
-            )
+            still.warnings.append("the colour tags are dropped, so colours may shift; write PNG to keep them")
         if any(name in chunks for name in PNG_TEXT_CHUNKS):
             still.warnings.append("the PNG text is dropped; write PNG to keep it")
     if kind == "JPEG" and len(still.xmp or b"") > _JPEG_SEGMENT_BYTES:
