@@ -21,8 +21,9 @@ _SCRIPTS = {
     "gb18030": "simplified Chinese",
     "big5hkscs": "traditional Chinese",
 }
-_COMMONEST = "cp1252"
-_HEAD_START = 1.35  # for the commonest, since one accent in a short title tells little
+_OTHER_ALPHABETS = {"cp1251", "cp1253", "cp1255", "cp1256", "cp874"}  # whose words have no ASCII
+# One accent in a short title tells little, so the commonest code page is favoured.
+_WEIGHTS = {"cp1252": 1.35}
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")  # how PyAV hands over such bytes
 _LONGEST_EXAMPLE = 40
 
@@ -64,10 +65,10 @@ def code_page_of(texts: list[bytes]) -> str:
         and "\ufffd" not in japanese
     ):
         return "cp932"
-    guesses = chardet.detect_all(data, ignore_threshold=True, include_encodings=_SCRIPTS, compat_names=False)
+    likely = _SCRIPTS.keys() - (() if re.search(rb"[\x80-\xff]{2}", data) else _OTHER_ALPHABETS)
+    guesses = chardet.detect_all(data, ignore_threshold=True, include_encodings=likely, compat_names=False)
     scores = {name: guess["confidence"] for guess in guesses if (name := guess["encoding"] or "") in _SCRIPTS}
-    scores[_COMMONEST] = scores.get(_COMMONEST, 0) * _HEAD_START
-    return max(scores, key=scores.__getitem__)
+    return max(scores, key=lambda name: scores[name] * _WEIGHTS.get(name, 1), default="cp1252")
 
 
 def _is_cut_utf8(data: bytes) -> bool:
