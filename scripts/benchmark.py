@@ -6,6 +6,7 @@ CLIP is a 720p video of five seconds or so (default: the sample, looped).
 """
 
 import argparse
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -27,7 +28,7 @@ import scipy.fft
 from av.video.reformatter import VideoReformatter
 
 import vidshear
-from scripts.benchmark_clips import as_1080p, as_dvd, decoded, looped, screen_recording
+from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, screen_recording
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.single import run_one
 from vidshear.temporal.canvas import new_canvas
@@ -243,9 +244,33 @@ def memory(clip: Path, work: Path) -> None:
         print(f"{times} times the clip: {peak[0] / 1e6:.0f}, {peak[1] / 1e6:.0f}")
 
 
+def batch(clip: Path, work: Path) -> None:
+    """The command's peak memory in a batch of 300 small files, over that in one of 30. Workers apart."""
+    source = as_small(clip, work)
+
+    def peak(count: int, *flags: str) -> int:
+        (folder := work / f"{count} files").mkdir(exist_ok=True)
+        for number in range(count):
+            shutil.copy(source, folder / f"{number}.mp4")
+        words = ["batch", str(folder), "-o", str(work / "batch"), "--scale", "2", "--preset", "fast"]
+        process = psutil.Popen([*COMMAND, *words, "--overwrite", "-q", *flags], stdout=subprocess.DEVNULL)
+        most = 0
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                most = max(most, process.memory_info().rss)
+            time.sleep(0.01)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, words)
+        return most
+
+    for name, flags in (("dry run", ["--dry-run"]), ("real run", [])):
+        few, many = peak(30, *flags), peak(300, *flags)
+        print(f"{name}: {many / few:.2f} ({few / 1e6:.0f} and {many / 1e6:.0f} MB)", flush=True)
+
+
 PARTS = {
     part.__name__: part
-    for part in (stages, sizes, command, rates, dials, skipping, threads, workers, start, memory)
+    for part in (stages, sizes, command, rates, dials, skipping, threads, workers, start, memory, batch)
 }
 
 

@@ -56,6 +56,10 @@ def as_1080p(clip: Path, work: Path) -> Path:
     return _written(decoded(clip, 75), work / "1080p.mp4", (1920, 1080), "libx264", preset="veryfast")
 
 
+def as_small(clip: Path, work: Path) -> Path:
+    return _written(decoded(clip, 6), work / "small.mp4", (320, 180), "libx264", preset="veryfast")
+
+
 def screen_recording(work: Path) -> Path:
     """Twelve seconds of an editor, in which the pointer never rests and the text scrolls for one second."""
     lines, font = textwrap.wrap(Path(__file__).read_text("utf-8") * 3, 150), ImageFont.load_default(15)

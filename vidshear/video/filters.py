@@ -1,6 +1,8 @@
 """The few jobs left to FFmpeg's filters: changing pixel format, deinterlacing and reading hidden flags."""
 
+import gc
 import re
+import weakref
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -19,6 +21,7 @@ class _Chain:
 
     def __init__(self, model: av.VideoFrame, *filters: tuple[str, str]) -> None:
         self._graph = av.filter.Graph()
+        weakref.finalize(self, _release, self._graph).atexit = False
         self._graph.threads = 1
         source = self._graph.add(
             "buffer",
@@ -39,6 +42,13 @@ class _Chain:
                 yield self._graph.vpull()
             except (av.BlockingIOError, av.EOFError):
                 return
+
+
+def _release(graph: av.filter.Graph) -> None:
+    """A graph has no `close`, and its lists of filters make cycles that would keep its frames for long."""
+    for held in gc.get_referents(graph):
+        if isinstance(held, dict | list):
+            held.clear()
 
 
 def shape_of(frame: av.VideoFrame) -> tuple[object, ...]:

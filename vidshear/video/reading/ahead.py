@@ -11,7 +11,7 @@ CALLS_AHEAD = 3
 
 
 class Ahead:
-    """Makes calls in order, on a thread that ends when this is no longer referred to."""
+    """Makes calls in order, on a thread that lasts from the first call until `stop`."""
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "vidshear")
@@ -34,6 +34,8 @@ class Ahead:
         """Returns once no call is running."""
         wait([future for future in reversed(self._under_way) if not future.cancel()])
         self._under_way.clear()
+        self._thread.shutdown(wait=False)
+        self._thread = ThreadPoolExecutor(1, "vidshear")
 
 
 def read_ahead(items: Iterator[T]) -> Generator[T, None, None]:
