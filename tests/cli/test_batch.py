@@ -48,10 +48,12 @@ def test_a_library_is_mirrored_past_its_bad_files_and_nothing_is_done_twice(libr
     first = {"a.mp4": "done", "old [b]/b.avi": "done", "cut.mkv": "damaged"}
     assert batch(capfd, "films", "-o", "films/up") == (1, first | others)
     made = files(library / "up")
-    assert set(made) == {"a.mp4", "old [b]/b.mkv", "cut.mkv"}
+    records = {".vidshear/a.mp4.json", "old [b]/.vidshear/b.mkv.json", ".vidshear/cut.mkv.json"}
+    assert set(made) == {"a.mp4", "old [b]/b.mkv", "cut.mkv"} | records
     assert decode(library / "up/old [b]/b.mkv").size == (128, 96)
 
-    assert batch(capfd, "films", "-o", "films/up") == (1, dict.fromkeys(first, "skipped") | others)
+    second = dict.fromkeys(first, "skipped") | {"cut.mkv": "damaged"}
+    assert batch(capfd, "films", "-o", "films/up") == (1, second | others)
     assert files(library / "up") == made
 
 

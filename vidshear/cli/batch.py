@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import dataclasses
 import json
 from collections.abc import Generator
 from pathlib import Path
@@ -10,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vidshear.cli.flags import options
-from vidshear.cli.messages import Status, complain, count, say
+from vidshear.cli.messages import Status, complain, count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.cli.reporting import Reporter, damage_line, record, summary
 from vidshear.cli.tables import print_table
-from vidshear.errors import VidshearError
+from vidshear.errors import OutputError, VidshearError
 from vidshear.jobs.files.output import make_folder
 from vidshear.jobs.request import Job, Request, VideoResult, make_request
 from vidshear.upscale.sizes import format_size
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from vidshear.jobs.backends import Backend
     from vidshear.jobs.batch import Entry
 
-_STATUSES = ("planned", "done", "skipped", "damaged", "failed")
+_STATUSES = ("planned", "done", "copied", "skipped", "damaged", "failed")
 _COLUMNS = {heading: (heading, "") for heading in ("input", "status", "size", "frames", "output or reason")}
 Record = dict[str, Any]
 
@@ -54,30 +55,36 @@ def command(
     """Upscale files and folders into DIR, mirroring the folders.
 
     Finished outputs are skipped, so the same command goes on after an interruption.
+    Subtitle files are copied with their films.
     """
     from vidshear.jobs.backends import open_backend
-    from vidshear.jobs.batch import plan_batch
+    from vidshear.jobs.batch import plan_batch, settle
 
     request = make_request(**flags)
     with ProgressDisplay(quiet) as display:
         entries = plan_batch(inputs, Path(folder), request, suffix, display.add("planning", "files"))
-    planned = [] if dry_run else [entry for entry in entries if entry.status == "planned"]
+    films = [entry for entry in entries if not entry.film]
+    planned = [] if dry_run else [entry for entry in films if entry.status == "planned"]
+    subtitles = collections.defaultdict(list)
+    for entry in entries:
+        if entry.film:
+            subtitles[entry.film].append(entry)
     records: dict[Entry, Record] = {}
 
-    def report(entry: "Entry", line: Record) -> None:
-        records[entry] = line
-        if line["status"] == "failed":
-            complain(f"{entry.source}: {line['reason']}")
+    def report(entry: "Entry", outcome: "Entry | Record") -> None:
+        records[entry] = line = outcome if isinstance(outcome, dict) else _tell(outcome)
         if as_json:
             click.echo(json.dumps(line))
+        for its in subtitles.get(entry.output, ()) if entry.output else ():
+            report(its, its if dry_run else settle(its, request, has_film=line["status"] != "failed"))
 
     with contextlib.ExitStack() as stack:
         if planned:
             backend = stack.enter_context(contextlib.closing(open_backend(workers, scheduler)))
             make_folder(Path(folder))
-        for entry in entries:
+        for entry in films:
             if dry_run or entry.status != "planned":
-                report(entry, _record_of(entry))
+                report(entry, entry if dry_run else settle(entry, request))
         if planned:
             display = stack.enter_context(ProgressDisplay(quiet))
             for entry, line in stack.enter_context(
@@ -129,29 +136,40 @@ class _FileReporter(Reporter):
 
 def _run(
     entries: list["Entry"], request: Request, backend: "Backend", display: ProgressDisplay, quiet: bool
-) -> Generator[tuple["Entry", Record], None, None]:
+) -> Generator[tuple["Entry", "Entry | Record"], None, None]:
+    from vidshear.jobs.finished import RecordedJob
     from vidshear.jobs.runner import run_jobs
 
     overall = _Overall(display.add(""), entries)
-    reporters = {}
+    reporters: dict[Job, _FileReporter] = {}
     for entry in entries:
         assert entry.output is not None
         reporter = _FileReporter(display, entry, overall, quiet)
-        reporters[Job(entry.source, entry.output, reporter, makes_folder=True)] = reporter
+        job: Job = RecordedJob(
+            entry.source, entry.output, reporter, makes_folder=True, replaces=entry.verdict.outdated
+        )
+        reporters[job] = reporter
     with contextlib.closing(run_jobs(list(reporters), request, backend)) as outcomes:
         for job, outcome in outcomes:
             entry = reporters[job].entry
             reporters[job].close()
             overall.end(entry)
-            yield entry, _conclude(entry, outcome, quiet)
+            yield entry, _conclude(entry, outcome, request, quiet)
 
 
-def _conclude(entry: "Entry", outcome: VideoResult | VidshearError, quiet: bool) -> Record:
+def _conclude(
+    entry: "Entry", outcome: VideoResult | VidshearError, request: Request, quiet: bool
+) -> "Entry | Record":
+    from vidshear.jobs.batch import judge
+
+    if isinstance(outcome, OutputError) and entry.output:
+        # Another batch may have finished it since this one was planned.
+        again = judge(entry.source, entry.output, request)
+        if again.output and again.status in ("skipped", "damaged"):
+            return again
     if isinstance(outcome, VidshearError):
-        return _record_of(entry) | {
-            "status": "failed",
-            "reason": str(outcome).removeprefix(f"{entry.source}: "),
-        }
+        cause = str(outcome).removeprefix(f"{entry.source}: ")
+        return dataclasses.replace(entry, status="failed", reason=cause)
     if not quiet:
         say(f"{entry.output}: {summary(outcome)}")
     if outcome.damage:
@@ -160,7 +178,14 @@ def _conclude(entry: "Entry", outcome: VideoResult | VidshearError, quiet: bool)
     return record(entry.source, entry.output, outcome) | {"reason": reason}
 
 
-def _record_of(entry: "Entry") -> Record:
+def _tell(entry: "Entry") -> Record:
+    """Of a file that was not upscaled now."""
+    if entry.warning:
+        warn(entry.warning)
+    if entry.status == "failed":
+        complain(f"{entry.source}: {entry.reason}")
+    if entry.status == "damaged":
+        complain(f"{entry.source}: {entry.reason}; {entry.output} is from earlier, so find a whole copy")
     head = {"input": str(entry.source), "output": entry.output and str(entry.output), "status": entry.status}
     return head | {name: getattr(entry, name) for name in ("reason", "source_size", "size", "frames")}
 

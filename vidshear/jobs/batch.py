@@ -1,5 +1,8 @@
 """Plans a batch: finds the videos, names their outputs, and says which need no work."""
 
+import contextlib
+import dataclasses
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -7,8 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import NotLargerError, NotVideoError, OutputError, VidshearError
+from vidshear.jobs.files import subtitles
 from vidshear.jobs.files.output import PathLike, is_same_file
+from vidshear.jobs.files.record import store_record
 from vidshear.jobs.files.workspace import SUFFIX
+from vidshear.jobs.finished import Verdict, judge_output
 from vidshear.jobs.planning import stated_frames
 from vidshear.jobs.request import Request
 from vidshear.upscale.picture import Size
@@ -27,11 +33,14 @@ _PICTURE_FORMATS = ("image2", "_pipe")
 class Entry:
     source: Path
     output: Path | None
-    status: str  # "planned", "skipped" or "failed"
+    status: str  # "planned", "skipped", "damaged" or "failed"; for subtitles also "copied"
     reason: str | None = None
     source_size: Size | None = None
     size: Size | None = None
     frames: int | None = None  # as the header states
+    warning: str | None = None
+    verdict: Verdict = dataclasses.field(default_factory=Verdict)  # on the output that is there
+    film: Path | None = None  # for a subtitle file, the output that it goes with
 
 
 def plan_batch(
@@ -49,7 +58,7 @@ def plan_batch(
         raise OutputError(
             f"{folder}: the output folder is the input; choose another, such as {folder / 'upscaled'}"
         )
-    found = [file for place in places if place.suffix != SUFFIX for file in _files_in(place, folder)]
+    found = [file for place in places if not place.name.endswith(SUFFIX) for file in _files_in(place, folder)]
     entries: dict[tuple[str, Path], Entry] = {}
     for done, (source, relative, trouble) in enumerate(found):
         progress(done, len(found))
@@ -57,10 +66,64 @@ def plan_batch(
         output = folder / relative.with_suffix(_suffix_for(source, request, suffix))
         if (pair := (os.path.realpath(source), output)) not in entries:
             entries[pair] = (
-                Entry(source, None, "failed", trouble) if trouble else _judge(source, output, request)
+                Entry(source, None, "failed", trouble) if trouble else judge(source, output, request)
             )
     _check_names(list(entries.values()))
-    return list(entries.values())
+    return _with_subtitles(list(entries.values()), request)
+
+
+def settle(entry: Entry, request: Request, *, has_film: bool = True) -> Entry:
+    """Does what an entry needs besides upscaling: copies subtitles, or renews a record."""
+    if entry.output and entry.verdict.renewed:
+        with contextlib.suppress(OutputError):  # it only saves time
+            store_record(entry.output, entry.verdict.renewed)
+    if not (entry.film and entry.output and entry.status == "planned"):
+        return entry
+    if not has_film:
+        return Entry(entry.source, None, "skipped", "subtitles of a film that failed")
+    try:
+        with as_input_errors(str(entry.source)):
+            subtitles.copy(entry.source, entry.output, overwrite=request.overwrite)
+    except VidshearError as error:
+        if subtitles.is_copy(entry.source, entry.output):  # by another batch
+            return Entry(entry.source, entry.output, "skipped", "copied earlier")
+        return Entry(entry.source, None, "failed", str(error).removeprefix(f"{entry.source}: "))
+    return dataclasses.replace(entry, status="copied")
+
+
+def _with_subtitles(entries: list[Entry], request: Request) -> list[Entry]:
+    """Each film's follow it, and are no longer listed as files that are no video."""
+    listed, subtitles_in = [], functools.cache(subtitles.subtitles_in)
+    taken = {place: place for place in (_place(entry.source) for entry in entries)}
+    seen: set[tuple[str, str]] = set()
+    for film in entries:
+        listed.append(film)
+        if film.output is None or film.status == "failed":
+            continue
+        found = subtitles_in(film.source.parent, film.source.suffix.lower())
+        for path in (*found.get(film.source.stem.casefold(), ()), *found.get("", ())):
+            source, output = film.source.parent / path, film.output.parent / path
+            if (pair := (_place(source), _place(output))) not in seen:
+                seen.add(pair)
+                is_free = taken.setdefault(pair[1], pair[0]) == pair[0]
+                entry = _judge_subtitles(source, output, request, is_free)
+                listed.append(dataclasses.replace(entry, film=film.output))
+    sources = {source for source, _ in seen}
+    return [entry for entry in listed if entry.film or _place(entry.source) not in sources]
+
+
+def _judge_subtitles(source: Path, output: Path, request: Request, is_free: bool) -> Entry:
+    if subtitles.is_copy(source, output):
+        return Entry(source, output, "skipped", "copied earlier")
+    if not is_free or (os.path.lexists(output) and not request.overwrite):
+        remedy = "delete that or pass --overwrite" if is_free else "choose another output folder"
+        warning = f"{source}: it is not copied, since {output} is another file; {remedy}"
+        return Entry(source, None, "skipped", "another file has its name", warning=warning)
+    if request.excerpt.is_whole:
+        return Entry(source, output, "planned")
+    remedy = "shift and cut them" if request.excerpt.start else "cut them"
+    warning = f"{source}: its times are for the whole film, not the excerpt; {remedy} in a subtitle editor"
+    return Entry(source, output, "planned", warning=warning)
 
 
 def _files_in(given: Path, output_folder: Path) -> Iterator[tuple[Path, Path, str | None]]:
@@ -99,11 +162,11 @@ def _suffix_for(source: Path, request: Request, chosen: str | None) -> str:
     return source.suffix
 
 
-def _judge(source: Path, output: Path, request: Request) -> Entry:
+def judge(source: Path, output: Path, request: Request) -> Entry:
     # macOS keeps a file's attributes in "._NAME" on foreign disks.
     if source.name.startswith("._") or (os.path.exists(source) and not os.path.isfile(source)):
         return Entry(source, None, "skipped", "not a video")
-    is_finished = os.path.isfile(output) and not request.overwrite and not is_same_file(source, output)
+    is_there = os.path.isfile(output) and not request.overwrite and not is_same_file(source, output)
     try:
         with as_input_errors(str(source)):
             with Demuxer(source) as demuxer:
@@ -118,18 +181,27 @@ def _judge(source: Path, output: Path, request: Request) -> Entry:
                     _PICTURE_FORMATS
                 ):
                     return Entry(source, None, "skipped", "a still picture")
-            if is_finished:
-                return Entry(source, output, "skipped", "finished earlier")
+            verdict = judge_output(source, output, request) if is_there else Verdict()
+            if is_there and not verdict.outdated:
+                status, reason = ("damaged" if verdict.damage else "skipped"), verdict.damage
+                warning = verdict.warning and f"{output}: {verdict.warning}; --overwrite makes it again"
+                return Entry(
+                    source, output, status, reason or "finished earlier", warning=warning, verdict=verdict
+                )
             with VideoReader(source, request.treatment) as reader:
                 form = choose_format(reader.info, container_for(output), request.encoding, request.target)
                 frames = stated_frames(reader, request.excerpt)
-                return Entry(source, output, "planned", None, reader.info.picture.size, form.size, frames)
+                reason = "changed since its output was made" if verdict.outdated else None
+                sizes = reader.info.picture.size, form.size
+                return Entry(source, output, "planned", reason, *sizes, frames, verdict=verdict)
     except NotVideoError:
         return Entry(source, None, "skipped", "not a video")
     except NotLargerError:
         return Entry(source, None, "skipped", "already at the target size")
     except VidshearError as error:
-        return Entry(source, None, "failed", str(error).removeprefix(f"{source}: "))
+        # An output that is in the way still counts when names are checked.
+        in_the_way = output if is_there and isinstance(error, OutputError) else None
+        return Entry(source, in_the_way, "failed", str(error).removeprefix(f"{source}: "))
 
 
 def _check_names(entries: list[Entry]) -> None:

@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import itertools
 import os
+import re
 import time
 from pathlib import Path
 
@@ -45,16 +46,16 @@ class Run(abc.ABC):
         total = self.plan.cuts.frames
         self.job.observer.progress(self._done, None if total is None else max(total, self._done))
 
-    def publish(self, finished: Path | str, report: Report, began: float) -> VideoResult:
+    def publish(self, finished: Path | str, report: Report, began: float, *, overwrite: bool) -> VideoResult:
         """`began` is the job's start by `time.monotonic`."""
         plan, info, output = self.plan, self.plan.info, self.job.output_path
         size = None
         if self._workspace:
             with writing(output):
-                files = self._files(Path(finished), report.frames)
+                files = self._files(Path(finished))
                 size = sum(partial.stat().st_size for partial in files)
                 for partial, name in files.items():
-                    publish(partial, name, overwrite=plan.request.overwrite)
+                    publish(partial, name, overwrite=overwrite)
             self._workspace.close(succeeded=True)
         self._warn(*report.warnings)
         self.job.observer.progress(report.frames, report.frames)
@@ -79,15 +80,19 @@ class Run(abc.ABC):
             output_bytes=size,
         )
 
-    def _files(self, partial: Path, frames: int) -> dict[Path, PathLike]:
+    def _files(self, partial: Path) -> dict[Path, PathLike]:
         """Each finished file, and the name that it gets. Numbered pictures keep the input's numbers."""
         if not (numbered := self.plan.form.container.is_numbered and Numbered.of(self.job.output_path)):
             return {partial: self.job.output_path}
         source = Numbered.of(self.job.source_path)
         first = min(source.numbers(), default=1) if source and self.plan.excerpt.is_whole else 1
-        if older := set(numbered.numbers()) - set(range(first, first + frames)):
+        # A picture that could not be read leaves a gap.
+        numbers = (re.findall("[0-9]+", path.name)[-1:] for path in partial.parent.iterdir())
+        candidates = {int(text) for texts in numbers for text in texts}
+        indexes = sorted(index for index in candidates if partial_picture(partial, index).exists())
+        if older := set(numbered.numbers()) - {first + index for index in indexes}:
             self._warn(f"{numbered.path(min(older))} and any like it are left from earlier; delete them")
-        return {partial_picture(partial, index): numbered.path(first + index) for index in range(frames)}
+        return {partial_picture(partial, index): numbered.path(first + index) for index in indexes}
 
     def _warn(self, *texts: str) -> None:
         """The plan's warnings wait for the first call, so that a refusal is the only line that is seen."""
@@ -118,9 +123,9 @@ class WholeRun(Run):
         self.advance(0)
         self._report = FrameSource(self.plan, self._reader, upscale, self.advance).send_to(self._writer.write)
 
-    def finish(self, began: float) -> VideoResult:
+    def finish(self) -> tuple[Path | str, Report]:
         self._report.finish(self.plan, self._writer)
-        return self.publish(self._path, self._report, began)
+        return self._path, self._report
 
     def close(self) -> None:
         self._writer.close()

@@ -2,8 +2,10 @@
 
 import collections
 import contextlib
+import dataclasses
 import os
 import time
+import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
@@ -11,11 +13,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vidshear.errors import InputError, VidshearError
+from vidshear.errors import InputError, OutputError, VidshearError
 from vidshear.jobs.backends import Backend
 from vidshear.jobs.files.cleanup import finally_call
 from vidshear.jobs.files.output import check_video_output, make_folder
+from vidshear.jobs.files.record import Fingerprint, Record, paths_to, store_record
 from vidshear.jobs.files.workspace import Workspace, digest_of
+from vidshear.jobs.finished import RecordedJob, settings_of
 from vidshear.jobs.joining import join, take_stock
 from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_video, surveyed
 from vidshear.jobs.request import Job, Request, VideoResult
@@ -66,33 +70,64 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         tasks: list[Callable[[], Future[Any]]] = [partial(backend.submit, run, part) for part in run.pending]
         return _Step(tasks, lambda frames: run.advance(frames or 0))
 
+    def may_overwrite() -> bool:
+        outdated = job.replaces if isinstance(job, RecordedJob) else None
+        return request.overwrite or bool(outdated and outdated.found_in(job.output_path))
+
     if job.makes_folder:
         make_folder(Path(job.output_path).parent)
+    source = Fingerprint.of(job.source_path) if isinstance(job, RecordedJob) else None
     reader = resources.enter_context(VideoReader(job.source_path, request.treatment))
     if name != PIPE:
         workspace = Workspace(job.output_path)
         resources.enter_context(finally_call(workspace.close))
-        check_video_output(job.output_path, [job.source_path], overwrite=request.overwrite)
+        check_video_output(job.output_path, [job.source_path], overwrite=may_overwrite())
     begun = workspace and not reader.demuxer.is_pipe and plan_as_begun(job, request, workspace)
     plan = begun or plan_video(reader, job, request, needs_segments=backend.needs_segments)
     is_long = needs_survey(reader, plan)
     if plan.source_digest:
         reader.close()  # many jobs may wait for a cluster
+    if source and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
+        opened, source = source, (yield call(_fingerprint, plan, plan.source_path))
+        if dataclasses.replace(source, sha256=None) != opened:
+            raise _changed(plan)
     if is_long:
         plan = yield call(surveyed, plan, workspace is not None)
     check_excerpt(plan)
     backend.admit(plan, job.observer)
     if not (workspace and plan.source_digest):
         yield encode(whole := WholeRun(job, plan, workspace, reader))
-        return whole.finish(began)
-    reader.close()
-    plan, segments = stored_segments(plan, workspace)
-    run = SegmentedRun(job, plan, workspace, segments, (yield call(take_stock, plan, segments, name)))
-    yield encode(run)
-    if digest_of(plan.source_path) != plan.source_digest:
-        raise InputError(f"{plan.info.name}: it changed during the run; run again once it is complete")
-    finished, report = yield call(join, plan, segments, name)
-    return run.publish(finished, report, began)
+        run: Run = whole
+        finished, report = whole.finish()
+    else:
+        reader.close()
+        plan, segments = stored_segments(plan, workspace)
+        run = SegmentedRun(job, plan, workspace, segments, (yield call(take_stock, plan, segments, name)))
+        yield encode(run)
+        if digest_of(plan.source_path) != plan.source_digest:
+            raise _changed(plan)
+        finished, report = yield call(join, plan, segments, name)
+    if not source:
+        return run.publish(finished, report, began, overwrite=request.overwrite)
+    if not (source := source.found_in(job.source_path)):
+        raise _changed(plan)
+    made = yield call(_fingerprint, plan, finished)
+    result = run.publish(finished, report, began, overwrite=may_overwrite())
+    damage = report.damage.describe(plan.info.rate) if report.damage else None
+    try:
+        paths = paths_to(job.source_path, name)
+        store_record(Path(name), Record(paths, source, made, settings_of(request), damage))
+    except OutputError as error:
+        job.observer.warning(f"{name}: it is finished, but has no record: {error}")
+    return result
+
+
+def _fingerprint(_: VideoPlan, path: Path | str) -> Fingerprint:
+    return Fingerprint.of(path, whole=True)
+
+
+def _changed(plan: VideoPlan) -> InputError:
+    return InputError(f"{plan.info.name}: it changed during the run; run again once it is complete")
 
 
 @dataclass
@@ -167,6 +202,8 @@ class _Runner:
             if not str(error).startswith((f"{name}: ", f"{job.output_path}: ", "standard output: ")):
                 error.args = (f"{name}: {error}",)
             self._end(job, error)
+            # Its frames hold decoders and pictures, in a cycle with the future that holds the error.
+            traceback.clear_frames(error.__traceback__)
 
     def _end(self, job: Job, outcome: VideoResult | VidshearError) -> None:
         self.drop(job)
@@ -178,6 +215,7 @@ class _Runner:
             del self._under_way[future]
         if state := self.open.pop(job, None):
             state.resources.close()
+            state.steps.close()
 
     def _take_outcomes(self) -> Iterator[Outcome]:
         while self._outcomes:

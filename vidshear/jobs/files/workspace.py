@@ -49,16 +49,18 @@ def key_of(identity: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def name_for(output_name: str, suffix: str) -> str:
+    name = os.fsencode(output_name + suffix)
+    return (output_name if len(name) <= _LONGEST_NAME else hashlib.sha256(name).hexdigest()[:32]) + suffix
+
+
 class Workspace:
     """Locked from its making until `close`."""
 
     def __init__(self, output: PathLike) -> None:
         self._output = output
         target = destination(output)
-        name = target.name + SUFFIX
-        if len(os.fsencode(name)) > _LONGEST_NAME:
-            name = hashlib.sha256(os.fsencode(name)).hexdigest()[:32] + SUFFIX
-        self.folder = target.with_name(name)
+        self.folder = target.with_name(name_for(target.name, SUFFIX))
         self.partial_output = self.folder / "output.part"
         self._lock = filelock.FileLock(self.folder / "lock", blocking=False, thread_local=False)
         with writing(output):
@@ -71,6 +73,10 @@ class Workspace:
                 ) from None
         try:
             self._jobs = {path: self._read_job(path) for path in self.folder.glob("job-*.json")}
+            # A killed run's pictures would pass for this one's.
+            with writing(output):
+                for stale in list(self.folder.glob(f"{self.partial_output.name}.*")):
+                    stale.unlink()
         except BaseException:
             self._lock.release()
             raise

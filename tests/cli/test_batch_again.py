@@ -1,0 +1,246 @@
+"""A batch into a folder that holds outputs already, and subtitle files."""
+
+import dataclasses
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from tests.clips import _backend, cut_short, decode, make_clip, upscale
+from vidshear.cli.main import run
+from vidshear.jobs import backends, finished
+from vidshear.jobs.finished import RecordedJob, settings_of
+from vidshear.jobs.request import Observer, make_request
+from vidshear.jobs.runner import run_jobs
+
+FILM, OUTPUT, RECORD = Path("in/film.mkv"), Path("out/film.mkv"), Path("out/.vidshear/film.mkv.json")
+CUE = "1\n00:00:00,000 --> 00:00:01,000\nHello\n"
+
+
+class Ran(NamedTuple):
+    status: int
+    statuses: list[str]
+    said: str
+
+
+@pytest.fixture
+def batch(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    FILM.parent.mkdir()
+    make_clip(FILM, 50)
+
+    class Warm(backends.LocalBackend):
+        def __init__(self, _):
+            vars(self).update(vars(shared))
+
+        def close(self): ...
+
+    shared = _backend()
+    monkeypatch.setattr(backends, "LocalBackend", Warm)
+
+    def batch(*flags, given="in", to="out"):
+        capfd.readouterr()
+        status = run(["batch", given, "-o", to, "--scale", "2", "--preset", "fir", "--json", "-q", *flags])
+        out, err = capfd.readouterr()
+        return Ran(status, [json.loads(line)["status"] for line in out.splitlines()], err.replace("\\", "/"))
+
+    return batch
+
+
+def contents(folder="out"):
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {
+        path.relative_to(folder).as_posix(): (path.read_bytes(), path.stat().st_mtime_ns) for path in files
+    }
+
+
+def frames(path=OUTPUT):
+    return len(decode(path).times)
+
+
+def test_a_half_copied_input_is_damaged_until_it_is_whole_and_then_redone(batch):
+    whole = FILM.read_bytes()
+    cut_short(FILM)
+    assert batch()[:2] == (3, ["damaged"])
+    before, again = contents(), batch()
+    assert again[:2] == (3, ["damaged"]) and "cut short" in again.said
+    FILM.write_bytes(whole)
+    assert batch("--dry-run") == (0, ["planned"], "") and contents() == before
+    assert batch() == (0, ["done"], "") and frames() == 50
+    assert batch() == (0, ["skipped"], "")
+
+
+def test_a_change_between_the_sampled_pieces_is_seen_and_a_new_time_alone_is_none(batch):
+    FILM.unlink()
+    source = make_clip(Path("in/film.y4m"), 40, size=(192, 144), codec="rawvideo")
+    batch()
+    os.utime(source, (1, 1))
+    assert batch() == (0, ["skipped"], "")
+    with open(source, "r+b") as file:
+        file.seek(source.stat().st_size // 4 + 5000)
+        file.write(b"\1\2\3")
+    assert batch()[:2] == (0, ["done"])
+
+
+def test_an_input_that_grows_during_a_short_run_gives_no_output(batch):
+    class Copier(Observer):
+        def progress(self, done, total):
+            with open(FILM, "ab") as file:
+                file.write(b"\0")
+
+    job = RecordedJob(FILM, OUTPUT, Copier(), makes_folder=True)
+    [(_, outcome)] = run_jobs([job], make_request(scale=2, preset="fir"), _backend())
+    assert "it changed during the run" in str(outcome) and not contents()
+
+
+def test_an_output_that_is_replaced_while_it_is_redone_stays(batch):
+    batch()
+
+    class Editor(Observer):
+        def progress(self, done, total):
+            OUTPUT.write_text("mine")
+
+    job = RecordedJob(FILM, OUTPUT, Editor(), replaces=finished.read_record(OUTPUT).output)
+    [(_, outcome)] = run_jobs([job], make_request(scale=2, preset="fir"), _backend())
+    assert "--overwrite" in str(outcome) and OUTPUT.read_text() == "mine"
+
+
+def test_an_edited_output_is_never_replaced_unasked(batch):
+    batch()
+    make_clip(OUTPUT, 50, size=(128, 96))
+    before, ran = contents(), batch()
+    assert ran[:2] == (0, ["skipped"]) and "changed or replaced" in ran.said
+    make_clip(FILM, 60)
+    assert batch()[:2] == (1, ["failed"]) and contents() == before
+    assert batch("--overwrite")[:2] == (0, ["done"]) and frames() == 60
+
+
+def test_another_input_of_the_same_name_does_not_take_the_output(batch):
+    batch()
+    Path("other").mkdir()
+    make_clip(Path("other/film.mkv"), 20)
+    make_clip(Path("other/second.mkv"))
+    ran = batch(given="other")
+    assert ran[:2] == (1, ["failed", "done"]) and "made from another file" in ran.said
+    assert batch() == (0, ["skipped"], "") and frames() == 50
+
+
+@pytest.mark.parametrize("given", ["in", "copy/in"])
+def test_records_hold_in_a_copied_folder(batch, given):
+    batch()
+    for folder in ("in", "out"):
+        shutil.copytree(folder, f"copy/{folder}", copy_function=shutil.copy)
+    before = contents("copy")
+    assert batch("--dry-run", given=given, to="copy/out") == (0, ["skipped"], "")
+    assert contents("copy") == before
+    assert batch(given=given, to="copy/out") == (0, ["skipped"], "")
+    make_clip(Path(given, "film.mkv"), 60)
+    assert batch(given=given, to="copy/out") == (0, ["done"], "")
+
+
+def test_other_settings_are_named(batch):
+    batch("--crf", "30")
+    assert batch("--crf", "30", "--segment-frames", "99") == (0, ["skipped"], "")
+    ran = batch("--scale", "3")
+    assert ran[:2] == (0, ["skipped"])
+    assert "(crf was 30 and is now the default, scale was 2 and is now 3)" in ran.said
+
+
+def test_the_stored_names_of_settings_stay():
+    assert settings_of(make_request(overwrite=True)) == {}
+    request = make_request(
+        size="1080p", preset="best", source="compressed", neighbours=2, denoise=3, sharpen=0.5,
+        deinterlace="off", crop="2:2:0:0", start=1.5, duration=1, codec="ffv1", lossless=True,
+        pixel_format="yuv444p", encoder_options={"b": "2", "a": "1"},
+    )  # fmt: skip
+    assert settings_of(request) == {
+        "lines": "1080", "preset": "best", "source": "compressed", "neighbours": "2", "denoise": "3",
+        "sharpen": "0.5", "deinterlace": "off", "crop": "2:2:0:0", "start": "1.5", "end": "2.5",
+        "codec": "ffv1", "lossless": "True", "pixel_format": "yuv444p", "encoder_options": "a=1 b=2",
+    }  # fmt: skip
+    names = [name for name, _ in finished._fields_of(request)]
+    assert len(names) == len(set(names)) > len(dataclasses.fields(request))
+
+
+def test_a_newer_record_is_refused_and_a_broken_one_is_none(batch):
+    batch()
+    RECORD.write_text('{"version": 2}')
+    before, ran = contents(), batch()
+    assert ran[:2] == (1, ["failed"]) and "a newer vidshear" in ran.said and contents() == before
+    for text in ("", "[]", '{"version": 1}', '{"version": "x"}'):
+        RECORD.write_text(text)
+        assert batch() == (0, ["skipped"], "")
+
+
+@pytest.mark.parametrize(
+    ("name", "made", "flags"),
+    [
+        ("film.mp4", {}, {}),
+        ("film.mkv", {"times": [0, 1, 2, 9, 30, 70]}, {}),
+        ("film.ts", {"codec": "mpeg2video", "fields": "tff"}, {}),
+        ("film.h264", {}, {}),
+        ("film.mp4", {}, {"start": 0.5, "duration": 1}),
+    ],
+)
+def test_a_whole_output_without_a_record_is_skipped(batch, name, made, flags):
+    FILM.unlink()
+    OUTPUT.parent.mkdir()
+    upscale(make_clip(Path("in", name), 50, **made), OUTPUT, **flags)
+    before = contents()
+    assert batch("--format=mkv", *(f"--{key}={value}" for key, value in flags.items())) == (
+        0,
+        ["skipped"],
+        "",
+    )
+    assert contents() == before
+
+
+@pytest.mark.parametrize("fault", ["short", "cut", "empty", "text"])
+def test_a_bad_output_without_a_record_is_reported_and_kept(batch, fault):
+    OUTPUT.parent.mkdir()
+    upscale(FILM, OUTPUT, duration=1.8 if fault == "short" else None)
+    if fault == "cut":
+        cut_short(OUTPUT)
+    elif fault != "short":
+        OUTPUT.write_text("" if fault == "empty" else "notes\n" * 99)
+    before, ran = contents(), batch()
+    assert ran[:2] == (1, ["failed"]) and contents() == before
+    [line] = ran.said.splitlines()
+    assert "out/film.mkv" in line and "--overwrite" in line
+
+
+def test_without_a_record_a_cut_input_and_another_size_are_still_told(batch):
+    OUTPUT.parent.mkdir()
+    upscale(cut_short(FILM), OUTPUT, scale=3)
+    ran = batch()
+    assert ran[:2] == (3, ["damaged"]) and "size was 192x144 and is now 128x96" in ran.said
+
+
+@pytest.mark.parametrize("given", ["in", "in/film.mkv"])
+def test_subtitles_go_with_their_film(batch, given):
+    names = ["film.srt", "film.en.forced.ass", "FILM.DE.VTT", "film.idx", "film.sub", "film.sup"]
+    names += ["Subs/film.fr.srt", "Subs/film/2_English.srt", "Subs/Dutch.srt"]
+    for name in [*names, "films.srt", "._film.srt", "film.2.srt", "Subs/film.2.srt"]:
+        Path("in", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("in", name).write_text(CUE + name)
+    make_clip(Path("in/film.2.mkv"), size=(128, 96))
+    flags = ["--format", "mp4"]
+    assert batch(*flags, "--dry-run", given=given).status == 0 and not Path("out").exists()
+    assert batch(*flags, given=given).status == 0
+    names += ["film.2.srt", "Subs/film.2.srt"] if given == "in" else []
+    copied = {name: Path("out", name).read_text() for name in contents() if ".mp4" not in name}
+    assert copied == {name: CUE + name for name in names}
+    assert set(batch(*flags, given=given).statuses) == {"skipped"}
+
+
+def test_later_subtitles_follow_and_replace_nothing_unasked(batch):
+    batch()
+    Path("in/film.srt").write_text(CUE)
+    assert batch() == (0, ["skipped", "copied"], "")
+    Path("out/film.srt").write_text("corrected")
+    assert "not copied" in batch().said and Path("out/film.srt").read_text() == "corrected"
+    ran = batch("--overwrite", "--start", "1")
+    assert "times are for the whole film" in ran.said and Path("out/film.srt").read_text() == CUE

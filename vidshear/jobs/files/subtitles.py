@@ -1,0 +1,86 @@
+"""Finds the subtitle files that belong to a film, and copies them."""
+
+import collections
+import filecmp
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from vidshear.jobs.files.output import atomic_output, make_folder
+
+_SUFFIXES = (
+    ".srt",
+    ".ass",
+    ".ssa",
+    ".vtt",
+    ".idx",
+    ".sub",
+    ".sup",
+    ".smi",
+    ".sami",
+    ".ttml",
+    ".dfxp",
+    ".scc",
+)
+_FOLDERS = ("sub", "subs", "subtitles")
+
+
+def subtitles_in(folder: Path, film_suffix: str) -> dict[str, list[Path]]:
+    """Their paths from `folder`, by the casefolded stem of their film.
+
+    Those in a Subs folder that are named for no file are under "", and go with any film.
+    """
+    names = _names_in(folder)
+    stems = {Path(name).stem.casefold() for name in names if not _is_subtitle(name)}
+    films = {Path(name).stem.casefold() for name in names if Path(name).suffix.lower() == film_suffix}
+    found = collections.defaultdict(list)
+    for path, label in _candidates(folder, names):
+        parts = label.casefold().split(".")
+        prefixes = [".".join(parts[:count]) for count in range(len(parts), 0, -1)]
+        # The longest, since film.2.srt is for film.2.mp4 rather than film.mp4.
+        if owner := next((prefix for prefix in prefixes if prefix in films), None):
+            found[owner].append(path)
+        elif len(path.parts) == 2 and stems.isdisjoint(prefixes):
+            found[""].append(path)
+    return dict(found)
+
+
+def _candidates(folder: Path, names: list[str]) -> Iterator[tuple[Path, str]]:
+    """Each with the name that says whose it is: film.en.srt, Subs/film.en.srt or Subs/film/English.srt."""
+    for name in names:
+        if _is_subtitle(name):
+            yield Path(name), Path(name).stem
+        elif name.lower() in _FOLDERS:
+            for inner in _names_in(folder / name):
+                if _is_subtitle(inner):
+                    yield Path(name, inner), Path(inner).stem
+                for innermost in filter(_is_subtitle, _names_in(folder / name / inner)):
+                    yield Path(name, inner, innermost), inner
+
+
+def _is_subtitle(name: str) -> bool:
+    return name.lower().endswith(_SUFFIXES) and not name.startswith("._")
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        with os.scandir(folder) as entries:
+            return sorted(entry.name for entry in entries if entry.is_file() or not _is_subtitle(entry.name))
+    except OSError:
+        return []
+
+
+def is_copy(source: Path, output: Path) -> bool:
+    try:
+        filecmp.clear_cache()
+        return filecmp.cmp(source, output, shallow=False)
+    except OSError:
+        return False
+
+
+def copy(source: Path, output: Path, *, overwrite: bool) -> None:
+    with open(source, "rb") as original:
+        make_folder(output.parent)
+        with atomic_output(output, [source], overwrite=overwrite) as partial, open(partial, "wb") as file:
+            shutil.copyfileobj(original, file)

@@ -1,0 +1,162 @@
+"""Judges an output that a batch finds in place: by its record, or else by its length."""
+
+import collections
+import contextlib
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from vidshear.errors import InputError, OutputError, VidshearError
+from vidshear.jobs.files.record import Fingerprint, Record, paths_to, read_record
+from vidshear.jobs.request import Job, Request, make_request
+from vidshear.upscale.sizes import format_size
+from vidshear.video.codecs import container_for
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.log import as_input_errors
+from vidshear.video.reading.damage import Damage
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.survey import survey
+from vidshear.video.times import format_time
+from vidshear.video.treatment import AS_CODED
+from vidshear.video.writing.format import choose_format
+
+# Records hold these names, so a field that is renamed needs a row here with its old one.
+_STORED_NAMES = {"options": "encoder_options"}
+_WITHOUT_EFFECT = ("overwrite", "segment_frames", "skips_unchanged")
+_REMEDY = "delete it or pass --overwrite to make it again"
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedJob(Job):
+    """One whose output gets a record."""
+
+    replaces: Fingerprint | None = None  # an outdated output of vidshear's own
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outdated: Fingerprint | None = None  # the output's, if it is to be made again
+    damage: str | None = None  # of the input
+    warning: str | None = None
+    # For files that were moved or copied: with this, they need not be read through again.
+    renewed: Record | None = dataclasses.field(default=None, hash=False)
+
+
+def judge_output(source: Path, output: Path, request: Request) -> Verdict:
+    """Raises if it is not finished and may not be replaced either."""
+    if not (record := read_record(output)):
+        return _by_length(source, output, request)
+    try:
+        ours = record.output.found_in(output)
+    except OSError as error:
+        raise OutputError(f"{output} cannot be read ({error.strerror}); check its permissions") from error
+    paths = paths_to(source, output)
+    if not (same_input := record.input.found_in(source)):
+        if set(paths).isdisjoint(record.input_paths):
+            raise OutputError(
+                f"{output} was made from another file, {record.input_paths[0]}; "
+                "choose another output folder, or pass --overwrite to replace it"
+            )
+        if not ours:
+            raise OutputError(f"it has changed since {output} was made, but so has that output; {_REMEDY}")
+        return Verdict(outdated=ours)
+    if not ours:
+        damage = _by_length(source, output, request).damage or record.damage
+        return Verdict(damage=damage, warning="it was changed or replaced after vidshear made it")
+    then, now = record.settings, settings_of(request)
+    changes = [
+        f"{name} was {then.get(name, 'the default')} and is now {now.get(name, 'the default')}"
+        for name in sorted(then | now)
+        if then.get(name) != now.get(name)
+    ]
+    renewed = dataclasses.replace(record, input_paths=paths, input=same_input, output=ours)
+    return Verdict(
+        damage=record.damage,
+        warning=f"it was made with other settings ({', '.join(changes)})" if changes else None,
+        renewed=None if renewed == record else renewed,
+    )
+
+
+def settings_of(request: Request) -> dict[str, str]:
+    """Defaults are left out, so that a field that is added later changes no record."""
+    usual = dict(_fields_of(make_request()))
+    return {
+        name: _as_text(value)
+        for name, value in _fields_of(request)
+        if value != usual.get(name) and name not in _WITHOUT_EFFECT
+    }
+
+
+def _fields_of(group: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, object]]:
+    """A name leaves out the request's own group, so that a field may move to another."""
+    for field in dataclasses.fields(group):
+        if dataclasses.is_dataclass(value := getattr(group, field.name)):
+            yield from _fields_of(value, (*path, field.name))
+        else:
+            name = ".".join((*path[1:], field.name))
+            yield _STORED_NAMES.get(name, name), value
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return " ".join(f"{key}={value[key]}" for key in sorted(value))
+    return f"{float(value):.10g}" if isinstance(value, float | Fraction) else str(value)
+
+
+def _by_length(source: Path, output: Path, request: Request) -> Verdict:
+    """Reads the headers and the endings. Only where the stated lengths differ does it count packets."""
+    with VideoReader(source, request.treatment) as reader, _opened(output) as made:
+        excerpt, info, doubts = request.excerpt, reader.info, []
+        leeway = Fraction(3, 2) / min(info.scan.frame_rate, made.info.rate)
+        stated = info.length and min(info.length, excerpt.end or info.length) - excerpt.start
+        if not (stated and made.info.length and abs(stated - made.info.length) <= leeway):
+            (frames, length), (has_frames, has_length) = _extent(reader, excerpt), _extent(made, Excerpt())
+            if frames != has_frames and abs(length - has_length) > leeway:
+                lengths = f"{format_time(has_length)} long instead of {format_time(length)}"
+                if has_length < length:
+                    raise OutputError(f"{output} is {lengths}; {_REMEDY}")
+                doubts.append(f"it is {lengths}")
+        with contextlib.suppress(VidshearError):
+            size = choose_format(info, container_for(output), request.encoding, request.target).size
+            if size != made.info.picture.size:
+                sizes = f"size was {format_size(made.info.picture.size)} and is now {format_size(size)}"
+                doubts.append(f"it was made with other settings ({sizes})")
+        if os.path.getmtime(source) > os.path.getmtime(output):
+            doubts.append("its input is newer, and may have changed")
+        damage = _damage_at_end(reader) if excerpt.end is None else None
+        return Verdict(damage=damage.describe(info.rate) if damage else None, warning=", and ".join(doubts))
+
+
+@contextlib.contextmanager
+def _opened(output: Path) -> Iterator[VideoReader]:
+    with contextlib.ExitStack() as stack:
+        try:
+            with as_input_errors(str(output)):
+                reader = stack.enter_context(VideoReader(output, AS_CODED))
+                damage = _damage_at_end(reader)
+        except InputError as error:
+            raise OutputError(f"{output} exists, but cannot be read as a video; {_REMEDY}") from error
+        if damage:
+            raise OutputError(f"{output} is cut short or damaged; {_REMEDY}")
+        yield reader
+
+
+def _damage_at_end(reader: VideoReader) -> Damage:
+    """Nothing for a video that would have to be decoded from its start."""
+    info = reader.info
+    if info.length and info.has_times:
+        collections.deque(reader.frames(max(0, info.ticks(info.length - 1)) or None), maxlen=0)
+    return reader.damage
+
+
+def _extent(reader: VideoReader, excerpt: Excerpt) -> tuple[int, Fraction]:
+    """Its frames and its seconds."""
+    info = reader.info
+    times = survey(reader.demuxer.path, info).times
+    times = times[times >= info.ticks(excerpt.start)] if excerpt.start else times
+    times = times if excerpt.end is None else times[times < info.ticks(excerpt.end)]
+    return len(times), (int(times[-1] - times[0]) + info.step if len(times) else 0) * info.time_base
