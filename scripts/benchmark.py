@@ -253,7 +253,8 @@ def batch(clip: Path, work: Path) -> None:
         for number in range(count):
             shutil.copy(source, folder / f"{number}.mp4")
         words = ["batch", str(folder), "-o", str(work / "batch"), "--scale", "2", "--preset", "fast"]
-        process = psutil.Popen([*COMMAND, *words, "--overwrite", "-q", *flags], stdout=subprocess.DEVNULL)
+        words = [*COMMAND, *words, "--overwrite", *flags]
+        process = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         most = 0
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):

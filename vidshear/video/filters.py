@@ -20,8 +20,7 @@ class _Chain:
     """Filters in a row, for frames shaped like `model`."""
 
     def __init__(self, model: av.VideoFrame, *filters: tuple[str, str]) -> None:
-        self._graph = av.filter.Graph()
-        weakref.finalize(self, _release, self._graph).atexit = False
+        self._graph = graph_for(self)
         self._graph.threads = 1
         source = self._graph.add(
             "buffer",
@@ -42,6 +41,13 @@ class _Chain:
                 yield self._graph.vpull()
             except (av.BlockingIOError, av.EOFError):
                 return
+
+
+def graph_for(owner: object) -> av.filter.Graph:
+    """One that is freed with `owner`."""
+    graph = av.filter.Graph()
+    weakref.finalize(owner, _release, graph).atexit = False
+    return graph
 
 
 def _release(graph: av.filter.Graph) -> None:
