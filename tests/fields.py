@@ -9,6 +9,7 @@ import av.filter
 import numpy as np
 from scipy import ndimage
 
+from vidshear.lab.repeatable import repeatable
 from vidshear.video.pixels import planes_of
 
 NTSC = Fraction(30000, 1001)
@@ -57,7 +58,7 @@ def write(path, lumas, flags="prog", *, rate=NTSC, codec="ffv1", options=None, t
     flags, unit = [flags] * len(lumas) if isinstance(flags, str) else flags, 1 / Fraction(2 * rate)
     with av.open(f"file:{path}", "w") as container:
         stream = container.add_stream(
-            codec, rate, options or {}, width=lumas[0].shape[1], height=len(lumas[0])
+            codec, rate, repeatable(codec, options), width=lumas[0].shape[1], height=len(lumas[0])
         )
         stream.codec_context.time_base = unit if times else 2 * unit
         if set(flags) != {"prog"}:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PIL import ExifTags, Image, ImageCms, ImageOps, features
 
+from tests.clips import decode, says, upscale
 from vidshear.cli.main import run
 from vidshear.errors import InputError
 from vidshear.jobs.still import is_still_job, upscale_still
@@ -92,6 +93,16 @@ def test_an_animation_is_a_still_only_with_a_warning(tmp_path):
     )
     assert "only the first" in enlarge(source, tmp_path / "out.png").warnings[0]
     assert not is_still_job(source, tmp_path / "f%04d.png")
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA"])
+def test_an_animation_keeps_its_frames_as_a_video(tmp_path, mode):
+    later = [ramps(mode).rotate(angle) for angle in (10, 20, 30)]
+    ramps(mode).save(source := tmp_path / "in.avif", save_all=True, append_images=later, duration=100)
+    result = upscale(source, tmp_path / "out.mkv")
+    after = decode(tmp_path / "out.mkv")
+    assert after.size == (96, 64) and after.times == pytest.approx([0, 0.1, 0.2, 0.3])
+    assert says(result, "becomes opaque") == (mode == "RGBA") and not says(result, "cover")
 
 
 @pytest.mark.parametrize("kept", [20, 200, -20])

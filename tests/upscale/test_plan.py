@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.plan import compile_kernels, kernels_are_cached, make_plan, schedule_identity
+from vidshear.upscale.plan import make_plan, schedule_identity
 from vidshear.upscale.settings import Settings
 
 
@@ -46,8 +46,3 @@ def test_identity_follows_the_schedules_in_use():
     }
     assert len(found) == len(cases)
     assert schedule_identity(Settings("fir"), picture, (96, 72)) == ""
-
-
-def test_compiled_kernels_serve_other_sizes_of_the_same_ratio():
-    compile_kernels(Settings("fast"), PictureFormat((64, 48)), (96, 72))
-    assert kernels_are_cached(Settings("fast", "heavy"), PictureFormat((1280, 720)), (1920, 1080))

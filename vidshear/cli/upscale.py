@@ -17,6 +17,7 @@ _ONLY_FOR_VIDEO = (
     "start",
     "duration",
     "rate",
+    "program",
     "codec",
     "pixel_format",
     "crf",

@@ -14,7 +14,7 @@ from vidshear.upscale.settings import Settings
 from vidshear.upscale.sources import choose_source
 from vidshear.video.codecs import PIPE, container_for
 from vidshear.video.excerpt import Excerpt
-from vidshear.video.numbered import files_of
+from vidshear.video.numbered import Numbered, files_of
 from vidshear.video.reading.compression import measure_reader
 from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
@@ -74,7 +74,7 @@ def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
     """A short video is not read for this. Where clocks jump, the stated length means little."""
     demuxer, frames = reader.demuxer, plan.cuts.frames
     is_doubtful = (
-        demuxer.may_jump or not plan.info.has_times or (plan.excerpt.start and "avi" in demuxer.formats)
+        demuxer.is_live or not plan.info.has_times or (plan.excerpt.start and "avi" in demuxer.formats)
     )
     return not demuxer.is_pipe and (
         bool(is_doubtful) or frames is None or frames >= plan.request.segment_frames * 3 // 2
@@ -112,7 +112,12 @@ def no_frames(info: VideoInfo, excerpt: Excerpt) -> VidshearError:
 def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
     """From the header alone, so it may be wrong."""
     info = reader.info
-    if excerpt.is_whole and reader.demuxer.video.frames and "mov" in reader.demuxer.formats:
+    if (
+        excerpt.is_whole
+        and reader.demuxer.video.frames
+        and "mov" in reader.demuxer.formats
+        and not info.scan.has_field_packets
+    ):
         return round(reader.demuxer.video.frames * info.scan.pictures_per_frame)
     ends = [end for end in (info.length, excerpt.end) if end is not None]
     return max(0, round((min(ends) - excerpt.start) * info.rate)) if ends else None
@@ -121,6 +126,7 @@ def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
 def identity_of(plan: VideoPlan) -> dict[str, Any]:
     """All that decides a segment's content. Stored work is found by its hash, so its form must not change."""
     settings, form, status = plan.settings, plan.form, os.stat(files_of(plan.source_path)[0])
+    treatment = plan.info.treatment
     usual = dataclasses.asdict(PaperSettings())
     scan, first_modes = plan.info.scan, {"off": "off"} | {new: old for old, new in BY_FLAGS.items()}
     # What version 1 did not know is named only where it is used.
@@ -129,6 +135,8 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
         "crop": list(plan.info.crop) if any(plan.info.crop) else None,
         "denoise": settings.noise,
         "sharpen": settings.sharpen,
+        "program": None if treatment.program is None else str(treatment.program),
+        "rate": treatment.rate and not Numbered.of(plan.source_path) and str(treatment.rate),
     }
     return {key: value for key, value in later.items() if value} | {
         "input": {"digest": plan.source_digest, "modified": status.st_mtime_ns},

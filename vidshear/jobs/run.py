@@ -5,7 +5,6 @@ import contextlib
 import dataclasses
 import itertools
 import os
-import re
 import time
 from pathlib import Path
 
@@ -52,7 +51,7 @@ class Run(abc.ABC):
         size = None
         if self._workspace:
             with writing(output):
-                files = self._files(Path(finished))
+                files = self._files(Path(finished), report.frames)
                 size = sum(partial.stat().st_size for partial in files)
                 for partial, name in files.items():
                     publish(partial, name, overwrite=overwrite)
@@ -80,19 +79,15 @@ class Run(abc.ABC):
             output_bytes=size,
         )
 
-    def _files(self, partial: Path) -> dict[Path, PathLike]:
+    def _files(self, partial: Path, frames: int) -> dict[Path, PathLike]:
         """Each finished file, and the name that it gets. Numbered pictures keep the input's numbers."""
         if not (numbered := self.plan.form.container.is_numbered and Numbered.of(self.job.output_path)):
             return {partial: self.job.output_path}
         source = Numbered.of(self.job.source_path)
         first = min(source.numbers(), default=1) if source and self.plan.excerpt.is_whole else 1
-        # A picture that could not be read leaves a gap.
-        numbers = (re.findall("[0-9]+", path.name)[-1:] for path in partial.parent.iterdir())
-        candidates = {int(text) for texts in numbers for text in texts}
-        indexes = sorted(index for index in candidates if partial_picture(partial, index).exists())
-        if older := set(numbered.numbers()) - {first + index for index in indexes}:
+        if older := set(numbered.numbers()) - set(range(first, first + frames)):
             self._warn(f"{numbered.path(min(older))} and any like it are left from earlier; delete them")
-        return {partial_picture(partial, index): numbered.path(first + index) for index in indexes}
+        return {partial_picture(partial, index): numbered.path(first + index) for index in range(frames)}
 
     def _warn(self, *texts: str) -> None:
         """The plan's warnings wait for the first call, so that a refusal is the only line that is seen."""
@@ -135,7 +130,10 @@ def stored_segments(plan: VideoPlan, workspace: Workspace) -> tuple[VideoPlan, l
     """Records the plan's cuts, unless an interrupted run has recorded its own: then those hold."""
     key = key_of(identity := identity_of(plan))
     with contextlib.suppress(KeyError, TypeError):
-        plan = dataclasses.replace(plan, cuts=Cuts(**workspace.stored_job(key)["cuts"]))
+        stored = Cuts(**workspace.stored_job(key)["cuts"])
+        # Otherwise the release that began it misread the input, and its segments are wrong.
+        if (stored.frames, stored.may_seek) == (plan.cuts.frames, plan.cuts.may_seek):
+            plan = dataclasses.replace(plan, cuts=stored)
     if workspace.stored_job(key).get("cuts") != dataclasses.asdict(plan.cuts):
         workspace.store_job(key, {"identity": identity, "cuts": dataclasses.asdict(plan.cuts)})
     edges = enumerate(itertools.pairwise([None, *plan.cuts.starts, None]))

@@ -33,6 +33,7 @@ def upscale_video(
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,
     rate: str | float | Fraction | None = None,
+    program: int | None = None,
     start: str | float | None = None,
     duration: str | float | None = None,
     codec: str | None = None,

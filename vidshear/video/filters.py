@@ -16,7 +16,7 @@ from vidshear.video.pixels import Layout, is_rgb
 _TICK = Fraction(1)  # filters only pass the times on, so the unit does not matter
 
 
-class _Chain:
+class Chain:
     """Filters in a row, for frames shaped like `model`."""
 
     def __init__(self, model: av.VideoFrame, *filters: tuple[str, str]) -> None:
@@ -79,7 +79,7 @@ class Converter:
     def if_needed(self, frame: av.VideoFrame) -> av.VideoFrame:
         return frame if Layout.named(frame.format.name) == Layout.named(self._format) else self(frame)
 
-    def _chain_for(self, frame: av.VideoFrame) -> _Chain:
+    def _chain_for(self, frame: av.VideoFrame) -> Chain:
         colour = self._colour
         options = ["flags=lanczos+accurate_rnd+full_chroma_int+full_chroma_inp"]
         options += [f"in_chroma_loc={self._source_siting}", f"out_chroma_loc={colour.siting or 'left'}"]
@@ -93,7 +93,7 @@ class Converter:
         if not (is_rgb(frame.format) or frame.color_range):
             # Left alone, the scaler takes untagged grey for full range and stretches it.
             options += [f"in_range={'pc' if colour.range == FULL else 'tv'}"]
-        return _Chain(frame, ("scale", ":".join(options)), ("format", self._format))
+        return Chain(frame, ("scale", ":".join(options)), ("format", self._format))
 
 
 class Deinterlacer:
@@ -107,7 +107,7 @@ class Deinterlacer:
     ) -> list[av.VideoFrame]:
         """`order` is tff or bff. The earlier field comes first."""
         if self._held[0] is not frame or self._held[1] != order:
-            self._chain = _Chain(frame, ("bwdif", f"mode=send_field:parity={order}:deint=all"))
+            self._chain = Chain(frame, ("bwdif", f"mode=send_field:parity={order}:deint=all"))
             for earlier in filter(None, (before, frame)):
                 list(self._chain.push(earlier))
         self._held = after, order
@@ -125,7 +125,7 @@ def is_top_first(frame: av.VideoFrame) -> bool:
 
 def _shown(frame: av.VideoFrame, key: str) -> str | None:
     """What PyAV has no attribute for, but the `showinfo` filter logs."""
-    chain = _Chain(frame, ("showinfo", "checksum=0"))
+    chain = Chain(frame, ("showinfo", "checksum=0"))
     with captured_details() as messages:
         list(chain.push(frame))
     match = re.search(rf" {key}:(\w+)", "".join(text for _, _, text in messages))

@@ -29,14 +29,6 @@ class Numbered:
     def path(self, number: int) -> str:
         return os.path.join(self.folder, f"{self.before}{number:0{self.digits}}{self.after}")
 
-    @property
-    def for_ffmpeg(self) -> str:
-        """In which the folder's name is no part of the pattern."""
-        before, after = (
-            text.replace("%", "%%") for text in (os.path.join(self.folder, self.before), self.after)
-        )
-        return f"{before}%0{self.digits or 1}d{after}"
-
     def numbers(self) -> list[int]:
         """Of the files that are there, in order."""
         try:
@@ -47,8 +39,8 @@ class Numbered:
         digits = (match[1] for name in names if (match := pattern.fullmatch(name)))
         return sorted(int(text) for text in digits if text == f"{int(text):0{self.digits}}")
 
-    def first_of_a_whole_run(self, name: str) -> int:
-        """FFmpeg would stop at a gap in silence."""
+    def whole_run(self, name: str) -> list[int]:
+        """Refuses numbers with a gap."""
         if not (numbers := self.numbers()):
             raise InputError(f"{name}: no picture is named so, such as {self.path(1)}; check the name")
         for expected, number in enumerate(numbers, numbers[0]):
@@ -56,7 +48,7 @@ class Numbered:
                 raise InputError(
                     f"{name}: {self.path(expected)} is missing; fill the gap, or number them anew"
                 )
-        return numbers[0]
+        return numbers
 
 
 def files_of(path: str | os.PathLike[str]) -> list[str]:

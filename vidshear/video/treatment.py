@@ -49,26 +49,39 @@ class Treatment:
     deinterlace: str = "auto"
     # Beyond the container's own crop. `auto` finds black bars, and `none` ignores even the container's.
     crop: Crop | str = NO_CROP
-    rate: Fraction | None = None  # of numbered pictures
+    rate: Fraction | None = None  # of numbered pictures or a bare stream
+    program: int | None = None  # of a broadcast that holds several
 
     @classmethod
     def typed(
-        cls, deinterlace: str, crop: str | Sequence[int] | None, rate: str | float | Fraction | None = None
+        cls,
+        deinterlace: str,
+        crop: str | Sequence[int] | None,
+        rate: str | float | Fraction | None = None,
+        program: int | None = None,
     ) -> "Treatment":
         check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
-        if isinstance(crop, str) and crop.strip().lower() in ("auto", "none"):
-            return cls(deinterlace, crop.strip().lower(), _parse_rate(rate))
-        sides = Crop() if crop is None else crop
-        if isinstance(crop, str) and re.fullmatch(r"\s*\d{1,9}(\s*:\s*\d{1,9}){3}\s*", crop):
-            sides = [int(side) for side in crop.split(":")]
-        if isinstance(sides, Sequence) and len(sides) == 4:
-            whole = [int(side) for side in sides if isinstance(side, numbers.Integral) and int(side) >= 0]
-            if len(whole) == 4:
-                return cls(deinterlace, Crop(*whole), _parse_rate(rate))
-        raise SettingsError(
-            f"crop {crop!r} is not understood; give auto, none, or the pixels to cut at the top, bottom, "
-            "left and right, such as 72:72:0:0"
+        if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
+            raise SettingsError(f"program is {program!r}; give a programme's number, from 0 to 65535")
+        return cls(
+            deinterlace, _parse_crop(crop), _parse_rate(rate), None if program is None else int(program)
         )
+
+
+def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str:
+    if isinstance(crop, str) and crop.strip().lower() in ("auto", "none"):
+        return crop.strip().lower()
+    sides = Crop() if crop is None else crop
+    if isinstance(crop, str) and re.fullmatch(r"\s*\d{1,9}(\s*:\s*\d{1,9}){3}\s*", crop):
+        sides = [int(side) for side in crop.split(":")]
+    if isinstance(sides, Sequence) and len(sides) == 4:
+        whole = [int(side) for side in sides if isinstance(side, numbers.Integral) and int(side) >= 0]
+        if len(whole) == 4:
+            return Crop(*whole)
+    raise SettingsError(
+        f"crop {crop!r} is not understood; give auto, none, or the pixels to cut at the top, bottom, "
+        "left and right, such as 72:72:0:0"
+    )
 
 
 def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:

@@ -154,7 +154,7 @@ def test_films_timecode_counts_its_own_frames(tmp_path):
 @pytest.mark.parametrize(
     ("entries", "date"),
     [
-        ("02 1802201112 1924000003 03", "2011-12-24T00:00:03.000000Z"),
+        ("02 1802201112 1924000003 03", "2011-12-24T00:00:03+01:00"),
         ("02 18ffffffff 19ffffffff", None),
         ("09 18", None),
         ("", None),

@@ -165,6 +165,18 @@ def test_hdr10_is_in_matroskas_header(tmp_path, suffix, codec, segment_frames):
     assert len((after := decode(output)).frames) == 16 and "title" not in after.tracks[0][2]
 
 
+@pytest.mark.parametrize(
+    ("suffix", "codec"), [("webm", "vp9"), ("mkv", "ffv1"), ("mkv", "prores"), ("mov", "prores")]
+)
+def test_the_header_keeps_hdr10_for_a_codec_that_cannot(tmp_path, suffix, codec):
+    source, output = hdr10_clip(tmp_path / "in.mp4"), tmp_path / f"out.{suffix}"
+    assert not says(upscale(source, output, codec=codec, segment_frames=8), "HDR10")
+    before, after = info_of(source).hdr10, info_of(output).hdr10
+    assert after.light == before.light == (1000, 400)
+    assert list(map(float, after.display)) == pytest.approx(list(map(float, before.display)))
+    assert says(upscale(output, tmp_path / "out.y4m"), "HDR10 metadata is dropped")
+
+
 @pytest.mark.parametrize("segment_frames", [8, 500])
 @pytest.mark.parametrize(
     ("aspect", "shown"), [(Fraction(3, 2), (192, 96)), (Fraction(10, 11), (120, 99)), (Fraction(1), None)]

@@ -138,10 +138,11 @@ def test_a_camera_s_own_tags_and_timecode_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["mkv", "mp4"])
-def test_tags_that_are_not_utf8_keep_their_bytes_and_the_run_is_silent(tmp_path, suffix):
+def test_tags_that_are_not_utf8_are_converted_with_one_warning(tmp_path, suffix):
     source = make_clip(tmp_path / "in.mkv", extras=[lambda file: file.metadata.update(title="cafXXX")])
-    source.write_bytes(source.read_bytes().replace(b"cafXXX", b"caf\xe9\xe8!"))
+    source.write_bytes(source.read_bytes().replace(b"cafXXX", b"Caf\xe9 !"))
     output = tmp_path / f"out.{suffix}"
     run = start_command(source, output, "--scale", 2, "--preset", "fir", "--workers", 1, "--quiet")
-    assert (run.communicate()[1], run.returncode) == ("", 0)
-    assert b"caf\xe9\xe8!" in output.read_bytes()
+    [line] = run.communicate()[1].splitlines()
+    assert "Western European" in line and run.returncode == 0
+    assert decode(output).metadata["title"] == "Café !"

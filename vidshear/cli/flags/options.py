@@ -19,8 +19,8 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _CODEC_NAMES = ", ".join(name for name in CODECS if name not in ("raw", "gif"))
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
-    "Picture": "size scale preset source neighbours denoise sharpen align engine deinterlace crop rate",
-    "Excerpt": "start duration",
+    "Picture": "size scale preset source neighbours denoise sharpen align engine deinterlace crop",
+    "Input": "start duration program rate",
     "Encoding": "codec pixel-format crf lossless encoder-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
     "The published method, with --preset paper": " ".join(PAPER_FLAGS),
@@ -30,7 +30,11 @@ _HEADINGS = {
 class Command(click.Command):
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         flags = [flag for flag in self.get_params(context) if isinstance(flag, click.Option)]
-        rows = {max(f.opts, key=len)[2:]: row for f in flags if (row := f.get_help_record(context))}
+        rows = {
+            next(o for o in f.opts if o[1] == "-")[2:]: row
+            for f in flags
+            if (row := f.get_help_record(context))
+        }
         groups = {
             title: [rows.pop(n) for n in names.split() if n in rows] for title, names in _HEADINGS.items()
         }
@@ -136,7 +140,17 @@ treatment_options = combine(
         help="Cut so many pixels from the sides. auto cuts black bars; none ignores the file's own crop.",
     ),
     click.option(
-        "--rate", metavar="FPS", help="The rate of numbered pictures, such as f%04d.png.  [default: 25]"
+        "--rate",
+        metavar="FPS",
+        help="The rate of numbered pictures (f%04d.png) or a bare stream.  [default: its own, or 25]",
+    ),
+    click.option(
+        "--program",
+        "--programme",
+        "program",
+        type=int,
+        metavar="N",
+        help="Which of a broadcast's programmes to take.  [default: the first]",
     ),
 )
 excerpt_options = combine(
@@ -179,7 +193,9 @@ segment_options = combine(
     ),
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
-quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, is_eager=True, help="Print only warnings and errors."
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print results as JSON on standard output."
 )

@@ -73,10 +73,6 @@ class Workspace:
                 ) from None
         try:
             self._jobs = {path: self._read_job(path) for path in self.folder.glob("job-*.json")}
-            # A killed run's pictures would pass for this one's.
-            with writing(output):
-                for stale in list(self.folder.glob(f"{self.partial_output.name}.*")):
-                    stale.unlink()
         except BaseException:
             self._lock.release()
             raise

@@ -139,8 +139,10 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
     # The size is the master's again, so its tags mean what they did, even where they are missing.
     tags = {name: getattr(colour, name) for name in ("matrix", "primaries", "transfer")}
     warnings = form.warnings
-    if base.sample_aspect != 1 and not container.holds_aspect(form.codec):
-        warnings += (f"the shape of the pixels is dropped, since {form.codec} cannot mark it here; .mov can",)
+    if base.sample_aspect != 1 and container.is_pictures:
+        warnings += (
+            f"the shape of the pixels is dropped, since .{container.suffix} cannot mark it; .mkv can",
+        )
     return dataclasses.replace(
         form,
         colour=dataclasses.replace(form.colour, **tags),

@@ -35,6 +35,8 @@ class Scan:
     first_field: int = 0
     is_suspect: bool = False  # flags or samples speak of fields, so less evidence is needed
     pictures_per_frame: float = 1.0
+    has_field_packets: bool = False  # frames may come as a packet for each field
+    top_field_leads: bool | None = None  # as in `Decoder`
 
     @property
     def rate(self) -> Fraction:

@@ -120,11 +120,16 @@ def pictures(frames: Iterator[Timed], scan: Scan, step: float) -> Iterator[Timed
         yield from frames
         return
     for run in runs_of(frames, step):
-        deinterlace, last = Deinterlacer(), None
+        deinterlace, last, spacing = Deinterlacer(), None, 0
         for fields in _grouped(judged(run, scan, step), scan, step):
             for picture in _shown(fields, deinterlace, scan):
                 if last:
-                    yield last._replace(duration=picture.pts - last.pts)
+                    # The last picture of a film may lack the third field that would have moved it on.
+                    is_last = fields[-1].source.after is None and scan.kind == FILM
+                    is_early = abs(picture.pts - last.pts - step) <= 2 and abs(spacing - 1.25 * step) <= 2
+                    if is_last and is_early:
+                        picture = picture._replace(pts=last.pts + spacing)
+                    yield last._replace(duration=(spacing := picture.pts - last.pts))
                 last = picture
         if last:
             yield last

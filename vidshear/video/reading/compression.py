@@ -17,6 +17,7 @@ from vidshear.video.reading.decoder import Decoder
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.sampling import sample_runs
+from vidshear.video.treatment import Treatment
 
 _FRAMES_PER_RUN = 12
 # How far to look past black or still frames, in all runs together. A pipe's packets are held meanwhile.
@@ -60,8 +61,8 @@ class _Run:
                 return
 
 
-def measure_coding(path: str | os.PathLike[str]) -> CodingEvidence:
-    with Demuxer(path) as demuxer:
+def measure_coding(path: str | os.PathLike[str], treatment: Treatment | None = None) -> CodingEvidence:
+    with Demuxer(path, treatment) as demuxer:
         return _measure(demuxer, Decoder(demuxer, export_quantisers=True))
 
 
@@ -70,7 +71,7 @@ def measure_reader(reader: VideoReader) -> CodingEvidence:
     return (
         _measure(reader.demuxer, reader.decoder)
         if reader.demuxer.is_pipe
-        else measure_coding(reader.demuxer.path)
+        else measure_coding(reader.demuxer.path, reader.info.treatment)
     )
 
 

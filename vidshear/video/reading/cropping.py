@@ -125,7 +125,7 @@ def _samples(demuxer: Demuxer, decoder: Decoder) -> Iterator[av.VideoFrame]:
         )
         yield from decoder.decode(itertools.islice(demuxer.of_video(demuxer.peek()), max(count, 1)))
         return
-    with Demuxer(demuxer.path) as sampler:
+    with demuxer.again() as sampler:
         own, length = Decoder(sampler), stated_length(sampler)
         if length is not None and length < _SHORT_SECONDS:
             yield from own.decode(itertools.islice(sampler.of_video(sampler.packets()), 2000))

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import av
 
+from vidshear.video.fields.weaving import woven
+from vidshear.video.filters import is_top_first
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.pyav import fraction
 from vidshear.video.reading.demux import Demuxer
@@ -29,7 +31,7 @@ class _Decoded(NamedTuple):
 
 class Decoder:
     def __init__(self, demuxer: Demuxer, *, export_quantisers: bool = False) -> None:
-        self._damage_log = demuxer.damage_log
+        self._damage_log, self._sequence = demuxer.damage_log, demuxer.sequence
         self.stream = stream = demuxer.video
         self.context: av.VideoCodecContext = stream.codec_context
         self.codec_name = self.context.codec.canonical_name
@@ -43,6 +45,9 @@ class Decoder:
         if export_quantisers:
             self.context.options = {"export_side_data": "venc_params"}
         self.has_reordered_times = False
+        # Of field-coded HEVC: whether frames begin with the top field. If unset, the first field tells.
+        self.top_field_leads: bool | None = None
+        self.bad_pictures: dict[str, None] = {}  # the numbered pictures that are empty or damaged, in order
         self.shapes: set[Fraction] = set()  # the pictures' width over their height, as they were to be shown
         self._may_reorder, self._ahead = False, demuxer.decoding
 
@@ -54,18 +59,38 @@ class Decoder:
             setattr(context, tag, getattr(self.context, tag))
         return context
 
+    @property
+    def weaves(self) -> bool:
+        return self.top_field_leads is not None
+
     def decode(self, packets: Iterable[av.Packet], *, ahead: bool = False) -> Iterator[av.VideoFrame]:
         """The frames of a run of packets, with their times as stored. An earlier run is forgotten.
 
         With `ahead`, another thread decodes a few packets in advance. That changes no result.
         """
+        pictures = self._pictures(packets, ahead)
+        if self.codec_name != "hevc":
+            yield from pictures
+            return
+        # The decoder flags only single fields as interlaced.
+        for picture in pictures:
+            if picture.interlaced_frame:
+                if self.top_field_leads is None:
+                    self.top_field_leads = is_top_first(picture)
+                yield from woven(itertools.chain([picture], pictures), self.top_field_leads)
+            else:
+                yield picture
+
+    def _pictures(self, packets: Iterable[av.Packet], ahead: bool) -> Iterator[av.VideoFrame]:
         self._ahead.stop()
         if self.context.is_open:
             self.context.flush_buffers()
         log, last_pts = self._damage_log, None
         # A packet takes along the faults that were met in reading it.
         calls = (
-            functools.partial(self._decode_one, packet, log.withdraw())
+            functools.partial(
+                self._decode_picture if self._sequence else self._decode_one, packet, log.withdraw()
+            )
             for packet in itertools.chain(packets, [None])
         )
         for decoded in self._ahead.results(calls) if ahead else (call() for call in calls):
@@ -73,8 +98,18 @@ class Decoder:
                 self.has_reordered_times |= decoded.pts < last_pts
             last_pts, self._may_reorder = decoded.pts, decoded.may_reorder
             self.shapes |= {decoded.shape} if decoded.shape else set()
+            if self._sequence and decoded.faults and decoded.pts is not None:
+                self.bad_pictures[self._sequence.paths[decoded.pts]] = None
             log.report(decoded.faults)
             yield from decoded.frames
+
+    def _decode_picture(self, packet: av.Packet | None, faults: int) -> _Decoded:
+        """Another picture stands in for one that gives nothing, so that the rest keep their numbers."""
+        decoded = self._decode_one(packet, faults)
+        if packet is None or packet.pts is None or decoded.frames or not self._sequence:
+            return decoded
+        tries = (self._decode_one(other, 1) for other in self._sequence.stand_ins(packet.pts))
+        return next((each._replace(faults=1) for each in tries if each.frames), decoded)
 
     def _decode_one(self, packet: av.Packet | None, faults: int) -> _Decoded:
         context, shape = self.context, None
@@ -88,11 +123,15 @@ class Decoder:
                 frames, complained = [], True
         if frames and context.height:
             shape = Fraction(context.width, context.height) * (fraction(context.sample_aspect_ratio) or 1)
+            shape /= 2 if self.codec_name == "hevc" and frames[-1].interlaced_frame else 1
         faults += complained or any(frame.is_corrupt for frame in frames)
         return _Decoded(None if packet is None else packet.pts, frames, faults, shape, context.has_b_frames)
 
     def with_sorted_times(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-        """AVI, and careless remuxes, stamp B-frames in coding order. Their times are dealt out anew."""
+        """AVI, and careless remuxes, stamp B-frames in coding order. Their times are dealt out anew.
+
+        MPEG-4 may pack two frames into one packet, and then even reordered times are on the wrong frames.
+        """
         waiting: collections.deque[av.VideoFrame] = collections.deque()
         times: list[int] = []
 
@@ -102,7 +141,8 @@ class Decoder:
                 yield waiting.popleft()
 
         for frame in frames:
-            if frame.pts is None or self.has_reordered_times or not self._may_reorder:
+            is_trusted = self.has_reordered_times and self.codec_name != "mpeg4"
+            if frame.pts is None or is_trusted or not self._may_reorder:
                 yield from release(0)
                 yield frame
             else:
@@ -138,20 +178,34 @@ def with_rising_times(
             # A whole step here would push every later frame out of step with the sound.
             pts = last + millisecond
         # Stored lengths are not trusted, but for the three fields of soft pulldown.
-        last_length = frame.duration if abs(2 * frame.duration - 3 * step) <= 2 < step // 4 else step
+        last_length = frame.duration if _has_three_fields(frame.duration, step) else step
         if stored is None or pts != stored + offset or frame.duration <= 0:
             frame.duration = step
         frame.pts = last = pts
         yield frame
 
 
-def until_the_next(frames: Iterator[av.VideoFrame]) -> Iterator[tuple[av.VideoFrame, int, int]]:
+def _has_three_fields(length: int, step: int) -> bool:
+    return abs(2 * length - 3 * step) <= 2 < step // 4
+
+
+def until_the_next(frames: Iterator[av.VideoFrame], step: int) -> Iterator[tuple[av.VideoFrame, int, int]]:
     """Each with its time and its length. Stored lengths are often wrong, and serve only for the last."""
-    held: tuple[av.VideoFrame, int, int] | None = None
+    held: collections.deque[tuple[av.VideoFrame, int, int]] = collections.deque()
     for frame in frames:
         assert frame.pts is not None
-        if held:
-            yield held[0], held[1], frame.pts - held[1]
-        held = frame, frame.pts, frame.duration
-    if held:
-        yield held
+        held.append((frame, frame.pts, frame.duration))
+        if len(held) > 2:
+            earlier, pts, _ = held.popleft()
+            yield earlier, pts, held[0][1] - pts
+    if len(held) == 2:
+        (earlier, pts, stored), (last, last_pts, length) = held
+        if abs(last_pts - pts - step) <= 1:
+            if _has_three_fields(
+                stored, step
+            ):  # muxers guess the last frame's time, and miss the third field
+                last_pts = pts + stored
+            elif length == stored < 3 * step // 4:  # it is a field's, or comes from a wrong rate
+                length = step
+        held = collections.deque([(earlier, pts, last_pts - pts), (last, last_pts, length)])
+    yield from held

@@ -22,7 +22,7 @@ def measure_noise(reader: VideoReader) -> float:
     """A pipe cannot be opened twice, so its first packets are peeked at."""
     if reader.demuxer.is_pipe:
         return noise_of(_runs(reader.demuxer, reader.decoder, reader.info, _RUNS_OF_A_PIPE))
-    with Demuxer(reader.demuxer.path) as demuxer:
+    with reader.demuxer.again() as demuxer:
         return noise_of(_runs(demuxer, Decoder(demuxer), reader.info, 1))
 
 

@@ -14,13 +14,12 @@ from vidshear.errors import InputError, NotVideoError
 from vidshear.filesystem import is_terminal
 from vidshear.upscale.sizes import MAX_SIDE, format_size
 from vidshear.video.codecs import PIPE
+from vidshear.video.headers.fragments import end_of_whole_fragments
 from vidshear.video.log import captured_errors, errors_in, means, reason
 from vidshear.video.numbered import Numbered
 from vidshear.video.pyav import open_to_read
 from vidshear.video.webp import animation_of
 
-# FFmpeg draws text files as if they were terminal art.
-_TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
 _VIDEO_SUFFIXES = {
     *("mp4", "m4v", "mov", "3gp", "3g2", "mkv", "webm", "avi", "wmv", "asf", "flv", "f4v", "ogv", "mxf"),
     *("dv", "ts", "m2ts", "mts", "mpg", "mpeg", "m2v", "vob", "y4m", "ivf", "264", "h264", "265", "hevc"),
@@ -45,18 +44,35 @@ def open_input(path: str | os.PathLike[str], **options: str) -> tuple[InputConta
             raise InputError(f"{name}: it is a terminal; pipe a video in, or give a file name")
         url, protocol = "fd:", "fd"
     elif numbered := Numbered.of(path):
-        url, protocol = f"file:{numbered.for_ffmpeg}", "file"
-        options |= {"pattern_type": "sequence", "start_number": str(numbered.first_of_a_whole_run(name))}
-        _check_file(numbered.path(int(options["start_number"])))
+        # Its first picture that FFmpeg can make sense of describes the track; `Sequence` reads them all.
+        for number in numbered.whole_run(name):
+            _check_file(numbered.path(number), may_be_empty=True)
+            container, _ = open_url(path, f"file:{numbered.path(number)}", "file", options, "image2")
+            if container.streams.video[0].codec_context.width:
+                return container, []
+            container.close()
+        raise InputError(f"{name}: none of its pictures can be read; check those files")
     else:
         _check_file(name)
         url, protocol = f"file:{name}", "file"
+        if end := end_of_whole_fragments(name):  # FFmpeg refuses the whole file for a header that is cut
+            url, protocol, options = f"subfile:{url}", "subfile,file", options | {"end": str(end)}
     animation = animation_of(path)
+    return open_url(path, io.BytesIO(animation.video) if animation else url, protocol, options)
+
+
+def open_url(
+    path: str | os.PathLike[str],
+    url: str | io.IOBase,
+    protocol: str,
+    options: dict[str, str],
+    demuxer: str | None = None,
+) -> tuple[InputContainer, list[str]]:
     with captured_errors() as messages:
         try:
             container = open_to_read(
-                io.BytesIO(animation.video) if animation else url,
-                format="image2" if "start_number" in options else None,
+                url,
+                format=demuxer,
                 # Opening decodes a frame or two, so the limit must hold from here on.
                 options={"max_pixels": str((MAX_SIDE + 64) ** 2)},
                 # The whitelist keeps playlists off the network; the pattern type keeps `%d` a name.
@@ -65,20 +81,6 @@ def open_input(path: str | os.PathLike[str], **options: str) -> tuple[InputConta
         except av.FFmpegError as error:
             raise _refusal(path, reason(error, messages)) from error
     return container, [text for sender, text in errors_in(messages) if sender == container.format.name]
-
-
-def main_video(container: InputContainer, name: str) -> av.VideoStream:
-    """The first video track that is not cover art, checked against the limits."""
-    videos = [stream for stream in container.streams.video if not is_cover(stream)]
-    if container.format.name in _TEXT_FORMATS:
-        raise NotVideoError(f"{name}: this is text, not a video; give a video file")
-    if not videos:
-        holds = "only sound" if container.streams.audio else "no video"
-        raise NotVideoError(f"{name}: it holds {holds}; give a file with a video track")
-    if videos[0].codec_context is None:
-        raise InputError(f"{name}: its video codec is unknown; convert it with the program that made it")
-    check_size((videos[0].codec_context.width, videos[0].codec_context.height), name)
-    return videos[0]
 
 
 def check_size(size: tuple[int, int], name: str) -> None:
@@ -90,10 +92,14 @@ def check_size(size: tuple[int, int], name: str) -> None:
 
 
 def is_cover(stream: Stream) -> bool:
+    """An animated AVIF begins with a still picture, for viewers that show no more."""
+    is_poster = stream.frames == 1 and stream.container.metadata.get("major_brand") == "avis"
+    if is_poster and any(other.frames > 1 for other in stream.container.streams):
+        return True
     return bool(stream.disposition & Disposition.attached_pic)
 
 
-def _check_file(name: str) -> None:
+def _check_file(name: str, may_be_empty: bool = False) -> None:
     try:
         status = os.stat(name)
         if stat.S_ISREG(status.st_mode):
@@ -106,7 +112,7 @@ def _check_file(name: str) -> None:
         raise InputError(f"{name}: cannot read it ({error.strerror}); check its permissions") from error
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{name}: this is a folder; give a video file, or use `vidshear batch`")
-    if stat.S_ISREG(status.st_mode) and not status.st_size:
+    if stat.S_ISREG(status.st_mode) and not (status.st_size or may_be_empty):
         kind = InputError if _has_video_suffix(name) else NotVideoError
         raise kind(f"{name}: the file is empty; copy or download it again")
 

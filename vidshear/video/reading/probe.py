@@ -1,11 +1,8 @@
 """The facts about a video that the output must keep, read from its first frame."""
 
 import dataclasses
-import itertools
 import math
-import statistics
 import struct
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -20,17 +17,17 @@ from vidshear.video.filters import Converter, chroma_siting
 from vidshear.video.headers.camcorders import recording_date
 from vidshear.video.headers.projection import Sphere, sphere_of, stereo_mode_of
 from vidshear.video.headers.reading import Headers, read_headers
-from vidshear.video.pixels import Layout, is_rgb, planes_of
+from vidshear.video.pixels import Layout, is_rgb, planes_of, side_data_of
 from vidshear.video.pyav import fraction, memory_of
 from vidshear.video.reading import cropping
 from vidshear.video.reading.decoder import Decoder
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.opening import check_size
+from vidshear.video.reading.rates import has_field_packets, nominal_rate, states_no_rate
 from vidshear.video.reading.scanning import scan_of
 from vidshear.video.reading.truncation import next_part, stated_length
 from vidshear.video.treatment import BY_FLAGS, Crop, Treatment
 
-_HIGHEST_USUAL_RATE = 240
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
 _MOST_TICKS_A_SECOND = 1_000_000
 _CONVERSIONS = {
@@ -50,6 +47,7 @@ class VideoInfo:
     """Describes the frames that a reader yields: planar YUV or grey, whole pictures, and cropped."""
 
     name: str
+    treatment: Treatment  # with which it was opened
     codec: str
     picture: PictureFormat
     colour: Colour  # as tagged; see `Colour.as_players_assume`
@@ -92,11 +90,7 @@ class VideoInfo:
 
 def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoInfo:
     """Only peeks, so that a pipe loses nothing."""
-    if treatment.rate and not demuxer.is_numbered:
-        raise SettingsError(
-            f"{demuxer.name}: --rate is for numbered pictures, and this has its own times; leave it out"
-        )
-    frame = next(decoder.decode(_first_packets(demuxer, _MOST_PACKETS_BEFORE_A_FRAME)), None)
+    frame = next(decoder.decode(demuxer.first_packets(_MOST_PACKETS_BEFORE_A_FRAME)), None)
     if frame is None:
         is_piped_mp4 = demuxer.is_pipe and "mov" in demuxer.formats
         remedy = (
@@ -106,9 +100,11 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
     size = frame.width, frame.height
     check_size(size, demuxer.name)
     coded_shape = min(decoder.shapes, default=Fraction(*size))
-    side_data = {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data.keys()}  # noqa: SIM118
+    found = side_data_of(frame)
+    side_data = {kind.name: bytes(found[kind]) for kind in found.keys()}  # noqa: SIM118
     warnings = [text for kind, text in _NOT_CARRIED.items() if kind in side_data]
-    if not next(_first_packets(demuxer, 1)).is_keyframe:
+    warnings += filter(None, [demuxer.program.warning])
+    if not next(demuxer.first_packets(1)).is_keyframe:
         warnings.append("it begins between key frames, so the frames before the first one cannot be decoded")
 
     if following := next_part(demuxer):
@@ -117,18 +113,27 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
             "with cat, or on Windows with copy /b"
         )
 
-    layout, from_rgb = Layout.nearest(frame.format), is_rgb(frame.format)
-    colour, hdr10 = Colour.of(frame, chroma_siting(frame)), Hdr10.of(frame)
+    kinds = [frame, *decoder.decode(demuxer.sequence.one_of_each_kind())] if demuxer.sequence else [frame]
+    layout, richest = _holding_all(kinds)
+    from_rgb = is_rgb(richest.format)
+    colour, hdr10 = Colour.of(richest, chroma_siting(richest)), Hdr10.of(frame)
     alpha_matters = layout.alpha
     if decoder.declares_alpha and layout == Layout((2, 2)):
         layout = Layout((2, 2), alpha=True)  # any later frame may bring some
     if from_rgb:
         colour = colour.after_rgb()
         if layout.alpha:
-            alpha_matters = not is_opaque(planes_of(Converter(layout.name, colour)(frame))[-1], layout.depth)
+            alphas = (planes_of(Converter(layout.name, colour)(each))[-1] for each in kinds)
+            alpha_matters = not all(is_opaque(alpha, layout.depth) for alpha in alphas)
 
-    first_times = [packet.pts for packet in _first_packets(demuxer, 3)]
+    first_times = [packet.pts for packet in demuxer.first_packets(3)]
     has_times = frame.pts is not None and (len(first_times) == 1 or len(set(first_times)) > 1)
+    takes_rate = demuxer.is_numbered or demuxer.is_bare or not has_times
+    if treatment.rate and not takes_rate:
+        raise SettingsError(
+            f"{demuxer.name}: --rate is for numbered pictures and bare streams, and this has its own times; "
+            "leave it out"
+        )
     matrix = struct.unpack_from("9i", side_data["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side_data else None
     siting = colour.siting_offsets(layout.subsampling)
     coded = PictureFormat(
@@ -141,9 +146,10 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         colour.transfer_name,
     )
     planar, first_time = Converter(layout.name, colour).if_needed, (frame.pts or 0) * demuxer.time_base
-    scan = scan_of(
-        demuxer, decoder, frame, planar, treatment.deinterlace, _nominal_rate(demuxer, decoder, has_times)
-    )
+    in_fields = has_field_packets(demuxer, decoder, frame)
+    rate = treatment.rate or nominal_rate(demuxer, decoder, has_times, in_fields)
+    scan = scan_of(demuxer, decoder, frame, planar, treatment.deinterlace, rate)
+    scan = dataclasses.replace(scan, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads)
     if scan.kind in _CONVERSIONS:
         warnings.append(_CONVERSIONS[scan.kind])
 
@@ -163,6 +169,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
     crop = cropping.checked(crop, coded, demuxer.name, warnings)
     return VideoInfo(
         name=demuxer.name,
+        treatment=treatment,
         codec=decoder.codec_name,
         picture=dataclasses.replace(coded, size=crop.size_of(size)),
         colour=colour,
@@ -181,16 +188,27 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         coded_shape=coded_shape,
         crop=crop,
         bars=bars,
-        recorded=recording_date(decoder.codec_name, memory_of(next(_first_packets(demuxer, 1)))),
+        recorded=recording_date(decoder.codec_name, memory_of(next(demuxer.first_packets(1)))),
         headers=headers,
         stereo_mode=stereo_mode,
         sphere=sphere,
-        is_rate_assumed=demuxer.is_numbered and not treatment.rate,
+        is_rate_assumed=not treatment.rate
+        and (demuxer.is_numbered or (demuxer.is_bare and states_no_rate(demuxer, decoder))),
         has_captions="A53_CC" in side_data,
         from_rgb=from_rgb,
         alpha_matters=alpha_matters,
         warnings=tuple(warnings),
     )
+
+
+def _holding_all(frames: list[av.VideoFrame]) -> tuple[Layout, av.VideoFrame]:
+    """The layout that loses nothing of any, and the frame with the finest chroma."""
+    layouts = [Layout.nearest(frame.format) for frame in frames]
+    finest = min(layouts, key=lambda layout: math.prod(layout.subsampling or (8, 8)))
+    whole = Layout(
+        finest.subsampling, max(each.depth for each in layouts), any(each.alpha for each in layouts)
+    )
+    return whole if whole.name in av.video.format.names else finest, frames[layouts.index(finest)]
 
 
 def _headers(demuxer: Demuxer, size: Size) -> Headers:
@@ -220,26 +238,3 @@ def _time_base(coded: Fraction, scan: Scan) -> Fraction:
 
 def is_opaque(alpha: np.ndarray, depth: int) -> bool:
     return bool(alpha.min() >= 255 << (depth - 8))
-
-
-def _first_packets(demuxer: Demuxer, count: int) -> Iterator[av.Packet]:
-    return itertools.islice(demuxer.of_video(demuxer.peek()), count)
-
-
-def _nominal_rate(demuxer: Demuxer, decoder: Decoder, has_times: bool) -> Fraction:
-    stream = demuxer.video
-    average, guessed = fraction(stream.average_rate), fraction(stream.guessed_rate)
-    # A bare stream's demuxer says 25 whatever the bitstream says.
-    is_bare = not has_times or "mpegvideo" in demuxer.formats
-    if is_bare and (coded := fraction(decoder.context.framerate)) and coded <= _HIGHEST_USUAL_RATE:
-        return coded
-    if average and average <= _HIGHEST_USUAL_RATE:
-        return guessed if guessed and abs(guessed / average - 1) < 0.01 else average
-    # Higher rates are mostly just the time base.
-    times = sorted({packet.pts for packet in _first_packets(demuxer, 16) if packet.pts is not None})
-    steps = [later - earlier for earlier, later in itertools.pairwise(times)]
-    measured = 1 / (statistics.median_low(steps) * demuxer.time_base) if steps else None
-    for claimed in (average, guessed):
-        if claimed and (abs(claimed / measured - 1) < 0.1 if measured else claimed <= _HIGHEST_USUAL_RATE):
-            return claimed
-    return measured or Fraction(25)

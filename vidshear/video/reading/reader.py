@@ -3,6 +3,8 @@
 import collections
 import dataclasses
 import itertools
+import math
+import operator
 import os
 from collections.abc import Iterator
 from fractions import Fraction
@@ -20,7 +22,7 @@ from vidshear.video.pixels import Frame, Layout, planes_of, side_data_of
 from vidshear.video.reading.cropping import cropped, hides_something
 from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
-from vidshear.video.reading.demux import Demuxer
+from vidshear.video.reading.demux import LATE_TRACK, Demuxer
 from vidshear.video.reading.opening import check_size
 from vidshear.video.reading.probe import VideoInfo, describe
 from vidshear.video.reading.truncation import ending_damage, next_part
@@ -44,7 +46,7 @@ class VideoReader:
     def __init__(self, path: str | os.PathLike[str], how: Treatment | VideoInfo | None = None) -> None:
         """Given an earlier reader's `info`, it need not look the video over again."""
         how = how or Treatment()
-        self.demuxer = Demuxer(path, rate=how.scan.frame_rate if isinstance(how, VideoInfo) else how.rate)
+        self.demuxer = Demuxer(path, how.treatment if isinstance(how, VideoInfo) else how)
         try:
             self.decoder = Decoder(self.demuxer, export_quantisers=self.demuxer.is_pipe)
             if not isinstance(how, VideoInfo):
@@ -58,6 +60,7 @@ class VideoReader:
         self._subticks = int(self.demuxer.time_base / self.info.time_base)
         self._frame_ticks = float(1 / (self.info.scan.frame_rate * self.info.time_base))
         self._is_split = bool(next_part(self.demuxer))
+        self._layouts: dict[str, Layout] = {}
         self._last_faults = 0  # met after the last frame
         self._source: Iterator[Timed] = iter(())
         self._next: Timed | None = None
@@ -78,6 +81,7 @@ class VideoReader:
 
     def close(self) -> None:
         self.demuxer.close()
+        self._source = iter(())  # it refers to this reader, and that cycle would hold the frames
 
     def frames(
         self,
@@ -119,6 +123,14 @@ class VideoReader:
             self._log.note_ending(ending_damage(self.demuxer, *times, self._log.ends_badly))
         if any(abs(shape / self.info.coded_shape - 1) > 0.03 for shape in self.decoder.shapes):
             self._warn("its aspect ratio changes midway, and all of it gets the first one; cut it in two")
+        if self.demuxer.has_jumped:
+            self._warn("its clock jumps, and each jump is closed for all tracks alike")
+        if self.demuxer.has_unseen_tracks and "mpegts" in self.demuxer.formats:  # it may be the picture
+            self._warn(LATE_TRACK)
+        if self.demuxer.has_gap:
+            self._warn("all its tracks pause for a while, so a piece may be missing")
+        for name in self.decoder.bad_pictures:
+            self._warn(f"{name} is empty or damaged; where nothing of it decodes, its neighbour stands in")
         if has_begun:
             yield from (self._as_planes(later, is_context=True) for later in self._peek(context))
         self._position = end
@@ -158,7 +170,7 @@ class VideoReader:
             if target <= 0 or not self.demuxer.seek(target):
                 return False
             packets = self.demuxer.of_video(self.demuxer.packets())
-            if self.demuxer.may_jump:
+            if self.demuxer.is_mpeg:
                 _skip_run_up(packets)
             key = next((p for p in packets if p.is_keyframe or (p.dts or 0) > latest), None)
             if key is None or not key.is_keyframe or key.pts is None or key.pts > latest:
@@ -175,16 +187,29 @@ class VideoReader:
         self._next = self._following()
 
     def _coded_frames(self, packets: Iterator[av.Packet]) -> Iterator[Timed]:
+        self.decoder.top_field_leads = self.info.scan.top_field_leads
         frames = self.decoder.with_sorted_times(self.decoder.decode(packets, ahead=True))
         step = max(1, round(self._frame_ticks / self._subticks))
         last = round((self.info.length or 0) / self.demuxer.time_base) * ("mov" in self.demuxer.formats)
-        for frame, pts, duration in until_the_next(with_rising_times(frames, step, self.demuxer.time_base)):
+        frames = with_rising_times(frames, step, self.demuxer.time_base)
+        for frame, pts, duration in until_the_next(frames, step):
+            if self._is_richer(frame.format):
+                self._warn(
+                    f"frames in {frame.format.name} are reduced to the first frame's format; cut it in two"
+                )
             if pts < last < pts + duration - 2 * step:  # MP4 stores lengths in the order of decoding
                 duration = last - pts
             start, end = self._in_ticks(pts), self._in_ticks(pts + duration)
             captions = bytes(side_data_of(frame).get("A53_CC") or b"")
             yield Timed(self._convert.if_needed(frame), start, end - start, self._new_faults(), captions)
         self._last_faults = self._new_faults()
+
+    def _is_richer(self, pixel_format: av.VideoFormat) -> bool:
+        if pixel_format.name not in self._layouts:
+            self._layouts[pixel_format.name] = Layout.nearest(pixel_format)
+        new, old = self._layouts[pixel_format.name], self.info.picture
+        steps = (math.prod(each.subsampling or (8, 8)) for each in (new, old))
+        return new.depth > old.depth or operator.lt(*steps)
 
     def _new_faults(self) -> int:
         demuxer, faults = self.demuxer, self._log.withdraw()

@@ -53,7 +53,7 @@ def scan_of(
     if mode in (*ORDERS, *BY_FLAGS.values()):
         return Scan(mode, rate, INTERLACED, int(mode == "bff"), True, 2)
     scan = Scan("auto", rate, is_suspect=mode != "auto" or first.interlaced_frame)
-    if mode == "off" or not (scan.is_suspect or scan.has_television_rate or demuxer.may_jump):
+    if mode == "off" or not (scan.is_suspect or scan.has_television_rate or demuxer.is_mpeg):
         return Scan(mode, rate)
     looking = _Looking(demuxer, decoder, planar)
     # A glance settles most files. A pipe cannot be glanced across, so its beginning is looked at in full.
@@ -96,8 +96,9 @@ class _Looking:
         tally, packets = _Tally(), self.demuxer.of_video(self.demuxer.peek())
         self._add(tally, self.decoder, _first(packets, head), scan)
         if not self.demuxer.is_pipe and next(packets, None) is not None:
-            with Demuxer(self.demuxer.path) as sampler:
+            with self.demuxer.again() as sampler:
                 decoder = Decoder(sampler)
+                decoder.top_field_leads = self.decoder.top_field_leads
                 for run in sample_runs(sampler):
                     self._add(
                         tally, decoder, _first(run, min(head, _PLACE)), scan, weight=1 + (head > _PLACE)
@@ -108,10 +109,9 @@ class _Looking:
         self, tally: _Tally, decoder: Decoder, packets: Iterable[av.Packet], scan: Scan, weight: int = 1
     ) -> None:
         step = float(1 / (scan.frame_rate * self.demuxer.time_base))
-        frames = with_rising_times(
-            decoder.with_sorted_times(decoder.decode(packets)), max(1, round(step)), self.demuxer.time_base
-        )
-        timed = (Timed(self.planar(frame), pts, length) for frame, pts, length in until_the_next(frames))
+        ticks, frames = max(1, round(step)), decoder.with_sorted_times(decoder.decode(packets))
+        lasting = until_the_next(with_rising_times(frames, ticks, self.demuxer.time_base), ticks)
+        timed = (Timed(self.planar(frame), pts, length) for frame, pts, length in lasting)
         for run in runs_of(timed, step):
             tally.lengths.append([])
             for each in judged(run, scan, step):

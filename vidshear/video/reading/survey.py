@@ -20,16 +20,23 @@ class Timeline:
 
 def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
     stored, count = array.array("q"), 0
-    with Demuxer(path, rate=info.scan.frame_rate) as demuxer:
+    with Demuxer(path, info.treatment) as demuxer:
         for packet in demuxer.of_video(demuxer.packets()):
             count += not packet.is_discard
             if packet.pts is not None and not packet.is_discard:
                 stored.append(packet.pts)
-        has_jumped, may_reorder = demuxer.has_jumped, demuxer.video.codec_context.has_b_frames
+        # A seek would pass over a jump or a new header.
+        has_changed, may_reorder = (
+            demuxer.has_jumped or demuxer.has_new_headers,
+            demuxer.video.codec_context.has_b_frames,
+        )
         is_avi, unit = "avi" in demuxer.formats, demuxer.time_base
     scan = info.scan
     times, steps = np.unique(stored) * int(unit / info.time_base), np.diff(stored)
     is_set_back = bool(len(steps)) and int(steps.min()) * unit < -1 - 16 / scan.frame_rate
+    if scan.has_field_packets:
+        times = _first_fields(times, info.ticks(1 / scan.frame_rate))
+        count = len(times) if 2 * len(stored) >= count else count // 2
     pictures = round(count * scan.pictures_per_frame)
     if len(times) < count or is_set_back:
         first = int(times[0]) if len(times) else 0
@@ -38,4 +45,12 @@ def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
         edges = np.append(times, times[-1] + info.ticks(1 / scan.frame_rate))
         times = np.interp(np.arange(pictures) / scan.pictures_per_frame, range(count + 1), edges).astype(int)
     in_coding_order = may_reorder and (is_avi or bool((steps > 0).all()))
-    return Timeline(times, is_exact=not (has_jumped or in_coding_order))
+    return Timeline(times, is_exact=not (has_changed or in_coding_order))
+
+
+def _first_fields(times: np.ndarray, frame_ticks: int) -> np.ndarray:
+    kept: list[int] = []
+    for time in times.tolist():
+        if not kept or time - kept[-1] > 0.75 * frame_ticks:
+            kept.append(time)
+    return np.array(kept, np.int64)

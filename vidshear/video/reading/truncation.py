@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import av
 
+from vidshear.video.headers.fragments import end_of_whole_fragments
 from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.demux import Demuxer
 
@@ -19,6 +20,10 @@ _LONGEST_OGG_PAGE = 65307
 def stated_length(demuxer: Demuxer) -> Fraction | None:
     """How long the input says that its video is, in seconds from its start."""
     stream, container = demuxer.video, demuxer.container
+    if demuxer.sequence:
+        return len(demuxer.sequence.paths) * demuxer.time_base
+    if demuxer.is_bare and demuxer.treatment.rate:
+        return None
     if "avi" in demuxer.formats and stream.frames:
         # FFmpeg shortens a cut AVI's duration to fit the file; the header's count stays.
         return stream.frames * demuxer.time_base
@@ -45,8 +50,11 @@ def next_part(demuxer: Demuxer) -> str | None:
 
 def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction, ended_badly: bool) -> Damage:
     """Judges the input once its end is reached. `ended_badly`: its last packets had faults."""
-    length = stated_length(demuxer) if demuxer.formats & _FORMATS_THAT_STATE_A_LENGTH else None
-    if not (demuxer.is_pipe or demuxer.is_numbered) and _stops_inside_its_structure(demuxer):
+    is_stated = demuxer.formats & _FORMATS_THAT_STATE_A_LENGTH and not demuxer.has_jumped
+    length = stated_length(demuxer) if is_stated else None
+    if demuxer.is_numbered:
+        is_cut = False
+    elif not demuxer.is_pipe and _stops_inside_its_structure(demuxer):
         is_cut = True
     elif "mov" in demuxer.formats and not demuxer.is_pipe:
         is_cut = False  # its index was checked above, and edit lists make its length unreliable
@@ -71,7 +79,9 @@ def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
     if "mov" in demuxer.formats:
         streams = (stream for stream in demuxer.container.streams if stream.type in ("video", "audio"))
         lasts = (index[len(index) - 1] for stream in streams if len(index := stream.index_entries))
-        return any(last.pos + last.size > size for last in lasts)
+        return any(last.pos + last.size > size for last in lasts) or bool(
+            end_of_whole_fragments(demuxer.path)
+        )
     if "yuv4mpegpipe" in demuxer.formats:
         return size > demuxer.video_bytes_end
     with open(demuxer.path, "rb") as file:

@@ -1,4 +1,4 @@
-"""Converts the tracks that an output container cannot hold as they are."""
+"""Copies a track, or converts subtitles and further videos that the output cannot hold as they are."""
 
 import contextlib
 from collections.abc import Iterable, Iterator
@@ -6,13 +6,11 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 import av
+from av.container import OutputContainer
 from av.stream import Stream
 from av.subtitles.subtitle import SubtitleSet
 
 from vidshear.video.codecs import CODECS
-
-_BITS_PER_CHANNEL = 96_000
-_USUAL_LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
 
 
 class Recoder(Protocol):
@@ -22,66 +20,27 @@ class Recoder(Protocol):
         """The new packets for one old one; None flushes."""
 
 
-def _decoded(source: Any, packet: av.Packet | None) -> list[Any]:
+def decoded(source: Any, packet: av.Packet | None) -> list[Any]:
     try:
         return source.codec_context.decode(packet)
     except av.FFmpegError:
         return []  # as in a player, a bad packet leaves a gap
 
 
-class SoundRecoder:
-    def __init__(self, source: Any, output: Any, codec: str) -> None:
-        self._source, sound = source, source.codec_context
-        rates = av.Codec(codec, "w").audio_rates
-        rate = sound.sample_rate if not rates or sound.sample_rate in rates else 48000
-        channels = min(sound.channels, len(_USUAL_LAYOUTS))
-        layout = "4.0" if (codec, channels) == ("aac", 4) else _USUAL_LAYOUTS[channels - 1]
-        self.track = output.add_stream(codec, rate, layout=layout)
-        self._encoder = encoder = self.track.codec_context
-        if codec != "flac":
-            encoder.bit_rate = _BITS_PER_CHANNEL * channels
-        elif sound.format and sound.format.bits > 16:
-            encoder.format = "s32"
-        self._shape: tuple[object, ...] = ()
-        self._resampler: av.AudioResampler | None = None
-        self._next_pts: int | None = None
+class Copier:
+    def __init__(self, source: Stream, output: OutputContainer) -> None:
+        self.track = output.add_stream_from_template(source, opaque=True)
+        codec = CODECS.get(source.codec_context.codec.canonical_name) if source.codec_context else None
+        if (
+            codec
+            and codec.quicktime_tag
+            and self.track.codec_context
+            and output.format.name in ("mp4", "mov")
+        ):
+            self.track.codec_context.codec_tag = codec.quicktime_tag
 
-    def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        for frame in _decoded(self._source, packet):
-            # Broadcasts switch between stereo and surround.
-            if (shape := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._shape:
-                yield from self._encode(None)
-                self._shape, encoder = shape, self._encoder
-                self._resampler = av.AudioResampler(encoder.format, encoder.layout, encoder.rate)
-            frame.time_base = self._source.time_base
-            yield from self._encode(frame)
-        if packet is None:
-            yield from self._encode(None)
-            yield from self.track.encode(None)
-
-    def _encode(self, frame: av.AudioFrame | None) -> Iterator[av.Packet]:
-        rate = self._encoder.rate
-        for piece in self._resampler.resample(frame) if self._resampler else ():
-            stated = None if piece.pts is None else round(piece.pts * (piece.time_base or 0) * rate)
-            if self._next_pts is None:
-                self._next_pts = stated or 0
-            # Encoders count samples, so a gap must be filled or all that follows comes early.
-            while stated is not None and stated - self._next_pts > rate // 25:
-                yield from self._put(_silence(piece, min(stated - self._next_pts, rate)))
-            yield from self._put(piece)
-
-    def _put(self, piece: av.AudioFrame) -> list[av.Packet]:
-        piece.pts, piece.time_base = self._next_pts, Fraction(1, self._encoder.rate)
-        self._next_pts = (self._next_pts or 0) + piece.samples
-        return self.track.encode(piece)
-
-
-def _silence(model: av.AudioFrame, samples: int) -> av.AudioFrame:
-    frame = av.AudioFrame(model.format.name, model.layout.name, samples)
-    frame.sample_rate = model.sample_rate
-    for plane in frame.planes:
-        plane.update(bytes(plane.buffer_size))
-    return frame
+    def __call__(self, packet: av.Packet | None) -> Iterable[av.Packet]:
+        return () if packet is None else (packet,)
 
 
 class TextRecoder:
@@ -129,7 +88,7 @@ class VideoRecoder:
         self._last_pts: int | None = None
 
     def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        for frame in _decoded(self._source, packet):
+        for frame in decoded(self._source, packet):
             if self._last_pts is not None and (frame.pts is None or frame.pts <= self._last_pts):
                 frame.pts = self._last_pts + 1
             self._last_pts = frame.pts = frame.pts or 0

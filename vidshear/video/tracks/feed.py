@@ -5,17 +5,18 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 import av
+from av.packet import PacketSideData
 
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of
-from vidshear.video.reading.demux import Demuxer, packet_time, shift_packet
+from vidshear.video.reading.demux import NEW_HEADER, Demuxer, packet_time, shift_packet
+from vidshear.video.tracks.audio import LONGEST_RUN_UP
 from vidshear.video.tracks.converters import Recoder
 
 # Seconds by which a file's tracks may be stored apart; also how long a subtitle may have been showing.
 _SLACK = 60
 # A sound decoder needs the packet before to start cleanly. MP4 can mark that one as not to be played.
 _LEAD_IN = Fraction(1, 20)
-_LONGEST_RUN_UP = Fraction(3, 20)
 
 
 class Feed:
@@ -41,6 +42,7 @@ class Feed:
         self._begun: set[int] = set()
         self._last_dts: dict[int, int] = {}
         self._next_time: dict[int, int] = {}
+        self._missed_headers: dict[int, PacketSideData] = {}  # from before the excerpt
         self._is_done = not routes
         if routes and may_seek and excerpt.start > _SLACK and not source.seek(excerpt.start - _SLACK):
             source.rewind()
@@ -77,18 +79,24 @@ class Feed:
             self._read_to = packet_time(packet) or self._read_to
         if index not in self._routes:
             return
-        if packet.is_discard and not self._lead_in and self._is_long_hidden(packet):
+        if packet.is_discard and self._is_hidden(packet):
             return
         if packet.pts is None:
             packet.pts = self._next_time.get(index, 0) if packet.dts is None else packet.dts
         self._next_time[index] = packet.pts + (packet.duration or 0)
         if self._excerpt.is_whole or self._fit_into_excerpt(packet):
+            if (header := self._missed_headers.pop(index, None)) and not packet.has_sidedata(NEW_HEADER):
+                packet.set_sidedata(header)
             self._waiting.append(packet)
+        elif packet.has_sidedata(NEW_HEADER):
+            self._missed_headers[index] = packet.get_sidedata(NEW_HEADER)
 
-    @staticmethod
-    def _is_long_hidden(packet: av.Packet) -> bool:
-        """Sound that the input's edit list cuts off, as opposed to its encoder's run-up."""
-        return stream_of(packet).type == "audio" and (packet_time(packet) or 0) < -_LONGEST_RUN_UP
+    def _is_hidden(self, packet: av.Packet) -> bool:
+        """Audio that the input's edit list cuts out, but for a run-up and what the output hides too."""
+        time = packet_time(packet) or 0
+        return stream_of(packet).type == "audio" and (
+            time >= 0 or (time < -LONGEST_RUN_UP and not self._lead_in)
+        )
 
     def _fit_into_excerpt(self, packet: av.Packet) -> bool:
         excerpt, unit, kind = self._excerpt, packet.time_base, stream_of(packet).type

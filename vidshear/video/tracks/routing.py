@@ -3,42 +3,27 @@
 import contextlib
 import io
 import itertools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from vidshear.video.codecs import CODECS, Container
+from vidshear.video.codecs import Container
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import open_to_write, stream_of
 from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.opening import is_cover
 from vidshear.video.reading.probe import VideoInfo
-from vidshear.video.tracks.converters import Recoder, SoundRecoder, TextRecoder, VideoRecoder
+from vidshear.video.tracks.audio import AudioCopier, AudioRecoder, formats_by_track, is_aac
+from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, VideoRecoder
 from vidshear.video.tracks.subpictures import REFRAMERS, is_placed, state_layout
 from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
 _PLAYED_IN_MP4 = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus")
 _KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
-
-
-class Copier:
-    def __init__(self, source: Stream, output: OutputContainer) -> None:
-        self.track = output.add_stream_from_template(source, opaque=True)
-        codec = CODECS.get(_codec_of(source) or "")
-        if (
-            codec
-            and codec.quicktime_tag
-            and self.track.codec_context
-            and output.format.name in ("mp4", "mov")
-        ):
-            self.track.codec_context.codec_tag = codec.quicktime_tag
-
-    def __call__(self, packet: av.Packet | None) -> Iterable[av.Packet]:
-        return () if packet is None else (packet,)
 
 
 class Tracks:
@@ -59,8 +44,9 @@ class Tracks:
         self.routes: dict[int, Recoder] = {}
         self.numbers: dict[int, int] = {}  # the output's track for each of the input's
         self.covers: list[av.Packet] = []  # to be written once the header is
-        self.warnings: list[str] = []
-        for stream in source.container.streams:
+        self.warnings: list[str] = []  # an audio route may add to them while it works
+        self._audio_formats = formats_by_track(source, excerpt)
+        for stream in source.program.streams:
             if stream.index == source.video.index:
                 copy_track_tags(stream, track := add_video(), excerpt, is_recoded=True, is_main_video=True)
                 self.numbers[stream.index] = track.index
@@ -69,7 +55,8 @@ class Tracks:
             elif stream.index in leave_out:
                 continue
             elif is_cover(stream):
-                self._add_cover(stream)
+                if stream.disposition & av.stream.Disposition.attached_pic:  # AVIF's only repeats a frame
+                    self._add_cover(stream)
             elif not (_is_rebuilt(stream, source) or _is_navigation(stream)):
                 self._add_track(stream)
 
@@ -83,15 +70,19 @@ class Tracks:
             self.warnings.append(f"{subject} is dropped, since it is empty")
             return
         route: Recoder
-        if self._can_copy(stream):
-            route = Copier(stream, self._output)
+        change = self._change_in(stream)
+        # Other codecs state their channels in each packet, but containers have one sample rate for a track.
+        must_convert = change and (is_aac(stream) or change != "channels")
+        if not must_convert and self._can_copy(stream):
+            route = self._copier(stream)
+            if change:
+                self.warnings.append(f"{subject} changes its channels midway, which not all players follow")
         elif (conversion := self._conversion(stream)) and self._takes(stream, conversion):
-            route = conversion(stream, self._output)
-            cause = (
-                f"few players take it in .{suffix}"
-                if self._is_unplayable(stream)
-                else f".{suffix} cannot hold it"
-            )
+            route, cause = conversion(stream, self._output), f".{suffix} cannot hold it"
+            if change:
+                cause = f"it changes its {change} midway"
+            elif self._is_unplayable(stream):
+                cause = f"few players take it in .{suffix}"
             self.warnings.append(f"{subject} is converted to {_codec_of(route.track)}, since {cause}")
         else:
             remedy = "; .mkv can" if suffix != "mkv" and stream.type != "data" and _codec_of(stream) else ""
@@ -106,6 +97,24 @@ class Tracks:
             self.warnings.append(
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
             )
+
+    def _change_in(self, stream: Stream) -> str:
+        """What changes in an audio track; empty if nothing does."""
+        values = zip(*self._audio_formats.get(stream.index, ()), strict=True)
+        names = zip(("channels", "sample rate"), values, strict=False)
+        return " and ".join(name for name, seen in names if len(set(seen)) > 1)
+
+    def _copier(self, stream: Stream) -> Copier:
+        if stream.type != "audio":
+            return Copier(stream, self._output)
+        formats, source = self._audio_formats.get(stream.index, set()), self._source
+        return AudioCopier(
+            stream, self._output, formats, source.is_pipe and source.is_live, self._warner(stream)
+        )
+
+    def _warner(self, stream: Stream) -> Callable[[str], None]:
+        warnings, subject = self.warnings, describe_track(stream)
+        return lambda text: warnings.append(f"{subject} {text}")
 
     def _kept_in_place(self, stream: Stream, route: Recoder, video: VideoInfo) -> Recoder:
         if reframer := REFRAMERS.get(_codec_of(stream) or ""):
@@ -137,7 +146,10 @@ class Tracks:
         if not stream.codec_context:
             return None
         if stream.type == "audio":
-            return lambda source, output: SoundRecoder(source, output, container.sound_codec or "")
+            formats, warn = self._audio_formats.get(stream.index, set()), self._warner(stream)
+            return lambda source, output: AudioRecoder(
+                source, output, container.sound_codec or "", formats, warn
+            )
         if stream.type == "subtitle" and stream.codec_context.codec.text_sub:
             return lambda source, output: TextRecoder(source, output, container.text_codec or "")
         if stream.type == "video":
@@ -181,7 +193,7 @@ class Tracks:
 
 
 def all_but_the_video(source: Demuxer, leave_out: Collection[int]) -> list[str]:
-    streams, own = source.container.streams, (source.video.index, *leave_out)
+    streams, own = source.program.streams, (source.video.index, *leave_out)
     tracks = [
         describe_track(stream) for stream in streams if stream.index not in own and not _is_navigation(stream)
     ]

@@ -69,10 +69,8 @@ def choose_format(
     else:
         size = target
     _check_not_tiny(size, codec)
-    if info.hdr10 and not facts.hdr10_keys:
-        warnings.append(
-            f"the HDR10 metadata is dropped, since {codec} cannot hold it; hevc, h264 and av1 can"
-        )
+    if info.hdr10 and not container.holds_tracks:  # the others have it in their headers, for any codec
+        warnings.append(f"the HDR10 metadata is dropped, since .{container.suffix} cannot hold it; .mkv can")
     if info.has_captions and not facts.caption_units:
         warnings.append(
             f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can"
@@ -96,7 +94,7 @@ def choose_format(
         display_matrix=matrix,
         time_base=info.time_base,
         rate=info.rate,
-        hdr10=info.hdr10 if facts.hdr10_keys else None,
+        hdr10=info.hdr10 if container.holds_tracks else None,
         warnings=tuple(warnings),
         source=info,
     )

@@ -10,7 +10,7 @@ import av
 import av.filter
 
 from vidshear.video.codecs import codec_for
-from vidshear.video.filters import Converter
+from vidshear.video.filters import Converter, graph_for
 from vidshear.video.pyav import open_to_write
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
@@ -75,7 +75,7 @@ class GifMuxer:
         self, name: str, options: dict[str, str], *constants: av.VideoFrame
     ) -> Iterator[av.VideoFrame]:
         """The frames through one filter, whose further inputs each get one frame."""
-        graph = av.filter.Graph()
+        graph = graph_for(self)
         node, sink = graph.add(name, None, **options), graph.add("buffersink")
         sizes = [self._form.size, *((frame.width, frame.height) for frame in constants)]
         sources = [

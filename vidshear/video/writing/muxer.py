@@ -12,7 +12,7 @@ from av.stream import Disposition, Stream
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.pyav import open_to_write
-from vidshear.video.reading.demux import Demuxer, packet_time
+from vidshear.video.reading.demux import LATE_TRACK, Demuxer, packet_time
 from vidshear.video.tracks.code_pages import convert_to_utf8
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
@@ -106,7 +106,7 @@ class Muxer:
     def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
         output, container, video = self._output, self._form.container, self._form.source
         tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out, video)
-        self.warnings += tracks.warnings
+        self.warnings = tracks.warnings  # the very list, to which the tracks add while they are written
         output.metadata.update(container_tags(source.container, excerpt))
         if video:
             convert_timecode(output.metadata, video.scan)
@@ -155,9 +155,7 @@ class Muxer:
         if self._feed:
             self._feed.finish()
             if self._feed.source.has_unseen_tracks:
-                self.warnings.append(
-                    "a track that begins late is dropped, since the input does not announce it"
-                )
+                self.warnings.append(LATE_TRACK)
         self._output.close()
         with open(self._path, "r+b") as file:
             self._additions.insert(file)

@@ -48,7 +48,8 @@ class VideoWriter:
         self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str):
-                source = stack.enter_context(Demuxer(source, needs_all_tracks=True))
+                treatment = form.source.treatment if form.source else None
+                source = stack.enter_context(Demuxer(source, treatment, needs_all_tracks=True))
             if form.container.muxer == "yuv4mpegpipe":
                 self._muxer = Y4mMuxer(path, form)
             elif form.container.muxer == "gif":
