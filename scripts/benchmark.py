@@ -31,12 +31,15 @@ import vidshear
 from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, screen_recording
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.single import run_one
-from vidshear.temporal.canvas import new_canvas
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.plan import make_merger
-from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS, Settings
+from vidshear.pipeline.fusion import align
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.stage import Neighbour, Window
+from vidshear.temporal.frame_buffer import new_buffer
+from vidshear.video.input_options import InputOptions
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.treatment import Treatment
 
 SAMPLE = Path(__file__).resolve().parent.parent / "samples/720p.mp4"
 COMMAND = [sys.executable, "-m", "vidshear"]
@@ -92,26 +95,29 @@ def stages(clip: Path, _: Path) -> None:
     report("decode", lambda: decoded(clip, len(frames)), 3, len(frames))
     report("swscale Lanczos, all planes", lambda: swscale(frames[-1]))
     report("FIR, both chroma planes", upscale(luma[:, :640].copy(), "fir"))
-    for preset in ("fir", *TUNED_PRESETS):
+    for preset in ("fir", *TRAINED_PRESETS):
         report(f"{preset}, luma", upscale(luma, preset))
-    for preset in TUNED_PRESETS:
+    for preset in TRAINED_PRESETS:
         report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
     for preset in USUAL_NEIGHBOURS:
         settings = Settings(preset, "compressed")
-        merger = make_merger(settings, PictureFormat((1280, 720)), (1920, 1080))
-        window = [new_canvas(merger.canvases.shape) for _ in range(15)]
-        for frame, canvas in zip(frames[-15:], window, strict=True):
-            merger.canvases.fill(frame.to_ndarray()[:720], canvas)
-        others = [(abs(offset), window[7 + offset]) for offset in settings.offsets]
+        plan = make_plan(settings, PictureFormat((1280, 720)), (1920, 1080))
+        window = [new_buffer((1080, 1920)) for _ in range(15)]
+        for frame, buffer in zip(frames[-15:], window, strict=True):
+            plan.prepare([frame.to_ndarray()[:720]], buffer)
+        others = [Neighbour(abs(offset), [luma], window[7 + offset]) for offset in plan.offsets]
         aligned = np.empty((1 + len(others), *window[0][0].shape), np.uint16)
-        align = partial(merger.canvases.align, window[7], [canvas for _, canvas in others], aligned)
-        report(f"{preset} in a video, refining", partial(merger.canvases.fill, luma, window[-1]), 9)
-        report(f"{preset} in a video, motion", align, 9)
-        merge = partial(merger.merge, window[7], others, None, np.empty((1080, 1920), np.uint8))
-        report(f"{preset} in a video, motion and merge", merge, 9)
+        report(f"{preset} in a video, refining", partial(plan.prepare, [luma], window[-1]), 9)
+        report(
+            f"{preset} in a video, motion",
+            partial(align, settings, window[7], [n.buffer for n in others], aligned),
+            9,
+        )
+        fuse = partial(plan.finish, Window([luma], window[7], others), [np.empty((1080, 1920), np.uint8)])
+        report(f"{preset} in a video, motion and fusion", fuse, 9)
 
     def read(mode: str) -> None:
-        with VideoReader(clip, Treatment(mode)) as reader:
+        with VideoReader(clip, InputOptions(mode)) as reader:
             list(itertools.islice(reader.frames(), 100))
 
     report("reading, with the look for fields", partial(read, "auto"), 3, 100)
@@ -123,7 +129,7 @@ def sizes(clip: Path, _: Path) -> None:
     """Time per pixel at 1080p to 2160p, over that at 540p to 1080p."""
     frame = decoded(clip, 1)[0]
     small, large = (frame.reformat(h * 16 // 9, h).to_ndarray()[:h] for h in (540, 1080))
-    for preset in TUNED_PRESETS:
+    for preset in TRAINED_PRESETS:
         a, b = (
             seconds(partial(vidshear.upscale_plane, p, scale=2, preset=preset), 7) / p.size
             for p in (small, large)
@@ -138,7 +144,7 @@ def command(clip: Path, work: Path) -> None:
         return
     flags = ["-vf", "scale=1920:1080:flags=lanczos", "-crf", "18", "-preset", "medium", "-c:a", "copy"]
     words = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", str(clip), *flags, str(work / "peer.mp4")]
-    for preset in TUNED_PRESETS:
+    for preset in TRAINED_PRESETS:
         ours = partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite")
         report_ratio(preset, ours, partial(subprocess.run, words, check=True))
 
@@ -148,7 +154,7 @@ def rates(clip: Path, work: Path) -> None:
     jobs = [("DVD", as_dvd(clip, work), 1080), ("720p", clip, 1080), ("1080p", as_1080p(clip, work), 2160)]
     for name, source, lines in jobs:
         count = len(decoded(source, 1000))
-        for preset in TUNED_PRESETS:
+        for preset in TRAINED_PRESETS:
             words = source, work / "out.mp4", "--size", lines, "--preset", preset, "--overwrite"
             run(*words, "--duration", 0.1)  # fills the kernel cache
             print(
@@ -156,7 +162,7 @@ def rates(clip: Path, work: Path) -> None:
             )
 
 
-def dials(clip: Path, work: Path) -> None:
+def strengths(clip: Path, work: Path) -> None:
     """The whole command's wall time with each flag, over that without."""
     plain = partial(run, clip, work / "out.mp4", "--overwrite")
     for flag in ("--denoise=5", "--sharpen=0.3"):
@@ -271,7 +277,7 @@ def batch(clip: Path, work: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (stages, sizes, command, rates, dials, skipping, threads, workers, start, memory, batch)
+    for part in (stages, sizes, command, rates, strengths, skipping, threads, workers, start, memory, batch)
 }
 
 
@@ -285,7 +291,7 @@ def main() -> None:
         clip = options.clip or looped(SAMPLE, 3, work / "sample.mp4")
         if not clip.is_file() or [(f.width, f.height) for f in decoded(clip, 1)] != [(1280, 720)]:
             parser.error(f"{clip} is not a 1280x720 video; give one, or none for the sample")
-        for preset in TUNED_PRESETS:  # fills the kernel cache
+        for preset in TRAINED_PRESETS:  # fills the kernel cache
             run(clip, "-", "--preset", preset, "--duration", 0.1)
         for name in options.part or PARTS:
             print(f"\n{name}: {PARTS[name].__doc__}", flush=True)

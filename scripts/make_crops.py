@@ -12,9 +12,9 @@ import scipy.ndimage
 from PIL import Image, ImageDraw, ImageFont
 
 import vidshear
-from scripts.fitting.pairs import encoded, resized
+from scripts.luma_training.pairs import encoded, resized
 from scripts.make_sample import master_frames
-from vidshear.upscale.settings import TUNED_PRESETS
+from vidshear.pipeline.presets import TRAINED_PRESETS
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs/images"
 CORNERS = [(1130, 560), (250, 880), (548, 908)]  # lines, the tripod, small text
@@ -24,38 +24,40 @@ FRAME = 7
 
 def sheet(columns: dict[str, np.ndarray]) -> Image.Image:
     width, height = (side * ZOOM + GAP for side in CROP)
-    canvas = Image.new("L", (width * len(columns) - GAP, LABEL + height * len(CORNERS) - GAP), 255)
+    buffer = Image.new("L", (width * len(columns) - GAP, LABEL + height * len(CORNERS) - GAP), 255)
     for column, (label, luma) in enumerate(columns.items()):
-        ImageDraw.Draw(canvas).text((column * width + 2, 2), label, 0, ImageFont.load_default(17))
+        ImageDraw.Draw(buffer).text((column * width + 2, 2), label, 0, ImageFont.load_default(17))
         shown = Image.fromarray(((luma - 16.0) * 255 / 219).clip(0, 255).round().astype(np.uint8))
         for row, (left, top) in enumerate(CORNERS):
             crop = shown.crop((left, top, left + CROP[0], top + CROP[1]))
             enlarged = crop.resize((width - GAP, height - GAP), Image.Resampling.NEAREST)
-            canvas.paste(enlarged, (column * width, LABEL + row * height))
-    return canvas
+            buffer.paste(enlarged, (column * width, LABEL + row * height))
+    return buffer
 
 
 def restored(lumas: np.ndarray, **keywords: Any) -> np.ndarray:
     return next(itertools.islice(vidshear.upscale_frames(lumas, scale=1.5, **keywords), FRAME, None))
 
 
-def dial_sheet(spoilt: np.ndarray, dial: str, values: tuple[float, ...]) -> None:
-    lumas = encoded(spoilt.round().clip(0, 255).astype(np.uint8), "libx264", {"crf": "18"})
+def strength_sheet(degraded: np.ndarray, strength: str, values: tuple[float, ...]) -> None:
+    lumas = encoded(degraded.round().clip(0, 255).astype(np.uint8), "libx264", {"crf": "18"})
     columns = {"Lanczos": resized(lumas[FRAME, None], 1.5, "lanczos")[0]}
-    columns |= {f"--{dial} {value:g}": restored(lumas, source="light", **{dial: value}) for value in values}
-    sheet(columns).save(IMAGES / f"crops-{dial}.png", optimize=True)
+    columns |= {
+        f"--{strength} {value:g}": restored(lumas, source="light", **{strength: value}) for value in values
+    }
+    sheet(columns).save(IMAGES / f"crops-{strength}.png", optimize=True)
 
 
 def main() -> None:
     frames = [np.asarray(frame.convert("L")) for _, frame in zip(range(16), master_frames(), strict=False)]
     truth = np.round(16 + np.array(frames) * (219 / 255)).astype(np.uint8)
     small = resized(truth, 1 / 1.5, "lanczos")
-    dial_sheet(small + np.random.default_rng(0).normal(0, 8, small.shape), "denoise", (0, 4, 8, 14))
-    dial_sheet(scipy.ndimage.gaussian_filter(small / 1, (0, 0.7, 0.7)), "sharpen", (0, 0.4, 0.7, 1))
+    strength_sheet(small + np.random.default_rng(0).normal(0, 8, small.shape), "denoise", (0, 4, 8, 14))
+    strength_sheet(scipy.ndimage.gaussian_filter(small / 1, (0, 0.7, 0.7)), "sharpen", (0, 0.4, 0.7, 1))
     for source, crf in (("clean", 0), ("compressed", 23), ("heavy", 30)):
         lumas = encoded(small, "libx264", {"crf": str(crf)}) if crf else small
         columns = {"Lanczos": resized(lumas[FRAME, None], 1.5, "lanczos")[0]}
-        for preset in TUNED_PRESETS:
+        for preset in TRAINED_PRESETS:
             columns[preset] = restored(lumas, preset=preset, source=source)
         columns["original"] = truth[FRAME]
         sheet(columns).save(IMAGES / f"crops-{source}.png", optimize=True)

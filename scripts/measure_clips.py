@@ -18,9 +18,9 @@ import av
 import numpy as np
 
 import vidshear
-from scripts.fitting.pairs import decoded_luma, encoded_file, resized
-from vidshear.upscale.settings import TUNED_PRESETS, USUAL_NEIGHBOURS
-from vidshear.upscale.sources import choose_source
+from scripts.luma_training.pairs import decoded_luma, encoded_file, resized
+from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
+from vidshear.pipeline.sources import choose_source
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.vmaf import vmaf
 
@@ -59,17 +59,17 @@ def against_lanczos(ours: np.ndarray, lanczos: np.ndarray, truth: np.ndarray) ->
     return 10 * np.log10(power[1] / power[0]), flicker[0] / flicker[1]
 
 
-def reduced(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, str]:
+def downscaled(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, str]:
     """Also the ratio and the source class."""
-    ratio, reduction, encoder, options = INPUTS[name]
+    ratio, downscaling, encoder, options = INPUTS[name]
     with tempfile.TemporaryDirectory() as work:
         path = Path(work, "small.mkv")
-        path.write_bytes(encoded_file(resized(truth, 1 / ratio, reduction), encoder, options))
+        path.write_bytes(encoded_file(resized(truth, 1 / ratio, downscaling), encoder, options))
         return decoded_luma(path.read_bytes()), ratio, choose_source(measure_coding(path))
 
 
 def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[float]]:
-    small, ratio, source = reduced(truth, name)
+    small, ratio, source = downscaled(truth, name)
     lanczos, figures = resized(small, ratio, "lanczos"), []
     usual = np.mean(vmaf(list(lanczos), list(truth), 8), 0)
     for value in values:
@@ -82,7 +82,7 @@ def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[fl
 def measured(
     truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
 ) -> list[tuple[float, float]]:
-    small, ratio, source = reduced(truth, name)
+    small, ratio, source = downscaled(truth, name)
     lanczos, figures = resized(small, ratio, "lanczos"), []
     for preset in presets:
         count = neighbours if preset in USUAL_NEIGHBOURS else None
@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=FRAMES)
     parser.add_argument("--lines", type=int, default=LINES)
     options = parser.parse_args()
-    presets = options.preset or list(TUNED_PRESETS)
+    presets = options.preset or list(TRAINED_PRESETS)
     truths = [original(clip, options.frames, options.lines) for clip in options.clips]
     if options.sharpen:
         print(f"| Input | `--sharpen` | PSNR | VMAF | VMAF-NEG |\n{'| --- ' * 5}|")

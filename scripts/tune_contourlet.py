@@ -2,17 +2,17 @@
 
 usage: python -m scripts.tune_contourlet TRAINING_PICTURES...
 
-Put the best pair in THRESHOLDS, in vidshear/upscale/published.py.
+Put the best pair in THRESHOLDS, in vidshear/pipeline/published.py.
 """
 
 import argparse
 import functools
 
+from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.evaluate.originals import find_originals
-from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.evaluate.scoring import evaluate
 from vidshear.lab.evaluate.studies import Study
-from vidshear.upscale.paper_settings import PaperSettings
+from vidshear.pipeline.paper_settings import PaperSettings
 
 GRID = Study("Contourlet thresholds", {"threshold": (10, 20, 40, 80), "decay": (0.2, 0.3, 0.4, 0.5, 0.6)})
 
@@ -26,7 +26,7 @@ def main() -> None:
     originals = find_originals(arguments.inputs, 1, print)[:: arguments.every]
     score = functools.partial(evaluate, originals, workers=arguments.workers)
     for row in sorted(
-        GRID.run("contourlet", PaperSettings(), Reduction(), score), key=lambda row: -row["gain"]
+        GRID.run("contourlet", PaperSettings(), Downscaling(), score), key=lambda row: -row["gain"]
     ):
         print("threshold {threshold:3}  decay {decay}  gain over 8tap {gain:.3f} dB".format(**row))
 

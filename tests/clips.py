@@ -50,7 +50,7 @@ def make_clip(
     tags=BT709,
     draw=picture,
     fields=None,
-    sound=None,
+    audio=None,
     extras=(),
     muxer=None,
     muxer_options=None,
@@ -67,7 +67,7 @@ def make_clip(
             encoder.options["flags"] = "+ildct"
         for name, value in tags.items():
             setattr(encoder, name, value)
-        extras = [tone(sound, float(times[-1] * time_base) + 1 / rate), *extras] if sound else extras
+        extras = [tone(audio, float(times[-1] * time_base) + 1 / rate), *extras] if audio else extras
         packets = [packet for extra in extras for packet in extra(container) or ()]
         for number, pts in enumerate(times):
             pixels = draw(number, size)

@@ -13,10 +13,18 @@ ROOT = Path(vidshear.__file__).parent
 LAYERS = [
     *("cli", "cli.flags", "lab.compare lab.evaluate lab.layers", "lab", "vapoursynth"),
     *("jobs", "jobs.files", "workers", "stills"),
-    *("video.writing", "video.tracks", "video.reading", "video.fields video.headers", "video", "upscale"),
-    *("shearlet.published shearlet.tuned temporal", "shearlet", "resample"),
+    *(
+        "video.writing",
+        "video.tracks",
+        "video.reading",
+        "video.demuxing",
+        "video.fields video.headers",
+        "video",
+        "pipeline",
+    ),
+    *("shearlet.published shearlet.learned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),
-    *("filesystem", "errors"),
+    *("migrations", "weights", "filesystem", "errors"),
 ]
 RANKS = {name: rank for rank, row in enumerate(LAYERS) for name in row.split()}
 HOMES = {

@@ -12,7 +12,7 @@ import av
 import numpy as np
 import pytest
 
-from tests.cli.test_dials import drawing
+from tests.cli.test_strengths import drawing
 from tests.clips import make_clip, upscale
 from vidshear import SettingsError
 from vidshear.video.pixels import planes_of

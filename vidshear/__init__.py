@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from vidshear.jobs.frames import upscale_frames
     from vidshear.jobs.request import VideoResult
     from vidshear.jobs.single import upscale_video
-    from vidshear.upscale.paper_settings import PaperSettings
-    from vidshear.upscale.plane import upscale_plane
+    from vidshear.pipeline.paper_settings import PaperSettings
+    from vidshear.pipeline.plane import upscale_plane
 
 __version__ = "0.2.0"
 __all__ = [
@@ -27,10 +27,10 @@ __all__ = [
 
 # Imported on first use, so that `vidshear --help` loads neither NumPy nor PyAV.
 _HOMES = {
-    "PaperSettings": "upscale.paper_settings",
+    "PaperSettings": "pipeline.paper_settings",
     "VideoResult": "jobs.request",
     "upscale_frames": "jobs.frames",
-    "upscale_plane": "upscale.plane",
+    "upscale_plane": "pipeline.plane",
     "upscale_video": "jobs.single",
 }
 

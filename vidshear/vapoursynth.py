@@ -10,12 +10,12 @@ import numpy as np
 import vapoursynth as vs
 
 from vidshear.errors import SettingsError
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.settings import Settings, radius_of, usable_offsets
+from vidshear.pipeline.sizes import TypedScale, TypedSize, parse_target
+from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.noise import RUN, noise_of
-from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import canvas_planes, finish_frame, make_merger, merged_offsets
-from vidshear.upscale.settings import Settings, reach_of, usable_offsets
-from vidshear.upscale.sizes import TypedScale, TypedSize, parse_target
 from vidshear.video.colour import UNSPECIFIED, Colour
 from vidshear.video.reading.reader import LONGEST_FRAME
 from vidshear.video.writing.format import kept_aspect, size_steps
@@ -32,22 +32,13 @@ def upscale(
     *,
     size: TypedSize | None = None,
     scale: TypedScale | None = None,
-    preset: str = "balanced",
-    source: str = "clean",
-    neighbours: int | None = None,
-    denoise: float | str = 0,
-    sharpen: float = 0,
-    align: str = "center",
-    engine: str = "auto",
-    paper: PaperSettings | None = None,
+    **settings: Any,
 ) -> vs.VideoNode:
     """Enlarge a progressive YUV or grey clip of 8 to 16 bits. The keywords are the command's flags.
 
     A clip says nothing of how it was coded, so give its `source` class: "auto" counts as "clean".
     """
-    settings = Settings(
-        preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen, True
-    )
+    checked = Settings.given(settings, skips_unchanged=True)
     target, kind = parse_target(size, scale), getattr(clip, "format", None)
     if not (isinstance(clip, vs.VideoNode) and kind and clip.width):
         raise SettingsError("the clip has no constant format and size; give it both with core.resize")
@@ -59,7 +50,7 @@ def upscale(
     steps = picture.subsampling or (1, 1)
     new_size = target.size_for(picture.size, sample_aspect=aspect, multiple=size_steps(target, steps, steps))
 
-    return _Filter(settings.with_noise(lambda: _noise_in(clip)), new_size).applied_to(clip)
+    return _Filter(checked.with_noise(lambda: _noise_in(clip)), new_size).applied_to(clip, picture)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,64 +60,56 @@ class _Filter:
     settings: Settings
     size: Size
 
-    def applied_to(self, clip: vs.VideoNode) -> vs.VideoNode:
-        clips, source_size = [clip], (clip.width, clip.height)
-        if offsets := merged_offsets(self.settings, source_size, self.size):
-            planes = canvas_planes(self.settings, source_size, self.size)
-            rows = sum(_rows_for(*plane) for plane in planes)
+    def _plan(self, picture: PictureFormat) -> Plan:
+        return make_plan(self.settings, picture, self.size)
+
+    def applied_to(self, clip: vs.VideoNode, picture: PictureFormat) -> vs.VideoNode:
+        clips, plan = [clip], self._plan(picture)
+        if offsets := plan.offsets:
+            rows = sum(_rows_for(*plane) for plane in plan.buffer_planes)
             blank = clip.std.BlankClip(width=_ROW_BYTES, height=rows, format=vs.GRAY8, keep=True)
-            canvases = _in_parallel(blank, [clip], self._refine)
-            reach = reach_of(offsets)
-            clips = [_shifted(clip, offset) for offset in range(-reach, reach + 1)]
-            clips += [_shifted(canvases, offset) for offset in _both_ways(offsets)]
+            buffers = _in_parallel(blank, [clip], self._prepare)
+            radius = radius_of(offsets)
+            clips = [_shifted(clip, offset) for offset in range(-radius, radius + 1)]
+            clips += [_shifted(buffers, offset) for offset in _both_ways(offsets)]
         blank = clip.std.BlankClip(width=self.size[0], height=self.size[1], keep=True)
         return _in_parallel(blank, clips, lambda n, f: self._finish(n, len(clip), f[0], f[1:]))
 
-    def _canvas_in(self, frame: vs.VideoFrame, picture: PictureFormat) -> list[np.ndarray]:
-        memory, canvas = np.asarray(frame[0]), []
-        for shape, dtype in canvas_planes(self.settings, picture.size, self.size):
+    def _buffer_in(self, frame: vs.VideoFrame, picture: PictureFormat) -> list[np.ndarray]:
+        memory, buffer = np.asarray(frame[0]), []
+        for shape, dtype in self._plan(picture).buffer_planes:
             part, memory = np.split(memory, [_rows_for(shape, dtype)])
-            canvas.append(np.ndarray(shape, dtype, part))
-        return canvas
+            buffer.append(np.ndarray(shape, dtype, part))
+        return buffer
 
-    def _refine(self, n: int, f: Sequence[vs.VideoFrame]) -> vs.VideoFrame:
+    def _prepare(self, n: int, f: Sequence[vs.VideoFrame]) -> vs.VideoFrame:
         result, picture = f[0].copy(), _picture_of(f[1])
-        make_merger(self.settings, picture, self.size).canvases.fill(
-            np.asarray(f[1][0]), self._canvas_in(result, picture)
-        )
+        self._plan(picture).prepare(_planes_of(f[1]), self._buffer_in(result, picture))
         return result
 
     def _finish(
         self, n: int, count: int, blank: vs.VideoFrame, frames: Sequence[vs.VideoFrame]
     ) -> vs.VideoFrame:
-        picture = _picture_of(frames[0])
-        offsets = merged_offsets(self.settings, picture.size, self.size)
-        reach = reach_of(offsets)
-        window, own = frames[: 2 * reach + 1], frames[reach]
+        offsets = self._plan(_picture_of(frames[0])).offsets
+        radius = radius_of(offsets)
+        window, own = frames[: 2 * radius + 1], frames[radius]
         picture, result = _picture_of(own), blank.copy()
         # Copies, since the kernels are compiled for arrays that can be written to.
-        canvases = {
-            offset: [plane.copy() for plane in self._canvas_in(frame, picture)]
+        buffers = {
+            offset: [plane.copy() for plane in self._buffer_in(frame, picture)]
             for offset, frame in zip(_both_ways(offsets), frames[len(window) :], strict=False)
         }
 
         def is_there(offset: int) -> bool:
-            between = window[reach + min(offset, 0) : reach + max(offset, 0) + 1]
+            between = window[radius + min(offset, 0) : radius + max(offset, 0) + 1]
             return 0 <= n + offset < count and not any(map(_stands_alone, between))
 
         neighbours = [
-            (abs(offset), canvases[offset], _planes_of(window[reach + offset]))
+            Neighbour(abs(offset), _planes_of(window[radius + offset]), buffers[offset])
             for offset in usable_offsets(offsets, is_there)
         ]
         before = [plane.copy() for plane in _planes_of(own)]
-        finish_frame(
-            (self.settings, picture, self.size),
-            before,
-            canvases.get(0, []),
-            neighbours,
-            None,
-            _planes_of(result),
-        )
+        self._plan(picture).finish(Window(before, buffers.get(0, []), neighbours), _planes_of(result))
         result.props.clear()
         result.props.update(own.props)
         if aspect := _aspect_of(own.props) or Fraction(*picture.size) != Fraction(*self.size):

@@ -12,7 +12,7 @@ import vidshear
 from tests.systems import IS_WINDOWS, needs
 from vidshear.cli.evaluate import STUDY_NAMES
 from vidshear.cli.main import run
-from vidshear.lab.evaluate.reduction import Reduction
+from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.evaluate.studies import STUDIES
 from vidshear.lab.metrics import psnr
 
@@ -44,9 +44,9 @@ def report(capsys, *words, workers=1):
     return json.loads(capsys.readouterr().out)
 
 
-def restored(original, preset, reduction, **options):
-    low = reduction(original, 255)
-    return vidshear.upscale_plane(low, size=(48, 36), preset=preset, align=reduction.align, **options)
+def restored(original, preset, downscaling, **options):
+    low = downscaling(original, 255)
+    return vidshear.upscale_plane(low, size=(48, 36), preset=preset, align=downscaling.align, **options)
 
 
 def test_by_default_it_prints_the_papers_table(capsys):
@@ -65,7 +65,7 @@ def test_scores_are_those_of_the_public_function(capsys):
     assert (found["version"], found["baseline"], found["source"]) == (1, "lanczos", "soft")
     papers = {"paper": vidshear.PaperSettings(iterations=2, scales=(0, 2))}
     for row in found["rows"]:
-        ours = restored(rings(), row["method"], Reduction("bicubic", 1.5), paper=papers.get(row["method"]))
+        ours = restored(rings(), row["method"], Downscaling("bicubic", 1.5), paper=papers.get(row["method"]))
         assert row["psnr"] == pytest.approx(psnr(ours[2:-2, 2:-2], rings()[2:-2, 2:-2]))
         assert row["gain"] == pytest.approx(row["psnr"] - found["rows"][0]["psnr"])
         assert row["seconds"] > 0 or IS_WINDOWS  # whose CPU clock ticks 64 times a second
@@ -76,7 +76,7 @@ def test_colour_is_scored_as_limited_range_luma(capsys):
         "u1"
     )
     (row,) = report(capsys, "set/colour.bmp", "-m", "8tap")["rows"]
-    assert row["psnr"] == pytest.approx(psnr(restored(luma, "8tap", Reduction()), luma))
+    assert row["psnr"] == pytest.approx(psnr(restored(luma, "8tap", Downscaling()), luma))
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -85,7 +85,9 @@ def test_video_gets_flicker_from_its_frames_in_order(capsys, workers):
         "rows"
     ]
     originals = [rings(number / 3) for number in range(3)]
-    errors = np.array([restored(frame, "bicubic", Reduction()).astype(float) - frame for frame in originals])
+    errors = np.array(
+        [restored(frame, "bicubic", Downscaling()).astype(float) - frame for frame in originals]
+    )
     assert [row["frames"] for row in rows] == [3, 3, 1, 1]
     assert rows[1]["psnr"] == pytest.approx(10 * np.log10(255**2 / np.mean(errors**2)))
     assert rows[1]["flicker"] == pytest.approx(np.sqrt(np.mean(np.diff(errors, axis=0) ** 2)))
@@ -118,10 +120,10 @@ def test_each_study_varies_its_part_and_draws_a_plot(capsys, name, points):
     rows = report(capsys, "set/grey.png", "--study", name, "--plot", "plot.png", "--iterations", "3")["rows"]
     assert len({row["psnr"] for row in rows}) == len(rows) == points
     point = {axis: values[-1] for axis, values in STUDIES[name].axes.items()}
-    reduction = Reduction(point.pop("reduction", "paper"))
-    ours = restored(rings(), "paper", reduction, paper=vidshear.PaperSettings(iterations=3, **point))
+    downscaling = Downscaling(point.pop("reduction", "paper"))
+    ours = restored(rings(), "paper", downscaling, paper=vidshear.PaperSettings(iterations=3, **point))
     assert rows[-1]["gain"] == pytest.approx(
-        psnr(ours, rings()) - psnr(restored(rings(), "8tap", reduction), rings())
+        psnr(ours, rings()) - psnr(restored(rings(), "8tap", downscaling), rings())
     )
     assert np.asarray(Image.open("plot.png")).std() > 10
 

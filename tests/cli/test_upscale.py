@@ -97,7 +97,7 @@ def test_bad_input_is_refused_in_one_line_with_nothing_lost(awkward, line, monke
 
 @posix_only("colons or line breaks in names")
 def test_odd_names_a_summary_and_json(tmp_path, capfd):
-    source = make_clip(tmp_path / "été 10:30 50%d [b].mp4", sound="aac")
+    source = make_clip(tmp_path / "été 10:30 50%d [b].mp4", audio="aac")
     output = tmp_path / "a:b 100%\n.MP4"
     assert run([str(source), str(output), "--scale", "1,5", "--json", *FIR]) == 0
     printed = capfd.readouterr()
@@ -138,7 +138,7 @@ def test_a_cut_file_has_its_own_status_even_when_quiet(tmp_path, capfd):
 
 
 def test_it_sits_in_a_pipeline(tmp_path):
-    source = make_clip(tmp_path / "in.mkv", 30, sound="aac")
+    source = make_clip(tmp_path / "in.mkv", 30, audio="aac")
     flags = ["--scale", "2", "--preset", "fast", "--engine", "numpy", "--workers", "1"]
     piped = subprocess.run(
         [*COMMAND, "-", "-", *flags], input=source.read_bytes(), capture_output=True, check=True
@@ -150,7 +150,7 @@ def test_it_sits_in_a_pipeline(tmp_path):
 
 @posix_only("named pipes among its files")
 def test_a_pipe_s_sound_is_kept(tmp_path):
-    source = make_clip(tmp_path / "in.mkv", 30, sound="aac")
+    source = make_clip(tmp_path / "in.mkv", 30, audio="aac")
     os.mkfifo(pipe := tmp_path / "pipe")
     with subprocess.Popen(["cp", source, pipe]):
         assert upscale(pipe, tmp_path / "out.mkv").frames == 30

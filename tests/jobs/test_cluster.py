@@ -15,7 +15,7 @@ from tests.systems import posix_only
 from vidshear.errors import SettingsError, WorkerError
 from vidshear.jobs.cluster import ClusterBackend
 from vidshear.jobs.request import Observer
-from vidshear.video.reading.demux import Demuxer
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.writing.packet_file import PacketFile
 
 distributed = pytest.importorskip("distributed")
@@ -60,7 +60,7 @@ def backend(address):
 
 @posix_only("SIGSTOP")
 def test_a_killed_worker_s_segment_is_redone(tmp_path, address, backend):
-    source = make_clip(tmp_path / "in.mp4", 600, options=OPEN_GOP, sound="aac")
+    source = make_clip(tmp_path / "in.mp4", 600, options=OPEN_GOP, audio="aac")
     folder = tmp_path / "out.mkv.vidshear"
     with worker(address, tmp_path) as doomed, worker(address, tmp_path) as spared:
         with distributed.Client(address, set_as_default=False) as client:
@@ -111,7 +111,7 @@ def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, addre
 
 
 def test_the_command_reads_neither_every_packet_nor_any_segment(tmp_path, address, backend, monkeypatch):
-    source = make_clip(tmp_path / "in.mkv", 900, options={"g": "25", "preset": "ultrafast"}, sound="aac")
+    source = make_clip(tmp_path / "in.mkv", 900, options={"g": "25", "preset": "ultrafast"}, audio="aac")
     read, read_ahead = [], Demuxer._read_ahead
     with worker(address, tmp_path), monkeypatch.context() as patch:
         patch.setattr(Demuxer, "_read_ahead", lambda self: read.append(1) or read_ahead(self))

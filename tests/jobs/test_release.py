@@ -19,7 +19,7 @@ def heavy_objects():
 @pytest.mark.parametrize(
     ("made", "flags"),
     [
-        ({"sound": "aac"}, {}),
+        ({"audio": "aac"}, {}),
         ({"codec": "mpeg2video", "fields": "tff"}, {"duration": 0.2}),
         ({"codec": "ffv1", "pix_fmt": "bgr0", "tags": {}}, {"segment_frames": 8}),
     ],

@@ -29,14 +29,14 @@ from vidshear.errors import OutputError
 from vidshear.jobs.files.workspace import Workspace, key_of
 from vidshear.jobs.request import Observer
 from vidshear.jobs.segment import Report
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.settings import Settings
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import PacketFile
 from vidshear.workers.ring import upscale_here
 
 UNEVEN = [number * 40 + (number % 7) ** 2 + 900 * (number // 20) for number in range(60)]
 KINDS = {
-    "open_gop.mp4": {"options": OPEN_GOP, "sound": "aac"},
+    "open_gop.mp4": {"options": OPEN_GOP, "audio": "aac"},
     "uneven.mkv": {
         "times": UNEVEN,
         "time_base": Fraction(1, 1000),
@@ -47,9 +47,9 @@ KINDS = {
         "codec": "mpeg2video",
         "options": {"bf": "2", "g": "9"},
         "fields": "bff",
-        "sound": "mp2",
+        "audio": "mp2",
     },
-    "disc.vob": {"codec": "mpeg2video", "options": {"bf": "2", "g": "9"}, "size": (160, 120), "sound": "ac3"},
+    "disc.vob": {"codec": "mpeg2video", "options": {"bf": "2", "g": "9"}, "size": (160, 120), "audio": "ac3"},
     "refresh.mp4": {"options": {"x264-params": "intra-refresh=1:keyint=10"}},
     "hevc.mkv": {"codec": "libx265", "options": {"x265-params": "keyint=10:log-level=none"}},
     "untimed.264": {"options": OPEN_GOP, "muxer": "h264"},
@@ -111,7 +111,7 @@ def test_every_codec_joins_with_the_times_kept(tmp_path, codec, suffix):
     assert abs(pieced.thumbnails - whole.thumbnails).mean() < 2
 
 
-def test_alpha_survives_the_joints(tmp_path):
+def test_alpha_survives_the_segment_boundaries(tmp_path):
     source = make_clip(tmp_path / "in.mkv", 20, codec="ffv1", pix_fmt="yuva420p")
     upscale(source, tmp_path / "out.webm", segment_frames=8)
     with VideoReader(tmp_path / "out.webm") as reader:
@@ -119,7 +119,7 @@ def test_alpha_survives_the_joints(tmp_path):
 
 
 def test_a_long_excerpt_is_the_same_in_segments(tmp_path):
-    source = make_clip(tmp_path / "in.mp4", 90, options=OPEN_GOP, sound="aac")
+    source = make_clip(tmp_path / "in.mp4", 90, options=OPEN_GOP, audio="aac")
     flags = {"start": 0.9, "duration": 2, "lossless": True}
     assert upscale(source, tmp_path / "whole.mp4", **flags).frames == 50
     interrupt(source, tmp_path / "pieced.mp4", 30, segment_frames=12, **flags)
@@ -128,7 +128,7 @@ def test_a_long_excerpt_is_the_same_in_segments(tmp_path):
 
 
 def test_kill_9_loses_only_the_segment_under_way(tmp_path):
-    source = make_clip(tmp_path / "in.mp4", 400, size=(128, 96), options=OPEN_GOP, sound="aac")
+    source = make_clip(tmp_path / "in.mp4", 400, size=(128, 96), options=OPEN_GOP, audio="aac")
     output, folder = tmp_path / "out.mkv", tmp_path / "out.mkv.vidshear"
     flags = ("--scale", 2, "--preset", "fir", "--lossless", "--segment-frames", 20, "--workers", 2)
     with start_command(source, output, *flags) as run:
@@ -214,7 +214,7 @@ def test_a_run_that_the_first_release_left_is_finished(tmp_path):
     assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
 
 
-def test_a_run_that_the_first_release_left_keeps_its_schedule(tmp_path):
+def test_a_run_that_the_first_release_left_keeps_its_weights_file(tmp_path):
     source = left_by_the_first_release(tmp_path, "in.mp4")
     flags = {"preset": "best", "scale": 1.5, "segment_frames": 8}
     assert upscale(source, tmp_path / "best.y4m", **flags).resumed_frames == 8
@@ -227,7 +227,7 @@ def test_a_run_that_the_first_release_left_keeps_its_schedule(tmp_path):
 
 def test_a_run_that_the_first_release_left_keeps_its_source_class(tmp_path, monkeypatch):
     source = left_by_the_first_release(tmp_path, "in.mp4")
-    monkeypatch.setattr("vidshear.upscale.sources._LIMITS", {"light": float("inf")})
+    monkeypatch.setattr("vidshear.pipeline.sources._LIMITS", {"light": float("inf")})
     flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
     result = upscale(source, tmp_path / "out.y4m", **flags)
     assert (result.resumed_frames, result.source) == (8, "compressed")

@@ -39,7 +39,7 @@ def run(arguments, **variables):
 def test_twins_match_on_a_generic_cpu_with_index_checks():
     here = Path(__file__).parent
     tests = [
-        *(str(here / f"test_{name}.py") for name in ("fir", "tiles", "motion", "merge")),
+        *(str(here / f"test_{name}.py") for name in ("fir", "tiles", "motion", "fusion")),
         "-k",
         "uint8 or correction",
     ]
@@ -69,8 +69,8 @@ def test_a_cache_hit_does_not_load_the_compiler(tmp_path):
 def test_a_damaged_cache_heals(tmp_path):
     run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path))
     [entry] = tmp_path.rglob("*.kernel")
-    for spoilt in (b"", entry.read_bytes()[:-99] + bytes(99)):
-        entry.write_bytes(spoilt)
+    for degraded in (b"", entry.read_bytes()[:-99] + bytes(99)):
+        entry.write_bytes(degraded)
         assert [run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
 
 

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from vidshear.kernels.tiles.layout import BANDS, TILE
-from vidshear.shearlet.tuned import tile_tables
-from vidshear.shearlet.tuned.definition import refine
-from vidshear.shearlet.tuned.schedule import Mixing, Pass, Schedule
-from vidshear.shearlet.tuned.tiled import TiledRefiner
-from vidshear.shearlet.tuned.windows import KNOTS
+from vidshear.shearlet.learned import tile_tables
+from vidshear.shearlet.learned.definition import refine
+from vidshear.shearlet.learned.tiled import TiledRefiner
+from vidshear.shearlet.learned.weights import ConvLayers, Pass, RefinementWeights
+from vidshear.shearlet.learned.windows import KNOTS
 
 HALF_BAND = np.array([32, 40, 0, -11, 0, 4, 0, -1], np.float32) / 64
 
 
-def random_schedule(ratio, margin, width):
+def random_weights(ratio, margin, width):
     """Unlike a fitted schedule, this one hides no mistake behind a weight near zero."""
     random = np.random.default_rng(0)
 
@@ -20,17 +20,17 @@ def random_schedule(ratio, margin, width):
 
     def step():
         shapes = (2 * BANDS + 1, width), (9, width), (width + 1, width), (width + 1, 2 * BANDS)
-        mixing = Mixing(np.float32(2), *(numbers(*shape) for shape in shapes)) if width else None
+        layers = ConvLayers(np.float32(2), *(numbers(*shape) for shape in shapes)) if width else None
         filters = (HALF_BAND + numbers(8) / 10 for _ in range(2))
         return Pass(
-            numbers(BANDS, KNOTS), numbers(BANDS, KNOTS), 9 + numbers(BANDS), numbers(BANDS), *filters, mixing
+            numbers(BANDS, KNOTS), numbers(BANDS, KNOTS), 9 + numbers(BANDS), numbers(BANDS), *filters, layers
         )
 
-    return Schedule(ratio, margin, HALF_BAND, (step(), step()))
+    return RefinementWeights(ratio, margin, HALF_BAND, (step(), step()))
 
 
-def twin(source, schedule, origin, shape):
-    margin, ratio = schedule.margin, schedule.ratio
+def twin(source, refinement, origin, shape):
+    margin, ratio = refinement.margin, refinement.ratio
     step = TILE - 2 * margin
     kept = round(step * ratio)
     padded = np.pad(source.astype(np.float32), (margin, TILE), "symmetric")
@@ -45,7 +45,7 @@ def twin(source, schedule, origin, shape):
             )
 
         level = (tile - trend(np.arange(TILE))).astype(np.float32)
-        enlarged = refine(level, schedule, margin + origin, tile_tables.rim(margin))[:kept, :kept]
+        enlarged = refine(level, refinement, margin + origin, tile_tables.rim(margin))[:kept, :kept]
         output[top * kept :, left * kept :][:kept, :kept] = enlarged + trend(
             margin + origin + np.arange(kept) / ratio
         )
@@ -61,10 +61,10 @@ def test_matches_numpy(ratio, margin, width, dtype, peak, shape):
     source = np.where(
         random.random(shape) < 0.3, random.integers(2, size=shape) * peak, random.integers(peak, size=shape)
     )
-    schedule = random_schedule(ratio, margin, width)
+    refinement = random_weights(ratio, margin, width)
     output = np.empty([int(np.ceil(side * ratio)) for side in shape], dtype)
-    TiledRefiner(schedule, -0.2, peak)(source.astype(dtype), output)
-    expected = twin(source, schedule, -0.2, output.shape)
+    TiledRefiner(refinement, -0.2, peak)(source.astype(dtype), output)
+    expected = twin(source, refinement, -0.2, output.shape)
     if dtype == "float32":
         np.testing.assert_allclose(output, expected, atol=0.01)
     else:

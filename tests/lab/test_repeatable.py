@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from scripts.fitting.pairs import encoded
-from tests.cli.test_dials import drawing
+from scripts.luma_training.pairs import encoded
+from tests.cli.test_strengths import drawing
 from tests.clips import decode, make_clip
 from tests.lab.layers.masters import layers
 from vidshear.lab.layers import master

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from vidshear.pipeline.paper_settings import DOWNSAMPLERS, UPSAMPLERS
 from vidshear.resample.halfband import halfband_kernel, halfband_taps
 from vidshear.resample.taps import Grid, build_taps
-from vidshear.upscale.paper_settings import DOWNSAMPLERS, UPSAMPLERS
 
 PUBLISHED = {
     "u2": np.array([1, 1]) / 2,

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from scripts.fitting import gradients
-from scripts.fitting.gradients import GUARD, PARTS, POSITIONS
+from scripts.luma_training import gradients
+from scripts.luma_training.gradients import GUARD, PARTS, POSITIONS
 from vidshear.kernels.lanes import LANES
 from vidshear.kernels.tiles.layout import BANDS, TILE
 
@@ -98,7 +98,7 @@ def test_mix():
         numbers(WIDTH + 1, PARTS) / 2,
     )
     kept = zeros(POSITIONS + 2 * GUARD, WIDTH), zeros(POSITIONS), tuple(zeros(TILE, WIDTH) for _ in range(4))
-    gradients.mix(parts, 0.3, weights, *kept, change)
+    gradients.convolve(parts, 0.3, weights, *kept, change)
     np.testing.assert_allclose(change, twin(parts, 0.3, *weights), atol=1e-4)
 
     of_parts, of_floor, of_weights = (
@@ -107,7 +107,7 @@ def test_mix():
         tuple(zeros(*w.shape) for w in weights),
     )
     working = change, zeros(POSITIONS + 2 * GUARD, WIDTH), zeros(POSITIONS), of_parts
-    gradients.mix_gradients(
+    gradients.convolve_gradients(
         parts, 0.3, weights, gradients.adjoints(*weights), *kept, *working, of_floor, of_weights
     )
     found = of_parts, of_floor.sum(), *(total.sum(-1) for total in of_weights)

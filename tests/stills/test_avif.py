@@ -9,9 +9,9 @@ from tests.clips import decode, says, upscale
 from vidshear.cli.main import run
 from vidshear.errors import InputError
 from vidshear.jobs.still import is_still_job, upscale_still
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sources import choose_source
 from vidshear.stills.reading import png_chunks, read_still
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sources import choose_source
 from vidshear.video.pixels import planes_of
 
 Tag = ExifTags.Base

@@ -8,10 +8,10 @@ from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
 from vidshear.cli.main import run
 from vidshear.errors import InputError, OutputError, SettingsError
 from vidshear.jobs.still import is_still, upscale_still
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sources import CodingEvidence, choose_source
 from vidshear.stills.reading import Still, read_still
 from vidshear.stills.writing import encode_still
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sources import CodingEvidence, choose_source
 
 Tag = ExifTags.Base
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from scripts.fitting.pairs import encoded
+from scripts.luma_training.pairs import encoded
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_frames, upscale_plane
 
@@ -70,7 +70,7 @@ def spark():
     return frames
 
 
-def reduced(originals, source, ratio):
+def downscaled(originals, source, ratio):
     small = np.array([rounded(resized(frame, 1 / ratio)) for frame in originals])
     return small if source == "clean" else encoded(small, "libx264", {"crf": "23"})
 
@@ -80,12 +80,12 @@ def enlarged(small, preset, source, ratio, **more):
 
 
 def restored(originals, preset, source, ratio=1.5, **more):
-    return enlarged(reduced(originals, source, ratio), preset, source, ratio, **more)
+    return enlarged(downscaled(originals, source, ratio), preset, source, ratio, **more)
 
 
-def merged_and_alone(originals, preset, source, ratio=1.5):
+def fused_and_alone(originals, preset, source, ratio=1.5):
     """Both from one encode, so that they differ by the neighbours only."""
-    small = reduced(originals, source, ratio)
+    small = downscaled(originals, source, ratio)
     return [enlarged(small, preset, source, ratio, neighbours=count) for count in (None, 0)]
 
 
@@ -93,8 +93,8 @@ def merged_and_alone(originals, preset, source, ratio=1.5):
 @pytest.mark.parametrize("ratio", [1.5, 2, 3])
 @pytest.mark.parametrize(("source", "gain"), [("clean", 0.3), ("compressed", 0.1)])
 def test_a_pan_gains_over_single_frames(preset, ratio, source, gain):
-    merged, alone = merged_and_alone(pan(), preset, source, ratio)
-    assert psnr(merged, pan()) > psnr(alone, pan()) + gain
+    fused, alone = fused_and_alone(pan(), preset, source, ratio)
+    assert psnr(fused, pan()) > psnr(alone, pan()) + gain
 
 
 def has_ghosts(frames, alone, originals):
@@ -108,8 +108,8 @@ def has_ghosts(frames, alone, originals):
 @pytest.mark.parametrize("source", ["clean", "compressed"])
 @pytest.mark.parametrize("scene", [cut, flash, fade, occlusion, fast, repeating, subtitled, spark])
 def test_nothing_ghosts(preset, source, scene):
-    merged, alone = merged_and_alone(scene(), preset, source)
-    assert not has_ghosts(merged, alone, scene())
+    fused, alone = fused_and_alone(scene(), preset, source)
+    assert not has_ghosts(fused, alone, scene())
 
 
 @pytest.mark.parametrize("scene", [cut, flash, occlusion, fast, repeating])
@@ -122,9 +122,9 @@ def test_a_twentieth_of_the_frame_before_would_count_as_a_ghost(scene):
 def test_a_soft_frame_of_a_clean_video_stays_soft_among_sharp_ones(preset):
     frames = pan().copy()
     frames[6] = ndimage.gaussian_filter(frames[6], 0.9)
-    merged, alone = (each[6] for each in merged_and_alone(frames, preset, "clean"))
+    fused, alone = (each[6] for each in fused_and_alone(frames, preset, "clean"))
     lacking = pan()[6] - frames[6]
-    assert np.sum((merged / 1 - alone) * lacking) < 0.05 * np.sum(lacking**2)
+    assert np.sum((fused / 1 - alone) * lacking) < 0.05 * np.sum(lacking**2)
 
 
 @PRESETS
@@ -133,18 +133,18 @@ def test_what_one_frame_alone_shows_stays_in_it(preset):
     assert spots[6] - spots[0] > 12.5 and np.abs(np.delete(spots, 6) - spots[0]).max() < 0.7
 
 
-@pytest.mark.parametrize(("preset", "reach"), [("balanced", 2), ("best", 7)])
-def test_equal_frames_give_equal_frames(preset, reach):
+@pytest.mark.parametrize(("preset", "radius"), [("balanced", 2), ("best", 7)])
+def test_equal_frames_give_equal_frames(preset, radius):
     frames = restored(np.concatenate([pan()[:3], np.repeat(pan()[3:4], 18, 0), pan()[4:6]]), preset, "clean")
-    steady = frames[3 + reach : 21 - reach]
+    steady = frames[3 + radius : 21 - radius]
     assert (steady == steady[0]).all() and psnr(frames[3], steady[0]) > 40
 
 
 @PRESETS
 @pytest.mark.parametrize("length", [1, 2])
 def test_the_shortest_videos_are_as_good_as_stills(preset, length):
-    merged, alone = (restored(pan()[:length], preset, "clean", neighbours=count) for count in (None, 0))
-    assert len(merged) == length and psnr(merged, pan()[:length]) > psnr(alone, pan()[:length]) - 0.2
+    fused, alone = (restored(pan()[:length], preset, "clean", neighbours=count) for count in (None, 0))
+    assert len(fused) == length and psnr(fused, pan()[:length]) > psnr(alone, pan()[:length]) - 0.2
 
 
 @PRESETS
@@ -159,9 +159,9 @@ def test_flat_frames_stay_exactly_flat(preset, source, level):
 def test_corner_alignment_gains_too(ratio):
     small = np.array([rounded(resized(frame, 1 / ratio)) for frame in pan()])
     originals = ndimage.shift(pan(), (0, (1 - ratio) / 2, (1 - ratio) / 2), mode="nearest")[:, 4:-4, 4:-4]
-    merged = np.array(list(upscale_frames(small, scale=ratio, align="corner")))
+    fused = np.array(list(upscale_frames(small, scale=ratio, align="corner")))
     alone = np.array([upscale_plane(frame, scale=ratio, align="corner") for frame in small])
-    assert psnr(merged[:, 4:-4, 4:-4], originals) > psnr(alone[:, 4:-4, 4:-4], originals) + 0.2
+    assert psnr(fused[:, 4:-4, 4:-4], originals) > psnr(alone[:, 4:-4, 4:-4], originals) + 0.2
 
 
 @PRESETS

@@ -7,9 +7,9 @@ import pytest
 
 from tests.pictures import photograph
 from vidshear.kernels.tiles import passes
-from vidshear.temporal import merge_compiled
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.settings import Settings
+from vidshear.temporal import fusion_compiled
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
 from vidshear.workers.ring import Ring, upscale_here
@@ -70,10 +70,10 @@ def test_only_the_parts_that_change_are_worked_on(monkeypatch):
     def work(skips):
         groups, cells = [], []
         with monkeypatch.context() as patch:
-            run, merge = passes.run_passes, merge_compiled.merge_strip
+            run, fuse = passes.run_passes, fusion_compiled.fuse_strip
             patch.setattr(passes, "run_passes", lambda *a: groups.append(1) or run(*a))
             patch.setattr(
-                merge_compiled, "merge_strip", lambda *a: cells.append(a[4] * len(a[-1])) or merge(*a)
+                fusion_compiled, "merge_strip", lambda *a: cells.append(a[4] * len(a[-1])) or fuse(*a)
             )
             samples(
                 upscale_here,

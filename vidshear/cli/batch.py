@@ -18,7 +18,7 @@ from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, VidshearError
 from vidshear.jobs.files.output import make_folder
 from vidshear.jobs.request import Job, Request, VideoResult, make_request
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import CONTAINERS
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vidshear.cli.flags import options
-from vidshear.cli.flags.dials import one_value_each
 from vidshear.cli.flags.preset_list import preset_list_option
+from vidshear.cli.flags.strengths import one_value_each
 from vidshear.cli.messages import count, say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
@@ -18,14 +18,15 @@ from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
 from vidshear.jobs.files.output import atomic_output, check_output
 from vidshear.jobs.request import make_request
-from vidshear.upscale.settings import PRESETS, TUNED_PRESETS, Settings
+from vidshear.pipeline.presets import PRESETS, TRAINED_PRESETS
+from vidshear.pipeline.settings import Settings
 from vidshear.video.times import parse_time
 
 if TYPE_CHECKING:
     from vidshear.lab.compare.comparison import Comparison
 
 _BASELINE = "lanczos"
-_USUAL_PRESETS = ("fir", *TUNED_PRESETS)
+_USUAL_PRESETS = ("fir", *TRAINED_PRESETS)
 _USUAL_FRAMES, _MOST_FRAMES = 3, 12
 _MOST_METHODS = 20
 _SUFFIXES = (".html", ".htm", ".png")
@@ -69,9 +70,9 @@ _COLUMNS = {
 @options.size_options
 @options.source_option
 @options.neighbours_option
-@options.dial_list_options
+@options.strength_list_options
 @options.align_option
-@options.treatment_options
+@options.reading_options
 @options.encoding_options
 @options.overwrite_option
 @options.quiet_option
@@ -138,9 +139,9 @@ def _candidates(
     shared: Settings, presets: tuple[str, ...], noises: list[float | str], blurs: list[float]
 ) -> list[Settings]:
     presets = presets or ((shared.preset,) if noises or blurs else _USUAL_PRESETS)
-    dials = list(itertools.product(noises or [0], blurs or [0]))
-    each = [dataclasses.replace(shared, denoise=noise, sharpen=blur) for noise, blur in dials]
-    if (noises or blurs) and not set(presets) & set(TUNED_PRESETS):
+    strengths = list(itertools.product(noises or [0], blurs or [0]))
+    each = [dataclasses.replace(shared, denoise=noise, sharpen=blur) for noise, blur in strengths]
+    if (noises or blurs) and not set(presets) & set(TRAINED_PRESETS):
         raise SettingsError("none of these presets can denoise or sharpen; add -m fast, balanced or best")
     candidates = list(dict.fromkeys(one.with_preset(name) for name in (_BASELINE, *presets) for one in each))
     if len(candidates) > _MOST_METHODS:

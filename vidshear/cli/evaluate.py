@@ -15,18 +15,19 @@ from vidshear.cli.messages import count, warn
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
-from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.settings import PRESETS, SOURCES, TUNED_PRESETS, Settings
-from vidshear.upscale.sizes import parse_scale
+from vidshear.pipeline.paper_settings import PaperSettings
+from vidshear.pipeline.presets import PRESETS, TRAINED_PRESETS
+from vidshear.pipeline.settings import SOURCES, Settings
+from vidshear.pipeline.sizes import parse_scale
 
 if TYPE_CHECKING:
-    from vidshear.lab.evaluate.reduction import Reduction
+    from vidshear.lab.evaluate.downscaling import Downscaling
     from vidshear.lab.evaluate.scoring import Score, Trial
 
 STUDY_NAMES = ("filters", "scales", "thresholds", "reductions")
 _REPORT_VERSION = 1
 _PUBLISHED_TABLE = ("lanczos", "bicubic", "nedi", "spline", "8tap", "12tap", "contourlet", "paper")
-_USUAL_METHODS = ("lanczos", "bicubic", *TUNED_PRESETS)
+_USUAL_METHODS = ("lanczos", "bicubic", *TRAINED_PRESETS)
 _ITERATIVE = ("paper", "contourlet")
 _COLUMNS = {
     "input": ("input", ""),
@@ -64,7 +65,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 )
 @click.option(
     "--reduction",
-    "reduction_name",
+    "downscaling_name",
     metavar="NAME",
     help="paper, bicubic, lanczos, or a filter's taps up to its centre.  [default: paper at 2, else lanczos]",
 )
@@ -72,7 +73,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
     "--source", SOURCES, "auto", "For the tuned presets; auto follows the reduction.", metavar="CLASS"
 )
 @options.neighbours_option
-@options.dial_options
+@options.strength_options
 @options.engine_option
 @click.option(
     "--border", type=click.IntRange(0), default=0, metavar="N", help="Leave N pixels at each edge unscored."
@@ -99,7 +100,7 @@ def command(
     methods: tuple[str, ...],
     baseline: str | None,
     scale: str,
-    reduction_name: str | None,
+    downscaling_name: str | None,
     source: str,
     neighbours: int | None,
     denoise: float | str,
@@ -121,12 +122,12 @@ def command(
 
     With no options this is the experiment of Lakshman et al.
     """
+    from vidshear.lab.evaluate.downscaling import Downscaling
     from vidshear.lab.evaluate.originals import find_originals
-    from vidshear.lab.evaluate.reduction import Reduction
     from vidshear.lab.evaluate.scoring import evaluate
 
     ratio = parse_scale(scale)
-    reduction = Reduction(reduction_name or ("paper" if ratio == 2 else "lanczos"), ratio)
+    downscaling = Downscaling(downscaling_name or ("paper" if ratio == 2 else "lanczos"), ratio)
     if plot and not study:
         raise SettingsError("--plot draws a study; choose one with --study")
     if study and (baseline or each):
@@ -152,22 +153,22 @@ def command(
     report: dict[str, Any] = {
         "version": _REPORT_VERSION,
         "scale": ratio,
-        "reduction": reduction.name,
+        "reduction": downscaling.name,
         "border": border,
     }
     report["paper"] = dataclasses.asdict(paper)
     if study:
-        report |= _run_study(study, methods, paper, reduction, score)
+        report |= _run_study(study, methods, paper, downscaling, score)
     else:
         shared = Settings(
-            source=reduction.source if source == "auto" else source,
-            align=reduction.align,
+            source=downscaling.source if source == "auto" else source,
+            align=downscaling.align,
             engine=engine,
             neighbours=neighbours,
             denoise=denoise,
             sharpen=sharpen,
         )
-        report |= _compare(methods, baseline, shared, paper, reduction, score)
+        report |= _compare(methods, baseline, shared, paper, downscaling, score)
 
     if as_json:
         click.echo(json.dumps(report, indent=1))
@@ -186,14 +187,14 @@ def _compare(
     baseline: str | None,
     shared: Settings,
     paper: PaperSettings,
-    reduction: "Reduction",
+    downscaling: "Downscaling",
     score: Scorer,
 ) -> dict[str, Any]:
     from vidshear.lab.evaluate.report import input_rows, mean_rows
     from vidshear.lab.evaluate.scoring import Trial
 
-    methods = methods or (_PUBLISHED_TABLE if reduction.align == "corner" else _USUAL_METHODS)
-    preferred = ("8tap", "lanczos") if reduction.align == "corner" else ("lanczos", "8tap")
+    methods = methods or (_PUBLISHED_TABLE if downscaling.align == "corner" else _USUAL_METHODS)
+    preferred = ("8tap", "lanczos") if downscaling.align == "corner" else ("lanczos", "8tap")
     baseline = baseline or next((name for name in preferred if name in methods), preferred[0])
     if baseline not in methods:
         methods = (baseline, *methods)
@@ -205,13 +206,19 @@ def _compare(
         dataclasses.replace(shared.with_preset(name), paper=paper if name == varied else PaperSettings())
         for name in methods
     ]
-    rows = input_rows(score([Trial(each, reduction) for each in settings]), baseline)
-    dials = {"denoise": shared.denoise, "sharpen": shared.sharpen}
-    return {"source": shared.source, **dials, "baseline": baseline, "means": mean_rows(rows), "rows": rows}
+    rows = input_rows(score([Trial(each, downscaling) for each in settings]), baseline)
+    strengths = {"denoise": shared.denoise, "sharpen": shared.sharpen}
+    return {
+        "source": shared.source,
+        **strengths,
+        "baseline": baseline,
+        "means": mean_rows(rows),
+        "rows": rows,
+    }
 
 
 def _run_study(
-    name: str, methods: tuple[str, ...], paper: PaperSettings, reduction: "Reduction", score: Scorer
+    name: str, methods: tuple[str, ...], paper: PaperSettings, downscaling: "Downscaling", score: Scorer
 ) -> dict[str, Any]:
     from vidshear.lab.evaluate.studies import STUDIES
 
@@ -220,17 +227,15 @@ def _run_study(
         raise SettingsError("a study varies one method; give -m paper or -m contourlet, or no method")
     context = click.get_current_context()
     for axis in STUDIES[name].axes:
-        if context.params.get("reduction_name" if axis == "reduction" else axis) is not None:
+        if context.params.get("downscaling_name" if axis == "reduction" else axis) is not None:
             raise SettingsError(f"the study {name} varies the {axis} itself; leave out --{axis}")
-    rows = STUDIES[name].run(method, paper, reduction, score)
+    rows = STUDIES[name].run(method, paper, downscaling, score)
     return {"study": name, "method": method, "baseline": "8tap", "rows": rows}
 
 
 def _print_report(report: dict[str, Any], inputs: int, each: bool) -> None:
-    reduction = "" if report.get("study") == "reductions" else f" ({report['reduction']})"
-    title = (
-        f"{count(inputs, 'input')}, reduced by {report['scale']:g}{reduction}; gain over {report['baseline']}"
-    )
+    how = "" if report.get("study") == "reductions" else f" ({report['reduction']})"
+    title = f"{count(inputs, 'input')}, reduced by {report['scale']:g}{how}; gain over {report['baseline']}"
     if "study" in report:
         axes = {name: (name, "") for name in report["rows"][0] if name not in _COLUMNS}
         print_table(title, axes | _COLUMNS, report["rows"])

@@ -14,8 +14,8 @@ from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter, method_of
 from vidshear.errors import SettingsError
 from vidshear.lab.layers import choices
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sizes import format_size
 
 
 @click.group(no_args_is_help=True)

@@ -14,7 +14,8 @@ from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
 from vidshear.lab.layers import choices
-from vidshear.upscale.settings import PRESETS, Settings
+from vidshear.pipeline.presets import PRESETS
+from vidshear.pipeline.settings import Settings
 
 _REPORT_VERSION = 1
 _FEWEST_QPS = 4

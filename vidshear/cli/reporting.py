@@ -6,7 +6,7 @@ from typing import Any
 from vidshear.cli.messages import count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.jobs.request import Observer, VideoResult
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.times import format_time
 
 
@@ -31,10 +31,10 @@ class Reporter(Observer):
             self._display.remove(self._bar)
 
 
-def method_of(preset: str, source: str | None, neighbours: int = 0, **dials: float) -> str:
+def method_of(preset: str, source: str | None, neighbours: int = 0, **strengths: float) -> str:
     parts = [f"{preset} with {count(neighbours, 'neighbour')}" if neighbours else preset]
     parts += [f"source {source}"] if source else []
-    return ", ".join(parts + [f"{name} {value:g}" for name, value in dials.items() if value])
+    return ", ".join(parts + [f"{name} {value:g}" for name, value in strengths.items() if value])
 
 
 def summary(result: VideoResult) -> str:

@@ -76,8 +76,8 @@ def _upscale_still(
 ) -> Status:
     from vidshear.cli.reporting import method_of
     from vidshear.jobs.still import upscale_still
-    from vidshear.upscale.settings import Settings
-    from vidshear.upscale.sizes import format_size
+    from vidshear.pipeline.settings import FLAGS, Settings
+    from vidshear.pipeline.sizes import format_size
 
     for name in _ONLY_FOR_VIDEO:
         if flags[name] not in (None, {}):
@@ -89,8 +89,7 @@ def _upscale_still(
         raise SettingsError(f"{source_path}: a still picture has no neighbours; leave out --neighbours")
     if flags["lossless"] and output_path.lower().endswith((".jpg", ".jpeg")):
         raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
-    names = flags.keys() & {field.name for field in dataclasses.fields(Settings)}
-    settings = Settings(**{name: flags[name] for name in names})
+    settings = Settings.given({name: flags[name] for name in FLAGS})
     result = upscale_still(
         source_path,
         output_path,

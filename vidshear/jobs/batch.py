@@ -17,10 +17,10 @@ from vidshear.jobs.files.workspace import SUFFIX
 from vidshear.jobs.finished import Verdict, judge_output
 from vidshear.jobs.planning import stated_frames
 from vidshear.jobs.request import Request
-from vidshear.upscale.picture import Size
+from vidshear.pipeline.picture import Size
 from vidshear.video.codecs import CONTAINERS, PIPE, container_for
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.log import as_input_errors
-from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.format import choose_format
 
@@ -188,7 +188,7 @@ def judge(source: Path, output: Path, request: Request) -> Entry:
                 return Entry(
                     source, output, status, reason or "finished earlier", warning=warning, verdict=verdict
                 )
-            with VideoReader(source, request.treatment) as reader:
+            with VideoReader(source, request.input_options) as reader:
                 form = choose_format(reader.info, container_for(output), request.encoding, request.target)
                 frames = stated_frames(reader, request.excerpt)
                 reason = "changed since its output was made" if verdict.outdated else None

@@ -12,6 +12,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any
 
 import vidshear
+from vidshear import weights
 from vidshear.errors import SettingsError, VidshearError, WorkerError
 from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.planning import VideoPlan
@@ -111,7 +112,7 @@ class ClusterBackend:
         self, function: Callable[..., object], plan: VideoPlan, arguments: tuple[object, ...], priority: int
     ) -> Future[Any]:
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
-        parcel = pickle.dumps((function, plan, arguments, plan.schedule, library_version()))
+        parcel = pickle.dumps((function, plan, arguments, library_version()))
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
         call, key = (
             "exec(task) or run_task(python, version, parcel)",
@@ -159,8 +160,8 @@ class ClusterBackend:
 
 def run_parcel(parcel: bytes) -> tuple[bytes, str | None]:
     """Runs on a Dask worker. Gives the result or a refusal, pickled, or what is wrong with this worker."""
-    function, plan, arguments, schedule, libraries = pickle.loads(parcel)
-    if complaint := _complaint(plan, arguments, schedule, libraries):
+    function, plan, arguments, libraries = pickle.loads(parcel)
+    if complaint := _complaint(plan, arguments, libraries):
         return b"", complaint
     try:
         with as_input_errors(plan.info.name):
@@ -171,12 +172,12 @@ def run_parcel(parcel: bytes) -> tuple[bytes, str | None]:
         return b"", f"failed: {error}"
 
 
-def _complaint(plan: VideoPlan, arguments: tuple[Any, ...], schedule: str, libraries: str) -> str | None:
+def _complaint(plan: VideoPlan, arguments: tuple[Any, ...], libraries: str) -> str | None:
     remedy = "mount the shared storage at the same path on every machine"
     if libraries != library_version():
         return f"has {library_version()}, not {libraries}; install the same version everywhere"
-    if plan.schedule != schedule:
-        return "has other schedules; install the same build of vidshear everywhere"
+    if weights.missing(plan.settings.weights or ()):
+        return "lacks the weights; install the same build of vidshear everywhere"
     try:
         if digest_of(plan.source_path) != plan.source_digest:
             return f"sees another file at {plan.source_path}; {remedy}"

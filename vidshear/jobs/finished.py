@@ -13,15 +13,15 @@ from typing import Any
 from vidshear.errors import InputError, OutputError, VidshearError
 from vidshear.jobs.files.record import Fingerprint, Record, paths_to, read_record
 from vidshear.jobs.request import Job, Request, make_request
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import container_for
+from vidshear.video.demuxing.damage import Damage
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.input_options import AS_CODED
 from vidshear.video.log import as_input_errors
-from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
-from vidshear.video.treatment import AS_CODED
 from vidshear.video.writing.format import choose_format
 
 # Records hold these names, so a field that is renamed needs a row here with its old one.
@@ -109,7 +109,7 @@ def _as_text(value: object) -> str:
 
 def _by_length(source: Path, output: Path, request: Request) -> Verdict:
     """Reads the headers and the endings. Only where the stated lengths differ does it count packets."""
-    with VideoReader(source, request.treatment) as reader, _opened(output) as made:
+    with VideoReader(source, request.input_options) as reader, _opened(output) as made:
         excerpt, info, doubts = request.excerpt, reader.info, []
         leeway = Fraction(3, 2) / min(info.scan.frame_rate, made.info.rate)
         stated = info.length and min(info.length, excerpt.end or info.length) - excerpt.start

@@ -2,16 +2,16 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from vidshear.errors import SettingsError
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.plane import checked_depth, in_code_values, size_of, upscale_with
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sizes import Target, TypedScale, TypedSize, parse_target
 from vidshear.temporal.noise import RUN, noise_of
-from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.plane import checked_depth, in_code_values, size_of, upscale_with
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
 from vidshear.video.pixels import Frame
 from vidshear.workers.ring import upscale_here
 
@@ -21,15 +21,8 @@ def upscale_frames(
     *,
     size: TypedSize | None = None,
     scale: TypedScale | None = None,
-    preset: str = "balanced",
-    source: str = "clean",
-    neighbours: int | None = None,
-    denoise: float | str = 0,
-    sharpen: float = 0,
-    align: str = "center",
-    engine: str = "auto",
     depth: int | None = None,
-    paper: PaperSettings | None = None,
+    **settings: Any,
 ) -> Iterator[np.ndarray]:
     """Enlarge a video's luma planes on the calling thread, each with detail from its neighbours.
 
@@ -37,13 +30,10 @@ def upscale_frames(
     seven planes ahead. It copies each at once, so a decoder may use the same buffer again. A `denoise` of
     "auto" is measured on the first six.
     """
-    settings = Settings(
-        preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen, True
-    )
-    target = parse_target(size, scale)
+    checked, target = Settings.given(settings, skips_unchanged=True), parse_target(size, scale)
     if not isinstance(planes, Iterable):
         raise SettingsError(f"planes is {type(planes).__name__}; pass an iterable of (height, width) arrays")
-    return _upscaled(map(np.asarray, planes), settings, target, depth)
+    return _upscaled(map(np.asarray, planes), checked, target, depth)
 
 
 def _upscaled(
@@ -56,12 +46,12 @@ def _upscaled(
         )
         settings, planes = settings.with_noise(lambda: noise_of(runs)), itertools.chain(head, planes)
     if settings.offsets:
-        yield from _merged(planes, settings, target, depth)
+        yield from _fused(planes, settings, target, depth)
     else:
         yield from (upscale_with(plane, settings, target, depth) for plane in planes)
 
 
-def _merged(
+def _fused(
     planes: Iterable[np.ndarray], settings: Settings, target: Target, depth: int | None
 ) -> Iterator[np.ndarray]:
     def kind_of(plane: np.ndarray) -> tuple[PictureFormat, np.dtype]:

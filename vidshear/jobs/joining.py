@@ -8,13 +8,13 @@ from pathlib import Path
 from vidshear.errors import WorkerError
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.segment import Report, Segment, check_count
-from vidshear.video.reading.demux import Demuxer
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.writing.packet_file import Packet, PacketFile, joined
 from vidshear.video.writing.writer import VideoWriter
 
 
 @dataclass(frozen=True)
-class Stock:
+class StoredSegments:
     """What there is before any segment is encoded."""
 
     frames: dict[int, int]  # of each segment that can be used, by its number
@@ -35,11 +35,11 @@ def open_writer(
     )
 
 
-def take_stock(plan: VideoPlan, segments: list[Segment], name: str) -> Stock:
+def check_stored(plan: VideoPlan, segments: list[Segment], name: str) -> StoredSegments:
     """Also raises whatever the encoder or the container would refuse at the end."""
     with open_writer(plan, _new_partial(segments), name, plan.source_path, 1) as trial:
         stored = {segment.number: _usable(segment, trial) for segment in segments}
-        return Stock(
+        return StoredSegments(
             {number: file.notes["frames"] for number, file in stored.items() if file}, trial.warnings
         )
 

@@ -2,9 +2,9 @@
 
 from vidshear.errors import InputError
 from vidshear.jobs.planning import VideoPlan
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.settings import reach_of
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.settings import radius_of
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import codec_for
 from vidshear.video.fields.pictures import FRAMES_HELD
 from vidshear.workers.ring import slot_layout
@@ -33,23 +33,24 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     info, form, settings, frames = plan.info, plan.form, plan.settings, plan.cuts.frames or 1000
     before, after = _frame_bytes(info.picture), _frame_bytes(form.picture)
     least, most = codec_for(form.codec).frames_in_memory
-    whole_planes = settings.engine == "numpy" or settings.preset in ("paper", "contourlet")
+    whole_planes = settings.engine == "numpy" or bool(settings.method.dictionary)
     pixels = form.size[0] * form.size[1]
     scratch = pixels * _TILE_KERNEL_BYTES
     if whole_planes:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
     layout = slot_layout(settings, info.picture, form.size, workers)
-    scratch += 2 * layout.canvas_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
+    scratch += 2 * layout.buffer_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
     if settings.noise:  # a canvas, and chroma's differences as floats
         scratch += 4 * pixels + 4 * before * (2 + len(settings.offsets))
     return (
         _PROCESS_BYTES * (1 + workers)
         + before
         * min(
-            frames, _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * reach_of(settings.offsets)
+            frames,
+            _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * radius_of(settings.offsets),
         )
-        + layout.slot_bytes * min(frames + 2 * reach_of(settings.offsets), layout.count)
+        + layout.slot_bytes * min(frames + 2 * radius_of(settings.offsets), layout.count)
         + scratch * min(frames, workers)
         + after * min(most, least + 3 * frames)
     )

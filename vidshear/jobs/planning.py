@@ -3,25 +3,21 @@
 import dataclasses
 import os
 from dataclasses import dataclass
-from typing import Any
 
 from vidshear.errors import InputError, SettingsError, VidshearError
 from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.request import Job, Request
-from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.plan import schedule_identity
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sources import choose_source
+from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sources import choose_source
 from vidshear.video.codecs import PIPE, container_for
 from vidshear.video.excerpt import Excerpt
-from vidshear.video.numbered import Numbered, files_of
 from vidshear.video.reading.compression import measure_reader
 from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
-from vidshear.video.treatment import BY_FLAGS
 from vidshear.video.writing.format import OutputFormat, choose_format
 
 
@@ -42,13 +38,12 @@ class VideoPlan:
     request: Request
     excerpt: Excerpt  # the request's, on the video's own ticks
     cuts: Cuts
-    settings: Settings  # the request's, with the source class chosen and the noise measured
+    settings: Settings  # the request's, with all that it left open decided
     form: OutputFormat
 
     @property
-    def schedule(self) -> str:
-        has_fields = self.info.scan.mode != "off"
-        return schedule_identity(self.settings, self.info.picture, self.form.size, has_fields=has_fields)
+    def frame_plan(self) -> Plan:
+        return make_plan(self.settings, self.info.picture, self.form.size)
 
 
 def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
@@ -67,7 +62,9 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     settings = request.settings.with_noise(lambda: measure_noise(reader))
     if settings.uses_source and settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(measure_reader(reader)))
-    return VideoPlan(os.path.abspath(job.source_path), digest, info, request, excerpt, cuts, settings, form)
+    return VideoPlan(
+        os.path.abspath(job.source_path), digest, info, request, excerpt, cuts, settings.settled(), form
+    )
 
 
 def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
@@ -121,33 +118,3 @@ def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
         return round(reader.demuxer.video.frames * info.scan.pictures_per_frame)
     ends = [end for end in (info.length, excerpt.end) if end is not None]
     return max(0, round((min(ends) - excerpt.start) * info.rate)) if ends else None
-
-
-def identity_of(plan: VideoPlan) -> dict[str, Any]:
-    """All that decides a segment's content. Stored work is found by its hash, so its form must not change."""
-    settings, form, status = plan.settings, plan.form, os.stat(files_of(plan.source_path)[0])
-    treatment = plan.info.treatment
-    usual = dataclasses.asdict(PaperSettings())
-    scan, first_modes = plan.info.scan, {"off": "off"} | {new: old for old, new in BY_FLAGS.items()}
-    # What version 1 did not know is named only where it is used.
-    later = {
-        "neighbours": len(settings.offsets),
-        "crop": list(plan.info.crop) if any(plan.info.crop) else None,
-        "denoise": settings.noise,
-        "sharpen": settings.sharpen,
-        "program": None if treatment.program is None else str(treatment.program),
-        "rate": treatment.rate and not Numbered.of(plan.source_path) and str(treatment.rate),
-    }
-    return {key: value for key, value in later.items() if value} | {
-        "input": {"digest": plan.source_digest, "modified": status.st_mtime_ns},
-        "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
-        "deinterlace": first_modes.get(scan.mode)
-        or [scan.mode, scan.kind, scan.first_field, scan.is_suspect],
-        "method": [settings.preset, settings.source, settings.align, settings.engine],
-        "paper": {
-            key: value for key, value in dataclasses.asdict(settings.paper).items() if value != usual[key]
-        },
-        "schedule": plan.schedule,
-        "picture": [*form.size, form.pixel_format, str(form.sample_aspect), str(form.time_base)],
-        "encoder": [form.codec, dict(form.options)],
-    }

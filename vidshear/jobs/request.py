@@ -2,18 +2,18 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from vidshear.errors import SettingsError
 from vidshear.jobs.files.output import PathLike
-from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.picture import Size
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sizes import Target, TypedScale, TypedSize, parse_target
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sizes import Target, TypedScale, TypedSize, parse_target
 from vidshear.video.codecs import Encoding
 from vidshear.video.excerpt import Excerpt
-from vidshear.video.treatment import Treatment
+from vidshear.video.input_options import InputOptions
 
 # Twice x264's longest run between key frames, so that a joint seldom costs an extra one.
 SEGMENT_FRAMES = 500
@@ -27,7 +27,7 @@ class Request:
     settings: Settings
     target: Target
     encoding: Encoding
-    treatment: Treatment
+    input_options: InputOptions
     excerpt: Excerpt
     segment_frames: int
     overwrite: bool
@@ -37,14 +37,6 @@ def make_request(
     *,
     size: TypedSize | None = None,
     scale: TypedScale | None = None,
-    preset: str = "balanced",
-    source: str = "auto",
-    align: str = "center",
-    engine: str = "auto",
-    neighbours: int | None = None,
-    denoise: float | str = 0,
-    sharpen: float = 0,
-    paper: PaperSettings | None = None,
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,
     rate: str | float | Fraction | None = None,
@@ -58,6 +50,7 @@ def make_request(
     encoder_options: Mapping[str, str] | None = None,
     segment_frames: int | None = None,
     overwrite: bool = False,
+    **settings: Any,
 ) -> Request:
     segment_frames = SEGMENT_FRAMES if segment_frames is None else segment_frames
     if not isinstance(segment_frames, numbers.Integral) or segment_frames < FEWEST_SEGMENT_FRAMES:
@@ -65,13 +58,15 @@ def make_request(
             f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
         )
     return Request(
-        Settings(preset, source, align, engine, paper or PaperSettings(), neighbours, denoise, sharpen, True),
-        parse_target(size, scale),
-        Encoding(codec, crf, lossless, encoder_options or {}, pixel_format),
-        Treatment.typed(deinterlace, crop, rate, program),
-        Excerpt.typed(start, duration),
-        int(segment_frames),
-        overwrite,
+        settings=Settings.given(settings, skips_unchanged=True),
+        target=parse_target(size, scale),
+        encoding=Encoding(
+            codec, crf=crf, lossless=lossless, options=encoder_options or {}, pixel_format=pixel_format
+        ),
+        input_options=InputOptions.typed(deinterlace, crop, rate, program),
+        excerpt=Excerpt.typed(start, duration),
+        segment_frames=int(segment_frames),
+        overwrite=overwrite,
     )
 
 
@@ -117,3 +112,4 @@ class VideoResult:
     sharpen: float = 0.0
     source_bytes: int | None = None  # None for a pipe
     output_bytes: int | None = None
+    stages: tuple[dict[str, Any], ...] = field(default=(), hash=False)  # that each frame went through

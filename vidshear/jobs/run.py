@@ -1,23 +1,19 @@
 """Carries out a video's plan: encodes its pending segments, tells of them, and publishes the output."""
 
 import abc
-import contextlib
-import dataclasses
-import itertools
 import os
 import time
 from pathlib import Path
 
 from vidshear.jobs.files.output import PathLike, publish, writing
-from vidshear.jobs.files.workspace import Workspace, key_of
-from vidshear.jobs.joining import Stock, open_writer
-from vidshear.jobs.planning import Cuts, VideoPlan, identity_of
+from vidshear.jobs.files.workspace import Workspace
+from vidshear.jobs.joining import StoredSegments, open_writer
+from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Job, VideoResult
 from vidshear.jobs.segment import FrameSource, Report, Segment, encode_segment
-from vidshear.upscale.plan import merged_offsets
 from vidshear.video.codecs import PIPE
+from vidshear.video.demuxing.opening import is_pipe
 from vidshear.video.numbered import Numbered, bytes_of
-from vidshear.video.reading.opening import is_pipe
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.pictures import partial_picture
 from vidshear.workers.limits import usable_cpus
@@ -69,7 +65,7 @@ class Run(abc.ABC):
             resumed_frames=self._resumed,
             warnings=tuple(self._warnings),
             damage=f"{info.name}: {report.damage.describe(info.rate)}" if report.damage else None,
-            neighbours=len(merged_offsets(plan.settings, info.picture.size, plan.form.size)),
+            neighbours=len(plan.frame_plan.offsets),
             scan=str(info.scan),
             deinterlaced_frames=report.deinterlaced,
             crop=(*info.crop,),
@@ -77,6 +73,7 @@ class Run(abc.ABC):
             sharpen=plan.settings.sharpen,
             source_bytes=self._source_bytes,
             output_bytes=size,
+            stages=tuple(stage.describe() for stage in plan.frame_plan.stages),
         )
 
     def _files(self, partial: Path, frames: int) -> dict[Path, PathLike]:
@@ -126,35 +123,27 @@ class WholeRun(Run):
         self._writer.close()
 
 
-def stored_segments(plan: VideoPlan, workspace: Workspace) -> tuple[VideoPlan, list[Segment]]:
-    """Records the plan's cuts, unless an interrupted run has recorded its own: then those hold."""
-    key = key_of(identity := identity_of(plan))
-    with contextlib.suppress(KeyError, TypeError):
-        stored = Cuts(**workspace.stored_job(key)["cuts"])
-        # Otherwise the release that began it misread the input, and its segments are wrong.
-        if (stored.frames, stored.may_seek) == (plan.cuts.frames, plan.cuts.may_seek):
-            plan = dataclasses.replace(plan, cuts=stored)
-    if workspace.stored_job(key).get("cuts") != dataclasses.asdict(plan.cuts):
-        workspace.store_job(key, {"identity": identity, "cuts": dataclasses.asdict(plan.cuts)})
-    edges = enumerate(itertools.pairwise([None, *plan.cuts.starts, None]))
-    return plan, [Segment(n, *span, workspace.segment_path(key, n)) for n, span in edges]
-
-
 class SegmentedRun(Run):
     """Keeps each segment in the workspace, and takes over those of an interrupted run."""
 
     def __init__(
-        self, job: Job, plan: VideoPlan, workspace: Workspace, segments: list[Segment], stock: Stock
+        self,
+        job: Job,
+        plan: VideoPlan,
+        workspace: Workspace,
+        key: str,
+        segments: list[Segment],
+        found: StoredSegments,
     ) -> None:
         super().__init__(job, plan, workspace)
         self._reader: VideoReader | None = None  # opened on demand, since many runs may wait for a cluster
-        self._segments, stored = segments, stock.frames
+        self._segments, stored = segments, found.frames
         self.pending = [segment for segment in segments if segment.number not in stored]
         self._resumed = sum(stored.values())
-        self._warn(*stock.warnings)
+        self._warn(*found.warnings)
         if stored:
             self._notice(f"resuming, with {len(stored)} of {len(self._segments)} segments done")
-        elif workspace.holds_other_work(key_of(identity_of(plan))):
+        elif workspace.holds_other_work(key):
             self._warn("an interrupted run had another input or other settings, so this starts afresh")
         self.advance(self._resumed)
 

@@ -20,14 +20,14 @@ from vidshear.jobs.files.output import check_video_output, make_folder
 from vidshear.jobs.files.record import Fingerprint, Record, paths_to, store_record
 from vidshear.jobs.files.workspace import Workspace, digest_of
 from vidshear.jobs.finished import RecordedJob, settings_of
-from vidshear.jobs.joining import join, take_stock
+from vidshear.jobs.joining import check_stored, join
 from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_video, surveyed
 from vidshear.jobs.request import Job, Request, VideoResult
-from vidshear.jobs.run import Run, SegmentedRun, WholeRun, stored_segments
-from vidshear.jobs.version1 import plan_as_begun
+from vidshear.jobs.resuming import find_begun, stored_segments
+from vidshear.jobs.run import Run, SegmentedRun, WholeRun
 from vidshear.video.codecs import PIPE
+from vidshear.video.demuxing.opening import display_name
 from vidshear.video.log import as_input_errors
-from vidshear.video.reading.opening import display_name
 from vidshear.video.reading.reader import VideoReader
 
 # Each holds its lock open, and some systems allow only 256 open files.
@@ -77,22 +77,26 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
     if job.makes_folder:
         make_folder(Path(job.output_path).parent)
     source = Fingerprint.of(job.source_path) if isinstance(job, RecordedJob) else None
-    reader = resources.enter_context(VideoReader(job.source_path, request.treatment))
     if name != PIPE:
         workspace = Workspace(job.output_path)
         resources.enter_context(finally_call(workspace.close))
         check_video_output(job.output_path, [job.source_path], overwrite=may_overwrite())
-    begun = workspace and not reader.demuxer.is_pipe and plan_as_begun(job, request, workspace)
-    plan = begun or plan_video(reader, job, request, needs_segments=backend.needs_segments)
-    is_long = needs_survey(reader, plan)
-    if plan.source_digest:
-        reader.close()  # many jobs may wait for a cluster
+    if begun := find_begun(job, request, workspace) if workspace else None:
+        plan, is_long = begun.plan, begun.needs_survey
+    else:
+        reader = resources.enter_context(VideoReader(job.source_path, request.input_options))
+        plan = plan_video(reader, job, request, needs_segments=backend.needs_segments)
+        is_long = needs_survey(reader, plan)
+        if plan.source_digest:
+            reader.close()  # many jobs may wait for a cluster
     if source and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
         opened, source = source, (yield call(_fingerprint, plan, plan.source_path))
         if dataclasses.replace(source, sha256=None) != opened:
             raise _changed(plan)
     if is_long:
         plan = yield call(surveyed, plan, workspace is not None)
+    if begun and begun.fits(plan.cuts):
+        plan = begun.plan
     check_excerpt(plan)
     backend.admit(plan, job.observer)
     if not (workspace and plan.source_digest):
@@ -100,9 +104,12 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         run: Run = whole
         finished, report = whole.finish()
     else:
-        reader.close()
-        plan, segments = stored_segments(plan, workspace)
-        run = SegmentedRun(job, plan, workspace, segments, (yield call(take_stock, plan, segments, name)))
+        if not begun:
+            reader.close()
+        key, segments = stored_segments(plan, workspace, begun.key if begun and plan is begun.plan else None)
+        run = SegmentedRun(
+            job, plan, workspace, key, segments, (yield call(check_stored, plan, segments, name))
+        )
         yield encode(run)
         if digest_of(plan.source_path) != plan.source_digest:
             raise _changed(plan)

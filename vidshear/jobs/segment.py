@@ -15,12 +15,12 @@ from vidshear.errors import WorkerError
 from vidshear.jobs.files.cleanup import finally_call
 from vidshear.jobs.files.output import publish, remove, writing
 from vidshear.jobs.planning import VideoPlan, no_frames
-from vidshear.upscale.picture import Size
-from vidshear.upscale.settings import reach_of
-from vidshear.upscale.sizes import MAX_RATIO, format_size
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.settings import radius_of
+from vidshear.pipeline.sizes import MAX_RATIO, format_size
+from vidshear.video.demuxing.ahead import read_ahead
+from vidshear.video.demuxing.damage import Damage
 from vidshear.video.pixels import Frame
-from vidshear.video.reading.ahead import read_ahead
-from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.probe import is_opaque
 from vidshear.video.reading.reader import LONGEST_FRAME, VideoReader
 from vidshear.video.writing.encoder import Encoder
@@ -157,7 +157,7 @@ def _source_frames(
 
     A long frame that overlaps an excerpt's edge, as in a screen recording, is cut to fit.
     """
-    info, excerpt, context = reader.info, plan.excerpt, reach_of(plan.settings.offsets)
+    info, excerpt, context = reader.info, plan.excerpt, radius_of(plan.settings.offsets)
     zero, overlap = info.ticks(excerpt.start), info.ticks(LONGEST_FRAME)
     last = None if excerpt.end is None else info.ticks(excerpt.end)
     edges = (zero or None) if start is None else start, last if end is None else end

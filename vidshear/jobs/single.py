@@ -3,16 +3,14 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Callable
+from typing import Any
 
 from vidshear.errors import OutputError, SettingsError, VidshearError, naming
 from vidshear.filesystem import is_terminal
 from vidshear.jobs.backends import open_backend
 from vidshear.jobs.files.output import PathLike, check_video_output
 from vidshear.jobs.request import Job, Observer, Request, VideoResult, make_request
-from vidshear.upscale.paper_settings import PaperSettings
-from vidshear.upscale.sizes import TypedScale, TypedSize
 from vidshear.video.codecs import PIPE, container_for
 
 
@@ -20,32 +18,10 @@ def upscale_video(
     source_path: PathLike,
     output_path: PathLike,
     *,
-    size: TypedSize | None = None,
-    scale: TypedScale | None = None,
-    preset: str = "balanced",
-    source: str = "auto",
-    align: str = "center",
-    engine: str = "auto",
-    neighbours: int | None = None,
-    denoise: float | str = 0,
-    sharpen: float = 0,
-    paper: PaperSettings | None = None,
-    deinterlace: str = "auto",
-    crop: str | Sequence[int] | None = None,
-    rate: str | float | Fraction | None = None,
-    program: int | None = None,
-    start: str | float | None = None,
-    duration: str | float | None = None,
-    codec: str | None = None,
-    pixel_format: str | None = None,
-    crf: float | None = None,
-    lossless: bool = False,
-    encoder_options: Mapping[str, str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    segment_frames: int | None = None,
-    overwrite: bool = False,
     progress: Callable[[int, int | None], object] | None = None,
+    **flags: Any,
 ) -> VideoResult:
     """Write `source_path` at a higher resolution, and change nothing else.
 
@@ -53,8 +29,7 @@ def upscale_video(
     the frames done and the frames expected, or None if that is unknown. Raises a `VidshearError`. Of a
     damaged input it keeps what decodes, says what was lost in the result's `damage`, and warns.
     """
-    keywords = locals()
-    request = make_request(**{name: keywords[name] for name in make_request.__kwdefaults__ or ()})
+    request = make_request(**flags)
     observer = Observer() if progress is None else _ProgressOnly(progress)
     result = run_one(source_path, output_path, request, observer, workers=workers, scheduler=scheduler)
     if result.damage:

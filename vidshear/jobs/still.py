@@ -4,13 +4,14 @@ import dataclasses
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from vidshear.errors import OutputError, naming
 from vidshear.jobs.files.output import PathLike, atomic_output, check_output
-from vidshear.upscale.picture import Size
-from vidshear.upscale.settings import Settings
-from vidshear.upscale.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
-from vidshear.upscale.sources import choose_source
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
+from vidshear.pipeline.sources import choose_source
 from vidshear.video.numbered import Numbered
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
@@ -25,6 +26,7 @@ class StillResult:
     warnings: tuple[str, ...]
     denoise: float  # as given, or as measured
     sharpen: float
+    stages: tuple[dict[str, Any], ...]
 
 
 def is_still(path: PathLike) -> bool:
@@ -70,9 +72,9 @@ def upscale_still(
     overwrite: bool = False,
 ) -> StillResult:
     """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
+    from vidshear.pipeline.colour import noise_in, plan_for, upscale_pixels
     from vidshear.stills.reading import read_still
     from vidshear.stills.writing import encode_still
-    from vidshear.upscale.colour import noise_in, upscale_pixels
 
     target = parse_target(size, scale)
     if not (kind := _KINDS.get(Path(output_path).suffix.lower())):
@@ -85,9 +87,10 @@ def upscale_still(
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
     if settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(still.coding))
-    settings = settings.with_noise(lambda: noise_in(still.pixels))
+    settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
 
-    enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, new_size, settings))
+    plan = plan_for(still.pixels, new_size, settings)
+    enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, plan))
     if lossless:
         enlarged.coding = dataclasses.replace(still.coding, lossless=True)
     if still.dpi:  # it prints at the same size as before
@@ -97,6 +100,7 @@ def upscale_still(
         partial.write_bytes(data)
     warnings = [f"{source_path}: {text}" for text in still.warnings]
     warnings += [f"{output_path}: {text}" for text in dropped]
+    stages = tuple(stage.describe() for stage in plan.stages)
     return StillResult(
-        still.size, new_size, settings.used_source, tuple(warnings), settings.noise, settings.sharpen
+        still.size, new_size, settings.used_source, tuple(warnings), settings.noise, settings.sharpen, stages
     )

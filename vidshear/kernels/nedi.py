@@ -22,9 +22,9 @@ def double(plane: np.ndarray, flat_variance: float) -> np.ndarray:
     width = fine.shape[1]
     # The second pass is the first turned by 45 degrees. Each lists its two axes as steps through `fine`.
     diagonal, upright = (width + 1, width - 1), (width, 1)
-    reach = WINDOW + 1
+    radius = WINDOW + 1
     passes = (
-        (diagonal, reach, reach),
+        (diagonal, radius, radius),
         (upright, 2 * _BORDER, 2 * _BORDER + 1),
         (upright, 2 * _BORDER + 1, 2 * _BORDER),
     )

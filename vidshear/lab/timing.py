@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Sequence
 from statistics import fmean
 
-from vidshear.upscale.picture import Size
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.settings import Settings
 from vidshear.video.pixels import Frame
 from vidshear.workers.ring import slot_layout
 from vidshear.workers.window import through_window

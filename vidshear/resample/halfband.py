@@ -41,11 +41,11 @@ def halfband_kernel(name: str) -> Filter:
     if known:
         return known
     taps = 2 * halfband_taps(name)
-    reach = len(taps) // 2
+    radius = len(taps) // 2
 
     def weight(distance: np.ndarray) -> np.ndarray:
-        apart = np.abs(2 * distance[..., None] - np.arange(-reach, reach + 1))
+        apart = np.abs(2 * distance[..., None] - np.arange(-radius, radius + 1))
         # Rounding clears the 1e-17 that sinc leaves at its zeros, so that a doubling is exact.
         return np.round(np.where(apart < LANCZOS4.radius, LANCZOS4.weight(apart), 0) @ taps, 12)
 
-    return Filter((reach + LANCZOS4.radius) / 2, weight)
+    return Filter((radius + LANCZOS4.radius) / 2, weight)

@@ -6,7 +6,7 @@ import scipy.ndimage
 from vidshear.resample.taps import Filter
 
 # The prefilter's response falls by 0.268 a sample, so an edge this far away changes nothing in float32.
-PREFILTER_REACH = 12
+PREFILTER_RADIUS = 12
 
 
 def _b_spline(distance: np.ndarray) -> np.ndarray:

@@ -59,10 +59,10 @@ def mirrored(indices: np.ndarray, length: int) -> np.ndarray:
 def build_taps(source_length: int, grid: Grid, kernel: Filter) -> Taps:
     """Taps that sum to one and never read outside the source. A reduction widens the kernel."""
     stretch = max(grid.step, 1.0)
-    reach = kernel.radius * stretch
+    radius = kernel.radius * stretch
     positions = grid.origin + grid.step * np.arange(grid.length)
-    count = math.ceil(2 * reach)
-    indices = np.floor(positions - reach).astype(np.int64)[:, None] + 1 + np.arange(count)
+    count = math.ceil(2 * radius)
+    indices = np.floor(positions - radius).astype(np.int64)[:, None] + 1 + np.arange(count)
     distances = np.abs(indices - positions[:, None]) / stretch
     raw = np.where(distances < kernel.radius, kernel.weight(distances), 0.0)
     raw /= raw.sum(axis=1, keepdims=True)

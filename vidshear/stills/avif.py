@@ -12,8 +12,8 @@ import numpy as np
 from PIL import Image, features
 
 from vidshear.errors import InputError
-from vidshear.upscale.sizes import check_sides
-from vidshear.upscale.sources import CodingEvidence
+from vidshear.pipeline.sizes import check_sides
+from vidshear.pipeline.sources import CodingEvidence
 from vidshear.video.colour import BT709, BT2020, FULL, RGB, SMPTE170M, SRGB, UNSPECIFIED
 from vidshear.video.headers import boxes
 from vidshear.video.log import captured_details

@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from vidshear.upscale.sizes import MAX_WEBP_SIDE
+from vidshear.pipeline.sizes import MAX_WEBP_SIDE
 
 Box = tuple[int, int, int, int]  # left, top, width, height
 
@@ -20,7 +20,7 @@ def packed_for_browsers(pixels: np.ndarray) -> tuple[str, bytes]:
     return "image/webp", stored.getvalue()
 
 
-class Canvas:
+class FrameBuffer:
     def __init__(self, size: tuple[int, int], colour: str) -> None:
         self._image = Image.new("RGB", size, colour)
         self._draw = ImageDraw.Draw(self._image)

@@ -15,8 +15,8 @@ import numpy as np
 from PIL import ExifTags, Image, TiffImagePlugin
 
 from vidshear.errors import InputError, SettingsError
-from vidshear.upscale.sizes import check_sides
-from vidshear.upscale.sources import CodingEvidence
+from vidshear.pipeline.sizes import check_sides
+from vidshear.pipeline.sources import CodingEvidence
 from vidshear.video.pyav import memory_of
 
 Tag = ExifTags.Base

@@ -10,7 +10,7 @@ from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import Filter, Grid
 from vidshear.temporal import motion
-from vidshear.temporal.canvas import Shape, inside
+from vidshear.temporal.frame_buffer import Shape, inside
 
 # A neighbour counts in full up to twice the noise's variance in its difference, and not at all from here.
 _MISMATCH = 5.0

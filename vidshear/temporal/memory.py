@@ -8,7 +8,7 @@ import numpy as np
 from vidshear.kernels.temporal.layout import BORDER, SKIPPED_BLOCK
 
 
-class LastMerge(threading.local):
+class LastFusion(threading.local):
     """Each thread has its own."""
 
     def __init__(self) -> None:
@@ -26,7 +26,7 @@ class LastMerge(threading.local):
         output: np.ndarray,
         planes: np.ndarray,
         recipe: object,
-        merge: Callable[[np.ndarray, np.ndarray | None], object],
+        fuse: Callable[[np.ndarray, np.ndarray | None], object],
     ) -> None:
         """`planes` are the spare ones, and `recipe` is all else that decides the result.
 
@@ -42,6 +42,6 @@ class LastMerge(threading.local):
                 mark_changes(new, old, SKIPPED_BLOCK + 2 * BORDER, SKIPPED_BLOCK, wanted)
         else:
             self._result = np.empty(output.shape, output.dtype)
-        merge(self._result, wanted)
+        fuse(self._result, wanted)
         output[:] = self._result
         self._planes, self._spare, self._recipe = planes, self._planes, recipe

@@ -1,12 +1,12 @@
 """Aligns a neighbour with a frame: whole vectors from coarse to fine, then sub-pixel corrections."""
 
 import itertools
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from vidshear.kernels.temporal.layout import PHASES, TAPS
-from vidshear.temporal.canvas import Canvas, Shape, block_counts, extend_edges, inside
+from vidshear.temporal.frame_buffer import FrameBuffer, Shape, block_counts, extend_edges, inside
 
 
 def _lanczos_taps() -> np.ndarray:
@@ -31,17 +31,26 @@ class MotionEngine(Protocol):
     ) -> np.ndarray: ...
 
 
-def complete(canvas: Canvas, shape: Shape, engine: MotionEngine) -> None:
+def engine_for(name: str) -> MotionEngine:
+    engine: Any
+    if name == "numpy":
+        from vidshear.temporal import motion_definition as engine
+    else:
+        from vidshear.kernels.temporal import motion as engine
+    return engine
+
+
+def complete(buffer: FrameBuffer, shape: Shape, engine: MotionEngine) -> None:
     """Fill in the rest of a canvas that holds a picture of this shape."""
-    extend_edges(canvas[0], shape)
-    for plane, half in itertools.pairwise(canvas):
+    extend_edges(buffer[0], shape)
+    for plane, half in itertools.pairwise(buffer):
         engine.halve(plane, half)
         height, width = inside(plane).shape
         extend_edges(half, (height // 2, width // 2))
 
 
 def align(
-    own: Canvas, other: Canvas, corrections: int, engine: MotionEngine, aligned: np.ndarray
+    own: FrameBuffer, other: FrameBuffer, corrections: int, engine: MotionEngine, aligned: np.ndarray
 ) -> np.ndarray:
     """Fill `aligned`, which is like a canvas's first plane, with `other` moved by the returned vectors."""
     found = np.zeros((2, 1, 1), np.int32)

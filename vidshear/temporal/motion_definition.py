@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import BLOCK, BORDER, CODE_VALUE, PHASES, STEP_COST, TAPS, WINDOW
-from vidshear.temporal.canvas import inside
+from vidshear.temporal.frame_buffer import inside
 
 _DIRECTIONS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 
@@ -85,8 +85,8 @@ def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.
     # Each block asks that [[yy, xy], [xy, xx]] times its correction be (y, x).
     trust = 1 / (layout.NOISE + summed(difference, difference))
     products = (down, down), (down, across), (across, across), (down, -difference), (across, -difference)
-    reach = len(layout.SHARES) // 2
-    table = np.pad([*vectors, *(trust * summed(*pair) for pair in products)], [(0,), (reach,), (reach,)])
+    radius = len(layout.SHARES) // 2
+    table = np.pad([*vectors, *(trust * summed(*pair) for pair in products)], [(0,), (radius,), (radius,)])
     totals = np.zeros((5, rows, columns), np.float32)
     for (i, j), share in np.ndenumerate(np.outer(layout.SHARES, layout.SHARES)):
         dy, dx = table[:2, i : i + rows, j : j + columns] - vectors

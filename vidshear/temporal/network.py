@@ -31,14 +31,14 @@ class Operations(Protocol[Channel]):
         plus: Sequence[Channel] | None = None,
         bounds: Bounds = FREE,
     ) -> list[Channel]: ...
-    def spread(self, channel: Channel, taps: np.ndarray, bounds: Bounds = FREE) -> Channel: ...
+    def depthwise(self, channel: Channel, taps: np.ndarray, bounds: Bounds = FREE) -> Channel: ...
     def dot(self, first: Sequence[Channel], second: Sequence[Channel]) -> Channel: ...
     def level(self, channel: Channel) -> Channel: ...
     def blend(self, gates: Sequence[Channel], bands: Sequence[Channel]) -> Sequence[Channel]: ...
     def inverse_root(self, channel: Channel) -> Channel: ...
 
 
-def merged(
+def fused(
     do: Operations[Channel],
     weights: dict[str, np.ndarray],
     own: Sequence[Channel],
@@ -55,7 +55,7 @@ def merged(
     )
     features = do.convolve(_samples(do, own, range(-2, 4)), weights["features"])
     bands, own_shares = _blended(do, weights, features, differences, for_context)
-    bands = _mixed(do, weights, features, bands, own_shares, for_entry)
+    bands = _convolved(do, weights, features, bands, own_shares, for_entry)
     # Each cell's bands spread over 4x4 samples, so the 2x2 samples at a corner between four cells sum them.
     around = [do.shifted(band, *cell) for cell in PHASES for band in bands]
     corner = do.convolve(around, weights["synthesis"], plus=_samples(do, own, range(1, 3)))
@@ -86,7 +86,7 @@ def _blended(
         bands = do.convolve(_samples(do, difference, range(-1, 3)), weights["analysis"])
         bias = gate_in[count + DISTANCES.index(distance)]
         hidden = do.convolve([do.level(band) for band in bands], gate_in[:count], bias, context)
-        hidden = [do.spread(*pair, POSITIVE) for pair in zip(hidden, weights["gate_spread"], strict=True)]
+        hidden = [do.depthwise(*pair, POSITIVE) for pair in zip(hidden, weights["gate_spread"], strict=True)]
         gates = do.convolve(hidden, gate_out[:-1], gate_out[-1], bounds=POSITIVE)
         all_bands.append(bands)
         all_gates.append(gates)
@@ -94,7 +94,7 @@ def _blended(
     return [mean for mean, _ in blends], [own_share for _, own_share in blends]
 
 
-def _mixed(
+def _convolved(
     do: Operations[Channel],
     weights: dict[str, np.ndarray],
     features: list[Channel],
@@ -113,7 +113,7 @@ def _mixed(
     ]
     hidden = do.convolve(inputs, entry[:-1], entry[-1], signalled, UNIT)
     for filters, inner in zip(weights["spread"], weights["inner"], strict=True):
-        near = [do.spread(*pair) for pair in zip(hidden, filters, strict=True)]
+        near = [do.depthwise(*pair) for pair in zip(hidden, filters, strict=True)]
         hidden = do.convolve(near, inner[:-1], inner[-1], hidden, UNIT)
     changes = do.convolve(hidden, weights["exit"][:-1], weights["exit"][-1])
     return [do.dot([change, band], [contrast, do.one]) for change, band in zip(changes, bands, strict=True)]

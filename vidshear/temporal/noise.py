@@ -6,7 +6,7 @@ import numpy as np
 
 from vidshear.kernels.temporal.layout import CODE_VALUE
 from vidshear.temporal import motion, motion_definition
-from vidshear.temporal.canvas import Canvas, inside, new_canvas
+from vidshear.temporal.frame_buffer import FrameBuffer, inside, new_buffer
 
 RUN = 6  # consecutive frames that are of use from one place
 _APART = 3  # an encoder copies some of the noise from the next frames
@@ -41,20 +41,20 @@ def _window(shape: tuple[int, ...], number: int) -> tuple[slice, ...]:
     return tuple(slice(start, start + side) for start, side in zip(starts, _WINDOW, strict=True))
 
 
-def _canvas(plane: np.ndarray) -> Canvas:
+def _buffer(plane: np.ndarray) -> FrameBuffer:
     height, width = plane.shape
-    canvas = new_canvas((height, width))
-    inside(canvas[0])[:height, :width] = plane.clip(0, 255) * np.float32(CODE_VALUE)
-    motion.complete(canvas, (height, width), motion_definition)
-    return canvas
+    buffer = new_buffer((height, width))
+    inside(buffer[0])[:height, :width] = plane.clip(0, 255) * np.float32(CODE_VALUE)
+    motion.complete(buffer, (height, width), motion_definition)
+    return buffer
 
 
 def _left_variances(frame: np.ndarray, other: np.ndarray) -> np.ndarray:
     """A repeated frame tells nothing. The NumPy engine needs no compiling, and a window costs it little."""
     if np.array_equal(frame, other):
         return np.empty(0)
-    own = _canvas(frame)
-    motion.align(own, _canvas(other), 1, motion_definition, aligned := np.empty_like(own[0]))
+    own = _buffer(frame)
+    motion.align(own, _buffer(other), 1, motion_definition, aligned := np.empty_like(own[0]))
     return _variances(inside(aligned)[: len(frame), : frame.shape[1]] / CODE_VALUE - frame, frame) / 2
 
 

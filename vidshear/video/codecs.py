@@ -113,7 +113,7 @@ class Container:
     # The default is the first of these that holds the picture as it is.
     default_codecs: tuple[str, ...]
     # What sound and text subtitles become if the container refuses them.
-    sound_codec: str | None = None
+    audio_codec: str | None = None
     text_codec: str | None = None
 
     @property
@@ -136,7 +136,7 @@ class Container:
 
     @property
     def holds_tracks(self) -> bool:
-        return self.sound_codec is not None
+        return self.audio_codec is not None
 
     def holds(self, codec: str) -> bool:
         return codec in self.default_codecs or self.suffix in codec_for(codec).containers.split()
@@ -232,7 +232,6 @@ class Encoding:
     lossless: bool = False
     options: Mapping[str, str] = field(default_factory=dict)
     pixel_format: str | None = None
-    is_as_in_version_1: bool = False  # of the resume state, whose defaults kept formats that few players show
 
     def __post_init__(self) -> None:
         if self.pixel_format is not None:

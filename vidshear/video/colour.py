@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import av
 
-from vidshear.upscale.picture import Size
+from vidshear.pipeline.picture import Size
 from vidshear.video.codecs import Codec
 from vidshear.video.pixels import side_data_of
 

@@ -8,7 +8,7 @@ import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
-from vidshear.upscale.picture import PictureFormat
+from vidshear.pipeline.picture import PictureFormat
 from vidshear.video.pyav import memory_of
 
 _SUBSAMPLINGS = {"444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1), "410": (4, 4)}

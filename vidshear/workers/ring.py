@@ -7,9 +7,9 @@ from concurrent.futures import Executor, Future, wait
 
 from vidshear.errors import VidshearError, WorkerError
 from vidshear.kernels.compiling import CompilingNotice
-from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import merged_offsets
-from vidshear.upscale.settings import Settings, reach_of
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.settings import Settings, radius_of
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
 from vidshear.workers.slots import SlotLayout, in_worker
@@ -20,8 +20,8 @@ FrameUpscaler = Callable[[Iterable[Frame], Settings, Size], Generator[Frame, Non
 
 
 def slot_layout(settings: Settings, source: PictureFormat, size: Size, workers: int) -> SlotLayout:
-    reach = reach_of(merged_offsets(settings, source.size, size))
-    return SlotLayout(settings, source, size, slots_needed(reach, workers))
+    radius = radius_of(make_plan(settings, source, size).offsets)
+    return SlotLayout(settings, source, size, slots_needed(radius, workers))
 
 
 def upscale_here(frames: Iterable[Frame], settings: Settings, size: Size) -> Generator[Frame, None, None]:

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import canvas_planes, finish_frame, make_merger
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.workers.shared_memory import SharedMemory
 
 _CACHE_LINE = 64
@@ -18,7 +19,7 @@ _CACHE_LINE = 64
 
 class Slot(NamedTuple):
     before: list[np.ndarray]
-    canvas: list[np.ndarray]  # empty unless frames are merged
+    buffer: list[np.ndarray]  # empty unless frames are merged
     after: list[np.ndarray]
 
 
@@ -30,16 +31,20 @@ class SlotLayout:
     count: int
 
     @property
+    def plan(self) -> Plan:
+        return make_plan(self.settings, self.source, self.size)
+
+    @property
     def _planes(self) -> list[list[tuple[tuple[int, int], str]]]:
         """The shape and type of each plane in each part of a slot."""
         before, after = (
             [((height, width), picture.dtype) for width, height in picture.plane_sizes]
-            for picture in (self.source, replace(self.source, size=self.size))
+            for picture in (self.source, self.plan.output)
         )
-        return [before, canvas_planes(self.settings, self.source.size, self.size), after]
+        return [before, self.plan.buffer_planes if self.plan.offsets else [], after]
 
     @property
-    def canvas_bytes(self) -> int:
+    def buffer_bytes(self) -> int:
         return sum(_plane_bytes(*plane) for plane in self._planes[1])
 
     @property
@@ -49,12 +54,12 @@ class SlotLayout:
     def map(self, memory: SharedMemory | None) -> "Slots":
         """Without shared memory, in this process's own."""
         size, offset = self.count * self.slot_bytes, 0
-        buffer = memory.map(size) if memory else np.empty(size, np.uint8).data
+        space = memory.map(size) if memory else np.empty(size, np.uint8).data
 
         def next_plane(shape: tuple[int, int], dtype: str) -> np.ndarray:
             nonlocal offset
             start, offset = offset, offset + _plane_bytes(shape, dtype)
-            return np.ndarray(shape, dtype, buffer, start)
+            return np.ndarray(shape, dtype, space, start)
 
         parts = self._planes
         return Slots(
@@ -72,18 +77,15 @@ class Slots:
     layout: SlotLayout
     slots: list[Slot]
 
-    def refine(self, number: int) -> None:
-        """Fill a slot's canvas."""
-        layout, slot = self.layout, self.slots[number]
-        make_merger(layout.settings, layout.source, layout.size).canvases.fill(slot.before[0], slot.canvas)
+    def prepare(self, number: int) -> None:
+        """Fill a slot's buffer."""
+        self.layout.plan.prepare(self.slots[number].before, self.slots[number].buffer)
 
     def finish(self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None) -> None:
-        """Fill a slot's output. Each neighbour is a distance in frames, and a slot whose canvas is filled."""
-        layout, (before, canvas, after) = self.layout, self.slots[number]
-        others = [
-            (distance, self.slots[other].canvas, self.slots[other].before) for distance, other in neighbours
-        ]
-        finish_frame((layout.settings, layout.source, layout.size), before, canvas, others, field, after)
+        """Fill a slot's output. Each neighbour is a distance in frames, and a slot whose buffer is filled."""
+        before, buffer, after = self.slots[number]
+        others = [Neighbour(distance, *self.slots[other][:2]) for distance, other in neighbours]
+        self.layout.plan.finish(Window(before, buffer, others, field), after)
 
 
 _mapped = lru_cache(maxsize=1)(SlotLayout.map)

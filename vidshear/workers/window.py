@@ -6,8 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 
 import numpy as np
 
-from vidshear.upscale.plan import merged_offsets
-from vidshear.upscale.settings import reach_of, usable_offsets
+from vidshear.pipeline.settings import radius_of, usable_offsets
 from vidshear.video.pixels import Frame
 from vidshear.workers.slots import Slots
 
@@ -15,14 +14,14 @@ from vidshear.workers.slots import Slots
 Start = Callable[..., Callable[[], None]]
 
 
-def slots_needed(reach: int, workers: int) -> int:
+def slots_needed(radius: int, workers: int) -> int:
     """Enough that no worker waits while a frame is decoded or encoded. The calling thread counts as none."""
-    return 2 * reach + _lead(reach, workers) + (2 * workers + 2 if workers else 1)
+    return 2 * radius + _lead(radius, workers) + (2 * workers + 2 if workers else 1)
 
 
-def _lead(reach: int, workers: int) -> int:
+def _lead(radius: int, workers: int) -> int:
     """How many frames are being refined ahead of the window, so that waiting for one idles no worker."""
-    return workers if reach else 0
+    return workers if radius else 0
 
 
 def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
@@ -42,15 +41,12 @@ def through_window(
     A frame that equals the one before gets no task, but a copy of its results.
     """
     layout, count = slots.layout, slots.layout.count
-    offsets, output = (
-        merged_offsets(layout.settings, layout.source.size, layout.size),
-        dataclasses.replace(layout.source, size=layout.size),
-    )
-    reach = reach_of(offsets)
+    offsets, output = layout.plan.offsets, layout.plan.output
+    radius = radius_of(offsets)
     results: dict[int, Frame] = {}  # by slot
-    refining: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
+    preparing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
     finishing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
-    taken, delay = 0, reach + _lead(reach, workers)
+    taken, delay = 0, radius + _lead(radius, workers)
     pictures: dict[int, int] = {}  # by slot: the number of the first in a run of equal frames
     last_recipe: object = None
 
@@ -64,8 +60,8 @@ def through_window(
 
     def finish(number: int) -> None:
         nonlocal last_recipe
-        while refining and refining[0][0] <= number + reach:
-            refining.popleft()[1]()
+        while preparing and preparing[0][0] <= number + radius:
+            preparing.popleft()[1]()
         earlier, last_recipe = last_recipe, None
         if (frame := results[number % count]).is_context:
             return
@@ -92,12 +88,14 @@ def through_window(
         _copy(slot.before, frame.planes)
         results[number % count] = dataclasses.replace(frame, planes=slot.after, picture=output)
         if offsets:
-            refining.append(
-                (number, repeating(number, "canvas") if is_held else start(Slots.refine, number % count))
+            preparing.append(
+                (number, repeating(number, "buffer") if is_held else start(Slots.prepare, number % count))
             )
         if number >= delay:
             finish(number - delay)
-        yield from finished(taken - count + max(reach, 1))  # all that still need the slot that is filled next
+        yield from finished(
+            taken - count + max(radius, 1)
+        )  # all that still need the slot that is filled next
     for number in range(max(taken - delay, 0), taken):
         finish(number)
     yield from finished(taken)

@@ -15,7 +15,7 @@ from tests.lab.layers.masters import (
     write_master,
 )
 from tests.pictures import photograph, psnr
-from vidshear.upscale.settings import SOURCE_CLASSES
+from vidshear.pipeline.settings import SOURCE_CLASSES
 from vidshear.video.reading.reader import VideoReader
 
 EXACT = ("--lossless", "--preset", "8tap")
@@ -49,7 +49,7 @@ def test_lossless_is_exact_for_extreme_residuals(pix_fmt, size, flags, capsys):
     assert np.ptp(residual) > 1.3 * frames[0][0].max()
 
 
-def test_a_tuned_preset_is_exact_whatever_the_workers(capsys):
+def test_a_trained_preset_is_exact_whatever_the_workers(capsys):
     frames = write_master("master.mkv", ramps, frames=9)
     encoded = layers_json(
         capsys, "encode", "master.mkv", "a.mkv", "--lossless", "--preset", "fast", workers=2
@@ -116,7 +116,7 @@ def test_players_find_the_base_and_the_restored_file_keeps_the_rest():
         container.metadata["title"] = "Holiday"
 
     times = [0, 1, 2, 5, 6, 11, 12, 13]
-    clips.make_clip("master.mkv", size=(96, 64), times=times, sound="flac", extras=[turn])
+    clips.make_clip("master.mkv", size=(96, 64), times=times, audio="flac", extras=[turn])
     assert layers("encode", "master.mkv", "layered.mkv", *EXACT) == 0
     assert layers("decode", "layered.mkv", "restored.mkv") == 0
     with av.open("layered.mkv") as container:

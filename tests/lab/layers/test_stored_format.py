@@ -14,7 +14,7 @@ from vidshear.lab.layers.record import Record
 LOSSLESS, LOSSY = (Path(__file__).with_name(f"version1-{kind}.mkv") for kind in ("lossless", "lossy"))
 MASTER = {"size": (34, 32), "frames": 3}
 # Preset, ratio and neighbours, then the classes clean, soft, light, compressed and heavy. Only ever add.
-RELEASED_SCHEDULES = [
+RELEASED_WEIGHTS = [
     "fast 1.5 0 b28a2aaa50654b48 3d58104c03015914 7fdb223e51c712b0 3dda101794b38625 927136f034dc99bf",
     "fast 2 0 186a803544d82753 56e97aae4833520b 029364163e428509 fa995f776f5a6fa3 8fbbbf2599c7f029",
     "balanced 1.5 0 d845bd433cb83b5e 7fb7602bf4d1e6b8 edaef8c74d1bf3ee 4acd4e0924e1b881 c0a3f4be1b65ac97",
@@ -47,7 +47,7 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
 
 
 @pytest.mark.parametrize("name", ["version1-balanced.mkv", "version1-best.mkv", "version2-balanced.mkv"])
-def test_a_file_with_a_fitted_prediction_decodes_to_its_master(name, master):
+def test_a_file_with_a_trained_prediction_decodes_to_its_master(name, master):
     assert layers("decode", LOSSLESS.with_name(name), "restored.mkv") == 0
     restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))
     assert np.mean(restored != wanted) < 0.005  # another CPU may round otherwise
@@ -68,8 +68,8 @@ def test_the_tags_written_are_those_of_version_1_and_the_neighbours(master):
     assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
 
 
-@pytest.mark.parametrize("row", RELEASED_SCHEDULES)
-def test_every_released_schedule_and_merge_is_still_there(row):
+@pytest.mark.parametrize("row", RELEASED_WEIGHTS)
+def test_every_released_weights_file_and_fusion_is_still_there(row):
     preset, ratio, neighbours, *identities = row.split()
     sources = "clean", "soft", "light", "compressed", "heavy"
     for source, identity in zip(sources, identities, strict=True):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from vidshear.pipeline.paper_settings import DICTIONARIES
 from vidshear.shearlet.published import refinement
 from vidshear.shearlet.published.compact import shearlet_taps
 from vidshear.shearlet.published.refinement import Sparsifier, build_dictionary
-from vidshear.upscale.paper_settings import DICTIONARIES
 
 SHAPE = (128, 160)
 SCALES = [(0, 3, 4), (0, 0, 1), (0, 2), (0, 2, 3, 5)]

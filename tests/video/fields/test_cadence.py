@@ -18,8 +18,8 @@ from tests.clips import COMMAND, decode, says, upscale
 from tests.fields import NTSC, fields_of, numbered, numbers_in, woven, write, write_mpeg2
 from tests.jobs.test_segments import assert_equal_videos, interrupt
 from tests.pictures import photograph, psnr, resized, rounded
+from vidshear.video.input_options import InputOptions
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.treatment import Treatment
 
 FIELD = 1 / (2 * NTSC)
 MPEG2 = {"codec": "mpeg2video", "options": {"qmin": "3", "qmax": "3", "bf": "2", "g": "12"}}
@@ -27,7 +27,7 @@ MPEG2 = {"codec": "mpeg2video", "options": {"qmin": "3", "qmax": "3", "bf": "2",
 
 def read(path, mode="auto"):
     """What was found, and each frame's time, luma and field."""
-    with VideoReader(path, Treatment(mode)) as reader:
+    with VideoReader(path, InputOptions(mode)) as reader:
         frames = [(f.pts * reader.info.time_base, f.planes[0].copy(), f.field) for f in reader.frames()]
         return reader.info.scan, *map(list, zip(*frames, strict=True))
 
@@ -144,7 +144,7 @@ def test_every_picture_of_any_splice_comes_out_at_its_time(stretches):
     assert max(abs(times[numbers.index(number)] / FIELD - first) for number, first in firsts.items()) <= 1
 
 
-MIXED = [
+CONVOLVED = [
     ("film", "tff", "tff", 40, 0),
     ("video", "bff", "tff", 9, 0),
     ("soft", "tff", "prog", 30, 0),
@@ -152,7 +152,7 @@ MIXED = [
 ]
 
 
-@pytest.mark.parametrize("stretches", [MIXED, [*MIXED[1:], ("video", "tff", "tff", 40, 0)]])
+@pytest.mark.parametrize("stretches", [CONVOLVED, [*CONVOLVED[1:], ("video", "tff", "tff", 40, 0)]])
 def test_segments_excerpts_and_pipes_give_the_frames_of_one_run(tmp_path, stretches):
     spliced(source := tmp_path / "in.mkv", stretches)
     flags = {"preset": "balanced", "source": "light", "lossless": True}
@@ -261,7 +261,7 @@ def test_an_interlaced_stretch_in_a_progressive_file_is_found_and_named(tmp_path
 
 @pytest.mark.parametrize("preset", ["balanced", "best"])
 @pytest.mark.parametrize(("order", "crop"), [("tff", 0), ("bff", 0), ("tff", 2)])
-def test_the_merge_restores_fields_better_than_single_frames(tmp_path, preset, order, crop):
+def test_the_fusion_restores_fields_better_than_single_frames(tmp_path, preset, order, crop):
     originals = np.array([photograph()[30 + t // 2 :, 2 * t :][:144, :192] for t in range(16)])
     source = write(
         tmp_path / "in.mkv", woven(range(16), order, lambda t: rounded(resized(originals[t], 1 / 1.5)))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.clips import make_clip, picture, upscale
-from vidshear.upscale.sources import choose_source
+from vidshear.pipeline.sources import choose_source
 from vidshear.video.reading.compression import measure_coding
 
 

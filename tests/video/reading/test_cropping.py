@@ -8,8 +8,8 @@ import pytest
 
 from tests.clips import decode, make_clip, picture, says, upscale
 from vidshear.errors import SettingsError
+from vidshear.video.input_options import Crop
 from vidshear.video.reading.cropping import as_stored
-from vidshear.video.treatment import Crop
 
 SIZE = (160, 120)
 

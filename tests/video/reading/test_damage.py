@@ -11,11 +11,11 @@ from tests.clips import OPEN_GOP, cut_short, decode, make_clip, says, subtitles,
 from tests.systems import named_pipe
 
 KINDS = {
-    "in.mp4": {"muxer_options": {"movflags": "+faststart"}, "sound": "aac"},
-    "in.mkv": {"sound": "aac"},
+    "in.mp4": {"muxer_options": {"movflags": "+faststart"}, "audio": "aac"},
+    "in.mkv": {"audio": "aac"},
     "in.webm": {"codec": "libvpx-vp9", "options": {"cpu-used": "8"}},
-    "in.avi": {"codec": "mpeg4", "sound": "mp2"},
-    "in.flv": {"sound": "aac"},
+    "in.avi": {"codec": "mpeg4", "audio": "mp2"},
+    "in.flv": {"audio": "aac"},
     "in.wmv": {"codec": "wmv2", "size": (128, 96)},
     "in.y4m": {"codec": "rawvideo"},
     "in.ts": {"codec": "mpeg2video", "size": (256, 192), "options": {"qmax": "2"}},

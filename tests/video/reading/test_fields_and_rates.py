@@ -8,9 +8,9 @@ import pytest
 
 from tests.clips import beep_time, decode, make_clip, packets_of, says, tone, upscale
 from vidshear.errors import SettingsError
+from vidshear.video.input_options import InputOptions
 from vidshear.video.reading.decoder import until_the_next
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.treatment import Treatment
 
 
 def field_luma(number, size=(32, 16)):
@@ -80,7 +80,7 @@ def hevc_fields(path, order, count=48):
 def test_a_packet_for_each_field_gives_whole_frames_at_the_right_rate(tmp_path, coding, suffix):
     path = tmp_path / f"in.{suffix}"
     source = h264_fields(path) if coding == "h264" else hevc_fields(path, coding)
-    with VideoReader(source, Treatment("off")) as reader:
+    with VideoReader(source, InputOptions("off")) as reader:
         assert (reader.info.rate, reader.info.picture.size, reader.info.sample_aspect) == (25, (32, 32), 1)
         frames = [(frame.pts, frame.planes[0].copy()) for frame in reader.frames()]
         first = int(coding == "bff")

@@ -40,9 +40,9 @@ def test_uneven_times_are_kept(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "webm"])
 @pytest.mark.parametrize("name", ["in.ts", "in.mp4", "in.mkv"])
-def test_a_late_start_stays_in_step_with_the_sound(tmp_path, name, suffix):
-    sound = tone("aac", 1, start=2, beep_at=2.6)
-    source = make_clip(tmp_path / name, times=range(60, 72), extras=[sound])
+def test_a_late_start_stays_in_step_with_the_audio(tmp_path, name, suffix):
+    audio = tone("aac", 1, start=2, beep_at=2.6)
+    source = make_clip(tmp_path / name, times=range(60, 72), extras=[audio])
     output = tmp_path / f"out.{suffix}"
     upscale(source, output)
     assert beep_time(output) - decode(output).times[0] == pytest.approx(0.2, abs=0.003)
@@ -111,7 +111,7 @@ def test_seeking_finds_the_frames_of_a_whole_run(tmp_path, name):
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "webm"])
-def test_an_excerpt_has_its_frames_and_its_sound(tmp_path, suffix):
+def test_an_excerpt_has_its_frames_and_its_audio(tmp_path, suffix):
     extras = [
         tone("aac", 4, beep_at=2.4),
         subtitles([(0, 500, "gone"), (1500, 1000, "cut"), (3500, 99, "late")]),
@@ -132,14 +132,14 @@ def test_an_excerpt_has_its_frames_and_its_sound(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("through_pipe", [False, True])
-def test_an_excerpt_far_into_a_film_has_its_sound(tmp_path, through_pipe):
-    sound = tone("flac", 150, rate=8000, layout="mono", beep_at=71.5)
+def test_an_excerpt_far_into_a_film_has_its_audio(tmp_path, through_pipe):
+    audio = tone("flac", 150, rate=8000, layout="mono", beep_at=71.5)
     Image.new("RGB", (8, 8)).save(png := tmp_path / "cover.png")
 
     def cover(container):
         container.add_attachment("cover.png", "image/png", png.read_bytes())
 
-    source = make_clip(tmp_path / "in.mkv", 150, rate=1, options={"g": "8"}, extras=[sound, cover])
+    source = make_clip(tmp_path / "in.mkv", 150, rate=1, options={"g": "8"}, extras=[audio, cover])
     with contextlib.ExitStack() as stack:
         if through_pipe:
             named_pipe(tmp_path / "pipe")

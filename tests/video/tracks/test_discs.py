@@ -59,7 +59,7 @@ def subpictures(codec, cues):
     return add
 
 
-def canvas_and_places(path):
+def buffer_and_places(path):
     with av.open(str(path)) as container:
         track = container.streams.subtitles[0]
         header = track.codec_context.extradata
@@ -76,7 +76,7 @@ def test_a_subtitle_whose_first_line_comes_late_is_kept_with_its_canvas(tmp_path
     with av.open(str(source)) as container:
         assert not container.streams.subtitles
     result = upscale(source, tmp_path / "out.mkv", scale=1.1, start=56, duration=3)
-    assert canvas_and_places(tmp_path / "out.mkv") == (b"size: 720x576\n", [(300, 500)])
+    assert buffer_and_places(tmp_path / "out.mkv") == (b"size: 720x576\n", [(300, 500)])
     assert packets_of(tmp_path / "out.mkv", "subtitles")[0][0] == pytest.approx(2, abs=0.3)
     assert not says(result, "track")
     assert says(upscale(source, tmp_path / "out.webm", scale=1.1, duration=1), "(dvd_subtitle) is dropped")

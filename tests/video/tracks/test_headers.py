@@ -62,8 +62,8 @@ def test_languages_keep_their_region_and_script(tmp_path):
     additions = MatroskaAdditions(
         to_tracks={n: ebml.element(ebml.LANGUAGE_TAG, tag) for n, tag in tags.items()}
     )
-    sounds = [tone("flac", 0.4, language="por", title="Rio"), tone("flac", 0.4, language="chi")]
-    source = clip_with(tmp_path / "in.mkv", additions, extras=sounds)
+    audios = [tone("flac", 0.4, language="por", title="Rio"), tone("flac", 0.4, language="chi")]
+    source = clip_with(tmp_path / "in.mkv", additions, extras=audios)
     assert not upscale(source, tmp_path / "out.mkv").warnings
     assert info_of(tmp_path / "out.mkv").headers.languages == {1: "pt-BR", 2: "zh-Hant"}
     assert [metadata.get("title") for _, _, metadata, _ in decode(tmp_path / "out.mkv").tracks] == [
@@ -147,7 +147,7 @@ def picture_header(path):
 
 def hdr10_clip(path):
     tags = {"colorspace": 9, "color_primaries": 9, "color_trc": 16, "color_range": 1}
-    return make_clip(path, 16, pix_fmt="yuv420p10le", tags=tags, options={"x264-params": HDR10}, sound="aac")
+    return make_clip(path, 16, pix_fmt="yuv420p10le", tags=tags, options={"x264-params": HDR10}, audio="aac")
 
 
 @pytest.mark.parametrize(

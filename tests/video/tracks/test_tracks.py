@@ -111,7 +111,7 @@ def test_webm_converts_every_track_that_has_a_conversion(film, tmp_path):
 
 
 def test_y4m_names_what_it_drops(film, tmp_path):
-    assert says(upscale(film, tmp_path / "out.y4m"), "sound track 2 (ac3, fra)")
+    assert says(upscale(film, tmp_path / "out.y4m"), "audio track 2 (ac3, fra)")
 
 
 @pytest.mark.parametrize(

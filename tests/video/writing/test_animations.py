@@ -53,10 +53,10 @@ def test_a_gif_keeps_times_transparency_and_looping(tmp_path, name, options, loo
 
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
 def test_a_video_becomes_a_gif_with_a_palette_of_its_own(tmp_path, flags):
-    source = make_clip(tmp_path / "in.mp4", 20, sound="aac")
+    source = make_clip(tmp_path / "in.mp4", 20, audio="aac")
     result = upscale(source, tmp_path / "out.gif", **flags)
     assert_same_pictures(decode(source), decode(tmp_path / "out.gif"), 5)
-    assert frames_of(tmp_path / "out.gif")[1:] == ([40] * 20, 0) and says(result, "sound track 1")
+    assert frames_of(tmp_path / "out.gif")[1:] == ([40] * 20, 0) and says(result, "audio track 1")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.mp4", "out.gif"]
 
 

@@ -156,7 +156,7 @@ def late_header(monkeypatch):
 @pytest.mark.parametrize("suffix", ["mkv", "webm", "mp4"])
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
 def test_a_header_that_comes_with_a_packet_reaches_the_file(tmp_path, late_header, suffix, flags):
-    source, output = make_clip(tmp_path / "in.mp4", 24, sound="aac"), tmp_path / f"out.{suffix}"
+    source, output = make_clip(tmp_path / "in.mp4", 24, audio="aac"), tmp_path / f"out.{suffix}"
     upscale(source, output, codec="av1", **flags)
     assert_same_pictures(decode(source), decode(output))
     with av.open(output) as container:

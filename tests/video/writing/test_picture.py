@@ -126,7 +126,7 @@ def test_hdr10_metadata_is_kept(tmp_path, codec):
 @pytest.mark.parametrize("suffix", ["mp4", "mov"])
 def test_hdr10_is_also_in_the_container(tmp_path, suffix, segment_frames):
     coding = {"pix_fmt": "yuv420p10le", "tags": HDR_TAGS, "options": {"x264-params": HDR10}}
-    source, output = make_clip(tmp_path / "in.mp4", 16, sound="aac", **coding), tmp_path / f"out.{suffix}"
+    source, output = make_clip(tmp_path / "in.mp4", 16, audio="aac", **coding), tmp_path / f"out.{suffix}"
     upscale(source, output, codec="h264", segment_frames=segment_frames)
     assert_same_pictures(decode(source), after := decode(output))
     assert after.tracks[0][2]["handler_name"] == "VideoHandler" and after.codecs == ["h264", "aac"]

@@ -18,7 +18,7 @@ from vidshear.video.writing.format import choose_format
 from vidshear.video.writing.writer import VideoWriter
 
 SOURCES = {
-    "camera.avi": {"codec": "mjpeg", "pix_fmt": "yuvj422p", "tags": {}, "sound": "pcm_s16le"},
+    "camera.avi": {"codec": "mjpeg", "pix_fmt": "yuvj422p", "tags": {}, "audio": "pcm_s16le"},
     "tape.dv": {
         "codec": "dvvideo",
         "pix_fmt": "yuv411p",
@@ -81,15 +81,15 @@ def test_a_browser_plays_the_default_to_its_end(tmp_path, browser, name, suffix)
     assert height >= frames[0].height
 
 
-@pytest.mark.parametrize(("sound", "suffix", "result"), [
+@pytest.mark.parametrize(("audio", "suffix", "result"), [
     ("mp2", "mp4", "aac"), ("mp2", "mov", "aac"), ("mp2", "mkv", "mp2"), ("wavpack", "mov", "aac"),
     ("ac3", "mp4", "ac3"), ("pcm_s16le", "mov", "pcm_s16le"),
 ])  # fmt: skip
-def test_sound_that_players_refuse_is_converted(tmp_path, sound, suffix, result):
-    source = make_clip(tmp_path / "in.mkv", sound=sound)
+def test_sound_that_players_refuse_is_converted(tmp_path, audio, suffix, result):
+    source = make_clip(tmp_path / "in.mkv", audio=audio)
     done = upscale(source, tmp_path / f"out.{suffix}")
     assert decode(tmp_path / f"out.{suffix}").codecs[1] == result and says(done, "converted to aac") == (
-        sound != result
+        audio != result
     )
 
 
@@ -112,7 +112,7 @@ def test_a_refusal_of_the_muxer_is_not_blamed_on_the_folder(tmp_path):
 @pytest.mark.parametrize("rate", [Fraction(24000, 1001), Fraction(30), Fraction(60000, 1001)])
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 16}])
 def test_a_constant_rate_stays_constant_in_mp4(tmp_path, rate, flags):
-    source = make_clip(tmp_path / "in.mkv", 50, rate=rate, sound="aac")
+    source = make_clip(tmp_path / "in.mkv", 50, rate=rate, audio="aac")
     upscale(source, tmp_path / "out.mp4", **flags)
     packets = packets_of(tmp_path / "out.mp4", "video")
     assert np.diff(sorted(start for start, _, _ in packets)) == pytest.approx(1 / rate, abs=1e-9)
@@ -143,7 +143,7 @@ def test_long_pauses_do_not_lengthen_a_recording(tmp_path):
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
 def test_encoders_that_the_table_lacks(tmp_path, codec, suffix, stored, flags):
     times = [3600 * n + 900 * (n > 7) for n in range(20)]
-    source = make_clip(tmp_path / "in.mp4", times=times, time_base=Fraction(1, 90000), sound="aac")
+    source = make_clip(tmp_path / "in.mp4", times=times, time_base=Fraction(1, 90000), audio="aac")
     options = {"bf": "2"} if codec == "mpeg4" else {}
     upscale(source, tmp_path / f"out.{suffix}", codec=codec, encoder_options=options, **flags)
     before, after = decode(source), decode(tmp_path / f"out.{suffix}")

@@ -5,8 +5,8 @@ import click
 from vidshear.cli.flags import options
 from vidshear.errors import SettingsError
 from vidshear.lab.layers import choices
-from vidshear.upscale.settings import SOURCES
-from vidshear.upscale.sizes import parse_scale
+from vidshear.pipeline.settings import SOURCES
+from vidshear.pipeline.sizes import parse_scale
 
 QUANTISER = click.IntRange(choices.LOWEST_QP, choices.HIGHEST_QP)
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags.dials import DIAL_HELP, one_value, value_list
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
-from vidshear.upscale.settings import ALIGNMENTS, ENGINES, OFFSETS, PRESETS, RIVALS, SOURCES, USUAL_NEIGHBOURS
+from vidshear.cli.flags.strengths import STRENGTH_HELP, one_value, value_list
+from vidshear.pipeline.presets import BASELINES, PRESETS, USUAL_NEIGHBOURS
+from vidshear.pipeline.settings import ALIGNMENTS, ENGINES, FLAGS, OFFSETS, SOURCES
 from vidshear.video.codecs import CODECS
-from vidshear.video.treatment import DEINTERLACE_MODES
+from vidshear.video.input_options import DEINTERLACE_MODES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -19,7 +20,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _CODEC_NAMES = ", ".join(name for name in CODECS if name not in ("raw", "gif"))
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
-    "Picture": "size scale preset source neighbours denoise sharpen align engine deinterlace crop",
+    "Picture": f"size scale {' '.join(FLAGS)} deinterlace crop",
     "Input": "start duration program rate",
     "Encoding": "codec pixel-format crf lossless encoder-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
@@ -87,10 +88,10 @@ size_options = combine(
 )
 preset_option = choice_option(
     "--preset",
-    PRESETS,
+    tuple(PRESETS),
     "balanced",
     "fast, balanced or best; paper for the published method; fir for no refinement. "
-    f"For comparison: {', '.join(RIVALS)}.",
+    f"For comparison: {', '.join(BASELINES)}.",
     metavar="NAME",
 )
 source_option = choice_option(
@@ -110,22 +111,22 @@ neighbours_option = click.option(
 )
 align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
 engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
-dial_options = combine(
-    click.option("--denoise", default="0", metavar="N", callback=one_value, help=DIAL_HELP["denoise"]),
-    click.option("--sharpen", default="0", metavar="S", callback=one_value, help=DIAL_HELP["sharpen"]),
+strength_options = combine(
+    click.option("--denoise", default="0", metavar="N", callback=one_value, help=STRENGTH_HELP["denoise"]),
+    click.option("--sharpen", default="0", metavar="S", callback=one_value, help=STRENGTH_HELP["sharpen"]),
 )
-dial_list_options = combine(
+strength_list_options = combine(
     *(
         click.option(
-            f"--{name}", multiple=True, metavar=f"{letter},...", callback=value_list, help=DIAL_HELP[name]
+            f"--{name}", multiple=True, metavar=f"{letter},...", callback=value_list, help=STRENGTH_HELP[name]
         )
         for name, letter in (("denoise", "N"), ("sharpen", "S"))
     )
 )
 method_options = combine(
-    preset_option, source_option, neighbours_option, dial_options, align_option, engine_option
+    preset_option, source_option, neighbours_option, strength_options, align_option, engine_option
 )
-treatment_options = combine(
+reading_options = combine(
     choice_option(
         "--deinterlace",
         DEINTERLACE_MODES,
@@ -203,7 +204,7 @@ json_option = click.option(
 upscaling_options = combine(
     size_options,
     method_options,
-    treatment_options,
+    reading_options,
     excerpt_options,
     encoding_options,
     workers_option,

@@ -3,7 +3,7 @@
 import click
 
 from vidshear.cli.flags.options import Decorator
-from vidshear.upscale.settings import PRESETS
+from vidshear.pipeline.presets import PRESETS
 
 
 def _split_presets(

@@ -2,7 +2,7 @@
 
     out.mp4.vidshear/
         lock
-        job-KEY.json        the version, the input's and the settings' identity, and where segments begin
+        job-KEY.json        the version, what `jobs.resuming` records, and where segments begin
         KEY-00000.segment   see `vidshear.video.writing.packet_file`
 
 KEY is a hash of the identity, so work with other settings is never mixed in, nor lost before this succeeds.
@@ -21,9 +21,10 @@ import filelock
 
 from vidshear.errors import OutputError
 from vidshear.jobs.files.output import PathLike, destination, publish, remove, writing
+from vidshear.migrations import RESUME_STATE, migrated, version_of
 from vidshear.video.numbered import Numbered, files_of
 
-VERSION = 2  # version 1 knew no neighbours and no crop, and deinterlaced by the flags
+VERSION = version_of(RESUME_STATE)
 SUFFIX = ".vidshear"
 _LONGEST_NAME = 255
 _SAMPLED_BYTES = 1 << 18
@@ -80,18 +81,15 @@ class Workspace:
     def _read_job(self, path: Path) -> dict[str, Any]:
         try:
             job = json.loads(path.read_text())
-            version = int(job["version"])
+            if (version := int(job["version"])) <= VERSION:
+                is_whole = path.stem == f"job-{key_of(job['identity'])}" and version > 0
+                return migrated(RESUME_STATE, version, job) if is_whole else {}
         except (OSError, ValueError, TypeError, KeyError):
             return {}
-        if version > VERSION:
-            raise OutputError(
-                f"{self._output}: a newer vidshear began it (state version {version}); "
-                f"upgrade vidshear to go on, or delete {self.folder} to start again"
-            )
-        return job
-
-    def stored_job(self, key: str) -> dict[str, Any]:
-        return self._jobs.get(self.folder / f"job-{key}.json", {})
+        raise OutputError(
+            f"{self._output}: a newer vidshear began it (state version {version}); "
+            f"upgrade vidshear to go on, or delete {self.folder} to start again"
+        )
 
     def store_job(self, key: str, job: dict[str, Any]) -> None:
         """Deletes any segments under this key: without their record, their edges are unknown."""
@@ -105,16 +103,10 @@ class Workspace:
     def segment_path(self, key: str, number: int) -> Path:
         return self.folder / f"{key}-{number:05}.segment"
 
-    def begun_in_version_1(self) -> dict[str, dict[str, Any]]:
-        """The identity of each such job that has segments, by its key."""
-        jobs = {
-            path.stem.removeprefix("job-"): job for path, job in self._jobs.items() if job.get("version") == 1
-        }
-        return {
-            key: job["identity"]
-            for key, job in jobs.items()
-            if key_of(job.get("identity", {})) == key and any(self.folder.glob(f"{key}-*.segment"))
-        }
+    def begun_jobs(self) -> dict[str, dict[str, Any]]:
+        """Each that has segments, by its key, in today's version."""
+        jobs = {path.stem.removeprefix("job-"): job for path, job in self._jobs.items() if job}
+        return {key: job for key, job in jobs.items() if any(self.folder.glob(f"{key}-*.segment"))}
 
     def holds_other_work(self, key: str) -> bool:
         return any(not path.name.startswith(key) for path in self.folder.glob("*.segment"))

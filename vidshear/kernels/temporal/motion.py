@@ -28,7 +28,7 @@ from vidshear.kernels.temporal.search import halve, search
 __all__ = ["corrected", "halve", "search", "shift"]
 
 _SPAN, _LEAD = BLOCK + TAPS - 1, TAPS // 2 - 1
-_REACH = len(SHARES) // 2
+_RADIUS = len(SHARES) // 2
 
 
 def _rows(emit: Emitter, at: ir.Value, pitch: ir.Value, numbers: range) -> list[ir.Value]:
@@ -161,11 +161,11 @@ def _equations(
     pitch, (_, table_height, table_pitch) = own.shape[1], table.shape
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
-            table[0, _REACH + i, _REACH + j] = vectors[0, i, j]
-            table[1, _REACH + i, _REACH + j] = vectors[1, i, j]
+            table[0, _RADIUS + i, _RADIUS + j] = vectors[0, i, j]
+            table[1, _RADIUS + i, _RADIUS + j] = vectors[1, i, j]
             at, to = (
                 (BORDER + BLOCK * i) * pitch + BORDER + BLOCK * j,
-                (_REACH + i) * table_pitch + _REACH + j,
+                (_RADIUS + i) * table_pitch + _RADIUS + j,
             )
             _shift_block(other, vectors, taps, i, j, aligned, 0)
             _block_equation(own, aligned, at, pitch, table, to, table_height * table_pitch)
@@ -178,7 +178,7 @@ def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
     plane, most, least = table.shape[1] * pitch, splat(LARGEST_CORRECTION), splat(-LARGEST_CORRECTION)
     for row in range(rows):
         for column in range(0, columns, LANES):
-            centre = (row + _REACH) * pitch + column + _REACH
+            centre = (row + _RADIUS) * pitch + column + _RADIUS
             own_y, own_x = read_samples(table, centre), read_samples(table, centre + plane)
             yy, xy, xx, y, x = splat(PULL), splat(0.0), splat(PULL), splat(0.0), splat(0.0)
             for i in range(len(SHARES)):
@@ -205,7 +205,7 @@ def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
 def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
     rows, columns = vectors.shape[1:]
     solved = np.empty((2, rows, columns + -columns % LANES), np.float32)
-    table = np.zeros((7, rows + 2 * _REACH, solved.shape[2] + 2 * _REACH), np.float32)
+    table = np.zeros((7, rows + 2 * _RADIUS, solved.shape[2] + 2 * _RADIUS), np.float32)
     _equations(own, other, vectors, taps, np.empty((BLOCK, BLOCK), other.dtype), table)
     _solve(table, solved)
     return np.ascontiguousarray(solved[..., :columns])

@@ -99,7 +99,7 @@ class _Step:
             for k, sums in enumerate(block):
                 self.write(self.place(builder.add(self.inputs, output), k), x, self.values(sums))
 
-    def spread(self) -> None:
+    def depthwise(self) -> None:
         taps, bounds = [self.numbers.weight(self.weights, k) for k in range(9)], self.bounds()
         *rows, to = (self.place(self.word(operand)) for operand in (0, 3, 6, 9))
         with self.along() as x:
@@ -160,7 +160,7 @@ def run_step(
     code = _Step(emit, step, places, numbers, memory, length)
     kinds = {
         layout.CONVOLVE: code.convolve,
-        layout.SPREAD: code.spread,
+        layout.DEPTHWISE: code.depthwise,
         layout.DOT: code.dot,
         layout.BLEND: code.blend,
         layout.LEVEL: code.level,

@@ -70,7 +70,7 @@ def _write_pairs(
 
 
 @vector_kernel
-def merge_strip(
+def fuse_strip(
     own: np.ndarray,
     aligned: np.ndarray,
     signals: np.ndarray,
@@ -78,7 +78,7 @@ def merge_strip(
     length: int,
     steps: np.ndarray,
     all_places: np.ndarray,
-    reach: tuple[int, int],
+    radius: tuple[int, int],
     numbers: np.ndarray,
     memory: np.ndarray,
     depth: int,
@@ -88,7 +88,7 @@ def merge_strip(
 
     The last strip reads on into the start of the next row, which is harmless.
     """
-    (back, ahead), results = reach, 4 * (1 + len(aligned)) + signals.shape[1]
+    (back, ahead), results = radius, 4 * (1 + len(aligned)) + signals.shape[1]
     scale, peak = splat(np.float32(1 << depth - 8)), np.float32((1 << depth) - 1)
     for count in range(back + len(strip) // 2 + ahead):
         places, y = all_places[count % len(all_places)], 2 * (count - back)

@@ -6,8 +6,8 @@ from vidshear.kernels import codelets
 from vidshear.kernels.codelets import FORWARD, INVERSE, codelet
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import load, splat, store, weight
+from vidshear.kernels.tiles.convolution import Channels, convolve_row, shrink_and_enter, shrink_band
 from vidshear.kernels.tiles.layout import BAND_PITCH, BAND_SIZE, BAND_ZERO, BANDS, POSITION, ROW_SIZE, TILE
-from vidshear.kernels.tiles.mixing import Channels, mix_row, shrink_and_enter, shrink_band
 
 _analyse_column = codelet(TILE, INVERSE, codelets.read_windowed, codelets.write_spaced(BAND_PITCH))
 _analyse_row = codelet(TILE, INVERSE, codelets.read_listed, codelets.write_spaced(POSITION, BANDS))
@@ -62,7 +62,7 @@ def shrink(
 
 
 @subroutine
-def shrink_and_mix(
+def shrink_and_convolve(
     bands: np.ndarray,
     sources: np.ndarray,
     sinks: np.ndarray,
@@ -86,7 +86,7 @@ def shrink_and_mix(
             _analyse_row(bands, band * BAND_SIZE + row * BAND_PITCH, sources, band, rows, start + band)
         shrink_and_enter(rows, row, rim - 1, shrinkage, channels, floor, entry, hidden, inputs)
         if row > rim:
-            mix_row(rows, row - 1, rim, channels, neighbours, inner, exit, hidden, inputs, outputs)
+            convolve_row(rows, row - 1, rim, channels, neighbours, inner, exit, hidden, inputs, outputs)
             for band in range(len(shrinkage)):
                 _synthesise_band_row(rows, ROW_SIZE - start, rim, bands, band, row - 1, sinks)
 
@@ -178,7 +178,7 @@ def run_passes(
         if len(channels) == 0:
             shrink(bands, sources[n], sinks[n], shrinkage[n], rim, rows)
         else:
-            shrink_and_mix(
+            shrink_and_convolve(
                 bands, sources[n], sinks[n], shrinkage[n], rim, rows,
                 channels, np.float64(floors[n, 0]), entry[n], neighbours[n], inner[n], exit[n],
                 hidden, inputs, outputs,

@@ -22,17 +22,17 @@ from vidshear.lab.compare.reference import luma_psnr, matching_frame, reference_
 from vidshear.lab.compare.screen import as_shown, upright
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
-from vidshear.upscale.picture import Size
-from vidshear.upscale.settings import Settings, reach_of
-from vidshear.upscale.sizes import Target, format_size
-from vidshear.upscale.sources import choose_source
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.settings import Settings, radius_of
+from vidshear.pipeline.sizes import Target, format_size
+from vidshear.pipeline.sources import choose_source
 from vidshear.video.codecs import CONTAINERS
+from vidshear.video.input_options import NO_CROP, InputOptions
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.treatment import NO_CROP, Treatment
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.workers.limits import usable_cpus
 
@@ -121,17 +121,17 @@ def compare(
     reference_path: PathLike | None = None,
 ) -> Comparison:
     """On the frames at `times`, or else on `count` from across the video. Each candidate is a method."""
-    context = max(reach_of(each.offsets) for each in candidates)
+    context = max(radius_of(each.offsets) for each in candidates)
     with contextlib.ExitStack() as stack:
 
-        def opened(name: PathLike, treatment: Treatment) -> VideoReader:
+        def opened(name: PathLike, input_options: InputOptions) -> VideoReader:
             check_rereadable(name)
-            return stack.enter_context(VideoReader(name, treatment))
+            return stack.enter_context(VideoReader(name, input_options))
 
-        reader, reference = opened(path, request.treatment), None
+        reader, reference = opened(path, request.input_options), None
         if reference_path is not None:
-            reference = opened(reference_path, Treatment())
-            if request.treatment.crop != NO_CROP and any(reader.info.crop):
+            reference = opened(reference_path, InputOptions())
+            if request.input_options.crop != NO_CROP and any(reader.info.crop):
                 raise SettingsError(
                     f"{reference_path}: a reference cannot follow --crop; leave out one of them"
                 )
@@ -144,7 +144,7 @@ def compare(
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
         noise = functools.cache(lambda: measure_noise(reader))
-        has_dials = any(each.denoise or each.sharpen for each in candidates)
+        has_strengths = any(each.denoise or each.sharpen for each in candidates)
         candidates = list(dict.fromkeys(each.with_noise(noise) for each in candidates))
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
@@ -174,7 +174,7 @@ def compare(
         columns.append(views)
         observer.progress(len(columns) * len(frames), len(candidates) * len(frames))
         flags = _flags_of(settings)
-        name = (flags or "no flags") if has_dials and settings.uses_source else settings.preset
+        name = (flags or "no flags") if has_strengths and settings.uses_source else settings.preset
         methods.append(
             Method(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
         )
@@ -191,8 +191,8 @@ def compare(
 
 def _flags_of(settings: Settings) -> str:
     flags = [f"--preset {settings.preset}"] if settings.preset != Settings().preset else []
-    dials = {"denoise": settings.noise, "sharpen": settings.sharpen}
-    return " ".join(flags + [f"--{name} {value:g}" for name, value in dials.items() if value])
+    strengths = {"denoise": settings.noise, "sharpen": settings.sharpen}
+    return " ".join(flags + [f"--{name} {value:g}" for name, value in strengths.items() if value])
 
 
 def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | None) -> OutputFormat:
@@ -210,11 +210,11 @@ def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | Non
 
 def _upscaled(moments: Sequence[Moment], settings: Settings, size: Size) -> tuple[list[Frame], float]:
     """Also the CPU seconds for a frame. The first call loads the kernels, so it does not count."""
-    upscaled, seconds, reach = [], [], reach_of(settings.offsets)
+    upscaled, seconds, radius = [], [], radius_of(settings.offsets)
     for moment in moments if len(moments) > 1 else [*moments, *moments]:
         centre = [frame.is_context for frame in moment.window].index(False)
         [frame], spent = upscale_timed(
-            moment.window[max(0, centre - reach) : centre + reach + 1], settings, size
+            moment.window[max(0, centre - radius) : centre + radius + 1], settings, size
         )
         upscaled.append(frame)
         seconds.append(spent)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vidshear.upscale.picture import Size
+from vidshear.pipeline.picture import Size
 
 _CELL = 8
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from vidshear.lab.compare.moments import Moment
-from vidshear.upscale.picture import Size
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.settings import Settings
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.workers.ring import upscale_here

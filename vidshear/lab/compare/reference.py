@@ -6,8 +6,8 @@ from vidshear.errors import InputError, SettingsError
 from vidshear.lab import metrics
 from vidshear.lab.compare.moments import frames_from
 from vidshear.lab.compare.screen import luma_levels, upright
-from vidshear.upscale.picture import Size
-from vidshear.upscale.sizes import Target, format_size
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.sizes import Target, format_size
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader

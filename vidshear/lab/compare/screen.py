@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from vidshear.pipeline.picture import PictureFormat
 from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import BICUBIC
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import Grid
-from vidshear.upscale.picture import PictureFormat
 from vidshear.video.colour import BT470BG, BT709, BT2020, SMPTE170M
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo

@@ -7,7 +7,7 @@ import numpy as np
 from vidshear.lab.compare.comparison import CROP_SIZE, Comparison, Shot
 from vidshear.lab.compare.details import Region
 from vidshear.lab.compare.estimate import rough_time
-from vidshear.stills.drawing import Canvas
+from vidshear.stills.drawing import FrameBuffer
 from vidshear.video.times import format_time
 
 ZOOM = 3
@@ -23,9 +23,9 @@ def render_sheet(comparison: Comparison) -> bytes:
     rows = _rows(comparison.shots)
     width = _GAP + (len(comparison.methods) + 1) * (_CELL[0] + _GAP)
     pitch = _CELL[1] + _LINE + _GAP
-    canvas = Canvas((width, _HEAD + sum(len(regions) for _, regions in rows) * pitch), _PAPER)
-    canvas.write(comparison.title, (_GAP, _GAP, width - 2 * _GAP, _TEXT + 3), _INK)
-    canvas.write(comparison.summary, (_GAP, _GAP + _LINE, width - 2 * _GAP, _TEXT - 1), _FAINT)
+    buffer = FrameBuffer((width, _HEAD + sum(len(regions) for _, regions in rows) * pitch), _PAPER)
+    buffer.write(comparison.title, (_GAP, _GAP, width - 2 * _GAP, _TEXT + 3), _INK)
+    buffer.write(comparison.summary, (_GAP, _GAP + _LINE, width - 2 * _GAP, _TEXT - 1), _FAINT)
     top = _HEAD
     for shot, regions in rows:
         tops = range(top + _LINE, top + len(regions) * pitch, pitch)
@@ -38,13 +38,13 @@ def render_sheet(comparison: Comparison) -> bytes:
             for row_top, region in zip(tops, regions, strict=True):
                 x, y, crop_width, crop_height = region.box
                 crop = pixels[y : y + crop_height, x : x + crop_width]
-                canvas.paste(crop, (left, row_top, ZOOM * crop_width, ZOOM * crop_height))
-                canvas.write(", ".join(facts), (left, row_top - _LINE + 4, _CELL[0], _TEXT), _INK)
+                buffer.paste(crop, (left, row_top, ZOOM * crop_width, ZOOM * crop_height))
+                buffer.write(", ".join(facts), (left, row_top - _LINE + 4, _CELL[0], _TEXT), _INK)
                 if column == 1:
                     label = f"{format_time(shot.seconds, 2)}, at {x},{y}, enlarged {ZOOM}x"
-                    canvas.write(label, (_GAP, row_top - _LINE + 4, _CELL[0], _TEXT), _FAINT)
-                    _draw_overview(canvas, pixels, comparison.pixel_aspect, region, row_top)
-    return canvas.as_png()
+                    buffer.write(label, (_GAP, row_top - _LINE + 4, _CELL[0], _TEXT), _FAINT)
+                    _draw_overview(buffer, pixels, comparison.pixel_aspect, region, row_top)
+    return buffer.as_png()
 
 
 def _rows(shots: list[Shot]) -> list[tuple[Shot, list[Region]]]:
@@ -58,13 +58,13 @@ def _rows(shots: list[Shot]) -> list[tuple[Shot, list[Region]]]:
     return rows
 
 
-def _draw_overview(canvas: Canvas, pixels: np.ndarray, aspect: float, region: Region, top: int) -> None:
+def _draw_overview(buffer: FrameBuffer, pixels: np.ndarray, aspect: float, region: Region, top: int) -> None:
     height, width = pixels.shape[:2]
     down = min(_CELL[0] / (width * aspect), _CELL[1] / height)
     across = down * aspect
-    canvas.paste(
+    buffer.paste(
         pixels, (_GAP, top, max(1, round(width * across)), max(1, round(height * down))), smooth=True
     )
     x, y, box_width, box_height = region.box
     box = _GAP + round(x * across), top + round(y * down), round(box_width * across), round(box_height * down)
-    canvas.outline(box, _MARK)
+    buffer.outline(box, _MARK)

@@ -13,8 +13,8 @@ from vidshear.errors import InputError, NotVideoError
 from vidshear.jobs.files.output import PathLike
 from vidshear.jobs.still import STILL_SUFFIXES
 from vidshear.lab.inputs import check_rereadable
-from vidshear.upscale.colour import LUMA_WEIGHTS
-from vidshear.upscale.picture import Size
+from vidshear.pipeline.colour import LUMA_WEIGHTS
+from vidshear.pipeline.picture import Size
 
 # The usual test sets also come as BMP and Netpbm files.
 _PICTURE_SUFFIXES = (*STILL_SUFFIXES, ".bmp", ".pgm", ".ppm")

@@ -14,13 +14,13 @@ import numpy as np
 
 from vidshear.errors import InputError
 from vidshear.lab import metrics
+from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.evaluate.originals import Luma, Original
-from vidshear.lab.evaluate.reduction import Reduction
 from vidshear.lab.timing import upscale_timed
-from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import compile_kernels
-from vidshear.upscale.settings import Settings, reach_of
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.settings import Settings, radius_of
+from vidshear.pipeline.sizes import format_size
 from vidshear.video import vmaf
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
@@ -32,7 +32,7 @@ _BLOCK = 16  # frames in a run, which also looks at some on either side
 @dataclass(frozen=True)
 class Trial:
     settings: Settings
-    reduction: Reduction
+    downscaling: Downscaling
 
 
 @dataclass(frozen=True)
@@ -116,12 +116,14 @@ def evaluate(
     with ProcessPool(min(worker_count(workers), total or MOST_WORKERS), preload=(__name__,)) as pool:
         progress(0, total)
         for original in originals:
-            reach = max(1, *(reach_of(trial.settings.offsets) for trial in trials))  # VMAF looks one frame on
-            for lumas, wanted in _blocks(original.frames(warn), reach):
+            radius = max(
+                1, *(radius_of(trial.settings.offsets) for trial in trials)
+            )  # VMAF looks one frame on
+            for lumas, wanted in _blocks(original.frames(warn), radius):
                 _check_size(original.path, lumas[0].size, trials, border)  # a video's size may change
                 for trial in trials:
                     # A still has no neighbours, and is enlarged as the main command enlarges one.
-                    alone = Trial(dataclasses.replace(trial.settings, neighbours=0), trial.reduction)
+                    alone = Trial(dataclasses.replace(trial.settings, neighbours=0), trial.downscaling)
                     used = trial if original.is_video else alone
                     future = pool.submit(_score_run, lumas, wanted, used, border, original.is_video)
                     waiting.append((tallies[original.path, trial], future))
@@ -130,21 +132,21 @@ def evaluate(
     return [tally.score(*key) for key, tally in tallies.items()]
 
 
-def _blocks(lumas: Iterable[Luma], reach: int) -> Iterator[tuple[list[Luma], range]]:
+def _blocks(lumas: Iterable[Luma], radius: int) -> Iterator[tuple[list[Luma], range]]:
     """Frames of one size, and which of them are the block's own. The others lie within reach of those."""
     for _, run in itertools.groupby(lumas, lambda luma: luma.size):
         held, first = [], 0
         for luma in run:
             held.append(luma)
-            if len(held) == first + _BLOCK + reach:
+            if len(held) == first + _BLOCK + radius:
                 yield held, range(first, first + _BLOCK)
-                held, first = held[first + _BLOCK - reach :], reach
+                held, first = held[first + _BLOCK - radius :], radius
         if len(held) > first:
             yield held, range(first, len(held))
 
 
 def _check_size(path: Path, size: Size, trials: Sequence[Trial], border: int) -> None:
-    if any(min(trial.reduction.sizes(size)[0]) - 2 * border < metrics.SSIM_WINDOW for trial in trials):
+    if any(min(trial.downscaling.sizes(size)[0]) - 2 * border < metrics.SSIM_WINDOW for trial in trials):
         raise InputError(
             f"{path}: {format_size(size)} leaves fewer than {metrics.SSIM_WINDOW} pixels a side to score; "
             "use a larger picture or a smaller border"
@@ -154,15 +156,20 @@ def _check_size(path: Path, size: Size, trials: Sequence[Trial], border: int) ->
 def _score_run(
     lumas: list[Luma], wanted: range, trial: Trial, border: int, keep_error: bool
 ) -> list[_FrameScore]:
-    size, reduced_size = trial.reduction.sizes(lumas[0].size)
-    source = PictureFormat(reduced_size, lumas[0].depth)
+    size, downscaled_size = trial.downscaling.sizes(lumas[0].size)
+    source = PictureFormat(downscaled_size, lumas[0].depth)
     originals = [luma.plane[: size[1], : size[0]] for luma in lumas]
-    reach = reach_of(trial.settings.offsets)
+    radius = radius_of(trial.settings.offsets)
     frames = [
         Frame(
-            [trial.reduction(originals[n], source.peak)], source, n, 1, n not in wanted, lumas[n].stands_alone
+            [trial.downscaling(originals[n], source.peak)],
+            source,
+            n,
+            1,
+            n not in wanted,
+            lumas[n].stands_alone,
         )
-        for n in _around(wanted, reach, len(lumas))
+        for n in _around(wanted, radius, len(lumas))
     ]
     _warm_up(trial.settings, source, size)
     upscaled, seconds = upscale_timed(frames, trial.settings, size)
@@ -188,8 +195,8 @@ def _score_run(
     ]
 
 
-def _around(wanted: range, reach: int, count: int) -> range:
-    return range(max(0, wanted.start - reach), min(count, wanted.stop + reach))
+def _around(wanted: range, radius: int, count: int) -> range:
+    return range(max(0, wanted.start - radius), min(count, wanted.stop + radius))
 
 
 @lru_cache(maxsize=1)
@@ -203,6 +210,6 @@ def _warm_up(settings: Settings, source: PictureFormat, size: Size) -> None:
     if settings in _warmed(source, size):
         return
     _warmed(source, size).add(settings)
-    if settings.preset in ("paper", "contourlet"):
+    if settings.method.dictionary:
         settings = dataclasses.replace(settings, paper=dataclasses.replace(settings.paper, iterations=1))
-    compile_kernels(settings, source, size)
+    make_plan(settings, source, size).warm_up()

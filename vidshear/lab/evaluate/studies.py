@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from vidshear.lab.evaluate.reduction import Reduction
+from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.evaluate.report import Row
 from vidshear.lab.evaluate.scoring import Score, Trial
-from vidshear.upscale.paper_settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.paper_settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
+from vidshear.pipeline.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Study:
         self,
         preset: str,
         paper: PaperSettings,
-        reduction: Reduction,
+        downscaling: Downscaling,
         score: Callable[[list[Trial]], list[Score]],
     ) -> list[Row]:
         """A row for each point: its values, and its mean PSNR and gain. The last axis runs fastest."""
@@ -36,9 +36,11 @@ class Study:
         pairs = []
         for point in points:
             changes = dict(point)
-            reduced = dataclasses.replace(reduction, name=changes.pop("reduction", reduction.name))
-            varied = Settings(preset, align=reduced.align, paper=dataclasses.replace(paper, **changes))
-            pairs.append((Trial(varied, reduced), Trial(Settings("8tap", align=reduced.align), reduced)))
+            downscaled = dataclasses.replace(downscaling, name=changes.pop("reduction", downscaling.name))
+            varied = Settings(preset, align=downscaled.align, paper=dataclasses.replace(paper, **changes))
+            pairs.append(
+                (Trial(varied, downscaled), Trial(Settings("8tap", align=downscaled.align), downscaled))
+            )
         psnrs = collections.defaultdict(list)
         for found in score([trial for pair in pairs for trial in pair]):
             psnrs[found.trial].append(found.psnr)

@@ -23,9 +23,9 @@ from vidshear.lab.layers.pyramid import (
     residual_of,
     restore,
 )
-from vidshear.upscale.plan import make_plan
-from vidshear.upscale.settings import SOURCE_CLASSES, Settings
-from vidshear.upscale.sources import CodingEvidence, choose_source
+from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
+from vidshear.pipeline.sources import CodingEvidence, choose_source
 from vidshear.video.pixels import Frame
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.stored_track import StoredTrack
@@ -93,8 +93,8 @@ class Enhancement(Layer):
 
 def code_base(master: Master, qp: int, to: Destination) -> Base:
     base, stride = Base(to.track(master.base_format(qp)), Quality(master.pyramid.master.peak), qp=qp), 1
-    reduced = ((master.pyramid.reduce(frame), frame) for frame in master.frames(base.damage.append))
-    items = ((small, (small, frame)) for small, frame in reduced)
+    downscaled = ((master.pyramid.downscale(frame), frame) for frame in master.frames(base.damage.append))
+    items = ((small, (small, frame)) for small, frame in downscaled)
     for index, (decoded, (small, frame)) in enumerate(_coded(items, base, to)):
         base.quality.add(decoded, small.planes)
         if index % stride == 0:
@@ -116,7 +116,7 @@ def _with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Setti
     def error(candidate: Settings) -> float:
         total = 0.0
         for small, original in base.samples:
-            make_plan(candidate, luma, size).apply([small], [enlarged])
+            make_plan(dataclasses.replace(candidate, neighbours=0), luma, size).apply([small], [enlarged])
             total += metrics.mean_squared_error(cropped([enlarged], pyramid.master)[0], original)
         return total
 

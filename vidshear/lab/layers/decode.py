@@ -12,14 +12,14 @@ from vidshear.jobs.request import Observer
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.pyramid import Planes, add_to_checksum, cropped, restore
 from vidshear.lab.layers.record import VERSION_TAG, Record
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import CODECS, PIPE, Container, Encoding, container_for
+from vidshear.video.input_options import AS_CODED
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.residual import ResidualReader, track_tagged
-from vidshear.video.treatment import AS_CODED
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.limits import usable_cpus

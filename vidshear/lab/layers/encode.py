@@ -17,7 +17,7 @@ from vidshear.lab.layers.coding import (
 )
 from vidshear.lab.layers.master import open_master
 from vidshear.lab.layers.record import Record
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.settings import Settings
 from vidshear.video.writing.muxer import HiddenTrack
 from vidshear.video.writing.writer import VideoWriter
 from vidshear.workers.limits import usable_cpus

@@ -12,14 +12,14 @@ from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.choices import DEEPEST
 from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.lab.repeatable import repeatable
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import CODECS, CONTAINERS, Encoding
 from vidshear.video.colour import BT709, UNSPECIFIED, Colour, is_standard_definition
+from vidshear.video.input_options import AS_CODED
 from vidshear.video.pixels import Frame, Layout
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.treatment import AS_CODED
 from vidshear.video.writing.format import OutputFormat, choose_format
 
 _SMALLEST_BASE_SIDE = 16  # x265's limit

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.settings import Settings
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import LANCZOS3, Grid
-from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.plan import schedule_identity
-from vidshear.upscale.settings import Settings
 from vidshear.video.pixels import Frame
 from vidshear.workers.ring import FrameUpscaler
 
@@ -36,11 +36,11 @@ class Pyramid:
     def enlarged_size(self) -> Size:
         return round(self.base.size[0] * self.ratio), round(self.base.size[1] * self.ratio)
 
-    def schedule(self, settings: Settings) -> str:
-        return schedule_identity(settings, self.base, self.enlarged_size)
+    def weights(self, settings: Settings) -> dict[str, str]:
+        return dict(sorted(make_plan(settings, self.base, self.enlarged_size).weights.items()))
 
     @cached_property
-    def _reducers(self) -> list[Resampler]:
+    def _downscalers(self) -> list[Resampler]:
         master = self.master
         luma = [Grid(length, self.ratio, (self.ratio - 1) / 2) for length in self.base.size]
         grids = [luma]
@@ -51,10 +51,10 @@ class Pyramid:
             for size, (across, down) in zip(master.plane_sizes, grids, strict=True)
         ]
 
-    def reduce(self, frame: Frame) -> Frame:
+    def downscale(self, frame: Frame) -> Frame:
         planes = [np.empty(size[::-1], self.base.dtype) for size in self.base.plane_sizes]
-        for reducer, plane, reduced in zip(self._reducers, frame.planes, planes, strict=True):
-            reducer(plane, reduced)
+        for downscaler, plane, downscaled in zip(self._downscalers, frame.planes, planes, strict=True):
+            downscaler(plane, downscaled)
         return Frame(planes, self.base, frame.pts, frame.duration)
 
     def predict(

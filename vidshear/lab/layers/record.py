@@ -5,17 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from vidshear import __version__
+from vidshear import __version__, weights
 from vidshear.errors import InputError, SettingsError
 from vidshear.lab.layers.choices import DEEPEST, RATIOS
 from vidshear.lab.layers.pyramid import Pyramid
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.settings import EDITION, PRESETS, SOURCE_CLASSES, Settings
-from vidshear.upscale.sizes import MAX_SIDE, format_size
+from vidshear.migrations import LAYERS, migrated, version_of
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.presets import PRESETS
+from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
+from vidshear.pipeline.sizes import MAX_SIDE, format_size
 from vidshear.video.colour import FULL, Colour
 from vidshear.video.pixels import Layout
 
-FORMAT_VERSION = 2  # version 1 knew no neighbours
+FORMAT_VERSION = version_of(LAYERS)
 _PREFIX = "VIDSHEAR_"
 VERSION_TAG = f"{_PREFIX}LAYERS_VERSION"
 _NONE = "none"  # Matroska drops an empty tag
@@ -40,7 +42,7 @@ class Record:
             "METHOD": settings.preset,
             "SOURCE": settings.used_source or _NONE,
             "NEIGHBOURS": len(settings.offsets),
-            "SCHEDULE": self.pyramid.schedule(settings) or _NONE,
+            "WEIGHTS": " ".join(map("=".join, self.pyramid.weights(settings).items())) or _NONE,
             "RATIO": f"{self.pyramid.ratio:g}",
             "SIZE": format_size(master.size),
             "PIXEL_FORMAT": Layout.of(master).name,
@@ -63,24 +65,21 @@ class Record:
         try:
             if not 1 <= (version := int(fields["LAYERS_VERSION"])) <= FORMAT_VERSION:
                 raise InputError(f"{name}: its layer format {version} is unknown to this release; {remedy}")
-            if version == 1:
-                fields["NEIGHBOURS"] = "0"
             if fields["METHOD"] not in PRESETS or fields["SOURCE"] not in (*SOURCE_CLASSES, _NONE):
                 method = f"{fields['METHOD']}, source {fields['SOURCE']}"
                 raise InputError(f"{name}: its method ({method}) is unknown to this release; {remedy}")
-            record, schedule = cls._parsed(fields), fields["SCHEDULE"]
+            record = cls._parsed(migrated(LAYERS, version, fields))
+            if lacking := weights.missing(record.settings.weights or ()):
+                raise InputError(
+                    f"{name}: it needs the weights {lacking[0]} of the preset {record.settings.preset}, "
+                    f"which this installation lacks; {remedy}"
+                )
+            record.pyramid.weights(record.settings)  # which fails if a role is not named
         except (KeyError, ValueError, ZeroDivisionError, SettingsError) as error:
             raise InputError(
                 f"{name}: its layer tags are damaged ({error}); use the file as it was encoded"
             ) from error
-        for edition in range(EDITION, 0, -1):
-            settings = dataclasses.replace(record.settings, edition=edition)
-            if schedule == (record.pyramid.schedule(settings) or _NONE):
-                return dataclasses.replace(record, settings=settings)
-        raise InputError(
-            f"{name}: it needs schedule {schedule} of the preset {record.settings.preset}, "
-            f"which this installation lacks; {remedy}"
-        )
+        return record
 
     @classmethod
     def _parsed(cls, fields: Mapping[str, str]) -> "Record":
@@ -97,6 +96,8 @@ class Record:
         if (rate := Fraction(fields["RATE"])) <= 0:
             raise ValueError(f"rate {rate}")
         source = "auto" if fields["SOURCE"] == _NONE else fields["SOURCE"]
+        pairs = [] if fields["WEIGHTS"] == _NONE else [pair.split("=") for pair in fields["WEIGHTS"].split()]
+        named = tuple((role, file) for role, file in pairs)
         master = PictureFormat(
             (width, height),
             layout.depth,
@@ -109,7 +110,7 @@ class Record:
             Pyramid(master, ratio),
             colour,
             rate,
-            Settings(fields["METHOD"], source, neighbours=int(fields["NEIGHBOURS"])),
+            Settings(fields["METHOD"], source, neighbours=int(fields["NEIGHBOURS"]), weights=named),
             int(fields["FRAMES"]),
             int(fields["PREDICTION_CRC32"], 16),
             None if fields["QP"] == "lossless" else int(fields["QP"]),

@@ -22,7 +22,7 @@ from vidshear.lab.layers.coding import (
     code_single,
 )
 from vidshear.lab.layers.master import Master
-from vidshear.upscale.settings import Settings
+from vidshear.pipeline.settings import Settings
 from vidshear.video.log import as_input_errors
 from vidshear.workers.pool import open_executor, worker_count
 

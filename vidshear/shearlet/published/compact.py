@@ -81,13 +81,13 @@ def _sheared(taps: np.ndarray, shear: int, refinement: int) -> np.ndarray:
     """Move each row sideways by `shear / 2**refinement` samples for each row that it lies off the middle."""
     factor, lowpass = 2**refinement, _cascade(refinement)
     fine = _convolved(_dilated(taps, 1, factor), factor * np.convolve(lowpass, lowpass))
-    middle, fine_reach = len(taps) // 2, fine.shape[1] // 2
-    reach = (fine_reach + shear * middle) // factor
-    sheared = np.zeros((len(taps), 2 * reach + 1))
+    middle, fine_radius = len(taps) // 2, fine.shape[1] // 2
+    radius = (fine_radius + shear * middle) // factor
+    sheared = np.zeros((len(taps), 2 * radius + 1))
     for row, values in enumerate(fine):
-        places = np.arange(-fine_reach, fine_reach + 1) + shear * (row - middle)
+        places = np.arange(-fine_radius, fine_radius + 1) + shear * (row - middle)
         kept = places % factor == 0
-        sheared[row, places[kept] // factor + reach] = values[kept]
+        sheared[row, places[kept] // factor + radius] = values[kept]
     return sheared
 
 

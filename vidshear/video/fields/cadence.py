@@ -16,9 +16,11 @@ from vidshear.video.fields.evidence import LEAST_HEIGHT, Change, Outline, change
 from vidshear.video.pixels import planes_of
 
 PROGRESSIVE, FILM, INTERLACED = "progressive", "film", "interlaced"
-_RATES = {PROGRESSIVE: Fraction(1), FILM: Fraction(4, 5), INTERLACED: Fraction(2)}  # over the coded frames'
+RATES = {PROGRESSIVE: Fraction(1), FILM: Fraction(4, 5), INTERLACED: Fraction(2)}  # over the coded frames'
 ORDERS = ("tff", "bff")  # by the field that comes first
-REACH = 12  # frames on either side
+# Modes that only migrated resume state has. The frames' flags give the order, and in the first also the kind.
+BY_FLAGS = FLAGGED_FRAMES, ALL_FRAMES = "flagged frames", "all frames"
+RADIUS = 12  # frames on either side
 _LEANING = 0.01  # for each frame, to what the video mostly is. Over a window it is less than a switch.
 _SURE = 0.75
 # Where nothing hints at fields, they must show plainly and for several frames.
@@ -40,7 +42,7 @@ class Scan:
 
     @property
     def rate(self) -> Fraction:
-        return self.frame_rate * _RATES[self.kind]
+        return self.frame_rate * RATES[self.kind]
 
     @property
     def has_television_rate(self) -> bool:

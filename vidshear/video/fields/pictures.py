@@ -8,16 +8,26 @@ from typing import NamedTuple
 import av
 
 from vidshear.video.fields import cadence
-from vidshear.video.fields.cadence import FILM, INTERLACED, ORDERS, PROGRESSIVE, WHOLE, Clues, Scan, State
+from vidshear.video.fields.cadence import (
+    ALL_FRAMES,
+    BY_FLAGS,
+    FILM,
+    INTERLACED,
+    ORDERS,
+    PROGRESSIVE,
+    WHOLE,
+    Clues,
+    Scan,
+    State,
+)
 from vidshear.video.fields.evidence import LEAST_HEIGHT
 from vidshear.video.filters import Deinterlacer, is_top_first, shape_of
 from vidshear.video.pixels import planes_of
-from vidshear.video.treatment import BY_FLAGS
 
 # A frame that lasts more steps than this ends a run, which bounds how far back in time a decision looks.
 _LONGEST_STEPS = 2.1
-STEPS_LOOKED_BACK = round((cadence.REACH + 4) * _LONGEST_STEPS)
-FRAMES_HELD = 2 * cadence.REACH + 4
+STEPS_LOOKED_BACK = round((cadence.RADIUS + 4) * _LONGEST_STEPS)
+FRAMES_HELD = 2 * cadence.RADIUS + 4
 
 
 class Timed(NamedTuple):
@@ -70,7 +80,7 @@ def judged(run: Iterable[Timed], scan: Scan, step: float) -> Iterator[Judged]:
     index = 0  # of the next frame to be judged
 
     def judge() -> Judged:
-        (timed, clues), window = held[index], [clues for _, clues in held][: index + cadence.REACH + 1]
+        (timed, clues), window = held[index], [clues for _, clues in held][: index + cadence.RADIUS + 1]
         before, after = (held[k][0].frame if 0 <= k < len(held) else None for k in (index - 1, index + 1))
         return Judged(
             timed,
@@ -94,9 +104,9 @@ def judged(run: Iterable[Timed], scan: Scan, step: float) -> Iterator[Judged]:
                 clues.follow(held[-1][1])
             held.append((timed, clues))
         # A frame's clues are whole once the next has come.
-        while len(held) > index + (cadence.REACH + 1 if timed else 0):
+        while len(held) > index + (cadence.RADIUS + 1 if timed else 0):
             yield judge()
-            if index < cadence.REACH:
+            if index < cadence.RADIUS:
                 index += 1
             else:
                 held.popleft()
@@ -108,8 +118,8 @@ def _given_state(frame: av.VideoFrame, scan: Scan) -> State | None:
         return WHOLE
     if scan.mode in ORDERS:
         return State(INTERLACED, scan.first_field, (True, True))
-    if scan.mode in BY_FLAGS.values():
-        has_fields = frame.interlaced_frame or scan.mode == BY_FLAGS["on"]
+    if scan.mode in BY_FLAGS:
+        has_fields = frame.interlaced_frame or scan.mode == ALL_FRAMES
         return State(INTERLACED, int(not is_top_first(frame)), (True, True)) if has_fields else WHOLE
     return None
 

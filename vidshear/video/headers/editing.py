@@ -108,13 +108,13 @@ class MatroskaAdditions:
                 new = dict(self.to_picture)
                 if self.to_colour:
                     colour = next(ebml.elements(file, content, ebml.COLOUR), range(0))
-                    new[ebml.COLOUR] = ebml.element(ebml.COLOUR, _merged(file, colour, self.to_colour))
-                data = _merged(file, content, new)
+                    new[ebml.COLOUR] = ebml.element(ebml.COLOUR, _fused(file, colour, self.to_colour))
+                data = _fused(file, content, new)
             if data or kind != ebml.TRACK_NAME:
                 parts.append(ebml.element(kind, data))
         return b"".join(parts) + self.to_tracks.get(number, b"")
 
 
-def _merged(file: BinaryIO, content: range, new: Mapping[int, bytes]) -> bytes:
+def _fused(file: BinaryIO, content: range, new: Mapping[int, bytes]) -> bytes:
     kept = ((kind, boxes.read(file, old)) for kind, old in ebml.children(file, content) if kind not in new)
     return b"".join([*(ebml.element(*pair) for pair in kept), *new.values()])

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from vidshear.upscale.picture import Size
+from vidshear.pipeline.picture import Size
 from vidshear.video.headers import boxes, ebml
-from vidshear.video.treatment import NO_CROP, Crop
+from vidshear.video.input_options import NO_CROP, Crop
 
 XMP_MARK = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 POSITION = b"\xa9xyz"

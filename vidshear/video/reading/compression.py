@@ -10,14 +10,14 @@ import av
 import numpy as np
 from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
 
-from vidshear.upscale.sources import CodingEvidence
+from vidshear.pipeline.sources import CodingEvidence
+from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.input_options import InputOptions
 from vidshear.video.pixels import Layout, planes_of, side_data_of
 from vidshear.video.pyav import memory_of
 from vidshear.video.reading.decoder import Decoder
-from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.sampling import sample_runs
-from vidshear.video.treatment import Treatment
 
 _FRAMES_PER_RUN = 12
 # How far to look past black or still frames, in all runs together. A pipe's packets are held meanwhile.
@@ -61,8 +61,8 @@ class _Run:
                 return
 
 
-def measure_coding(path: str | os.PathLike[str], treatment: Treatment | None = None) -> CodingEvidence:
-    with Demuxer(path, treatment) as demuxer:
+def measure_coding(path: str | os.PathLike[str], input_options: InputOptions | None = None) -> CodingEvidence:
+    with Demuxer(path, input_options) as demuxer:
         return _measure(demuxer, Decoder(demuxer, export_quantisers=True))
 
 
@@ -71,7 +71,7 @@ def measure_reader(reader: VideoReader) -> CodingEvidence:
     return (
         _measure(reader.demuxer, reader.decoder)
         if reader.demuxer.is_pipe
-        else measure_coding(reader.demuxer.path, reader.info.treatment)
+        else measure_coding(reader.demuxer.path, reader.info.input_options)
     )
 
 

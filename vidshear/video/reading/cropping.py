@@ -7,14 +7,14 @@ import av
 import numpy as np
 
 from vidshear.errors import SettingsError
-from vidshear.upscale.picture import PictureFormat
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.sizes import format_size
+from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.demuxing.truncation import stated_length
+from vidshear.video.input_options import Crop
 from vidshear.video.pixels import planes_of
 from vidshear.video.reading.decoder import Decoder
-from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.sampling import sample_runs
-from vidshear.video.reading.truncation import stated_length
-from vidshear.video.treatment import Crop
 
 _PLACES, _FRAMES_PER_PLACE, _SHORT_SECONDS, _PIPE_BYTES = 80, 6, 20, 96 << 20
 # Above black, in 8-bit code values: a bar's mean, its brightest spot, and what must not be cut unnoticed.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import av
 
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.fields.weaving import woven
 from vidshear.video.filters import is_top_first
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.pyav import fraction
-from vidshear.video.reading.demux import Demuxer
 
 _LONGEST_B_RUN = 16
 

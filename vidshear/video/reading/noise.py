@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from vidshear.temporal.noise import RUN, noise_of
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.fields.cadence import PROGRESSIVE
 from vidshear.video.filters import Converter
 from vidshear.video.pixels import Layout, planes_of
 from vidshear.video.reading.decoder import Decoder
-from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.sampling import sample_runs

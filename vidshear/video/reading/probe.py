@@ -10,23 +10,23 @@ import av
 import numpy as np
 
 from vidshear.errors import InputError, SettingsError
-from vidshear.upscale.picture import PictureFormat, Size
+from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.video.colour import FULL, Colour, Hdr10
-from vidshear.video.fields.cadence import FILM, INTERLACED, PROGRESSIVE, Scan
+from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.demuxing.opening import check_size
+from vidshear.video.demuxing.truncation import next_part, stated_length
+from vidshear.video.fields.cadence import BY_FLAGS, FILM, INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.filters import Converter, chroma_siting
 from vidshear.video.headers.camcorders import recording_date
 from vidshear.video.headers.projection import Sphere, sphere_of, stereo_mode_of
 from vidshear.video.headers.reading import Headers, read_headers
+from vidshear.video.input_options import Crop, InputOptions
 from vidshear.video.pixels import Layout, is_rgb, planes_of, side_data_of
 from vidshear.video.pyav import fraction, memory_of
 from vidshear.video.reading import cropping
 from vidshear.video.reading.decoder import Decoder
-from vidshear.video.reading.demux import Demuxer
-from vidshear.video.reading.opening import check_size
 from vidshear.video.reading.rates import has_field_packets, nominal_rate, states_no_rate
-from vidshear.video.reading.scanning import scan_of
-from vidshear.video.reading.truncation import next_part, stated_length
-from vidshear.video.treatment import BY_FLAGS, Crop, Treatment
+from vidshear.video.reading.scanning import as_recorded, scan_of
 
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
 _MOST_TICKS_A_SECOND = 1_000_000
@@ -47,7 +47,7 @@ class VideoInfo:
     """Describes the frames that a reader yields: planar YUV or grey, whole pictures, and cropped."""
 
     name: str
-    treatment: Treatment  # with which it was opened
+    input_options: InputOptions  # with which it was opened
     codec: str
     picture: PictureFormat
     colour: Colour  # as tagged; see `Colour.as_players_assume`
@@ -88,7 +88,7 @@ class VideoInfo:
         return round(Fraction(seconds) / self.time_base)
 
 
-def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoInfo:
+def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) -> VideoInfo:
     """Only peeks, so that a pipe loses nothing."""
     frame = next(decoder.decode(demuxer.first_packets(_MOST_PACKETS_BEFORE_A_FRAME)), None)
     if frame is None:
@@ -129,7 +129,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
     first_times = [packet.pts for packet in demuxer.first_packets(3)]
     has_times = frame.pts is not None and (len(first_times) == 1 or len(set(first_times)) > 1)
     takes_rate = demuxer.is_numbered or demuxer.is_bare or not has_times
-    if treatment.rate and not takes_rate:
+    if input_options.rate and not takes_rate:
         raise SettingsError(
             f"{demuxer.name}: --rate is for numbered pictures and bare streams, and this has its own times; "
             "leave it out"
@@ -146,10 +146,18 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         colour.transfer_name,
     )
     planar, first_time = Converter(layout.name, colour).if_needed, (frame.pts or 0) * demuxer.time_base
-    in_fields = has_field_packets(demuxer, decoder, frame)
-    rate = treatment.rate or nominal_rate(demuxer, decoder, has_times, in_fields)
-    scan = scan_of(demuxer, decoder, frame, planar, treatment.deinterlace, rate)
-    scan = dataclasses.replace(scan, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads)
+
+    def find_scan() -> Scan:
+        in_fields = has_field_packets(demuxer, decoder, frame)
+        rate = input_options.rate or nominal_rate(demuxer, decoder, has_times, in_fields)
+        # Where an earlier release recorded its mode, the pictures had no say.
+        mode = "off" if "mode" in (input_options.scan or ()) else input_options.deinterlace
+        found = scan_of(demuxer, decoder, frame, planar, mode, rate)
+        return dataclasses.replace(
+            found, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads
+        )
+
+    scan = as_recorded(input_options.scan or {}, find_scan)
     if scan.kind in _CONVERSIONS:
         warnings.append(_CONVERSIONS[scan.kind])
 
@@ -160,23 +168,27 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
     )
     stated = headers.crop
     warnings += headers.losses
-    crop, bars = Crop() if treatment.crop == "none" else stated, Crop()
-    if isinstance(treatment.crop, Crop):
-        crop = crop.plus(cropping.as_stored(treatment.crop, matrix))
-    elif treatment.crop == "auto":
-        bars = cropping.black_bars(demuxer, decoder, planar, coded, warnings)
+    crop, bars = Crop() if input_options.crop == "none" else stated, Crop()
+    if isinstance(input_options.crop, Crop):
+        crop = crop.plus(cropping.as_stored(input_options.crop, matrix))
+    elif input_options.crop == "auto":
+        bars = (
+            Crop(*input_options.bars)
+            if input_options.bars
+            else cropping.black_bars(demuxer, decoder, planar, coded, warnings)
+        )
         crop = Crop(*map(max, crop, bars))
     crop = cropping.checked(crop, coded, demuxer.name, warnings)
     return VideoInfo(
         name=demuxer.name,
-        treatment=treatment,
+        input_options=input_options,
         codec=decoder.codec_name,
         picture=dataclasses.replace(coded, size=crop.size_of(size)),
         colour=colour,
         hdr10=hdr10,
         sample_aspect=coded_shape / Fraction(*size)
         if stereo_mode and "matroska" in demuxer.formats
-        else _sample_aspect(demuxer, size, stated if treatment.crop != "none" else Crop(), coded_shape),
+        else _sample_aspect(demuxer, size, stated if input_options.crop != "none" else Crop(), coded_shape),
         display_matrix=matrix,
         time_base=_time_base(demuxer.time_base, scan),
         rate=scan.rate,
@@ -192,7 +204,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, treatment: Treatment) -> VideoI
         headers=headers,
         stereo_mode=stereo_mode,
         sphere=sphere,
-        is_rate_assumed=not treatment.rate
+        is_rate_assumed=not input_options.rate
         and (demuxer.is_numbered or (demuxer.is_bare and states_no_rate(demuxer, decoder))),
         has_captions="A53_CC" in side_data,
         from_rgb=from_rgb,
@@ -228,7 +240,7 @@ def _sample_aspect(demuxer: Demuxer, size: Size, crop: Crop, coded_shape: Fracti
 
 def _time_base(coded: Fraction, scan: Scan) -> Fraction:
     """A whole fraction of the input's, fine enough for half a field wherever fields are likely."""
-    if scan.mode in BY_FLAGS.values():
+    if scan.mode in BY_FLAGS:
         return coded / 2
     if scan.mode == "off" or (scan.kind == PROGRESSIVE and 1 / (scan.frame_rate * coded) >= 8):
         return coded

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import av
 
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.pyav import fraction
 from vidshear.video.reading.decoder import Decoder
-from vidshear.video.reading.demux import Demuxer
 
 _HIGHEST_USUAL_RATE = 240
 _PACKETS = 16

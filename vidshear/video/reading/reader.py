@@ -14,19 +14,19 @@ import av
 import numpy as np
 
 from vidshear.errors import InputError
-from vidshear.upscale.colour import without_hidden_edges
+from vidshear.pipeline.colour import without_hidden_edges
+from vidshear.video.demuxing.damage import Damage
+from vidshear.video.demuxing.demux import LATE_TRACK, Demuxer
+from vidshear.video.demuxing.opening import check_size
+from vidshear.video.demuxing.truncation import ending_damage, next_part
 from vidshear.video.fields.cadence import PROGRESSIVE
 from vidshear.video.fields.pictures import STEPS_LOOKED_BACK, Timed, pictures
 from vidshear.video.filters import Converter
+from vidshear.video.input_options import Crop, InputOptions
 from vidshear.video.pixels import Frame, Layout, planes_of, side_data_of
 from vidshear.video.reading.cropping import cropped, hides_something
-from vidshear.video.reading.damage import Damage
 from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
-from vidshear.video.reading.demux import LATE_TRACK, Demuxer
-from vidshear.video.reading.opening import check_size
 from vidshear.video.reading.probe import VideoInfo, describe
-from vidshear.video.reading.truncation import ending_damage, next_part
-from vidshear.video.treatment import Crop, Treatment
 
 # How far before its target each try at seeking aims. Some formats land late, or between key frames.
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
@@ -43,10 +43,10 @@ class VideoReader:
     the same time however it is reached.
     """
 
-    def __init__(self, path: str | os.PathLike[str], how: Treatment | VideoInfo | None = None) -> None:
+    def __init__(self, path: str | os.PathLike[str], how: InputOptions | VideoInfo | None = None) -> None:
         """Given an earlier reader's `info`, it need not look the video over again."""
-        how = how or Treatment()
-        self.demuxer = Demuxer(path, how.treatment if isinstance(how, VideoInfo) else how)
+        how = how or InputOptions()
+        self.demuxer = Demuxer(path, how.input_options if isinstance(how, VideoInfo) else how)
         try:
             self.decoder = Decoder(self.demuxer, export_quantisers=self.demuxer.is_pipe)
             if not isinstance(how, VideoInfo):

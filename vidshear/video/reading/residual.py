@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.pixels import planes_of
 from vidshear.video.reading.decoder import Decoder, with_rising_times
-from vidshear.video.reading.demux import Demuxer
 
 
 def track_tagged(demuxer: Demuxer, key: str) -> tuple[int, dict[str, str]] | None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import av
 
+from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.demuxing.truncation import stated_length
 from vidshear.video.numbered import bytes_of
-from vidshear.video.reading.demux import Demuxer
-from vidshear.video.reading.truncation import stated_length
 
 _FEWEST_PLACES, _MOST_PLACES = 3, 9
 _SECONDS_PER_PLACE = 10

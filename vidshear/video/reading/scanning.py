@@ -4,18 +4,26 @@ import collections
 import dataclasses
 import itertools
 import statistics
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
+from typing import Any
 
 import av
 
-from vidshear.video.fields.cadence import FILM, INTERLACED, ORDERS, PROGRESSIVE, WHOLE, Scan
+from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.fields.cadence import (
+    FILM,
+    INTERLACED,
+    ORDERS,
+    PROGRESSIVE,
+    RATES,
+    WHOLE,
+    Scan,
+)
 from vidshear.video.fields.pictures import Timed, judged, runs_of
 from vidshear.video.filters import is_top_first
 from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
-from vidshear.video.reading.demux import Demuxer
 from vidshear.video.reading.sampling import sample_runs
-from vidshear.video.treatment import BY_FLAGS
 
 _GLANCE, _PLACE, _HEAD = 8, 20, 150  # frames
 _MOST_BYTES = 96 << 20  # of a pipe's packets, which are held meanwhile
@@ -50,7 +58,7 @@ def scan_of(
     rate: Fraction,
 ) -> Scan:
     """Only peeks, so that a pipe loses nothing."""
-    if mode in (*ORDERS, *BY_FLAGS.values()):
+    if mode in ORDERS:
         return Scan(mode, rate, INTERLACED, int(mode == "bff"), True, 2)
     scan = Scan("auto", rate, is_suspect=mode != "auto" or first.interlaced_frame)
     if mode == "off" or not (scan.is_suspect or scan.has_television_rate or demuxer.is_mpeg):
@@ -72,6 +80,18 @@ def scan_of(
     scan = Scan(mode, rate, kind, first_field, scan.is_suspect or kind != PROGRESSIVE)
     per_frame = 1 if kind == PROGRESSIVE else round(per_frame * scan.rate / rate, 1)
     return dataclasses.replace(scan, pictures_per_frame=per_frame)
+
+
+def as_recorded(fields: Mapping[str, Any], find: Callable[[], Scan]) -> Scan:
+    """`find` gives what is not recorded."""
+    if "frame_rate" in fields:
+        return Scan(**{**fields, "frame_rate": Fraction(fields["frame_rate"])})
+    scan = dataclasses.replace(found := find(), **fields)
+    return (
+        scan
+        if scan.kind == found.kind
+        else dataclasses.replace(scan, pictures_per_frame=float(RATES[scan.kind]))
+    )
 
 
 def _kind(tally: _Tally, mode: str, may_hold_film: bool) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vidshear.video.reading.demux import Demuxer
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.reading.probe import VideoInfo
 
 
@@ -20,7 +20,7 @@ class Timeline:
 
 def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
     stored, count = array.array("q"), 0
-    with Demuxer(path, info.treatment) as demuxer:
+    with Demuxer(path, info.input_options) as demuxer:
         for packet in demuxer.of_video(demuxer.packets()):
             count += not packet.is_discard
             if packet.pts is not None and not packet.is_discard:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import av
 from av.container import OutputContainer
 
+from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of
-from vidshear.video.reading.demux import NEW_HEADER, Demuxer, packet_time
 from vidshear.video.tracks.converters import Copier, decoded
 
 # Seconds before zero from which packets are the encoder's run-up, and not audio that an edit list hides.

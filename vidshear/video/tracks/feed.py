@@ -7,9 +7,9 @@ from fractions import Fraction
 import av
 from av.packet import PacketSideData
 
+from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time, shift_packet
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of
-from vidshear.video.reading.demux import NEW_HEADER, Demuxer, packet_time, shift_packet
 from vidshear.video.tracks.audio import LONGEST_RUN_UP
 from vidshear.video.tracks.converters import Recoder
 

@@ -11,10 +11,10 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from vidshear.video.codecs import Container
+from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.demuxing.opening import is_cover
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import open_to_write, stream_of
-from vidshear.video.reading.demux import Demuxer
-from vidshear.video.reading.opening import is_cover
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.tracks.audio import AudioCopier, AudioRecoder, formats_by_track, is_aac
 from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, VideoRecoder
@@ -23,7 +23,7 @@ from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
 _PLAYED_IN_MP4 = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus")
-_KINDS = {"audio": "sound", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
+_KINDS = {"audio": "audio", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
 
 
 class Tracks:
@@ -148,7 +148,7 @@ class Tracks:
         if stream.type == "audio":
             formats, warn = self._audio_formats.get(stream.index, set()), self._warner(stream)
             return lambda source, output: AudioRecoder(
-                source, output, container.sound_codec or "", formats, warn
+                source, output, container.audio_codec or "", formats, warn
             )
         if stream.type == "subtitle" and stream.codec_context.codec.text_sub:
             return lambda source, output: TextRecoder(source, output, container.text_codec or "")

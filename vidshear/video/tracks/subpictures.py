@@ -11,9 +11,9 @@ from collections.abc import Iterable
 import av
 from av.stream import Stream
 
-from vidshear.upscale.picture import Size
+from vidshear.pipeline.picture import Size
+from vidshear.video.input_options import Crop
 from vidshear.video.tracks.converters import Recoder
-from vidshear.video.treatment import Crop
 
 _DVD_CANVASES = {240: (720, 480), 480: (720, 480), 288: (720, 576), 576: (720, 576)}  # by the video's height
 _DVD_ARGUMENTS = {0: 0, 1: 0, 2: 0, 3: 2, 4: 2, 5: 6, 6: 4}  # each command's, in bytes

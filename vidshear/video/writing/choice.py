@@ -43,7 +43,7 @@ def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: 
 
     def rank(choice: Choice) -> tuple[object, ...]:
         is_high_10 = choice.codec == "h264" and choice.layout == Layout((2, 2), 10)
-        is_familiar = encoding.is_as_in_version_1 or (info.codec == "h264" and source.depth == 10)
+        is_familiar = info.codec == "h264" and source.depth == 10
         return (
             _distance(wanted, choice.layout),
             is_high_10 and not is_familiar,
@@ -87,7 +87,7 @@ def _wanted(info: VideoInfo, container: Container, encoding: Encoding) -> Layout
         # Phones and browsers play only 4:2:0, but whatever plays Matroska also plays 4:4:4.
         is_full = container.muxer == "matroska" and not wanted.alpha
         return Layout((1, 1) if is_full else (2, 2), min(wanted.depth, 10), wanted.alpha)
-    must_play = container.muxer in ("mp4", "webm") and not (encoding.codec or encoding.is_as_in_version_1)
+    must_play = container.muxer in ("mp4", "webm") and not encoding.codec
     if must_play and info.codec not in _DELIVERY_CODECS and wanted.subsampling != (2, 2):
         return Layout((2, 2), min(wanted.depth, 10), wanted.alpha)
     return wanted

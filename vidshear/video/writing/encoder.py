@@ -11,7 +11,7 @@ from av.codec.context import Flags
 from av.container import OutputContainer
 
 from vidshear.errors import OutputError, SettingsError
-from vidshear.upscale.sizes import format_size
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import CODECS, codec_for
 from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason

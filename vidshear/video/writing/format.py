@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from vidshear.errors import SettingsError
-from vidshear.upscale.picture import PictureFormat, Size
-from vidshear.upscale.sizes import Target, check_sides, format_size
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import Container, Encoding, codec_for
 from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, SMPTE170M, UNSPECIFIED, Colour, Hdr10
 from vidshear.video.pixels import Layout
@@ -238,9 +238,9 @@ def _bit_rate(crf: float, size: Size, rate: Fraction) -> int:
 
 def merge_options(codec: str, *groups: Mapping[str, str]) -> dict[str, str]:
     """Later groups win, and the encoder's own lists of parameters are joined."""
-    merged: dict[str, str] = {}
+    fused: dict[str, str] = {}
     for group in groups:
         for key, value in group.items():
-            joins = key == codec_for(codec).parameters and key in merged
-            merged[key] = f"{merged[key]}:{value}" if joins else value
-    return merged
+            joins = key == codec_for(codec).parameters and key in fused
+            fused[key] = f"{fused[key]}:{value}" if joins else value
+    return fused

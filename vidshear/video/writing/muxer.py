@@ -9,10 +9,10 @@ from fractions import Fraction
 import av
 from av.stream import Disposition, Stream
 
+from vidshear.video.demuxing.demux import LATE_TRACK, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.pyav import open_to_write
-from vidshear.video.reading.demux import LATE_TRACK, Demuxer, packet_time
 from vidshear.video.tracks.code_pages import convert_to_utf8
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks

@@ -10,10 +10,10 @@ import av
 import numpy as np
 
 from vidshear.errors import OutputError
+from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.log import captured_errors, reason
 from vidshear.video.pixels import Frame
-from vidshear.video.reading.demux import Demuxer
 from vidshear.video.tracks.routing import all_but_the_video
 from vidshear.video.writing.additions import losses
 from vidshear.video.writing.format import OutputFormat
@@ -48,8 +48,8 @@ class VideoWriter:
         self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str):
-                treatment = form.source.treatment if form.source else None
-                source = stack.enter_context(Demuxer(source, treatment, needs_all_tracks=True))
+                input_options = form.source.input_options if form.source else None
+                source = stack.enter_context(Demuxer(source, input_options, needs_all_tracks=True))
             if form.container.muxer == "yuv4mpegpipe":
                 self._muxer = Y4mMuxer(path, form)
             elif form.container.muxer == "gif":

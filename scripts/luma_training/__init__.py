@@ -1,0 +1,1 @@
+"""Fits the schedules: `python -m scripts.train_refinement`."""

@@ -1,0 +1,41 @@
+"""The merge's kernel against its NumPy twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from scripts.luma_training.fusion_model import FusionShape, initial, with_signals
+from vidshear.temporal import fusion_compiled, fusion_definition
+from vidshear.temporal.frame_buffer import buffer_planes
+
+SHAPES = FusionShape(8, 8, 4, 16, 1), FusionShape(4, 12, 8, 8, 4, 0)
+
+
+def busy_model(shape, signals):
+    """Every part of it matters to the result."""
+    random = np.random.default_rng(0)
+    model = with_signals(initial(shape, random), signals)
+    model.numbers[:] += 0.1 * random.standard_normal(len(model.numbers))
+    model.matrices["features"][:] -= model.matrices["features"].mean(0)
+    return model
+
+
+@pytest.mark.parametrize(("dtype", "depth"), [("uint8", 8), ("uint16", 10), ("float32", 16)])
+@given(
+    size=st.tuples(st.integers(1, 80), st.sampled_from([1, 2, 31, 96, 367, 368, 369, 800])),
+    distances=st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple),
+    shape=st.sampled_from(SHAPES),
+    told=st.sampled_from([0, 4]),
+    level=st.sampled_from([0, 30000, 61000]),
+)
+def test_twins_match(dtype, depth, size, distances, shape, told, level):
+    random = np.random.default_rng(size)
+    planes = level + random.integers(4000, size=(1 + len(distances), *buffer_planes(size)[0][0]))
+    own, others = planes[0].astype(np.uint16), planes[1:].astype(np.uint16)
+    signals = random.uniform(-1, 1, (len(own) // 2, told)).astype(np.float32)
+    outputs = np.zeros((2, *size), dtype)
+    for engine, output in zip((fusion_compiled, fusion_definition), outputs, strict=True):
+        engine.Fusion(busy_model(shape, told))(own, others, distances, signals, depth, output)
+    difference = np.abs(np.subtract(*outputs, dtype=float))
+    assert difference.max() <= 1 and difference.sum() <= 1 + difference.size * 2**depth / 1e5

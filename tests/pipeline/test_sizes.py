@@ -1,0 +1,60 @@
+from fractions import Fraction
+
+import pytest
+
+from vidshear.errors import NotLargerError, SettingsError
+from vidshear.pipeline.sizes import parse_scale, target_size
+
+
+@pytest.mark.parametrize(
+    ("source", "size"),
+    [
+        ((640, 360), (1280, 720)),
+        ((854, 480), (1280, 720)),
+        ((1080, 720), (1620, 1080)),
+        ((1280, 720), (1920, 1080)),
+        ((720, 1280), (1080, 1920)),
+        ((1600, 900), (3840, 2160)),
+        ((1920, 800), (3840, 1600)),
+        ((3840, 2160), (7680, 4320)),
+        ((64, 48), (512, 384)),
+    ],
+)
+def test_the_default_is_the_smallest_box_that_enlarges_by_a_quarter(source, size):
+    assert target_size(source, multiple=(2, 2)) == size
+
+
+@pytest.mark.parametrize(
+    "typed", ["1080p", "1080P", "1080", "1920x1080", "1920X1080", "1920:-1", "-2:1080", (1920, 1080)]
+)
+def test_sizes_as_people_type_them(typed):
+    assert target_size((1280, 720), size=typed) == (1920, 1080)
+
+
+def test_a_box_keeps_the_displayed_shape_in_square_pixels():
+    assert target_size((720, 480), size="4k", sample_aspect=Fraction(32, 27)) == (3840, 2160)
+    assert target_size((720, 576), size="1080p", sample_aspect=Fraction(16, 15)) == (1440, 1080)
+
+
+@pytest.mark.parametrize("typed", [1.5, "1.5", "1,5", "1.5x", "X1.5", "3/2", "150%"])
+def test_scales_as_people_type_them(typed):
+    assert parse_scale(typed) == 1.5
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        *({"size": size} for size in ("big", "", "0x0", "-1:-1", (1.5, 2), 1080, "20000x11250", "12000:-1")),
+        *({"scale": scale} for scale in ("nan", float("inf"), 1, 0.5, -2, 8.1, "2/0", True)),
+        {"size": "4k", "scale": 2},
+    ],
+)
+def test_what_cannot_work_is_refused(flags):
+    with pytest.raises(SettingsError):
+        target_size((1280, 720), **flags)
+
+
+@pytest.mark.parametrize("size", ["720p", "1280x720", "1920x700"])
+def test_a_target_must_be_larger(size):
+    with pytest.raises(NotLargerError, match="1280x720"):
+        target_size((1280, 720), size=size)

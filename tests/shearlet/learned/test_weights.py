@@ -1,0 +1,50 @@
+import itertools
+import json
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from vidshear import InputError
+from vidshear.pipeline.presets import TRAINED_PRESETS
+from vidshear.pipeline.refinement import schedule_name
+from vidshear.pipeline.settings import SOURCE_CLASSES
+from vidshear.shearlet.learned.weights import RefinementWeights
+
+# Written out, so that a change of the format cannot pass unnoticed.
+VERSION_1 = """{"version": 1, "ratio": 1.5, "margin": 3, "first": [0.5, 0.5], "passes": [{
+    "analysis": [[0, 1]], "synthesis": [[0, 2]], "thresholds": [3], "gains": [0.25], "down": [4], "up": [5],
+    "mixing": {"floor": 6, "entry": [[7]], "neighbours": [[8]], "inner": [[9]], "exit": [[10]]}}]}"""
+
+
+def test_version_1_opens_whole():
+    assert json.loads(RefinementWeights.from_json(VERSION_1, "old.json").to_json()) == json.loads(VERSION_1)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (VERSION_1.replace('"version": 1', '"version": 2'), "upgrade"),
+        (VERSION_1[:60], "damaged"),
+        ("[]", "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_file_is_refused(text, words):
+    with pytest.raises(InputError, match=f"odd.json.*{words}"):
+        RefinementWeights.from_json(text, "odd.json")
+
+
+@pytest.mark.parametrize(
+    ("preset", "source", "ratio"), list(itertools.product(TRAINED_PRESETS, SOURCE_CLASSES, [1.5, 2]))
+)
+def test_shipped_schedules_leave_the_mean_alone(preset, source, ratio):
+    name = schedule_name(preset, source, ratio)
+    refinement = RefinementWeights.from_json(
+        resources.files("vidshear.pipeline").joinpath("schedules", name).read_text(), name
+    )
+    assert refinement.ratio == ratio
+    for step in refinement.passes:
+        assert not step.analysis[:, 0].any()
+        assert not step.synthesis[:, 0].any()
+        for terms in (refinement.first, step.down, step.up):
+            np.testing.assert_allclose([terms[::2].sum(), terms[1::2].sum()], 0.5, atol=1e-5)

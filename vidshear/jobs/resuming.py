@@ -1,0 +1,119 @@
+"""What a run records so that a later one, of any release, finishes it in the same way.
+
+The identity is all that decides a segment's content. Beside it stand the decisions: the values that vidshear
+chose where the user left them open. A resumed run takes those over, and then compares the identity.
+"""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from vidshear import weights
+from vidshear.errors import OutputError, VidshearError
+from vidshear.jobs.files.workspace import Workspace, digest_of, key_of
+from vidshear.jobs.planning import Cuts, VideoPlan, plan_video
+from vidshear.jobs.request import Job, Request
+from vidshear.jobs.segment import Segment
+from vidshear.pipeline.settings import Settings
+from vidshear.video.demuxing.opening import is_pipe
+from vidshear.video.numbered import Numbered, files_of
+from vidshear.video.reading.reader import VideoReader
+
+_GROUPS = ("settings", "input_options", "encoding")  # of a request
+
+
+class Begun(NamedTuple):
+    key: str
+    plan: VideoPlan
+    needs_survey: bool  # before its cuts can be trusted
+
+    def fits(self, surveyed: Cuts) -> bool:
+        """If not, the release that began it misread the input, and its segments are wrong."""
+        return (self.plan.cuts.frames, self.plan.cuts.may_seek) == (surveyed.frames, surveyed.may_seek)
+
+
+def identity_of(plan: VideoPlan) -> dict[str, Any]:
+    form, options = plan.form, plan.info.input_options
+    reading = {"deinterlace": options.deinterlace, "crop": plan.info.crop, "program": options.program}
+    if options.rate and not Numbered.of(plan.source_path):  # their time base tells it
+        reading["rate"] = str(options.rate)
+    identity = {
+        "input": _input_of(plan.source_path, plan.source_digest),
+        "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
+        "reading": {name: value for name, value in reading.items() if value is not None},
+        "settings": plan.settings.as_stored(),
+        "picture": [*form.size, form.pixel_format, str(form.sample_aspect), str(form.time_base)],
+        "encoder": [form.codec, dict(form.options)],
+    }
+    return json.loads(json.dumps(identity))
+
+
+def _input_of(path: str, digest: str | None) -> dict[str, Any]:
+    return {"digest": digest, "modified": os.stat(files_of(path)[0]).st_mtime_ns}
+
+
+def _decisions_of(plan: VideoPlan) -> dict[str, Any]:
+    asked, used, scan = plan.request.settings, plan.settings, plan.info.scan
+    names = (field.name for field in dataclasses.fields(Settings))
+    decided = {name: getattr(used, name) for name in names if getattr(asked, name) != getattr(used, name)}
+    if plan.info.input_options.crop == "auto":
+        decided["bars"] = plan.info.bars
+    return decided | {"weights": used.weights, "scan": vars(scan) | {"frame_rate": str(scan.frame_rate)}}
+
+
+def _with_decisions(request: Request, decided: Mapping[str, Any]) -> Request:
+    """A value is open if it is `auto` or None; but for a crop, `auto` asks for the bars."""
+    groups = {}
+    for name in _GROUPS:
+        values = vars(group := getattr(request, name))
+        is_open = {
+            key for key, value in values.items() if value is None or (value == "auto" and key != "crop")
+        }
+        groups[name] = dataclasses.replace(group, **{key: decided[key] for key in decided.keys() & is_open})
+    return dataclasses.replace(request, **groups)
+
+
+def find_begun(job: Job, request: Request, workspace: Workspace) -> Begun | None:
+    """The plan of an interrupted run of the same command, if it left any segments."""
+    path = os.fspath(job.source_path)
+    for key, stored in {} if is_pipe(path) else workspace.begun_jobs().items():
+        with contextlib.suppress(VidshearError, OSError, KeyError, TypeError, ValueError):
+            identity, as_begun = stored["identity"], _with_decisions(request, stored["decided"])
+            if identity["input"] != _input_of(path, digest_of(path)):
+                continue
+            if weights.missing(as_begun.settings.weights or ()):
+                break
+            with VideoReader(path, as_begun.input_options) as reader:
+                plan = plan_video(reader, job, as_begun, needs_segments=True)
+            if identity_of(plan) == identity | {
+                "settings": Settings.from_stored(identity["settings"]).as_stored()
+            }:
+                if "needs_survey" in stored:
+                    job.observer.notice(
+                        f"{plan.info.name}: an earlier release began it, so it is finished as that would"
+                    )
+                return Begun(
+                    key,
+                    dataclasses.replace(plan, cuts=Cuts(**stored["cuts"])),
+                    stored.get("needs_survey", False),
+                )
+    else:
+        return None
+    raise OutputError(
+        f"{job.output_path}: it was begun with weights that this vidshear lacks; "
+        f"upgrade vidshear to go on, or delete {workspace.folder} to start again"
+    )
+
+
+def stored_segments(plan: VideoPlan, workspace: Workspace, key: str | None) -> tuple[str, list[Segment]]:
+    """Without the `key` of an interrupted run, it records this one."""
+    if key is None:
+        key = key_of(identity := identity_of(plan))
+        job = {"identity": identity, "decided": _decisions_of(plan), "cuts": dataclasses.asdict(plan.cuts)}
+        workspace.store_job(key, job)
+    edges = enumerate(itertools.pairwise([None, *plan.cuts.starts, None]))
+    return key, [Segment(number, *span, workspace.segment_path(key, number)) for number, span in edges]

@@ -1,0 +1,85 @@
+"""Brings what an earlier release stored to today's form. Each row raises one format by one version."""
+
+import copy
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from vidshear import weights
+
+Stored = dict[str, Any]
+RESUME_STATE, LAYERS = "resume state", "layered stream"
+
+
+def _resume_state_1(job: Stored) -> None:
+    """It knew no neighbours and no crop, deinterlaced by the flags, and chose other pixel formats."""
+    identity = job["identity"]
+    mode, (preset, source, *_) = identity["deinterlace"], identity["method"]
+    scan = {"mode": "off", "kind": "progressive", "first_field": 0, "is_suspect": False}
+    if mode != "off":  # which is what `auto` became where no frame was flagged
+        frames = "all frames" if mode == "on" else "flagged frames"
+        scan |= {"mode": frames, "kind": "interlaced", "is_suspect": True}
+    job["decided"] = {
+        "weights": weights.released("f4b19f2", preset, source),
+        "neighbours": 0,
+        "crop": "none",
+        "deinterlace": mode,
+        "scan": scan,
+        "codec": identity["encoder"][0],
+        "pixel_format": identity["picture"][2],
+    }
+
+
+def _resume_state_2(job: Stored) -> None:
+    """It did not say which values it had decided itself, so any that may have been are taken as such."""
+    old = job["identity"]
+    preset, source, align, engine = old["method"]
+    mode, *found = [old["deinterlace"]] if isinstance(old["deinterlace"], str) else old["deinterlace"]
+    settings = {"preset": preset, "source": source, "align": align, "engine": engine, "paper": old["paper"]}
+    settings |= {name: old.get(name, 0) for name in ("neighbours", "denoise", "sharpen")}
+    decided = {"source": source, "weights": weights.released("1ff6ef8", preset, source)}
+    decided |= {name: old[key] for name, key in (("denoise", "denoise"), ("bars", "crop")) if key in old}
+    if found:
+        decided["scan"] = dict(zip(("kind", "first_field", "is_suspect"), found, strict=True))
+    job["decided"] = decided | job.get("decided", {})
+    job["identity"] = {key: old[key] for key in ("input", "excerpt", "picture", "encoder")} | {
+        "settings": settings,
+        "reading": {"deinterlace": mode, "crop": old.get("crop", [0] * 4)},
+    }
+    job["needs_survey"] = bool(job["cuts"]["starts"])  # those releases misread some recordings
+
+
+def _layers_1(tags: Stored) -> None:
+    tags["NEIGHBOURS"], tags["WEIGHTS_OF"] = "0", "f4b19f2"
+
+
+def _layers_2(tags: Stored) -> None:
+    """It held one digest of all its weights, and so could only mean those of its release."""
+    known = dict(weights.released(tags.pop("WEIGHTS_OF", "1ff6ef8"), tags["METHOD"], tags["SOURCE"]))
+    steps = ("refine",) if tags["NEIGHBOURS"] == "0" else ("fuse", "refine-to-fuse")
+    roles = [role for step in steps if (role := f"{step}-{float(Fraction(tags['RATIO'])):g}x") in known]
+    digest = (
+        weights.name_of("".join(weights.read(known[role]).strip() for role in roles)) if roles else "none"
+    )
+    if digest != tags["SCHEDULE"]:
+        tags["WEIGHTS"] = f"all={tags['SCHEDULE']}"
+    else:
+        tags["WEIGHTS"] = " ".join(map("=".join, known.items())) or "none"
+
+
+MIGRATIONS: dict[str, list[Callable[[Stored], None]]] = {
+    RESUME_STATE: [_resume_state_1, _resume_state_2],
+    LAYERS: [_layers_1, _layers_2],
+}
+
+
+def version_of(kind: str) -> int:
+    return len(MIGRATIONS[kind]) + 1
+
+
+def migrated(kind: str, version: int, stored: Stored) -> Stored:
+    """May raise KeyError, TypeError or ValueError if it is damaged."""
+    stored = copy.deepcopy(stored)
+    for migrate in MIGRATIONS[kind][version - 1 :]:
+        migrate(stored)
+    return stored

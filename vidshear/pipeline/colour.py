@@ -1,0 +1,60 @@
+"""Upscales interleaved grey or RGB pixels, with or without alpha, by way of luma and chroma planes."""
+
+import numpy as np
+
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.settings import Settings
+from vidshear.temporal.noise import noise_of
+
+LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # BT.601
+# To luma, blue minus luma and red minus luma. The planes are float, so they need no offset or range.
+_TO_PLANES = np.array(
+    [LUMA_WEIGHTS, np.subtract((0, 0, 1), LUMA_WEIGHTS), np.subtract((1, 0, 0), LUMA_WEIGHTS)]
+)
+_FILTER_RADIUS = 12  # source samples: diagonally across the filters of alpha and of colour
+_STRIP_ROWS = 64
+
+
+def noise_in(pixels: np.ndarray) -> float:
+    """`pixels` are as for `plan_for`."""
+    luma = pixels[..., :3] @ np.array(LUMA_WEIGHTS, np.float32) if pixels.shape[2] >= 3 else pixels[..., 0]
+    return noise_of([[luma / np.float32(256 ** (pixels.itemsize - 1))]])
+
+
+def plan_for(pixels: np.ndarray, size: Size, settings: Settings) -> Plan:
+    """`pixels` is (height, width, 1 to 4 channels), uint8 or uint16 over the type's whole range."""
+    height, width, channels = pixels.shape
+    subsampling, alpha = (1, 1) if channels >= 3 else None, channels % 2 == 0
+    source = PictureFormat((width, height), 8 * pixels.itemsize, subsampling, alpha=alpha, full_range=True)
+    return make_plan(settings, source, size)
+
+
+def upscale_pixels(pixels: np.ndarray, plan: Plan) -> np.ndarray:
+    source, size, channels = plan.source, plan.output.size, pixels.shape[2]
+    to_planes = np.eye(channels, dtype=np.float32)
+    if source.subsampling:
+        to_planes[:3, :3] = _TO_PLANES
+    planes = np.tensordot(to_planes, without_hidden_edges(pixels) if source.alpha else pixels, (1, 2))
+    enlarged = np.empty((channels, size[1], size[0]), np.float32)
+    plan.apply(list(planes), list(enlarged))
+
+    output, from_planes = np.empty((size[1], size[0], channels), pixels.dtype), np.linalg.inv(to_planes)
+    for top in range(0, size[1], _STRIP_ROWS):
+        strip = np.tensordot(enlarged[:, top : top + _STRIP_ROWS], from_planes, (0, 1))
+        output[top : top + _STRIP_ROWS] = np.rint(strip).clip(0, source.peak)
+    return output
+
+
+def without_hidden_edges(pixels: np.ndarray) -> np.ndarray:
+    """Spread the visible colours under the clear pixels beside them, whose own would show as a fringe."""
+    import scipy.ndimage
+
+    clear = pixels[..., -1] == 0
+    if clear.all() or not clear.any():
+        return pixels
+    distance, nearest = scipy.ndimage.distance_transform_edt(clear, return_indices=True)
+    near = clear & (distance <= _FILTER_RADIUS)
+    spread = pixels.copy()
+    spread[near, :-1] = pixels[nearest[0][near], nearest[1][near], :-1]
+    return spread

@@ -1,0 +1,26 @@
+"""The presets, as a table. Which weights each uses is in `weights/manifest.json`. Light to import."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Preset:
+    is_trained: bool = False
+    is_baseline: bool = False  # there for comparison
+    neighbours: int = 0  # the frames that are fused with each, unless the user says otherwise
+    motion_corrections: int = 0  # sub-pixel steps for each motion vector
+    dictionary: str | None = None  # of the published method
+
+
+PRESETS = {
+    "fast": Preset(is_trained=True),
+    "balanced": Preset(is_trained=True, neighbours=4, motion_corrections=1),
+    "best": Preset(is_trained=True, neighbours=8, motion_corrections=2),
+    "paper": Preset(dictionary="compact"),
+    "fir": Preset(),
+    **dict.fromkeys(("lanczos", "bicubic", "spline", "8tap", "12tap", "nedi"), Preset(is_baseline=True)),
+    "contourlet": Preset(is_baseline=True, dictionary="contourlet"),
+}
+TRAINED_PRESETS = tuple(name for name, preset in PRESETS.items() if preset.is_trained)
+BASELINES = tuple(name for name, preset in PRESETS.items() if preset.is_baseline)
+USUAL_NEIGHBOURS = {name: preset.neighbours for name, preset in PRESETS.items() if preset.neighbours}

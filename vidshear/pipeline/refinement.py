@@ -1,0 +1,93 @@
+"""The stages of the learned shearlet refinement, which enlarge luma by 1.5 or 2."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vidshear import weights
+from vidshear.pipeline.conditioning import Conditioning
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.settings import COMPRESSED, Settings
+from vidshear.pipeline.stage import PlaneFilter, Planes, Run, Stage, Window
+from vidshear.shearlet.learned.weights import RefinementWeights
+from vidshear.temporal import motion
+from vidshear.temporal.frame_buffer import inside
+
+# Each chain of stages, cheapest first, and the largest ratio that it serves; the FIR filter does the rest.
+# On held-out pictures a third stage gains nothing, nor does 1.5 x 1.5 over a single stage of 2.
+_CHAINS = {(1.5,): 1.65, (2.0,): 2.6, (2.0, 1.5): 3.4, (2.0, 2.0): math.inf}
+
+# How many code values a given visible contrast spans, against limited-range SDR. Diffuse white lies at 58%
+# of the range in PQ and at 75% in HLG (ITU-R BT.2408).
+_TRANSFER_CONTRAST = {"sdr": 1.0, "hlg": 0.75, "pq": 0.58}
+
+
+def stage_ratios(source_size: Size, size: Size) -> tuple[float, ...]:
+    ratio = max(after / before for before, after in zip(source_size, size, strict=True))
+    if ratio <= 1:
+        return ()
+    return next(chain for chain, largest in _CHAINS.items() if ratio <= largest)
+
+
+def enlarged(size: Size, ratio: float) -> Size:
+    return math.ceil(size[0] * ratio), math.ceil(size[1] * ratio)
+
+
+def origin_of(align: str, ratio: float) -> float:
+    return 0.0 if align == "corner" else (1 / ratio - 1) / 2
+
+
+def refine(settings: Settings, source: PictureFormat, ratio: float, *, into_buffer: bool) -> Stage:
+    """The first stage. Before temporal fusion, cheaper weights may serve as well."""
+    roles = [f"{'refine-to-fuse' if settings.offsets else 'refine'}-{ratio:g}x"]
+    files = settings.files_for(*roles, *["conditioning"] * bool(settings.noise or settings.sharpen))
+    size, gain = enlarged(source.size, ratio), 1 << 16 - source.depth
+
+    def load_for_buffer() -> Run:
+        apply, engine = _refiner(settings, source, gain, *files.values()), motion.engine_for(settings.engine)
+
+        def fill(_: Window, planes: Planes, buffer: Planes) -> None:
+            apply(planes[0] * np.uint16(gain), inside(buffer[0])[: size[1], : size[0]])
+            motion.complete(buffer, size[::-1], engine)
+
+        return fill
+
+    if into_buffer:
+        return Stage("refine", "luma", size, load_for_buffer, files, fills_buffer=True)
+    load = partial(_refiner, settings, source, 1, *files.values())
+    return Stage.for_each_plane("refine", "luma", size, load, weights=files)
+
+
+def refine_again(settings: Settings, source: PictureFormat, size: Size, ratio: float) -> Stage:
+    """Its input, of `size`, is sharpened already, so weights for a heavier class suit it best."""
+    files = settings.files_for(f"refine-again-{ratio:g}x")
+    load = partial(_refiner, replace(settings, denoise=0, sharpen=0), source, 1, *files.values())
+    return Stage.for_each_plane("refine again", "luma", enlarged(size, ratio), load, weights=files)
+
+
+def _refiner(
+    settings: Settings, source: PictureFormat, gain: int, name: str, conditioning: str | None = None
+) -> PlaneFilter:
+    """For samples that are `gain` times the source's."""
+    found = RefinementWeights.from_json(weights.read(name), name)
+    if conditioning:
+        found = Conditioning.from_json(weights.read(conditioning)).applied(found, settings)
+    found = found.in_units(gain * _code_values_per_unit(source, settings.source))
+    origin, peak = origin_of(settings.align, found.ratio), gain * source.peak
+    if settings.engine == "numpy":
+        from vidshear.shearlet.learned.definition import PlaneRefiner
+
+        return PlaneRefiner(found, origin, peak)
+    from vidshear.shearlet.learned.tiled import TiledRefiner
+
+    return TiledRefiner(found, origin, peak, settings.skips_unchanged)
+
+
+def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:
+    """Weights are trained in 8-bit, limited-range SDR code values."""
+    unit = 2.0 ** (source.depth - 8)
+    if source_class in COMPRESSED:
+        return unit  # a quantiser's error is so many code values, whatever they stand for
+    return (source.peak / 219 if source.full_range else unit) * _TRANSFER_CONTRAST[source.transfer]

@@ -1,0 +1,161 @@
+"""How to upscale, whatever the picture. Light to import: the command's help is built from it."""
+
+import dataclasses
+import json
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from vidshear import weights
+from vidshear.errors import SettingsError, check_choice
+from vidshear.pipeline.paper_settings import PaperSettings
+from vidshear.pipeline.presets import PRESETS, Preset
+from vidshear.weights import WeightSet
+
+COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
+SOURCE_CLASSES = ("clean", "soft", *COMPRESSED)
+SOURCES = ("auto", *SOURCE_CLASSES)
+ALIGNMENTS = ("center", "corner")
+ENGINES = ("auto", "numpy")
+# The frames that a video's frame is merged with, in the order in which they are taken, and how many of them.
+OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
+MOST_NOISE, MOST_BLUR = 20, 1.5
+_NO_FLAGS = ("skips_unchanged", "weights")
+
+
+def radius_of(offsets: tuple[int, ...]) -> int:
+    return max(map(abs, offsets), default=0)
+
+
+def usable_offsets(offsets: tuple[int, ...], is_there: Callable[[int], bool]) -> list[int]:
+    """Near a video's ends the frame on the other side stands in, so that a still scene stays still."""
+    return [
+        offset if is_there(offset) else -offset for offset in offsets if is_there(offset) or is_there(-offset)
+    ]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the size that decides the upscaled samples. Each of `FLAGS` is a flag and a keyword."""
+
+    preset: str = "balanced"
+    source: str = "auto"
+    _: dataclasses.KW_ONLY
+    align: str = "center"
+    engine: str = "auto"
+    paper: PaperSettings = field(default_factory=PaperSettings)
+    neighbours: int | None = None  # the preset's own number, unless given
+    denoise: float | str = 0.0  # the noise's standard deviation in 8-bit code values, or "auto"
+    sharpen: float = 0.0  # the blur's, in the input's pixels
+    # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
+    skips_unchanged: bool = False
+    weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
+
+    @classmethod
+    def given(cls, flags: Mapping[str, Any], **fixed: Any) -> "Settings":
+        """From the keywords of a public function."""
+        if unknown := [name for name in flags if name not in FLAGS or name in fixed]:
+            raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+        return cls(**{**flags, "paper": flags.get("paper") or PaperSettings(), **fixed})
+
+    def as_stored(self) -> dict[str, Any]:
+        return json.loads(
+            json.dumps({name: value for name, value in dataclasses.asdict(self).items() if name in FLAGS})
+        )
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "Settings":
+        """A field that was added since has its default."""
+        return cls(**{**stored, "paper": PaperSettings(**stored["paper"])})
+
+    def __post_init__(self) -> None:
+        choices = {"preset": tuple(PRESETS), "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}
+        for name, allowed in choices.items():
+            check_choice(name, getattr(self, name), allowed)
+        if not isinstance(self.paper, PaperSettings):
+            raise SettingsError(f"paper is {self.paper!r}; pass a vidshear.PaperSettings")
+        if self.paper != PaperSettings() and not self.method.dictionary:
+            raise SettingsError(
+                f"the published method's options do not apply to the preset {self.preset}; "
+                "choose the preset paper or contourlet"
+            )
+        if self.weights is not None:
+            object.__setattr__(self, "weights", tuple(map(tuple, self.weights)))
+        self._check_strengths()
+        if self.neighbours is None:
+            return
+        if not isinstance(self.neighbours, numbers.Integral) or not 0 <= self.neighbours <= len(OFFSETS):
+            raise SettingsError(
+                f"neighbours is {self.neighbours!r}; give a whole number from 0 to {len(OFFSETS)}"
+            )
+        if self.neighbours and not self.method.neighbours:
+            raise SettingsError(
+                f"the preset {self.preset} works on one frame at a time; choose balanced or best, "
+                "or leave the neighbours out"
+            )
+
+    def _check_strengths(self) -> None:
+        for name, most, more in (("denoise", MOST_NOISE, ", or auto"), ("sharpen", MOST_BLUR, "")):
+            value = getattr(self, name)
+            if not (more and isinstance(value, str) and value == "auto"):
+                if (
+                    not isinstance(value, numbers.Real)
+                    or isinstance(value, bool)
+                    or not 0 <= float(value) <= most
+                ):
+                    raise SettingsError(f"{name} is {value!r}; give a number from 0 to {most}{more}")
+                object.__setattr__(self, name, float(value))
+            if value and not self.method.is_trained:
+                raise SettingsError(f"the preset {self.preset} cannot {name}; choose fast, balanced or best")
+
+    def with_preset(self, preset: str) -> "Settings":
+        """For tables of several presets, in which neighbours and dials apply to those that take them."""
+        neighbours = self.neighbours if PRESETS[preset].neighbours else None
+        denoise, sharpen = (self.denoise, self.sharpen) if PRESETS[preset].is_trained else (0, 0)
+        return replace(self, preset=preset, neighbours=neighbours, denoise=denoise, sharpen=sharpen)
+
+    def with_noise(self, measure: Callable[[], float]) -> "Settings":
+        """Settles a `denoise` of auto."""
+        return replace(self, denoise=min(measure(), MOST_NOISE)) if self.denoise == "auto" else self
+
+    def settled(self) -> "Settings":
+        """Leaves nothing to a later release's tables."""
+        return replace(self, neighbours=len(self.offsets), weights=self._weight_set)
+
+    def files_for(self, *roles: str) -> dict[str, str]:
+        return {role: dict(self._weight_set)[role] for role in roles}
+
+    @property
+    def _weight_set(self) -> WeightSet:
+        return weights.current(self.preset, self.source_class) if self.weights is None else self.weights
+
+    @property
+    def method(self) -> Preset:
+        return PRESETS[self.preset]
+
+    @property
+    def noise(self) -> float:
+        assert not isinstance(self.denoise, str), "auto is settled before any frame is worked on"
+        return self.denoise
+
+    @property
+    def offsets(self) -> tuple[int, ...]:
+        return OFFSETS[: self.method.neighbours if self.neighbours is None else self.neighbours]
+
+    @property
+    def source_class(self) -> str:
+        """Where nothing is known of the coding, `auto` counts as `clean`."""
+        return "clean" if self.source == "auto" else self.source
+
+    @property
+    def uses_source(self) -> bool:
+        """Whether the source class changes the result, and so is worth finding out."""
+        return self.method.is_trained
+
+    @property
+    def used_source(self) -> str | None:
+        return self.source if self.uses_source else None
+
+
+FLAGS = tuple(each.name for each in dataclasses.fields(Settings) if each.name not in _NO_FLAGS)

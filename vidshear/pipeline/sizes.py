@@ -1,0 +1,183 @@
+"""Turns a size or scale, as people type them, into the output's size. Light to import."""
+
+import math
+import numbers
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from vidshear.errors import NotLargerError, SettingsError
+from vidshear.pipeline.picture import Size
+
+MAX_SIDE = 16384
+MAX_WEBP_SIDE = 16383
+MAX_RATIO = 8
+DEFAULT_LINES = (720, 1080, 2160, 4320)
+LEAST_DEFAULT_RATIO = 1.25
+_NAMED_LINES = {"hd": 720, "fhd": 1080, "2k": 1080, "qhd": 1440, "4k": 2160, "uhd": 2160, "8k": 4320}
+
+TypedSize = str | Sequence[int]
+TypedScale = str | float
+
+
+@dataclass(frozen=True)
+class Target:
+    """A width, a height or both; or the 16:9 box with so many lines; or a scale; or, empty, the default."""
+
+    width: int | None = None
+    height: int | None = None
+    lines: int | None = None
+    scale: float | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.width is not None and self.height is not None
+
+    def size_for(
+        self,
+        source_size: Size,
+        *,
+        sample_aspect: Fraction | int = 1,
+        multiple: Size = (1, 1),
+        turned: bool = False,
+    ) -> Size:
+        """The stored size, checked against the limits. `turned` says that players rotate by a quarter."""
+        check_sides(source_size, "the picture")
+        width, height = self._unrounded(source_size, float(sample_aspect), turned)
+        size = _nearest(width, multiple[0]), _nearest(height, multiple[1])
+        # Rounding up to an even size must not pass for an enlargement.
+        _check_larger(source_size, (_nearest(width, 1), _nearest(height, 1)))
+        check_sides(size, "the target")
+        if any(
+            new > _nearest(MAX_RATIO * old, m)
+            for old, new, m in zip(source_size, size, multiple, strict=True)
+        ):
+            raise SettingsError(
+                f"the target {format_size(size)} is more than {MAX_RATIO} times the input's "
+                f"{format_size(source_size)}; choose a smaller size, or upscale twice"
+            )
+        return size
+
+    def _unrounded(self, source_size: Size, sample_aspect: float, turned: bool) -> tuple[float, float]:
+        source_width, source_height = source_size
+        shape = source_width * sample_aspect / source_height
+        if self.scale is not None:
+            return source_width * self.scale, source_height * self.scale
+        if self.lines is not None:
+            return _fit_box(source_size, shape, self.lines)
+        width, height = (self.height, self.width) if turned else (self.width, self.height)
+        if width is not None and height is not None:
+            # A turned video has a stored and a displayed size, and people type either.
+            return (height, width) if turned and (width - height) * (shape - 1) < 0 else (width, height)
+        if width is not None:
+            return width, width / shape
+        if height is not None:
+            return height * shape, height
+        return _default_size(source_size, shape)
+
+
+def parse_target(size: TypedSize | None = None, scale: TypedScale | None = None) -> Target:
+    if size is not None and scale is not None:
+        raise SettingsError("both a size and a scale are given; give one of them")
+    if scale is not None:
+        return Target(scale=parse_scale(scale))
+    return Target() if size is None else _parse_size(size)
+
+
+def target_size(
+    source_size: Size,
+    *,
+    size: TypedSize | None = None,
+    scale: TypedScale | None = None,
+    sample_aspect: Fraction | int = 1,
+    multiple: Size = (1, 1),
+) -> Size:
+    """The output's (width, height), each a multiple of `multiple`. Raises SettingsError past the limits."""
+    return parse_target(size, scale).size_for(source_size, sample_aspect=sample_aspect, multiple=multiple)
+
+
+def parse_scale(scale: TypedScale) -> float:
+    """Takes 1.5, "1,5", "2x", "x2", "3/2" and "150%"."""
+    text = str(scale).strip().lower().replace(",", ".").strip("x\N{MULTIPLICATION SIGN} ")
+    number = r"(\d{1,9}(?:\.\d*)?|\.\d+)"
+    match = re.fullmatch(rf"{number}\s*(%)?(?:/{number})?", text)
+    divisor = float(match[3] or 1) * (100 if match[2] else 1) if match else 0
+    if not match or not divisor:
+        raise SettingsError(f"scale {scale!r} is not a positive number; give one such as 1.5 or 2x")
+    value = float(match[1]) / divisor
+    if not 1 < value <= MAX_RATIO:
+        raise SettingsError(f"scale {scale} is out of range; give one above 1 and up to {MAX_RATIO}")
+    return value
+
+
+def format_size(size: Size) -> str:
+    return f"{size[0]}x{size[1]}"
+
+
+def check_sides(size: Size, subject: str) -> None:
+    if max(size) > MAX_SIDE:
+        raise SettingsError(
+            f"{subject} is {format_size(size)}, past the limit of {MAX_SIDE} pixels a side; use a smaller one"
+        )
+    if min(size) < 1:
+        raise SettingsError(f"{subject} is {format_size(size)}, which is empty; use one that has pixels")
+
+
+def _parse_size(size: TypedSize) -> Target:
+    sides: Sequence[object] = ()
+    if isinstance(size, str):
+        text = size.strip().lower()
+        if text in _NAMED_LINES:
+            return Target(lines=_NAMED_LINES[text])
+        if match := re.fullmatch(r"([1-9]\d{1,8})p?", text):
+            return Target(lines=int(match[1]))
+        if match := re.fullmatch(r"(-?\d{1,9})?\s*[x:*,\N{MULTIPLICATION SIGN}]\s*(-?\d{1,9})?", text):
+            sides = [int(side or -1) for side in match.groups()]
+    elif hasattr(size, "__len__"):
+        sides = list(size)
+    whole = [int(side) for side in sides if isinstance(side, numbers.Integral)]
+    # As in FFmpeg, -1 and -2 stand for the side that keeps the shape.
+    if (
+        len(sides) == len(whole) == 2
+        and max(whole) > 0
+        and all(side > 0 or side in (-1, -2) for side in whole)
+    ):
+        return Target(*(side if side > 0 else None for side in whole))
+    examples = "1080p, 4k, 1920x1080 or 1920:-1" if isinstance(size, str) else "(1920, 1080) or '1080p'"
+    raise SettingsError(f"size {size!r} is not a size; give one such as {examples}")
+
+
+def _fit_box(source_size: Size, shape: float, lines: int) -> tuple[float, float]:
+    """Square pixels, unless they would take samples away from a side."""
+    long_side = 2 * math.ceil(lines * 8 / 9)
+    box_width, box_height = (long_side, lines) if shape >= 1 else (lines, long_side)
+    height = min(box_height, box_width / shape)
+    width = height * shape
+    if width > source_size[0] or height > source_size[1]:
+        return max(width, source_size[0]), max(height, source_size[1])
+    return width, height
+
+
+def _default_size(source_size: Size, shape: float) -> tuple[float, float]:
+    for lines in DEFAULT_LINES:
+        width, height = _fit_box(source_size, shape, lines)
+        ratios = width / source_size[0], height / source_size[1]
+        if min(ratios) >= LEAST_DEFAULT_RATIO - 1e-9:
+            excess = max(1, max(ratios) / MAX_RATIO)
+            return width / excess, height / excess
+    raise NotLargerError(
+        f"the input's {format_size(source_size)} is too large for a default target; give a size or a scale"
+    )
+
+
+def _check_larger(source_size: Size, size: Size) -> None:
+    if size == tuple(source_size) or size[0] < source_size[0] or size[1] < source_size[1]:
+        raise NotLargerError(
+            f"the target {format_size(size)} is not larger than the input's {format_size(source_size)}; "
+            "choose a larger size or scale"
+        )
+
+
+def _nearest(length: float, multiple: int) -> int:
+    return max(1, math.floor(length / multiple + 0.5)) * multiple

@@ -1,0 +1,70 @@
+"""One step of a frame's way from the input's size to the output's."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vidshear.pipeline.picture import Size
+from vidshear.temporal.frame_buffer import FrameBuffer
+
+Planes = Sequence[np.ndarray]  # in code values: integers or float32
+PlaneFilter = Callable[[np.ndarray, np.ndarray], None]  # fills its second argument from its first
+
+
+class Neighbour(NamedTuple):
+    distance: int  # in frames
+    planes: Planes  # the input's
+    buffer: FrameBuffer
+
+
+@dataclass
+class Window:
+    """All that a stage may see beside the planes that the stage before it made."""
+
+    planes: Planes  # the input's
+    buffer: FrameBuffer = ()
+    neighbours: Sequence[Neighbour] = ()
+    field: int | None = None  # as in `Frame`
+    motion: Sequence[np.ndarray] = ()  # each neighbour's vectors on the buffer's grid, once they are found
+
+
+Run = Callable[[Window, Planes, Planes], None]  # fills the last planes from those before
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Cheap to make. Its tables and kernels are loaded only in a process that runs it."""
+
+    name: str
+    planes: str  # luma, chroma or alpha
+    size: Size  # of the planes that it makes
+    load: Callable[[], Run]
+    weights: Mapping[str, str] = field(default_factory=dict)  # the names of its files, by their role
+    offsets: tuple[int, ...] = ()  # the other frames that it needs
+    fills_buffer: bool = False  # then it runs once for a frame, and all windows that hold the frame share it
+
+    @classmethod
+    def for_each_plane(
+        cls, name: str, planes: str, size: Size, load: Callable[[], PlaneFilter], **more: Any
+    ) -> "Stage":
+        def load_run() -> Run:
+            apply = load()
+
+            def run(_: Window, sources: Planes, outputs: Planes) -> None:
+                for source, output in zip(sources, outputs, strict=True):
+                    apply(source, output)
+
+            return run
+
+        return cls(name, planes, size, load_run, **more)
+
+    @cached_property
+    def run(self) -> Run:
+        return self.load()
+
+    def describe(self) -> dict[str, Any]:
+        facts = {"stage": self.name, "planes": self.planes, "size": self.size}
+        return facts | {"offsets": self.offsets, "weights": dict(self.weights)}

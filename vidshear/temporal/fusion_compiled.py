@@ -1,0 +1,62 @@
+"""The merge through the kernel, in strips whose rows fit the CPU's cache."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from vidshear.kernels.lanes import LANES, vectors
+from vidshear.kernels.temporal.layout import BORDER, RUN, SKIPPED_BLOCK
+from vidshear.kernels.temporal.strips import fuse_strip
+from vidshear.temporal.graph import ONE, compile_graph
+from vidshear.temporal.weights import FusionWeights
+
+_STRIP = 4 * RUN  # cells
+_PITCH = _STRIP + 16  # the gap is what steps read past a row's ends; an odd number of cache lines in all
+
+
+class Fusion:
+    """The twin of `merge_definition.Merger`."""
+
+    def __init__(self, model: FusionWeights) -> None:
+        self._numbers = model.numbers
+        self._graph = functools.cache(functools.partial(compile_graph, model, pitch=_PITCH))
+
+    def __call__(
+        self,
+        own: np.ndarray,
+        aligned: np.ndarray,
+        distances: tuple[int, ...],
+        signals: np.ndarray,
+        depth: int,
+        output: np.ndarray,
+        wanted: np.ndarray | None = None,
+    ) -> None:
+        steps, places, count, radius = self._graph(distances)
+        assert max(radius) < BORDER // 2
+        memory = vectors((count + 1) * _PITCH // LANES)
+        memory[ONE * _PITCH : (ONE + 1) * _PITCH] = 1
+        if wanted is None:
+            wanted = np.ones([-(-side // SKIPPED_BLOCK) for side in output.shape], bool)
+        for rows, columns in _strips(wanted, 2 * (_STRIP - sum(radius))):
+            height, width = (part := output[rows, columns]).shape
+            strip = np.empty((height + height % 2, 2 * _STRIP), output.dtype)
+            corner = rows.start // 2, columns.start // 2 - radius[0]
+            length = -(-(sum(radius) + (width + 1) // 2) // RUN) * RUN
+            if part.size:
+                fuse_strip(
+                    own, aligned, signals, corner, length,
+                    steps, places, radius, self._numbers, memory, depth, strip,
+                )  # fmt: skip
+                part[:] = strip[:height, 2 * radius[0] : 2 * radius[0] + width]
+
+
+def _strips(wanted: np.ndarray, width: int) -> Iterator[tuple[slice, slice]]:
+    """Rows and columns of samples, no wider than `width`, that cover the wanted blocks."""
+    columns, right = np.flatnonzero(wanted.any(0).repeat(SKIPPED_BLOCK)), 0
+    while (columns := columns[columns >= right]).size:
+        left = int(columns[0])
+        right = int(columns[columns < left + width][-1]) + 1
+        rows = wanted[:, left // SKIPPED_BLOCK : -(-right // SKIPPED_BLOCK)].any(1)
+        edges = SKIPPED_BLOCK * np.flatnonzero(np.diff(rows, prepend=False, append=False))
+        yield from ((slice(*pair), slice(left, right)) for pair in edges.reshape(-1, 2).tolist())

@@ -1,0 +1,76 @@
+"""The fitted numbers of a merge, and their file."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vidshear.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class FusionWeights:
+    """Named matrices, which lie one after another in `numbers`. `network.merged` says what each is.
+
+    In a family of merges each matrix has one more axis in front, of terms.
+    """
+
+    shapes: dict[str, tuple[int, ...]]
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, matrices: dict[str, np.ndarray]) -> "FusionWeights":
+        numbers = np.concatenate([matrix.ravel() for matrix in matrices.values()], dtype=np.float32)
+        return cls({name: matrix.shape for name, matrix in matrices.items()}, numbers)
+
+    def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+        """Views of anything that is laid out like `numbers`."""
+        parts = np.split(flat, np.cumsum([math.prod(shape) for shape in self.shapes.values()])[:-1])
+        return {
+            name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
+        }
+
+    @property
+    def matrices(self) -> dict[str, np.ndarray]:
+        return self.split(self.numbers)
+
+    @property
+    def signal_count(self) -> int:
+        """How many numbers it is told about each row of cells."""
+        return self.shapes.get("context_signals", (0,))[0]
+
+    def member(self, terms: np.ndarray) -> "FusionWeights":
+        """Of a family: the sum of its terms, with these factors."""
+        return FusionWeights.of(
+            {name: np.tensordot(terms, matrix, 1) for name, matrix in self.matrices.items()}
+        )
+
+    def in_units(self, code_values: float) -> "FusionWeights":
+        """For pictures in which everything is so many times as strong."""
+        factors = {"features": 1 / code_values, "analysis": 1 / code_values, "synthesis": code_values}
+        return FusionWeights.of(
+            {name: matrix * factors.get(name, 1) for name, matrix in self.matrices.items()}
+        )
+
+    def to_json(self) -> str:
+        matrices = {
+            name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()
+        }
+        return json.dumps({"version": FORMAT_VERSION, "matrices": matrices}, separators=(",", ":")) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str, name: str) -> "FusionWeights":
+        try:
+            fields = json.loads(text)
+            if fields["version"] != FORMAT_VERSION:
+                raise InputError(f"{name}: weights format {fields['version']} is unknown; upgrade vidshear")
+            matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
+            matrices["features"] -= matrices["features"].mean(
+                -2, keepdims=True
+            )  # or rounding lets brightness in
+            return cls.of(matrices)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{name}: the weights are damaged ({error}); reinstall vidshear") from error

@@ -1,0 +1,102 @@
+"""What the user wants done to the frames before they are enlarged. Light to import."""
+
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from vidshear.errors import SettingsError, check_choice
+from vidshear.pipeline.picture import Size
+from vidshear.video.times import exact_rate
+
+DEINTERLACE_MODES = ("auto", "on", "off", "tff", "bff", "film")
+_LOWEST_RATE, _HIGHEST_RATE = Fraction(1, 100), 240
+
+
+class Crop(NamedTuple):
+    top: int = 0
+    bottom: int = 0
+    left: int = 0
+    right: int = 0
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self))
+
+    def plus(self, other: "Crop") -> "Crop":
+        return Crop(*map(sum, zip(self, other, strict=True)))
+
+    def size_of(self, size: Size) -> Size:
+        return size[0] - self.left - self.right, size[1] - self.top - self.bottom
+
+    def scaled(self, old: Size, new: Size) -> "Crop":
+        """The same part of a picture of another size."""
+        return Crop(*(round(side * new[k < 2] / old[k < 2]) for k, side in enumerate(self)))
+
+    def in_steps(self, steps: Size) -> "Crop":
+        """Cutting less where need be, so that no sample of chroma is divided."""
+        return Crop(*(side - side % steps[k < 2] for k, side in enumerate(self)))
+
+
+NO_CROP = Crop()
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    deinterlace: str = "auto"
+    # Beyond the container's own crop. `auto` finds black bars, and `none` ignores even the container's.
+    crop: Crop | str | None = None
+    rate: Fraction | None = None  # of numbered pictures or a bare stream
+    program: int | None = None  # of a broadcast that holds several
+    # What an interrupted run found, so that it is not decided again: some or all fields of its `Scan`.
+    scan: Mapping[str, Any] | None = field(default=None, hash=False)
+    bars: Sequence[int] | None = field(default=None, hash=False)
+
+    @classmethod
+    def typed(
+        cls,
+        deinterlace: str,
+        crop: str | Sequence[int] | None,
+        rate: str | float | Fraction | None = None,
+        program: int | None = None,
+    ) -> "InputOptions":
+        check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
+        if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
+            raise SettingsError(f"program is {program!r}; give a programme's number, from 0 to 65535")
+        return cls(
+            deinterlace, _parse_crop(crop), _parse_rate(rate), None if program is None else int(program)
+        )
+
+
+def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str | None:
+    if crop is None:
+        return None
+    if isinstance(crop, str) and crop.strip().lower() in ("auto", "none"):
+        return crop.strip().lower()
+    sides = crop
+    if isinstance(crop, str) and re.fullmatch(r"\s*\d{1,9}(\s*:\s*\d{1,9}){3}\s*", crop):
+        sides = [int(side) for side in crop.split(":")]
+    if isinstance(sides, Sequence) and len(sides) == 4:
+        whole = [int(side) for side in sides if isinstance(side, numbers.Integral) and int(side) >= 0]
+        if len(whole) == 4:
+            return Crop(*whole)
+    raise SettingsError(
+        f"crop {crop!r} is not understood; give auto, none, or the pixels to cut at the top, bottom, "
+        "left and right, such as 72:72:0:0"
+    )
+
+
+def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:
+    if typed is None:
+        return None
+    text = str(typed).strip().lower().removesuffix("fps").strip().replace(",", ".")
+    is_number = re.fullmatch(r"[0-9]{1,9}(\.[0-9]{0,20}|/0*[1-9][0-9]{0,8})?", text)
+    if not is_number or not _LOWEST_RATE <= (rate := Fraction(text)) <= _HIGHEST_RATE:
+        raise SettingsError(
+            f"rate {typed!r} is not a number from 0.01 to {_HIGHEST_RATE}; give one such as 24 or 30000/1001"
+        )
+    return exact_rate(rate, 0.005).limit_denominator(1001)
+
+
+AS_CODED = InputOptions("off", "none")
