@@ -24,15 +24,15 @@ FRAME = 7
 
 def sheet(columns: dict[str, np.ndarray]) -> Image.Image:
     width, height = (side * ZOOM + GAP for side in CROP)
-    buffer = Image.new("L", (width * len(columns) - GAP, LABEL + height * len(CORNERS) - GAP), 255)
+    image = Image.new("L", (width * len(columns) - GAP, LABEL + height * len(CORNERS) - GAP), 255)
     for column, (label, luma) in enumerate(columns.items()):
-        ImageDraw.Draw(buffer).text((column * width + 2, 2), label, 0, ImageFont.load_default(17))
+        ImageDraw.Draw(image).text((column * width + 2, 2), label, 0, ImageFont.load_default(17))
         shown = Image.fromarray(((luma - 16.0) * 255 / 219).clip(0, 255).round().astype(np.uint8))
         for row, (left, top) in enumerate(CORNERS):
             crop = shown.crop((left, top, left + CROP[0], top + CROP[1]))
             enlarged = crop.resize((width - GAP, height - GAP), Image.Resampling.NEAREST)
-            buffer.paste(enlarged, (column * width, LABEL + row * height))
-    return buffer
+            image.paste(enlarged, (column * width, LABEL + row * height))
+    return image
 
 
 def restored(lumas: np.ndarray, **keywords: Any) -> np.ndarray:

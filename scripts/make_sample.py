@@ -31,9 +31,9 @@ PHOTOGRAPHS = {
 
 
 def scene() -> Image.Image:
-    buffer = Image.new("RGB", (MASTER_SIZE[0] + 120, MASTER_SIZE[1]), (236, 232, 222))
+    image = Image.new("RGB", (MASTER_SIZE[0] + 120, MASTER_SIZE[1]), (236, 232, 222))
     for name, corner in PHOTOGRAPHS.items():
-        buffer.paste(Image.fromarray(getattr(skimage.data, name)()).convert("RGB"), corner)
+        image.paste(Image.fromarray(getattr(skimage.data, name)()).convert("RGB"), corner)
 
     oversampling, side = 4, 450
     star = Image.new("RGB", (side * oversampling,) * 2, "white")
@@ -43,7 +43,7 @@ def scene() -> Image.Image:
         ImageDraw.Draw(star).line(
             [(centre - x, centre - y), (centre + x, centre + y)], (20, 30, 90), 2 * oversampling
         )
-    buffer.paste(star.reduce(oversampling), (1026, 467))
+    image.paste(star.reduce(oversampling), (1026, 467))
 
     top = 760
     pangram = "Sphinx of black quartz, judge my vow"
@@ -56,16 +56,16 @@ def scene() -> Image.Image:
         15: pangram,
     }
     for height, words in lines.items():
-        ImageDraw.Draw(buffer).text((556, top), words, (25, 25, 25), ImageFont.load_default(height))
+        ImageDraw.Draw(image).text((556, top), words, (25, 25, 25), ImageFont.load_default(height))
         top += height + 16
-    return buffer
+    return image
 
 
 def master_frames() -> Iterator[Image.Image]:
-    buffer = scene()
+    image = scene()
     for number in range(FRAMES):
         view = (PAN * number, 0, PAN * number + MASTER_SIZE[0], MASTER_SIZE[1])
-        yield buffer.resize(MASTER_SIZE, Image.Resampling.LANCZOS, view)
+        yield image.resize(MASTER_SIZE, Image.Resampling.LANCZOS, view)
 
 
 def chime() -> av.AudioFrame:

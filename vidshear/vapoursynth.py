@@ -28,11 +28,7 @@ _ROW_BYTES = 4096  # of the frames that hold canvases, so that VapourSynth pads 
 
 
 def upscale(
-    clip: vs.VideoNode,
-    *,
-    size: TypedSize | None = None,
-    scale: TypedScale | None = None,
-    **settings: Any,
+    clip: vs.VideoNode, *, size: TypedSize | None = None, scale: TypedScale | None = None, **settings: Any
 ) -> vs.VideoNode:
     """Enlarge a progressive YUV or grey clip of 8 to 16 bits. The keywords are the command's flags.
 
@@ -167,11 +163,8 @@ def _picture_of(frame: vs.VideoFrame) -> PictureFormat:
 
 
 def _aspect_of(props: Mapping[str, Any]) -> Fraction | None:
-    return (
-        Fraction(props["_SARNum"], props["_SARDen"])
-        if props.get("_SARNum") and props.get("_SARDen")
-        else None
-    )
+    numerator, denominator = props.get("_SARNum"), props.get("_SARDen")
+    return Fraction(numerator, denominator) if numerator and denominator else None
 
 
 def _stands_alone(frame: vs.VideoFrame) -> bool:

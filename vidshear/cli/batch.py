@@ -87,9 +87,8 @@ def command(
                 report(entry, entry if dry_run else settle(entry, request))
         if planned:
             display = stack.enter_context(ProgressDisplay(quiet))
-            for entry, line in stack.enter_context(
-                contextlib.closing(_run(planned, request, backend, display, quiet))
-            ):
+            outcomes = _run(planned, request, backend, display, quiet)
+            for entry, line in stack.enter_context(contextlib.closing(outcomes)):
                 report(entry, line)
     statuses = collections.Counter(line["status"] for line in records.values())
     if not as_json and (dry_run or not quiet):

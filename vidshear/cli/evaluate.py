@@ -11,6 +11,7 @@ from vidshear.cli.flags import options
 from vidshear.cli.flags.paper import paper_options
 from vidshear.cli.flags.preset_list import preset_list_option
 from vidshear.cli.flags.report_files import check_report_files, check_standard_output, csv_option, write_csv
+from vidshear.cli.flags.strengths import strengths_of
 from vidshear.cli.messages import count, warn
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.tables import print_table
@@ -102,10 +103,6 @@ def command(
     scale: str,
     downscaling_name: str | None,
     source: str,
-    neighbours: int | None,
-    denoise: float | str,
-    sharpen: float,
-    engine: str,
     border: int,
     frames: int,
     study: str | None,
@@ -117,6 +114,7 @@ def command(
     workers: int | None,
     overwrite: bool,
     quiet: bool,
+    **flags: Any,
 ) -> None:
     """Reduce pictures, folders or videos, restore them, and score the luma against the originals.
 
@@ -132,7 +130,7 @@ def command(
         raise SettingsError("--plot draws a study; choose one with --study")
     if study and (baseline or each):
         raise SettingsError("a study gives mean gains over 8tap; leave out --baseline and --each")
-    if denoise == "auto":
+    if flags["denoise"] == "auto":
         raise SettingsError("evaluate adds no noise that --denoise auto could measure; give a number")
     check_standard_output(csv_path, as_json)
     originals = find_originals(inputs, frames or None, warn)
@@ -141,33 +139,21 @@ def command(
 
     def score(trials: Sequence["Trial"]) -> list["Score"]:
         with ProgressDisplay(quiet) as display:
-            return evaluate(
-                originals,
-                trials,
-                border=border,
-                workers=workers,
-                progress=display.add("evaluate", "runs"),
-                warn=warn,
-            )
+            bar = display.add("evaluate", "runs")
+            return evaluate(originals, trials, border=border, workers=workers, progress=bar, warn=warn)
 
     report: dict[str, Any] = {
         "version": _REPORT_VERSION,
         "scale": ratio,
         "reduction": downscaling.name,
         "border": border,
+        "paper": dataclasses.asdict(paper),
     }
-    report["paper"] = dataclasses.asdict(paper)
     if study:
         report |= _run_study(study, methods, paper, downscaling, score)
     else:
-        shared = Settings(
-            source=downscaling.source if source == "auto" else source,
-            align=downscaling.align,
-            engine=engine,
-            neighbours=neighbours,
-            denoise=denoise,
-            sharpen=sharpen,
-        )
+        source = downscaling.source if source == "auto" else source
+        shared = Settings.given(flags, source=source, align=downscaling.align)
         report |= _compare(methods, baseline, shared, paper, downscaling, score)
 
     if as_json:
@@ -207,14 +193,8 @@ def _compare(
         for name in methods
     ]
     rows = input_rows(score([Trial(each, downscaling) for each in settings]), baseline)
-    strengths = {"denoise": shared.denoise, "sharpen": shared.sharpen}
-    return {
-        "source": shared.source,
-        **strengths,
-        "baseline": baseline,
-        "means": mean_rows(rows),
-        "rows": rows,
-    }
+    used = {"source": shared.source, **strengths_of(shared), "baseline": baseline}
+    return used | {"means": mean_rows(rows), "rows": rows}
 
 
 def _run_study(
@@ -243,8 +223,5 @@ def _print_report(report: dict[str, Any], inputs: int, each: bool) -> None:
     if each:
         print_table("Each input", _COLUMNS, report["rows"])
         click.echo()
-    print_table(
-        title,
-        {key: column for key, column in _COLUMNS.items() if inputs > 1 or "_gain" not in key},
-        report["means"],
-    )
+    columns = {key: column for key, column in _COLUMNS.items() if inputs > 1 or "_gain" not in key}
+    print_table(title, columns, report["means"])

@@ -61,15 +61,11 @@ def encode(
             "both --qp and --lossless are given; give one of them, and --base-qp for the base"
         )
     qp = qp or choices.QP
-    flags |= {
-        "qp": None if lossless else qp,
-        "base_qp": base_qp or max(qp + choices.BASE_OFFSET, choices.LOWEST_QP),
-    }
+    base_qp = base_qp or max(qp + choices.BASE_OFFSET, choices.LOWEST_QP)
     with ProgressDisplay(quiet) as display, as_input_errors(master):
         reporter = Reporter(display, os.path.basename(output), quiet)
-        result = encode_layers(
-            master, output, Settings(preset, source, neighbours=neighbours), reporter, **flags
-        )
+        settings, qp = Settings(preset, source, neighbours=neighbours), None if lossless else qp
+        result = encode_layers(master, output, settings, reporter, qp=qp, base_qp=base_qp, **flags)
     record, base, top = result.record, result.base, result.enhancement
     chosen = record.settings.used_source
     if not quiet:
@@ -87,16 +83,14 @@ def encode(
             "frames": record.frames,
             "method": preset,
             "source": chosen,
-        }
-        report |= {
             "qp": record.qp,
             "base_qp": record.base_qp,
             "base_kbps": base.kbps,
             "enhancement_kbps": top.kbps,
+            "prediction_psnr": top.prediction.psnr(),
+            "psnr": top.quality.psnr(),
         }
-        click.echo(
-            json.dumps(report | {"prediction_psnr": top.prediction.psnr(), "psnr": top.quality.psnr()})
-        )
+        click.echo(json.dumps(report))
     for text in base.damage:
         complain(f"{text}; the {count(record.frames, 'frame')} that decoded were kept")
     return Status.DAMAGED if base.damage else Status.DONE
@@ -120,9 +114,8 @@ def decode(
         codec, crf, lossless=crf is None and not (codec and codec_for(codec_name(codec)).lossless is None)
     )
     with ProgressDisplay(quiet) as display, as_input_errors(layered):
-        result = decode_layers(
-            layered, output, encoding, Reporter(display, os.path.basename(output), quiet), **flags
-        )
+        reporter = Reporter(display, os.path.basename(output), quiet)
+        result = decode_layers(layered, output, encoding, reporter, **flags)
     settings, size = result.record.settings, result.record.pyramid.master.size
     chosen = settings.used_source
     if not quiet:

@@ -48,8 +48,7 @@ def _quantisers(context: click.Context, option: click.Parameter, words: tuple[st
 @click.command(cls=options.Command, no_args_is_help=True)
 @files_argument("paths", "MASTER...")
 @preset_list_option(
-    "methods",
-    f"all, or any of {', '.join(PRESETS)}.  [default: {', '.join(choices.SWEEP_METHODS)}]",
+    "methods", f"all, or any of {', '.join(PRESETS)}.  [default: {', '.join(choices.SWEEP_METHODS)}]"
 )
 @coding_options
 @click.option(
@@ -129,11 +128,8 @@ def sweep(
                 f"since its curve is flat or misses that of {choices.ANCHOR}; widen --qp"
             )
     if as_json:
-        click.echo(
-            json.dumps(
-                {"version": _REPORT_VERSION, "rows": rows, "bd_rates": results, "means": means}, indent=1
-            )
-        )
+        report = {"version": _REPORT_VERSION, "rows": rows, "bd_rates": results, "means": means}
+        click.echo(json.dumps(report, indent=1))
     elif csv_path != "-":
         names = {key: column for key, column in _NAME_COLUMNS.items() if len(masters) > 1 or key != "master"}
         print_table(f"At {ratio:g}x: rates in kbit/s, luma PSNR in dB", names | _RATE_COLUMNS, rows)

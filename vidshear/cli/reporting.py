@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from vidshear.cli.flags.strengths import strengths_of
 from vidshear.cli.messages import count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.jobs.request import Observer, VideoResult
@@ -45,16 +46,13 @@ def summary(result: VideoResult) -> str:
         found.append(f"{count(result.deinterlaced_frames, 'frame')} deinterlaced")
     if any(result.crop):
         found.append(f"cropped by {':'.join(map(str, result.crop))}")
-    method = method_of(
-        result.preset, result.source, result.neighbours, denoise=result.denoise, sharpen=result.sharpen
-    )
+    method = method_of(result.preset, result.source, result.neighbours, **strengths_of(result))
     remark = f" ({'; '.join(found)})" if found else ""
     sizes = " to ".join(map(_in_units, filter(None, (result.source_bytes, result.output_bytes))))
     sizes = f"{sizes}, " if result.output_bytes else ""
     return (
         f"{format_size(result.source_size)}{remark} to {format_size(result.size)} {result.codec}, {sizes}"
-        f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), "
-        f"{method}"
+        f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), {method}"
     )
 
 

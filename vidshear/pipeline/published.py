@@ -60,21 +60,12 @@ class _Stage:
     """One run of the iteration, which enlarges each axis by 1 to 2, on a plane extended by margins."""
 
     def __init__(
-        self,
-        start: Size,
-        size: Size,
-        settings: Settings,
-        dictionary: str,
-        thresholds: list[float],
+        self, start: Size, size: Size, settings: Settings, dictionary: str, thresholds: list[float]
     ) -> None:
         paper, align = settings.paper, settings.align
         self._size, self._align, self._thresholds = size, align, thresholds
-        self._sparsify = Sparsifier(
-            dictionary,
-            paper.scales,
-            (size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN),
-            settings.engine != "numpy",
-        )
+        shape = size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN
+        self._sparsify = Sparsifier(dictionary, paper.scales, shape, settings.engine != "numpy")
         fine_size = self._sparsify.shape[::-1]
         self._before = math.ceil(_MARGIN * max(a / b for a, b in zip(start, size, strict=True)))
         fine_grids, known_grids = [], []
@@ -88,12 +79,9 @@ class _Stage:
             known_grids.append(Grid(known_length, 1 / grid.step, -origin / grid.step))
         known_size = known_grids[0].length, known_grids[1].length
         self._after = known_size[1] - self._before - start[1], known_size[0] - self._before - start[0]
-        self._up = Resampler.onto(
-            known_size, fine_grids[0], fine_grids[1], 0, halfband_kernel(paper.upsampler)
-        )
-        self._down = Resampler.onto(
-            fine_size, known_grids[0], known_grids[1], 0, halfband_kernel(paper.downsampler)
-        )
+        up, down = halfband_kernel(paper.upsampler), halfband_kernel(paper.downsampler)
+        self._up = Resampler.onto(known_size, fine_grids[0], fine_grids[1], 0, up)
+        self._down = Resampler.onto(fine_size, known_grids[0], known_grids[1], 0, down)
 
     def __call__(self, plane: np.ndarray) -> np.ndarray:
         known = extended(plane, self._before, self._after, self._align)

@@ -12,10 +12,7 @@ from vidshear.temporal import network
 from vidshear.temporal.network import FREE, Bounds
 from vidshear.temporal.weights import FusionWeights
 
-ZERO, ONE = (
-    0,
-    1,
-)  # the numbers of the constant channels; those of the sources follow
+ZERO, ONE = 0, 1  # the numbers of the constant channels; those of the sources follow
 NO_BIAS = -1
 _RING_SIZES = (1, 2, 3, 4, 6, 12)  # so that the rings are all back at their start within 12 rows
 

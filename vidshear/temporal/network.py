@@ -108,10 +108,8 @@ def _convolved(
     inverse = do.inverse_root(energy)
     contrast = do.dot([energy], [inverse])
     entry = weights["entry"]
-    inputs = [*(do.dot([part], [inverse]) for part in both), do.level(contrast), *own_shares][
-        : len(entry) - 1
-    ]
-    hidden = do.convolve(inputs, entry[:-1], entry[-1], signalled, UNIT)
+    inputs = [*(do.dot([part], [inverse]) for part in both), do.level(contrast), *own_shares]
+    hidden = do.convolve(inputs[: len(entry) - 1], entry[:-1], entry[-1], signalled, UNIT)
     for filters, inner in zip(weights["spread"], weights["inner"], strict=True):
         near = [do.depthwise(*pair) for pair in zip(hidden, filters, strict=True)]
         hidden = do.convolve(near, inner[:-1], inner[-1], hidden, UNIT)

@@ -68,9 +68,8 @@ class FusionWeights:
             if fields["version"] != FORMAT_VERSION:
                 raise InputError(f"{name}: weights format {fields['version']} is unknown; upgrade vidshear")
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
-            matrices["features"] -= matrices["features"].mean(
-                -2, keepdims=True
-            )  # or rounding lets brightness in
+            # Rounding in the file would otherwise make the features depend on brightness.
+            matrices["features"] -= matrices["features"].mean(-2, keepdims=True)
             return cls.of(matrices)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{name}: the weights are damaged ({error}); reinstall vidshear") from error

@@ -93,9 +93,7 @@ def through_window(
             )
         if number >= delay:
             finish(number - delay)
-        yield from finished(
-            taken - count + max(radius, 1)
-        )  # all that still need the slot that is filled next
+        yield from finished(taken - count + max(radius, 1))  # all that still need the next slot
     for number in range(max(taken - delay, 0), taken):
         finish(number)
     yield from finished(taken)

@@ -4,13 +4,18 @@ import re
 
 import click
 
-from vidshear.pipeline.settings import MOST_BLUR, MOST_NOISE
+from vidshear.pipeline.settings import FLAGS, MOST_BLUR, MOST_NOISE
 
 STRENGTH_HELP = {
     "denoise": f"Remove noise of this standard deviation in 8-bit code values, up to {MOST_NOISE}; "
     "auto measures it.  [default: 0]",
     "sharpen": f"Undo a blur of so many input pixels, up to {MOST_BLUR}; 0.3 looks crisp.  [default: 0]",
 }
+
+
+def strengths_of(holder: object) -> dict[str, float]:
+    """The picture flags of settings, or of a result, that take a real number."""
+    return {name: value for name in FLAGS if isinstance(value := getattr(holder, name, None), float)}
 
 
 def _value(text: str) -> float | str:

@@ -23,7 +23,7 @@ from vidshear.lab.compare.screen import as_shown, upright
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import Settings, radius_of
+from vidshear.pipeline.settings import FLAGS, Settings, radius_of
 from vidshear.pipeline.sizes import Target, format_size
 from vidshear.pipeline.sources import choose_source
 from vidshear.video.codecs import CONTAINERS
@@ -144,7 +144,7 @@ def compare(
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
         noise = functools.cache(lambda: measure_noise(reader))
-        has_strengths = any(each.denoise or each.sharpen for each in candidates)
+        is_varied = any(_own_flags(each, request.settings).keys() - {"preset"} for each in candidates)
         candidates = list(dict.fromkeys(each.with_noise(noise) for each in candidates))
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
@@ -173,8 +173,8 @@ def compare(
             views = [View(frame, info, score) for frame, score in zip(upscaled, scores, strict=True)]
         columns.append(views)
         observer.progress(len(columns) * len(frames), len(candidates) * len(frames))
-        flags = _flags_of(settings)
-        name = (flags or "no flags") if has_strengths and settings.uses_source else settings.preset
+        flags = " ".join(_own_flags(settings, request.settings).values())
+        name = (flags or "no flags") if is_varied and settings.uses_source else settings.preset
         methods.append(
             Method(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
         )
@@ -189,10 +189,13 @@ def compare(
     return Comparison(info, form, source, workload, methods, shots)
 
 
-def _flags_of(settings: Settings) -> str:
-    flags = [f"--preset {settings.preset}"] if settings.preset != Settings().preset else []
-    strengths = {"denoise": settings.noise, "sharpen": settings.sharpen}
-    return " ".join(flags + [f"--{name} {value:g}" for name, value in strengths.items() if value])
+def _own_flags(settings: Settings, shared: Settings) -> dict[str, str]:
+    """The flags that a method does not share with the others, as they are typed."""
+    usual = vars(shared.with_preset(settings.preset)) | {"preset": Settings.preset, "source": settings.source}
+    own = {name: value for name in FLAGS if (value := getattr(settings, name)) != usual[name]}
+    return {
+        name: f"--{name} {value:{'g' if isinstance(value, float) else ''}}" for name, value in own.items()
+    }
 
 
 def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | None) -> OutputFormat:

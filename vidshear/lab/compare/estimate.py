@@ -42,12 +42,9 @@ def measure_workload(moments: Sequence[Moment], form: OutputFormat, frames: int,
     step, count = max(1, round(1 / (form.rate * form.time_base))), len(form.picture.plane_sizes)
     spent = 0.0
     for number, frame in enumerate(upscale_here(sources, Settings("fir"), form.size)):
+        frame = dataclasses.replace(frame, planes=frame.planes[:count], pts=number * step, duration=step)
         began = time.process_time()
-        list(
-            encoder.encode(
-                dataclasses.replace(frame, planes=frame.planes[:count], pts=number * step, duration=step)
-            )
-        )
+        list(encoder.encode(frame))
         spent += time.process_time() - began
     began = time.process_time()
     list(encoder.flush())

@@ -23,9 +23,9 @@ def render_sheet(comparison: Comparison) -> bytes:
     rows = _rows(comparison.shots)
     width = _GAP + (len(comparison.methods) + 1) * (_CELL[0] + _GAP)
     pitch = _CELL[1] + _LINE + _GAP
-    buffer = FrameBuffer((width, _HEAD + sum(len(regions) for _, regions in rows) * pitch), _PAPER)
-    buffer.write(comparison.title, (_GAP, _GAP, width - 2 * _GAP, _TEXT + 3), _INK)
-    buffer.write(comparison.summary, (_GAP, _GAP + _LINE, width - 2 * _GAP, _TEXT - 1), _FAINT)
+    sheet = FrameBuffer((width, _HEAD + sum(len(regions) for _, regions in rows) * pitch), _PAPER)
+    sheet.write(comparison.title, (_GAP, _GAP, width - 2 * _GAP, _TEXT + 3), _INK)
+    sheet.write(comparison.summary, (_GAP, _GAP + _LINE, width - 2 * _GAP, _TEXT - 1), _FAINT)
     top = _HEAD
     for shot, regions in rows:
         tops = range(top + _LINE, top + len(regions) * pitch, pitch)
@@ -38,13 +38,13 @@ def render_sheet(comparison: Comparison) -> bytes:
             for row_top, region in zip(tops, regions, strict=True):
                 x, y, crop_width, crop_height = region.box
                 crop = pixels[y : y + crop_height, x : x + crop_width]
-                buffer.paste(crop, (left, row_top, ZOOM * crop_width, ZOOM * crop_height))
-                buffer.write(", ".join(facts), (left, row_top - _LINE + 4, _CELL[0], _TEXT), _INK)
+                sheet.paste(crop, (left, row_top, ZOOM * crop_width, ZOOM * crop_height))
+                sheet.write(", ".join(facts), (left, row_top - _LINE + 4, _CELL[0], _TEXT), _INK)
                 if column == 1:
                     label = f"{format_time(shot.seconds, 2)}, at {x},{y}, enlarged {ZOOM}x"
-                    buffer.write(label, (_GAP, row_top - _LINE + 4, _CELL[0], _TEXT), _FAINT)
-                    _draw_overview(buffer, pixels, comparison.pixel_aspect, region, row_top)
-    return buffer.as_png()
+                    sheet.write(label, (_GAP, row_top - _LINE + 4, _CELL[0], _TEXT), _FAINT)
+                    _draw_overview(sheet, pixels, comparison.pixel_aspect, region, row_top)
+    return sheet.as_png()
 
 
 def _rows(shots: list[Shot]) -> list[tuple[Shot, list[Region]]]:
@@ -58,13 +58,13 @@ def _rows(shots: list[Shot]) -> list[tuple[Shot, list[Region]]]:
     return rows
 
 
-def _draw_overview(buffer: FrameBuffer, pixels: np.ndarray, aspect: float, region: Region, top: int) -> None:
+def _draw_overview(sheet: FrameBuffer, pixels: np.ndarray, aspect: float, region: Region, top: int) -> None:
     height, width = pixels.shape[:2]
     down = min(_CELL[0] / (width * aspect), _CELL[1] / height)
     across = down * aspect
-    buffer.paste(
+    sheet.paste(
         pixels, (_GAP, top, max(1, round(width * across)), max(1, round(height * down))), smooth=True
     )
     x, y, box_width, box_height = region.box
     box = _GAP + round(x * across), top + round(y * down), round(box_width * across), round(box_height * down)
-    buffer.outline(box, _MARK)
+    sheet.outline(box, _MARK)

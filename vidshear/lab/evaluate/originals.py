@@ -15,6 +15,8 @@ from vidshear.jobs.still import STILL_SUFFIXES
 from vidshear.lab.inputs import check_rereadable
 from vidshear.pipeline.colour import LUMA_WEIGHTS
 from vidshear.pipeline.picture import Size
+from vidshear.stills.reading import read_still
+from vidshear.video.reading.reader import VideoReader
 
 # The usual test sets also come as BMP and Netpbm files.
 _PICTURE_SUFFIXES = (*STILL_SUFFIXES, ".bmp", ".pgm", ".ppm")
@@ -43,8 +45,6 @@ class Original:
         if not self.is_video:
             yield _picture_luma(self.path, warn)
             return
-        from vidshear.video.reading.reader import VideoReader
-
         with VideoReader(self.path) as reader:
             if reader.info.scan.kind == "interlaced":
                 warn(f"{self.path}: it is interlaced, so its deinterlaced frames serve as the originals")
@@ -82,11 +82,7 @@ def _in_folder(folder: Path, frame_limit: int | None, warn: Callable[[str], None
 def _opened(path: Path, frame_limit: int | None) -> Original:
     check_rereadable(path)
     if path.suffix.lower() in _PICTURE_SUFFIXES:
-        from vidshear.stills.reading import read_still
-
         return Original(path, read_still(path).size)
-    from vidshear.video.reading.reader import VideoReader
-
     with VideoReader(path) as reader:
         info = reader.info
     count = min(round(info.length * info.rate) if info.length else math.inf, frame_limit or math.inf)
@@ -95,8 +91,6 @@ def _opened(path: Path, frame_limit: int | None) -> Original:
 
 def _picture_luma(path: Path, warn: Callable[[str], None]) -> Luma:
     """Limited-range BT.601 luma, as in the literature. A grey picture is taken to be luma already."""
-    from vidshear.stills.reading import read_still
-
     still = read_still(path)
     for text in still.warnings:
         warn(f"{path}: {text}")

@@ -105,6 +105,7 @@ def evaluate(
     tallies: dict[tuple[Path, Trial], _Tally] = collections.defaultdict(_Tally)
     waiting: collections.deque[tuple[_Tally, Future[list[_FrameScore]]]] = collections.deque()
     finished = itertools.count(1)
+    radius = max(1, *(radius_of(trial.settings.offsets) for trial in trials))  # VMAF needs the next frame
 
     def collect(down_to: int) -> None:
         while len(waiting) > down_to:
@@ -116,9 +117,6 @@ def evaluate(
     with ProcessPool(min(worker_count(workers), total or MOST_WORKERS), preload=(__name__,)) as pool:
         progress(0, total)
         for original in originals:
-            radius = max(
-                1, *(radius_of(trial.settings.offsets) for trial in trials)
-            )  # VMAF looks one frame on
             for lumas, wanted in _blocks(original.frames(warn), radius):
                 _check_size(original.path, lumas[0].size, trials, border)  # a video's size may change
                 for trial in trials:
@@ -159,25 +157,15 @@ def _score_run(
     size, downscaled_size = trial.downscaling.sizes(lumas[0].size)
     source = PictureFormat(downscaled_size, lumas[0].depth)
     originals = [luma.plane[: size[1], : size[0]] for luma in lumas]
-    radius = radius_of(trial.settings.offsets)
-    frames = [
-        Frame(
-            [trial.downscaling(originals[n], source.peak)],
-            source,
-            n,
-            1,
-            n not in wanted,
-            lumas[n].stands_alone,
-        )
-        for n in _around(wanted, radius, len(lumas))
-    ]
+    frames = []
+    for n in _around(wanted, radius_of(trial.settings.offsets), len(lumas)):
+        small = trial.downscaling(originals[n], source.peak)
+        frames.append(Frame([small], source, n, 1, n not in wanted, lumas[n].stands_alone))
     _warm_up(trial.settings, source, size)
     upscaled, seconds = upscale_timed(frames, trial.settings, size)
     scored = tuple(slice(border, length - border) for length in originals[0].shape)
-    restored, originals = (
-        {f.pts: f.planes[0][scored] for f in upscaled},
-        [plane[scored] for plane in originals],
-    )
+    restored = {frame.pts: frame.planes[0][scored] for frame in upscaled}
+    originals = [plane[scored] for plane in originals]
     vmafs = {}
     if vmaf.is_available() and min(originals[0].shape) >= vmaf.LEAST_SIDE:
         seen = _around(wanted, 1, len(lumas))

@@ -36,11 +36,9 @@ class Study:
         pairs = []
         for point in points:
             changes = dict(point)
-            downscaled = dataclasses.replace(downscaling, name=changes.pop("reduction", downscaling.name))
-            varied = Settings(preset, align=downscaled.align, paper=dataclasses.replace(paper, **changes))
-            pairs.append(
-                (Trial(varied, downscaled), Trial(Settings("8tap", align=downscaled.align), downscaled))
-            )
+            used = dataclasses.replace(downscaling, name=changes.pop("reduction", downscaling.name))
+            varied = Settings(preset, align=used.align, paper=dataclasses.replace(paper, **changes))
+            pairs.append((Trial(varied, used), Trial(Settings("8tap", align=used.align), used)))
         psnrs = collections.defaultdict(list)
         for found in score([trial for pair in pairs for trial in pair]):
             psnrs[found.trial].append(found.psnr)

@@ -62,11 +62,8 @@ class Quality:
             self._errors[index] = self._errors.get(index, 0) + metrics.mean_squared_error(*pair)
 
     def psnr(self, plane: int = 0) -> float | None:
-        return (
-            metrics.psnr_of_error(self._errors[plane] / self.frames, self.peak)
-            if plane in self._errors
-            else None
-        )
+        error = self._errors.get(plane)
+        return None if error is None else metrics.psnr_of_error(error / self.frames, self.peak)
 
 
 @dataclass

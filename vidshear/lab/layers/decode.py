@@ -83,11 +83,8 @@ def decode_layers(
         writer.finish()
     for text in (*form.warnings, *writer.warnings):
         observer.warning(f"{name}: {text}")
-    if (
-        base.damage
-        or residuals.damage_log.has_new_faults
-        or not result.enhanced_frames == result.frames == record.frames
-    ):
+    is_whole = result.enhanced_frames == result.frames == record.frames
+    if base.damage or residuals.damage_log.has_new_faults or not is_whole:
         result.damage = (
             f"{name}: it is damaged or cut; of its {record.frames} frames {result.frames} were kept, "
             f"{result.enhanced_frames} of them with their residual, and some may be marred; use a whole copy"
@@ -107,10 +104,8 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
         raise InputError(f"{name}: it has no residual track; give a file from `vidshear layers encode`")
     record = Record.from_tags(track[1], name)
     wanted = record.pyramid.base
-    is_same = (found.size, found.depth) == (wanted.size, wanted.depth) and wanted.subsampling in (
-        None,
-        found.subsampling,
-    )
+    is_same = (found.size, found.depth) == (wanted.size, wanted.depth)
+    is_same &= wanted.subsampling in (None, found.subsampling)
     if track[0] == base.demuxer.video.index or not is_same:
         raise InputError(
             f"{name}: its first video track is not the {format_size(wanted.size)} base that the residual "
@@ -122,19 +117,11 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
 def _output_format(base: VideoInfo, record: Record, container: Container, encoding: Encoding) -> OutputFormat:
     if container.is_numbered:
         raise SettingsError("a layered stream is decoded to one file; name a .mkv or .y4m")
-    master, colour = record.pyramid.master, record.colour
+    master, small, colour = record.pyramid.master, record.pyramid.base, record.colour
     if any(side % step for side, step in zip(master.size, master.subsampling or (1, 1), strict=True)):
         encoding = _for_odd_sizes(encoding, container, master)
-    tagged = colour.as_players_assume(record.pyramid.base.size)
-    if container.suffix == "y4m":
-        tagged = colour
-    info = dataclasses.replace(
-        base,
-        picture=record.pyramid.base,
-        coded_size=record.pyramid.base.size,
-        colour=tagged,
-        rate=record.rate,
-    )
+    tagged = colour if container.suffix == "y4m" else colour.as_players_assume(small.size)
+    info = dataclasses.replace(base, picture=small, coded_size=small.size, colour=tagged, rate=record.rate)
     form = choose_format(info, container, encoding, master.size)
     # The size is the master's again, so its tags mean what they did, even where they are missing.
     tags = {name: getattr(colour, name) for name in ("matrix", "primaries", "transfer")}

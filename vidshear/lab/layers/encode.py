@@ -8,13 +8,7 @@ from pathlib import Path
 from vidshear.errors import OutputError
 from vidshear.jobs.files.output import PathLike, atomic_output, check_output, scratch_folder
 from vidshear.jobs.request import Observer
-from vidshear.lab.layers.coding import (
-    Base,
-    Destination,
-    Enhancement,
-    code_base,
-    code_enhancement,
-)
+from vidshear.lab.layers.coding import Base, Destination, Enhancement, code_base, code_enhancement
 from vidshear.lab.layers.master import open_master
 from vidshear.lab.layers.record import Record
 from vidshear.pipeline.settings import Settings
@@ -68,16 +62,8 @@ def encode_layers(
         base = code_base(master, base_qp, first)
         total = base.quality.frames
         enhancement = code_enhancement(master, base, settings, qp, second, Ring(pool, observer.notice))
-        record = Record(
-            master.pyramid,
-            master.info.colour,
-            master.info.rate,
-            enhancement.settings,
-            total,
-            enhancement.checksum,
-            qp,
-            base_qp,
-        )
+        info, used, checksum = master.info, enhancement.settings, enhancement.checksum
+        record = Record(master.pyramid, info.colour, info.rate, used, total, checksum, qp, base_qp)
         residual = HiddenTrack(enhancement.track, {"title": "vidshear residual", **record.as_tags()})
         with VideoWriter(
             partial, base.track.form, name=name, cpus=first.cpus, source=master.path, hidden=residual

@@ -10,17 +10,10 @@ from statistics import fmean
 from typing import Any, TypeVar
 
 from vidshear.jobs.files.output import scratch_folder
+from vidshear.lab.layers import coding
 from vidshear.lab.layers.bd_rate import bd_rate
 from vidshear.lab.layers.choices import ANCHOR
-from vidshear.lab.layers.coding import (
-    Base,
-    Destination,
-    Enhancement,
-    Layer,
-    code_base,
-    code_enhancement,
-    code_single,
-)
+from vidshear.lab.layers.coding import Base, Destination, Enhancement, Layer
 from vidshear.lab.layers.master import Master
 from vidshear.pipeline.settings import Settings
 from vidshear.video.log import as_input_errors
@@ -80,10 +73,12 @@ def _sweep_one(
     encodes: _Encodes,
     warn: Callable[[str], None],
 ) -> list[Row]:
-    bases = {q: encodes.start(code_base, master, q.base) for q in quantisers}
-    singles = {q: encodes.start(code_single, master, q.enhancement) for q in quantisers}
+    bases = {q: encodes.start(coding.code_base, master, q.base) for q in quantisers}
+    singles = {q: encodes.start(coding.code_single, master, q.enhancement) for q in quantisers}
     enhancements = {
-        (settings, q): encodes.start(code_enhancement, master, bases[q].result(), settings, q.enhancement)
+        (settings, q): encodes.start(
+            coding.code_enhancement, master, bases[q].result(), settings, q.enhancement
+        )
         for settings, q in itertools.product(methods, quantisers)
     }
     for text in bases[quantisers[0]].result().damage:

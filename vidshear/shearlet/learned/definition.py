@@ -71,8 +71,8 @@ def _sparse_correction(estimate: np.ndarray, bands: list[windows.Band], step: Pa
     energy = coefficients.real**2 + coefficients.imag**2
     squares, gains = step.thresholds[:, None, None] ** 2, step.gains[:, None, None]
     change = coefficients * (-gains * squares / (energy + squares))
-    if step.layers:
-        change += _convolved(coefficients, energy, step.layers)
+    if step.conv_layers:
+        change += _convolved(coefficients, energy, step.conv_layers)
     if rim:
         change[:, :rim] = change[:, -rim:] = change[:, :, :rim] = change[:, :, -rim:] = 0
 

@@ -48,7 +48,7 @@ def first_tables(refinement: RefinementWeights) -> Table:
 
 def layers_width(refinement: RefinementWeights) -> int:
     """All of a schedule's passes mix alike, or none does."""
-    [width] = {len(step.layers.inner.T) if step.layers else 0 for step in refinement.passes}
+    [width] = {len(step.conv_layers.inner.T) if step.conv_layers else 0 for step in refinement.passes}
     return width
 
 
@@ -81,7 +81,7 @@ def _pass_tables(step: Pass, ratio: float) -> Table:
         _indices(np.where(occupied, slots, layout.BAND_SINK)),
         _weights(np.stack([squares, -step.gains * squares], -1)),
         *_back_projection_tables(step, ratio),
-        *_layers_tables(step.layers),
+        *_conv_tables(step.conv_layers),
     )
 
 
@@ -90,7 +90,7 @@ def rim(margin: int) -> int:
     return margin - 2
 
 
-def _layers_tables(layers: ConvLayers | None) -> Table:
+def _conv_tables(layers: ConvLayers | None) -> Table:
     if not layers:
         return _weights([0]), *[_weights([[0]])] * 4
     return tuple(map(_weights, (layers.floor, layers.entry, layers.neighbours.T, layers.inner, layers.exit)))

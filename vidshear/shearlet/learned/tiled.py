@@ -21,7 +21,7 @@ class _Scratch(threading.local):
         # The bands are idle on the way in and out. Sharing their memory keeps a group in 512 KB of cache.
         self.halfway, self.picture = np.split(self.bands, [2 * TILE * layout.HALFWAY_PITCH * LANES])
         self.rows = vectors(2 * layout.ROW_SIZE)
-        self.layers = tuple(vectors(rows * TILE * max(width, 2 * BANDS)) for rows in (3, 1, 1))
+        self.conv_rows = tuple(vectors(rows * TILE * max(width, 2 * BANDS)) for rows in (3, 1, 1))
         self.last: tuple[np.ndarray, np.ndarray] | None = None  # a padded plane, and its enlarged tiles
 
 
@@ -85,7 +85,7 @@ class TiledRefiner:
             estimate,
             scratch.bands,
             scratch.rows,
-            *scratch.layers,
+            *scratch.conv_rows,
             *self._first,
             *self._passes,
         )

@@ -37,7 +37,7 @@ class Pass:
     gains: np.ndarray  # (bands,): the share that a coefficient far below its threshold loses
     down: np.ndarray  # (terms,): the reduction that the input is taken to have had
     up: np.ndarray  # (terms,): the filter that feeds the disagreement with the input back
-    layers: ConvLayers | None
+    conv_layers: ConvLayers | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,9 @@ class RefinementWeights:
         """For samples in which one 8-bit code value is `code_values`. All else scales with contrast."""
 
         def scaled(step: Pass) -> Pass:
-            layers = step.layers and dataclasses.replace(step.layers, floor=step.layers.floor * code_values)
-            return dataclasses.replace(step, thresholds=step.thresholds * code_values, layers=layers)
+            conv = step.conv_layers
+            conv = conv and dataclasses.replace(conv, floor=conv.floor * code_values)
+            return dataclasses.replace(step, thresholds=step.thresholds * code_values, conv_layers=conv)
 
         return dataclasses.replace(self, passes=tuple(map(scaled, self.passes)))
 
@@ -62,7 +63,7 @@ class RefinementWeights:
 
         fields: dict[str, Any] = {"version": FORMAT_VERSION, **dataclasses.asdict(self)}
         for step in fields["passes"]:
-            step[_LAYERS_KEY] = step.pop("layers")
+            step[_LAYERS_KEY] = step.pop("conv_layers")
         return json.dumps(fields, default=rounded, separators=(",", ":")) + "\n"
 
     @classmethod
@@ -84,4 +85,4 @@ def _array(values: Any) -> np.ndarray:
 def _read_pass(**arrays: Any) -> Pass:
     layers = arrays.pop(_LAYERS_KEY)
     read = ConvLayers(**{name: _array(values) for name, values in layers.items()}) if layers else None
-    return Pass(**{name: _array(values) for name, values in arrays.items()}, layers=read)
+    return Pass(**{name: _array(values) for name, values in arrays.items()}, conv_layers=read)

@@ -25,9 +25,7 @@ def crossfade(position: np.ndarray) -> np.ndarray:
 class Band:
     """One direction on one scale. Its coefficients are the filtered plane at `offsets + n * steps`."""
 
-    window: (
-        np.ndarray
-    )  # the filter's response on the half spectrum, up to the last column where it is not zero
+    window: np.ndarray  # the filter's response on the half spectrum, up to its last non-zero column
     norm: float  # of the filter: the deviation that white noise of deviation 1 gives the coefficients
     steps: tuple[int, int] = (1, 1)
     offsets: tuple[int, int] = (0, 0)
