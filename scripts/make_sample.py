@@ -1,4 +1,4 @@
-"""Makes samples/720p.mp4: a slow 1080p pan over photographs, text and lines, reduced to 720p.
+"""Makes samples/720p.mp4: a slow 1080p pan over photographs, text and lines, downscaled to 720p.
 
 usage: python -m scripts.make_sample [OUTPUT]
 """
@@ -69,7 +69,7 @@ def master_frames() -> Iterator[Image.Image]:
 
 
 def chime() -> av.AudioFrame:
-    """A note every half second, so that sound out of step would be noticed."""
+    """A note every half second, so that audio out of sync would be noticed."""
     time = np.arange(SAMPLE_RATE * FRAMES // RATE) / SAMPLE_RATE
     pitch = np.array([440, 554.4, 659.3, 880])[(2 * time).astype(int) % 4]
     wave = 0.2 * np.sin(2 * np.pi * pitch * time) * np.exp(-8 * (time % 0.5))

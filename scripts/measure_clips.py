@@ -1,11 +1,11 @@
-"""Prints the gain and flicker of each tuned preset against Lanczos, on clips reduced and then compressed.
+"""Prints the gain and flicker of each trained preset against Lanczos, on downscaled and compressed clips.
 
 usage: python -m scripts.measure_clips CLIP... [--input NAME]... [--preset NAME]... [--neighbours N]
        python -m scripts.measure_clips CLIP... --input NAME --sharpen S... [--frames N] [--lines N]
 
 A clip's first 32 frames, at up to 540 lines, are the original. Each input is made from it, and restored with
 `--source auto`. Flicker is the frame-to-frame change of the error over Lanczos's, with half a code value
-added to both in quadrature, so that a still picture does not divide by nothing. With --sharpen it prints
+added to both in quadrature, so that a still picture does not divide by zero. With --sharpen it prints
 the gains of `balanced` in PSNR, VMAF and VMAF-NEG at each value.
 """
 
@@ -25,7 +25,7 @@ from vidshear.video.reading.compression import measure_coding
 from vidshear.video.vmaf import vmaf
 
 FRAMES, LINES = 32, 540
-# The ratio, the reduction, the encoder and its options.
+# The ratio, the downscaling filter, the encoder and its options.
 INPUTS: dict[str, tuple[float, str, str, dict[str, str]]] = {
     "lossless": (1.5, "lanczos", "ffv1", {}),
     "crf18": (1.5, "lanczos", "libx264", {"crf": "18"}),
@@ -40,7 +40,7 @@ INPUTS: dict[str, tuple[float, str, str, dict[str, str]]] = {
 
 
 def original(clip: Path, count: int, lines: int) -> np.ndarray:
-    """Limited-range luma, cut to a size that every ratio reduces to even sides."""
+    """Limited-range luma, cut to a size that every ratio downscales to even sides."""
     with av.open(str(clip)) as container:
         frames = itertools.islice(container.decode(video=0), count)
         luma = np.array(
@@ -95,7 +95,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--input", action="append", choices=INPUTS, help="default: all")
-    parser.add_argument("--preset", action="append", help="default: the tuned presets")
+    parser.add_argument("--preset", action="append", help="default: the trained presets")
     parser.add_argument("--neighbours", type=int, help="default: each preset's own")
     parser.add_argument("--sharpen", type=float, nargs="+")
     parser.add_argument("--frames", type=int, default=FRAMES)

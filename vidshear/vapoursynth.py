@@ -24,7 +24,7 @@ __all__ = ["upscale"]
 
 _SITINGS = dict(enumerate(("left", "center", "topleft", "top", "bottomleft", "bottom")))
 _NOISE_PLACES = 5
-_ROW_BYTES = 4096  # of the frames that hold canvases, so that VapourSynth pads no row
+_ROW_BYTES = 4096  # of the frames that hold frame buffers, so that VapourSynth pads no row
 
 
 def upscale(
@@ -51,7 +51,7 @@ def upscale(
 
 @dataclasses.dataclass(frozen=True)
 class _Filter:
-    """Canvases are a clip of their own, so VapourSynth caches each for all the frames that merge it."""
+    """Frame buffers are a clip of their own, so VapourSynth caches each for all the frames that use it."""
 
     settings: Settings
     size: Size

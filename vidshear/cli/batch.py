@@ -54,7 +54,7 @@ def command(
 ) -> Status:
     """Upscale files and folders into DIR, mirroring the folders.
 
-    Finished outputs are skipped, so the same command goes on after an interruption.
+    Finished outputs are skipped, so the same command resumes after an interruption.
     Subtitle files are copied with their films.
     """
     from vidshear.jobs.backends import open_backend
@@ -100,7 +100,7 @@ def command(
 
 
 class _Overall:
-    """Adds up the files' frames. A header's count stands in until the file's own work corrects it."""
+    """Adds up the files' frames. The header's count is used until the real one is known."""
 
     def __init__(self, bar: Bar, entries: list["Entry"]) -> None:
         self._bar, self._files, self._ended = bar, len(entries), 0

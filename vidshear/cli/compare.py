@@ -60,7 +60,7 @@ _COLUMNS = {
     "--frames",
     type=click.IntRange(1, _MOST_FRAMES),
     metavar="N",
-    help=f"Use so many frames from across the video.  [default: {_USUAL_FRAMES}]",
+    help=f"Use N frames from across the video.  [default: {_USUAL_FRAMES}]",
 )
 @click.option("--reference", metavar="FILE", help="The input's full-size original: adds it, and PSNR.")
 @preset_list_option(

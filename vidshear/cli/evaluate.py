@@ -53,16 +53,16 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 @preset_list_option(
     "methods",
     f"all, or any of {', '.join(PRESETS)}.  [default: the paper's table; after a bicubic or lanczos "
-    "reduction, those two and the tuned presets]",
+    "downscale, those two and the trained presets]",
 )
 @click.option(
     "--baseline",
     type=click.Choice(PRESETS),
     metavar="NAME",
-    help="The method that gains are over.  [default: 8tap or lanczos]",
+    help="The method to measure gains against.  [default: 8tap or lanczos]",
 )
 @click.option(
-    "--scale", default="2", show_default=True, metavar="RATIO", help="Reduce and restore by this ratio."
+    "--scale", default="2", show_default=True, metavar="RATIO", help="Downscale and restore by this ratio."
 )
 @click.option(
     "--reduction",
@@ -71,7 +71,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
     help="paper, bicubic, lanczos, or a filter's taps up to its centre.  [default: paper at 2, else lanczos]",
 )
 @options.choice_option(
-    "--source", SOURCES, "auto", "For the tuned presets; auto follows the reduction.", metavar="CLASS"
+    "--source", SOURCES, "auto", "For the trained presets; auto follows --reduction.", metavar="CLASS"
 )
 @options.neighbours_option
 @options.strength_options
@@ -116,7 +116,7 @@ def command(
     quiet: bool,
     **flags: Any,
 ) -> None:
-    """Reduce pictures, folders or videos, restore them, and score the luma against the originals.
+    """Downscale pictures, folders or videos, restore them, and score the luma against the originals.
 
     With no options this is the experiment of Lakshman et al.
     """
@@ -184,7 +184,7 @@ def _compare(
     baseline = baseline or next((name for name in preferred if name in methods), preferred[0])
     if baseline not in methods:
         methods = (baseline, *methods)
-    # With both in the table, the options are meant for the published method, and its rival stays as it is.
+    # With both in the table, the options are meant for the published method, and contourlet is unchanged.
     varied = next((name for name in _ITERATIVE if name in methods), None)
     if not varied and paper != PaperSettings():
         raise SettingsError("the published method's options apply to none of these methods; add -m paper")
@@ -215,7 +215,9 @@ def _run_study(
 
 def _print_report(report: dict[str, Any], inputs: int, each: bool) -> None:
     how = "" if report.get("study") == "reductions" else f" ({report['reduction']})"
-    title = f"{count(inputs, 'input')}, reduced by {report['scale']:g}{how}; gain over {report['baseline']}"
+    title = (
+        f"{count(inputs, 'input')}, downscaled by {report['scale']:g}{how}; gain over {report['baseline']}"
+    )
     if "study" in report:
         axes = {name: (name, "") for name in report["rows"][0] if name not in _COLUMNS}
         print_table(title, axes | _COLUMNS, report["rows"])

@@ -1,4 +1,4 @@
-"""Tells the user how a video is getting on, and how it ended."""
+"""Tells the user the progress of a video, and its result."""
 
 import dataclasses
 from typing import Any

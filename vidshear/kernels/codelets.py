@@ -60,7 +60,7 @@ class _Between:
         return write
 
     def fence(self) -> None:
-        """No instruction, but LLVM must take it that the numbers change."""
+        """No instruction, but LLVM must assume that the numbers change."""
         signature = ir.FunctionType(ir.VoidType(), [self._memory.type])
         self._builder.asm(signature, "", "r,~{memory}", [self._memory], side_effect=True)
 

@@ -1,7 +1,7 @@
 """A SIMD vector of float32 as a Numba type.
 
 Each lane holds another tile or row, so kernels read as scalar code. Only generic LLVM instructions are
-emitted; LLVM fits them to the CPU.
+emitted; LLVM adapts them to the CPU.
 """
 
 import operator

@@ -1,6 +1,6 @@
 """Unscaled FFTs of one long line of complex vectors, in place, for lengths 2^a * 3^b.
 
-The spectrum is left in digit-reversed order, and taken back in it: filtering does not mind the order.
+The spectrum is left in digit-reversed order, and taken back in it: the order does not affect filtering.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""How fitted numbers follow `denoise` and `sharpen`. Both are inputs, so the result is smooth in them."""
+"""Conditions the weights on `denoise` and `sharpen`. The result changes smoothly with both."""
 
 import dataclasses
 import json
@@ -13,12 +13,12 @@ from vidshear.shearlet.learned.weights import RefinementWeights
 
 CODING_ERROR = {"clean": -1.0, "soft": -1.0, "light": 0.0, "compressed": 0.5, "heavy": 1.0}
 _STORED_WORD = "caution"  # in the file's keys
-_FULL_NOISE = 1.0  # from here on the noise merge works alone
+_FULL_NOISE = 1.0  # from this strength on, only the denoising network runs
 
 
 @dataclass(frozen=True)
 class Conditioning:
-    """A schedule's. `for_blur` says what caution and damping are."""
+    """For the refinement's weights. `for_blur` says what regularisation and damping are."""
 
     regularisation: dict[str, float]  # by source class, without noise
     tolerated_noise: dict[str, float]  # by source class: what its thresholds already allow for
@@ -26,12 +26,12 @@ class Conditioning:
     damping_by_noise: float
     thresholds_by_blur: float
 
-    def applied(self, schedule: RefinementWeights, settings: Settings) -> RefinementWeights:
+    def applied(self, refinement: RefinementWeights, settings: Settings) -> RefinementWeights:
         source, noise, blur = settings.source_class, settings.noise, settings.sharpen
         regularisation = self.regularisation[source] + self.regularisation_by_noise * noise**2
-        # Errors are lifted along with the detail, until the caution stops that.
+        # Sharpening amplifies errors with the detail, until the regularisation limits it.
         lift = 1 + self.thresholds_by_blur * blur**2 / (1 + blur**4) / math.sqrt(1 + 10 * regularisation)
-        changed = for_blur(schedule, blur, regularisation, self.damping_by_noise * noise**2)
+        changed = for_blur(refinement, blur, regularisation, self.damping_by_noise * noise**2)
         return changed.in_units(lift * math.hypot(1, noise / self.tolerated_noise[source]))
 
     def to_json(self) -> str:
@@ -43,17 +43,17 @@ class Conditioning:
 
 
 def noise_share(settings: Settings) -> float:
-    """The noise merge fades in, so that a little noise gives nearly what none does."""
+    """The denoising network fades in, so that a little noise gives nearly what none does."""
     return min(settings.noise / _FULL_NOISE, 1)
 
 
 def noise_terms(settings: Settings, *, has_field: bool, is_alone: bool) -> np.ndarray:
-    """The noise merge's numbers are a sum of several sets, with these factors."""
+    """The denoising network's weights are a sum of several sets, with these factors."""
     level = math.log2(1 + settings.noise / 2) / 2 - 0.9
     error = CODING_ERROR[settings.source_class]
     return np.array([1, has_field, is_alone, level, level**2, settings.sharpen, error / 2], np.float32)
 
 
 def noise_unit(settings: Settings) -> float:
-    """In code values. So measured, strong noise looks to the merge much as weak noise does."""
+    """In code values. In this unit, strong noise looks like weak noise to the network."""
     return math.hypot(1, settings.noise / 6)

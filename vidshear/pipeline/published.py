@@ -1,4 +1,4 @@
-"""The method of Lakshman et al. for a plane of any size, and the way to its rivals."""
+"""The method of Lakshman et al. for a plane of any size, and the entry point of its baselines."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ _MARGIN = 12  # output samples at each edge, between the picture and the seam wh
 def published_upscaler(
     settings: Settings, source: PictureFormat, size: Size
 ) -> Callable[[np.ndarray, np.ndarray], None]:
-    """The luma upscaler of the preset `paper` or of a rival."""
+    """The luma upscaler of the preset `paper` or of a baseline."""
     if not settings.method.dictionary:
         return baseline_upscaler(settings.preset, source, size, settings.align)
 
@@ -34,7 +34,7 @@ def published_upscaler(
         for given, usual in zip((paper.threshold, paper.decay), THRESHOLDS[dictionary], strict=True)
     )
     thresholds = [first * decay**k * 2 ** (source.depth - 8) for k in range(paper.iterations)]
-    # An axis that shrinks has nothing to recover, so it is reduced first.
+    # An axis that shrinks has nothing to recover, so it is downscaled first.
     start = min(source.size[0], size[0]), min(source.size[1], size[1])
     downscale = Resampler.between(source.size, start, source.peak, align=settings.align)
     stages = [_Stage(*sizes, settings, dictionary, thresholds) for sizes in _doublings(start, size)]

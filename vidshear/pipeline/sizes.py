@@ -23,7 +23,7 @@ TypedScale = str | float
 
 @dataclass(frozen=True)
 class Target:
-    """A width, a height or both; or the 16:9 box with so many lines; or a scale; or, empty, the default."""
+    """A width, a height or both; or the 16:9 box of `lines` lines; or a scale; or, empty, the default."""
 
     width: int | None = None
     height: int | None = None
@@ -46,7 +46,7 @@ class Target:
         check_sides(source_size, "the picture")
         width, height = self._unrounded(source_size, float(sample_aspect), turned)
         size = _nearest(width, multiple[0]), _nearest(height, multiple[1])
-        # Rounding up to an even size must not pass for an enlargement.
+        # Rounding up to an even size must not count as an enlargement.
         _check_larger(source_size, (_nearest(width, 1), _nearest(height, 1)))
         check_sides(size, "the target")
         if any(

@@ -57,7 +57,7 @@ def mirrored(indices: np.ndarray, length: int) -> np.ndarray:
 
 
 def build_taps(source_length: int, grid: Grid, kernel: Filter) -> Taps:
-    """Taps that sum to one and never read outside the source. A reduction widens the kernel."""
+    """Taps that sum to one and never read outside the source. Downscaling widens the kernel."""
     stretch = max(grid.step, 1.0)
     radius = kernel.radius * stretch
     positions = grid.origin + grid.step * np.arange(grid.length)

@@ -1,1 +1,1 @@
-"""Detail from neighbouring frames: motion search, alignment and the fitted merge."""
+"""Detail from neighbouring frames: motion search, alignment and learned temporal fusion."""

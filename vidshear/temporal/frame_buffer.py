@@ -1,4 +1,4 @@
-"""A refined frame as the merge keeps it: 16-bit samples with a border, and ever smaller copies."""
+"""A refined frame as fusion needs it: 16-bit samples with a border, and a pyramid of smaller copies."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The merge through the kernel, in strips whose rows fit the CPU's cache."""
+"""Temporal fusion through the kernel, in strips whose rows fit the CPU's cache."""
 
 import functools
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _PITCH = _STRIP + 16  # the gap is what steps read past a row's ends; an odd num
 
 
 class Fusion:
-    """The twin of `merge_definition.Merger`."""
+    """The twin of `fusion_definition.Fusion`."""
 
     def __init__(self, model: FusionWeights) -> None:
         self._numbers = model.numbers

@@ -1,4 +1,4 @@
-"""The merge in plain NumPy, on whole planes. The kernel is tested against this."""
+"""Temporal fusion in plain NumPy, on whole planes. The kernel is tested against this."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ class Arrays:
     one = np.ones((), np.float32)
 
     def shifted(self, channel: np.ndarray, dy: int, dx: int) -> np.ndarray:
-        """The value of the cell so far down and to the right."""
+        """The value of the cell `dy` down and `dx` to the right."""
         return np.roll(channel, (-dy, -dx), (0, 1)) if channel.ndim else channel
 
     def convolve(
@@ -73,7 +73,7 @@ class Fusion:
     ) -> None:
         """Fill `output` with code values of this depth, at least in the blocks that `wanted` marks.
 
-        `own` and each of `aligned` are like a canvas's first plane. `signals` are for each row of its cells.
+        `own` and each of `aligned` are like a frame buffer's first plane. `signals` has a row per cell row.
         """
         height, width = output.shape
         for top in range(0, height, _BAND_ROWS):

@@ -18,7 +18,7 @@ _RING_SIZES = (1, 2, 3, 4, 6, 12)  # so that the rings are all back at their sta
 
 
 class Tap(NamedTuple):
-    """A channel, read so many cells down and to the right."""
+    """A channel, read `dy` cells down and `dx` to the right."""
 
     channel: int
     dy: int = 0

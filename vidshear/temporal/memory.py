@@ -1,4 +1,4 @@
-"""Keeps the last merge's planes and result, so that only the blocks whose planes differ are merged again."""
+"""Keeps the last fusion's planes and result, so that only the blocks whose planes differ are fused again."""
 
 import threading
 from collections.abc import Callable
@@ -30,7 +30,7 @@ class LastFusion(threading.local):
     ) -> None:
         """`planes` are the spare ones, and `recipe` is all else that decides the result.
 
-        `merge` fills its first argument, at least in the blocks that its second marks.
+        `fuse` fills its first argument, at least in the blocks that its second marks.
         """
         recipe, wanted = (recipe, output.shape, output.dtype), None
         earlier, self._recipe = self._recipe, None  # in case of an interruption

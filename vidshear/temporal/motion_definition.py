@@ -70,7 +70,7 @@ def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.
 
 
 def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """A step of Lucas and Kanade's method. Each block also heeds those around that move like it."""
+    """A step of Lucas and Kanade's method. Each block also uses the blocks around it that move like it."""
     rows, columns = vectors.shape[1:]
     shift(other, vectors, taps, aligned := np.empty_like(other))
     picture = own.astype(np.float32) / CODE_VALUE

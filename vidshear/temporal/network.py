@@ -1,4 +1,4 @@
-"""The merge, written once: `merge_definition` runs it on arrays, and `programme` records it for the kernel.
+"""The fusion network, written once: `fusion_definition` runs it, and `graph` records it for the kernel.
 
 It works on cells of 2x2 samples. A channel holds one number for each cell.
 """
@@ -18,7 +18,7 @@ PHASES = ((0, 0), (0, 1), (1, 0), (1, 1))  # a cell's samples
 
 
 class Operations(Protocol[Channel]):
-    """`merge_definition` says what each does."""
+    """`fusion_definition` says what each does."""
 
     one: Channel
 

@@ -14,7 +14,7 @@ _WINDOW, _BLOCK = (256, 384), 16
 _QUIET_SHARE = 0.3  # in the other blocks, detail and failed motion add to the noise
 _CALIBRATION = 1.1  # on the training shots, for that choice and for what encoders smooth
 _UNCLIPPED = (22, 240)
-_NEGLIGIBLE = 2.0  # the merges are fitted on footage with so much grain and coding error
+_NEGLIGIBLE = 2.0  # the fusion is trained on footage with this much grain and coding error
 
 
 def noise_of(runs: Iterable[Sequence[np.ndarray]]) -> float:

@@ -1,4 +1,4 @@
-"""The fitted numbers of a merge, and their file."""
+"""The weights of a fusion network, and their file."""
 
 import json
 import math
@@ -13,9 +13,9 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class FusionWeights:
-    """Named matrices, which lie one after another in `numbers`. `network.merged` says what each is.
+    """Named matrices, which lie one after another in `numbers`. `network.fused` says what each is.
 
-    In a family of merges each matrix has one more axis in front, of terms.
+    In a family of networks each matrix has one more axis in front, of terms.
     """
 
     shapes: dict[str, tuple[int, ...]]
@@ -49,7 +49,7 @@ class FusionWeights:
         )
 
     def in_units(self, code_values: float) -> "FusionWeights":
-        """For pictures in which everything is so many times as strong."""
+        """For pictures in which everything is `code_values` times as strong."""
         factors = {"features": 1 / code_values, "analysis": 1 / code_values, "synthesis": code_values}
         return FusionWeights.of(
             {name: matrix * factors.get(name, 1) for name, matrix in self.matrices.items()}

@@ -19,7 +19,7 @@ _CACHE_LINE = 64
 
 class Slot(NamedTuple):
     before: list[np.ndarray]
-    buffer: list[np.ndarray]  # empty unless frames are merged
+    buffer: list[np.ndarray]  # empty unless frames are fused
     after: list[np.ndarray]
 
 

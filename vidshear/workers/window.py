@@ -1,4 +1,4 @@
-"""Moves a window along a run of frames of one format: each is refined once, and merged with those around."""
+"""Moves a window along a run of frames of one format: each is refined once, and fused with its neighbours."""
 
 import collections
 import dataclasses
@@ -25,7 +25,7 @@ def _lead(radius: int, workers: int) -> int:
 
 
 def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
-    return np.array_equal(first[::32], second[::32]) and np.array_equal(first, second)  # a glance first
+    return np.array_equal(first[::32], second[::32]) and np.array_equal(first, second)  # a quick check first
 
 
 def _copy(targets: list[np.ndarray], planes: list[np.ndarray]) -> None:

@@ -36,7 +36,7 @@ coding_options = options.combine(
         "--source",
         SOURCES,
         "auto",
-        "For the tuned presets; auto tries each class against the master.",
+        "For the trained presets; auto tries each class against the master.",
         metavar="CLASS",
     ),
     options.neighbours_option,

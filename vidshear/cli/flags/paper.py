@@ -19,7 +19,7 @@ def _parse_scales(context: click.Context, parameter: click.Parameter, text: str 
 
 
 PAPER_FLAGS: dict[str, dict[str, Any]] = {
-    "dictionary": {"type": click.Choice(DICTIONARIES), "help": "The transform whose small coefficients go."},
+    "dictionary": {"type": click.Choice(DICTIONARIES), "help": "The transform that is thresholded."},
     "upsampler": {"type": click.Choice(UPSAMPLERS), "help": "The filter U.  [default: u6]"},
     "downsampler": {"type": click.Choice(DOWNSAMPLERS), "help": "The filter D.  [default: d13]"},
     "scales": {

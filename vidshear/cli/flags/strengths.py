@@ -9,7 +9,7 @@ from vidshear.pipeline.settings import FLAGS, MOST_BLUR, MOST_NOISE
 STRENGTH_HELP = {
     "denoise": f"Remove noise of this standard deviation in 8-bit code values, up to {MOST_NOISE}; "
     "auto measures it.  [default: 0]",
-    "sharpen": f"Undo a blur of so many input pixels, up to {MOST_BLUR}; 0.3 looks crisp.  [default: 0]",
+    "sharpen": f"Undo a blur of S input pixels, up to {MOST_BLUR}; 0.3 looks crisp.  [default: 0]",
 }
 
 

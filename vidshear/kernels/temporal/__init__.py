@@ -1,1 +1,1 @@
-"""Kernels of the motion search and the merge."""
+"""Kernels of the motion search and temporal fusion."""

@@ -2,7 +2,7 @@
 
 BORDER = 16  # samples that repeat a plane's edge, on every side
 BLOCK = 8  # the side of a block that has one motion vector
-CODE_VALUE = 256  # one 8-bit code value, in a canvas's samples
+CODE_VALUE = 256  # one 8-bit code value, in a frame buffer's samples
 
 # The search compares a window that reaches half a block past the block.
 WINDOW = 2 * BLOCK
@@ -20,12 +20,12 @@ LARGEST_CORRECTION = 2.0
 # The interpolation.
 TAPS, PHASES = 6, 32
 
-# The merge works on cells of 2x2 samples, in rows whose length is a multiple of RUN.
+# Fusion works on cells of 2x2 samples, in rows whose length is a multiple of RUN.
 RUN = 48
-SKIPPED_BLOCK = 32  # the side, in samples, of a part that is not merged again if nothing near it changed
+SKIPPED_BLOCK = 32  # the side, in samples, of a part that is not fused again if nothing near it changed
 OUTPUTS_AT_ONCE = 4  # a convolution's outputs are a multiple of this
 UNBOUNDED = 1 << 30
-# The kinds of step in a programme.
+# The kinds of step in a graph.
 CONVOLVE, DEPTHWISE, DOT, BLEND, LEVEL, INVERSE_ROOT = range(6)
 # `level` reads a float's bits as an integer, which is its logarithm in straight pieces.
 LEVEL_SCALE, LEVEL_OFFSET = 2.0**-23 / 3, -127 / 3 - 1

@@ -42,7 +42,7 @@ def halve(plane: np.ndarray, half: np.ndarray) -> None:
 def _summed_differences(
     emit: Emitter, own: Buffer, own_at: ir.Value, other: Buffer, other_at: ir.Value, pitch: ir.Value
 ) -> ir.Value:
-    """In the form in which LLVM knows it for one instruction a row."""
+    """Written so that LLVM turns each row into one instruction."""
     builder, words, rows = emit.builder, ir.VectorType(_WORD, WINDOW), []
     for row in range(WINDOW):
         step = builder.mul(pitch, pitch.type(row))

@@ -1,4 +1,4 @@
-"""Runs a programme's steps on one row of cells. `temporal.merge_definition` says what each computes."""
+"""Runs a graph's steps on one row of cells. `temporal.fusion_definition` says what each computes."""
 
 import contextlib
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from vidshear.kernels.samples import read, write
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import OUTPUTS_AT_ONCE
 
-# So many vectors of a row are worked on at once. A convolution then fills 16 registers.
+# The number of a row's vectors that are worked on at once. A convolution then fills 16 registers.
 _AT_ONCE = 3
 
 Run = list[ir.Value]

@@ -1,4 +1,4 @@
-"""Merges one strip of a picture: samples become cells, the steps run, and cells become samples."""
+"""Fuses one strip of a picture: samples become cells, the steps run, and cells become samples."""
 
 import numpy as np
 from llvmlite import ir
@@ -22,7 +22,7 @@ def _every_other(emit: Emitter, samples: Buffer, at: ir.Value, is_odd: ir.Value)
 
 @emitted(types.void)
 def _prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
-    """The CPU does not foresee the leap to a strip's next row. Any address is allowed."""
+    """The CPU does not predict the jump to a strip's next row. Any address is allowed."""
     pointer = emit.builder.bitcast(emit.builder.gep(samples.array.data, [at]), ir.IntType(8).as_pointer())
     emit.intrinsic("prefetch.p0", ir.VoidType(), pointer, *map(ir.IntType(32), (0, 2, 1)))
 
@@ -84,7 +84,7 @@ def fuse_strip(
     depth: int,
     strip: np.ndarray,
 ) -> None:
-    """Fill `strip` with `length` cells a row, from cell `corner` on. Those near its sides are void.
+    """Fill `strip` with `length` cells a row, from cell `corner` on. Those near its sides are invalid.
 
     The last strip reads on into the start of the next row, which is harmless.
     """

@@ -1,1 +1,1 @@
-"""The tuned refinement on tiles, one in each lane."""
+"""The learned refinement on tiles, one in each lane."""

@@ -1,4 +1,4 @@
-"""Shrinkage and mixing of the coefficients, a row of the tile at a time."""
+"""Shrinkage of the coefficients and the convolution layers, a row of the tile at a time."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from vidshear.kernels.jit import subroutine
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, load, splat, sqrt, store, weight
 from vidshear.kernels.tiles.layout import BANDS, POSITION, ROW_SIZE, TILE
 
-# The mixing's width is this tuple's length. Being part of the type, it is known to the compiler.
+# This tuple's length is the number of channels. It is part of the type, so the compiler knows it.
 Channels = tuple[int, ...]
 
 _PARTS = 2 * BANDS
@@ -115,7 +115,7 @@ def shrink_and_enter(
     hidden: np.ndarray,
     normalised: np.ndarray,
 ) -> None:
-    """Turn a row's coefficients into their change, and feed them, normalised, to the mixing's first map."""
+    """Turn a row's coefficients into their change, and feed them, normalised, to the first convolution."""
     width = len(channels)
     for position in range(rim, TILE - rim):
         at, total = row % 2 * ROW_SIZE + position * POSITION, splat(0.0)
@@ -150,7 +150,7 @@ def convolve_row(
     inputs: np.ndarray,
     outputs: np.ndarray,
 ) -> None:
-    """Add the mixing's result to a row's change, once the row below has entered."""
+    """Add the last convolution's result to a row's change, once the row below has entered."""
     width = len(channels)
     above, level = _hidden_start(row - 1, width), _hidden_start(row, width)
     below = _hidden_start(row + 1, width)

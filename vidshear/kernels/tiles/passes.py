@@ -1,4 +1,4 @@
-"""The passes of the tuned refinement on the spectra of LANES tiles."""
+"""The passes of the learned refinement on the spectra of LANES tiles."""
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def shrink_and_convolve(
     inputs: np.ndarray,
     outputs: np.ndarray,
 ) -> None:
-    """Like `shrink`, with mixing, which runs a row behind so that only a few rows are live."""
+    """Like `shrink`, with convolution layers, which run a row behind so that few rows are live."""
     for row in range(rim - 1, TILE - rim + 1):
         start = row % 2 * ROW_SIZE
         for band in range(len(shrinkage)):  # a constant would be unrolled, past what the CPU keeps decoded
@@ -123,7 +123,7 @@ def synthesise(
 def constrain(
     known: np.ndarray, places: np.ndarray, down: np.ndarray, up: np.ndarray, estimate: np.ndarray
 ) -> None:
-    """Feed back what the reduced estimate lacks. `places[i]`: four aliases, then their input bin."""
+    """Back-projection onto the input. `places[i]` holds four aliases, then their input bin."""
     for i in range(len(places)):
         aliases, its_input = (places[i, 0], places[i, 1], places[i, 2], places[i, 3]), places[i, 4]
         for part in range(2):

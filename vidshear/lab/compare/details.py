@@ -23,7 +23,7 @@ def most_detailed(luma: np.ndarray, size: Size, count: int) -> list[Region]:
     if min(height, width) < _CELL:
         return [Region((0, 0, min(size[0], width), min(size[1], height)))]
     values = np.pad(luma.astype(np.float32), 1, "edge")
-    # The lesser curvature leaves out straight borders, such as a letterbox's, which every method gets right.
+    # The smaller curvature leaves out straight borders, such as a letterbox's, which every method gets right.
     across = np.abs(values[1:-1, :-2] + values[1:-1, 2:] - 2 * values[1:-1, 1:-1])
     down = np.abs(values[:-2, 1:-1] + values[2:, 1:-1] - 2 * values[1:-1, 1:-1])
     rows, columns = height // _CELL, width // _CELL

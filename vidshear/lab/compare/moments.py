@@ -42,7 +42,7 @@ class Moment:
 
 
 def length_of(reader: VideoReader) -> Fraction:
-    """In seconds. Only a file that states none, or next to none, is read through."""
+    """In seconds. Only a file that states none, or almost none, is read through."""
     info = reader.info
     if info.has_times and info.length and info.length * info.rate > 1:
         return info.length
@@ -72,7 +72,7 @@ def moments_across(
         length = Fraction(_UNSEEKABLE_SECONDS)
         warn(
             f"{name}: a bare stream cannot seek, so the frames are from its first {length} s; "
-            "--at reaches later ones"
+            "--at selects later ones"
         )
     moments = {}
     for part in range(count):

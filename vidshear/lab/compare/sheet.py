@@ -62,9 +62,7 @@ def _draw_overview(sheet: FrameBuffer, pixels: np.ndarray, aspect: float, region
     height, width = pixels.shape[:2]
     down = min(_CELL[0] / (width * aspect), _CELL[1] / height)
     across = down * aspect
-    sheet.paste(
-        pixels, (_GAP, top, max(1, round(width * across)), max(1, round(height * down))), smooth=True
-    )
+    sheet.paste(pixels, (_GAP, top, max(1, round(width * across)), max(1, round(height * down))), smooth=True)
     x, y, box_width, box_height = region.box
     box = _GAP + round(x * across), top + round(y * down), round(box_width * across), round(box_height * down)
     sheet.outline(box, _MARK)

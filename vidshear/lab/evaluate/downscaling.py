@@ -1,4 +1,4 @@
-"""The ways in which an original is reduced before a method restores it."""
+"""The ways in which an original is downscaled before a method restores it."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _CENTRED_KERNELS = {"bicubic": BICUBIC, "lanczos": LANCZOS3}
 
 @dataclass(frozen=True)
 class Downscaling:
-    """`name` is bicubic or lanczos, for a centre-aligned reduction by any ratio.
+    """`name` is bicubic or lanczos, for a centre-aligned downscale by any ratio.
 
     Or it is paper, or a symmetric filter's taps up to its centre. Those filter and keep the even samples,
     once for each halving, and so are corner-aligned.
@@ -33,8 +33,8 @@ class Downscaling:
             self._taps()
             if self.scale not in (2, 4, 8):
                 raise SettingsError(
-                    f"the reduction {self.name} only halves, so the scale cannot be {self.scale:g}; "
-                    "give 2, 4 or 8, or choose the reduction bicubic or lanczos"
+                    f"--reduction {self.name} only halves, so the scale cannot be {self.scale:g}; "
+                    "give 2, 4 or 8, or choose --reduction bicubic or lanczos"
                 )
 
     @property
@@ -47,14 +47,14 @@ class Downscaling:
         return "soft" if self.name == "bicubic" else "clean"
 
     def sizes(self, size: Size) -> tuple[Size, Size]:
-        """How much of an original to use, so that a simple ratio is exact; and the size of that, reduced."""
+        """The size to cut an original to, so that a simple ratio is exact, and its downscaled size."""
         ratio = Fraction(self.scale).limit_denominator(8)
         multiple = ratio.numerator if math.isclose(ratio, self.scale, rel_tol=1e-3) else 1
         width, height = (side // multiple * multiple for side in size)
         return (width, height), (max(round(width / self.scale), 1), max(round(height / self.scale), 1))
 
     def __call__(self, plane: np.ndarray, peak: int) -> np.ndarray:
-        """Reduce an integer plane that has been cut as `sizes` says."""
+        """Downscale an integer plane that has been cut as `sizes` says."""
         size = plane.shape[1], plane.shape[0]
         downscaled = np.empty(self.sizes(size)[1][::-1], plane.dtype)
         if self.align == "center":

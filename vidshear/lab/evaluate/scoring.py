@@ -1,4 +1,4 @@
-"""Reduces originals, restores them with each method, and scores the results."""
+"""Downscales originals, restores them with each method, and scores the results."""
 
 import collections
 import dataclasses
@@ -131,7 +131,7 @@ def evaluate(
 
 
 def _blocks(lumas: Iterable[Luma], radius: int) -> Iterator[tuple[list[Luma], range]]:
-    """Frames of one size, and which of them are the block's own. The others lie within reach of those."""
+    """Frames of one size, and which of them are the block's own. The others are within `radius` of those."""
     for _, run in itertools.groupby(lumas, lambda luma: luma.size):
         held, first = [], 0
         for luma in run:

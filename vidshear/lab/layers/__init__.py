@@ -1,1 +1,1 @@
-"""Two-layer scalable coding: a reduced base, and the residual of its enlargement."""
+"""Two-layer scalable coding: a downscaled base, and the residual of its enlargement."""

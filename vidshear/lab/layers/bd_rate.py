@@ -14,14 +14,14 @@ def bd_rate(anchor: Curve, test: Curve) -> float | None:
     The log rate is interpolated piecewise cubically, over the PSNRs that both curves reach. None if they
     share none, or if a curve reaches one PSNR twice.
     """
-    fits = []
+    curves = []
     for curve in (anchor, test):
         rates, psnrs = np.array(sorted(curve, key=lambda point: point[1])).T
         if not np.all(np.diff(psnrs) > 0):
             return None
-        fits.append(PchipInterpolator(psnrs, np.log(rates)))
-    low, high = max(fit.x[0] for fit in fits), min(fit.x[-1] for fit in fits)
+        curves.append(PchipInterpolator(psnrs, np.log(rates)))
+    low, high = max(curve.x[0] for curve in curves), min(curve.x[-1] for curve in curves)
     if high <= low:
         return None
-    anchor_mean, test_mean = (fit.integrate(low, high) / (high - low) for fit in fits)
+    anchor_mean, test_mean = (curve.integrate(low, high) / (high - low) for curve in curves)
     return float(100 * np.expm1(test_mean - anchor_mean))

@@ -120,8 +120,8 @@ def _with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Setti
     # The classes for lossless input sharpen coding errors, which change, and so cost bits in every frame.
     # On the training clips that outweighs their better prediction at 2x, but not at 1.5x.
     is_coded = choose_source(CodingEvidence("h264", quantiser=base.qp)) != "clean"
-    unfit = ("clean", "soft") if is_coded and base.quality.frames > 1 and pyramid.ratio == 2 else ()
-    sources = [source for source in SOURCE_CLASSES if source not in unfit]
+    excluded = ("clean", "soft") if is_coded and base.quality.frames > 1 and pyramid.ratio == 2 else ()
+    sources = [source for source in SOURCE_CLASSES if source not in excluded]
     return min((dataclasses.replace(settings, source=source) for source in sources), key=error)
 
 

@@ -87,7 +87,7 @@ def decode_layers(
     if base.damage or residuals.damage_log.has_new_faults or not is_whole:
         result.damage = (
             f"{name}: it is damaged or cut; of its {record.frames} frames {result.frames} were kept, "
-            f"{result.enhanced_frames} of them with their residual, and some may be marred; use a whole copy"
+            f"{result.enhanced_frames} of them with their residual, and some may be wrong; use a whole copy"
         )
     elif not result.prediction_matches:
         observer.warning(

@@ -101,7 +101,7 @@ def open_master(
     with VideoReader(path) as reader:
         if reader.info.scan.kind != "progressive":
             warnings.append(
-                "it is interlaced, and is coded as whole frames; deinterlace it first for a sound base"
+                "it is interlaced, and is coded as whole frames; deinterlace it first for a clean base"
             )
         if any(reader.info.crop):
             warnings.append("its crop is dropped, since the layers hold the whole of each frame")

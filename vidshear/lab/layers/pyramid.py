@@ -1,4 +1,4 @@
-"""The arithmetic between the two layers. Stored files depend on all of it but the reduction."""
+"""The arithmetic between the two layers. Stored files depend on all of it except the downscaling."""
 
 import dataclasses
 import math

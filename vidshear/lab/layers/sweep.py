@@ -137,7 +137,7 @@ def bd_rows(rows: Sequence[Row]) -> list[Row]:
 
 
 def mean_bd_rows(rows: Sequence[Row]) -> list[Row]:
-    """The mean over the masters. None where one lacks a figure, lest methods be judged on unequal sets."""
+    """The mean over the masters. None if one lacks a figure, so that all means cover the same masters."""
     means = []
     for method in dict.fromkeys(row["method"] for row in rows):
         mean: Row = {"master": "mean", "method": method}

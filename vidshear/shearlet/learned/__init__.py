@@ -1,1 +1,1 @@
-"""The fitted refinement: its NumPy definition and its tiled form."""
+"""The learned refinement: its NumPy definition and its tiled form."""

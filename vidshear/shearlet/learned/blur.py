@@ -1,4 +1,4 @@
-"""Fits a schedule's filters to an input that was blurred, or is noisy, as well as reduced."""
+"""Adapts the refinement's filters to an input that is blurred or noisy."""
 
 import dataclasses
 
@@ -14,11 +14,11 @@ _FREQUENCIES = 2 * windows.fine_bins(_BINS) / _BINS  # 1 is the input's Nyquist 
 def for_blur(
     refinement: RefinementWeights, blur: float, regularisation: float, damping: float
 ) -> RefinementWeights:
-    """The Gaussian `blur` joins the reduction that the result must agree with.
+    """Add the Gaussian `blur` to the downscaling that back-projection assumes.
 
-    The disagreement is fed back through a Wiener filter, so the constraint lets go where the blur left less
-    than the errors, and the shrinkage decides there. `caution` is the errors' power over the picture's at the
-    Nyquist frequency. `damping` loosens the constraint there even without a blur.
+    The residual is fed back through a Wiener filter, so back-projection is weak where the blur left less
+    signal than error, and the shrinkage decides there. `regularisation` is the ratio of error power to signal
+    power at the Nyquist frequency. `damping` weakens back-projection there even without a blur.
     """
     kept = np.exp(-((np.pi * blur * _FREQUENCIES) ** 2) / 2)
     errors = regularisation * _FREQUENCIES**2

@@ -1,4 +1,4 @@
-"""The tuned refinement on a whole plane, in NumPy. This defines it; the tile kernel approximates it."""
+"""The learned refinement on a whole plane, in NumPy. This defines it; the tile kernel approximates it."""
 
 import math
 
@@ -12,7 +12,7 @@ _BORDER = 16  # input samples mirrored at each side
 
 
 class PlaneRefiner:
-    """Enlarges planes by the schedule's ratio."""
+    """Enlarges planes by the weights' ratio."""
 
     def __init__(self, refinement: RefinementWeights, origin: float, peak: int) -> None:
         """`origin` is the first output sample's position on the input's grid."""

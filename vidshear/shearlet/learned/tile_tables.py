@@ -1,4 +1,4 @@
-"""Flattens a schedule into the index and weight lists of the tile kernel."""
+"""Flattens the refinement's weights into the index and weight lists of the tile kernel."""
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def first_tables(refinement: RefinementWeights) -> Table:
 
 
 def layers_width(refinement: RefinementWeights) -> int:
-    """All of a schedule's passes mix alike, or none does."""
+    """The channels of the convolution layers, which are the same in every pass; 0 if there are none."""
     [width] = {len(step.conv_layers.inner.T) if step.conv_layers else 0 for step in refinement.passes}
     return width
 
@@ -86,7 +86,7 @@ def _pass_tables(step: Pass, ratio: float) -> Table:
 
 
 def rim(margin: int) -> int:
-    """The outermost coefficients lack neighbours to mix with, and hardly reach the part that is kept."""
+    """The outermost coefficients lack neighbours for the convolution, and hardly affect the kept part."""
     return margin - 2
 
 

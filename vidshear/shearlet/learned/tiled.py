@@ -1,4 +1,4 @@
-"""The tuned refinement through the vector kernels, on tiles that fit in the CPU's cache."""
+"""The learned refinement through the vector kernels, on tiles that fit in the CPU's cache."""
 
 import threading
 
@@ -26,7 +26,7 @@ class _Scratch(threading.local):
 
 
 class TiledRefiner:
-    """Enlarges planes by the schedule's ratio. Tiles are fixed to the picture: still scenes stay still."""
+    """Enlarges planes by the weights' ratio. Tiles are fixed to the picture: still scenes stay still."""
 
     def __init__(
         self, refinement: RefinementWeights, origin: float, peak: int, skips_unchanged: bool = False

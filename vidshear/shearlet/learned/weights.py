@@ -1,4 +1,4 @@
-"""A schedule holds the fitted constants of the tuned refinement. This module reads and writes its file."""
+"""The weights of the learned refinement, and their file."""
 
 import dataclasses
 import json
@@ -15,28 +15,28 @@ _LAYERS_KEY = "mixing"  # in the file
 
 @dataclass(frozen=True, eq=False)
 class ConvLayers:
-    """A small map over the bands at one position and its neighbours.
+    """A small convolutional network over the bands at one position and its neighbours.
 
     Matrices are (inputs + 1, outputs), with the bias last. Real parts precede imaginary parts.
     """
 
     floor: np.ndarray  # (), the magnitude below which the local energy no longer normalises
     entry: np.ndarray  # (2 * bands + 1, width)
-    neighbours: np.ndarray  # (9, width): a 3x3 filter on each channel
+    neighbours: np.ndarray  # (9, width): a depthwise 3x3 convolution
     inner: np.ndarray  # (width + 1, width)
     exit: np.ndarray  # (width + 1, 2 * bands)
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """One round of analysis, shrinkage, synthesis and the known-data constraint."""
+    """One round of analysis, shrinkage, synthesis and back-projection."""
 
     analysis: np.ndarray  # (bands, knots)
     synthesis: np.ndarray  # (bands, knots)
     thresholds: np.ndarray  # (bands,), in 8-bit code values
     gains: np.ndarray  # (bands,): the share that a coefficient far below its threshold loses
-    down: np.ndarray  # (terms,): the reduction that the input is taken to have had
-    up: np.ndarray  # (terms,): the filter that feeds the disagreement with the input back
+    down: np.ndarray  # (terms,): the downscaling filter that is assumed to have made the input
+    up: np.ndarray  # (terms,): the filter that back-projects the difference from the input
     conv_layers: ConvLayers | None
 
 

@@ -1,4 +1,4 @@
-"""The frequency windows of the tuned refinement, for an FFT of any size.
+"""The frequency windows of the learned refinement, for an FFT of any size.
 
 Frequencies are in units of the input's Nyquist frequency. The estimate's spectrum covers -2..2 on a
 *fine grid* of twice the input's bins per axis; bins that the output cannot hold stay empty.
@@ -12,7 +12,7 @@ KNOTS = 21  # of a radial window, evenly spaced from frequency 0 to 2
 TERMS = 8  # of a low-pass filter's cosine series
 
 # Each one-sided wedge fits in a rectangle of as many bins as the input has, so its coefficients lie on the
-# input's own grid. There a frequency and its alias share a bin, which lets the mixing undo aliasing.
+# input's own grid. There a frequency and its alias share a bin, so the convolutions can undo aliasing.
 # Per band (a diagonal, across, the other diagonal, down): the rectangle's lowest frequency down and across.
 _RECTANGLES = ((-2, 0), (-1, 0), (0, 0), (0, -1))
 _FADE = 0.4  # a wedge that would outgrow its rectangle fades over this much frequency; a cut would ring

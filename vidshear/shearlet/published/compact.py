@@ -70,7 +70,7 @@ def _fan_filter() -> np.ndarray:
 
 
 def _cascade(octaves: int) -> np.ndarray:
-    """The low-pass filter that so many levels of the wavelet transform amount to."""
+    """The low-pass filter that equals this number of levels of the wavelet transform."""
     taps = np.ones(1)
     for octave in range(octaves):
         taps = np.convolve(taps, _dilated(_scaling_filter()[None], 1, 2**octave)[0])
@@ -92,9 +92,9 @@ def _sheared(taps: np.ndarray, shear: int, refinement: int) -> np.ndarray:
 
 
 def _dilated(taps: np.ndarray, down: int, across: int) -> np.ndarray:
-    spread = np.zeros(((taps.shape[0] - 1) * down + 1, (taps.shape[1] - 1) * across + 1))
-    spread[::down, ::across] = taps
-    return spread
+    upsampled = np.zeros(((taps.shape[0] - 1) * down + 1, (taps.shape[1] - 1) * across + 1))
+    upsampled[::down, ::across] = taps
+    return upsampled
 
 
 def _convolved(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:

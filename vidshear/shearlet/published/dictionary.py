@@ -73,9 +73,9 @@ class Dictionary:
         """The inverse of `analyse`."""
         total = scipy.fft.rfft2(coefficients[0]) * self.lowpass
         for band, values in zip(self.bands, coefficients[1:], strict=True):
-            spread = np.zeros(self.shape, np.float32)
-            spread[band.lattice] = values
-            total[:, : band.width] += scipy.fft.rfft2(spread)[:, : band.width] * band.window
+            upsampled = np.zeros(self.shape, np.float32)
+            upsampled[band.lattice] = values
+            total[:, : band.width] += scipy.fft.rfft2(upsampled)[:, : band.width] * band.window
         return scipy.fft.irfft2(total * self.inverse_power, self.shape)
 
     def sparsify(self, plane: np.ndarray, threshold: float) -> np.ndarray:
