@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 from vidshear import weights
@@ -23,7 +22,7 @@ def _resume_state_1(job: Stored) -> None:
         "weights": weights.released("f4b19f2", preset, source),
         "neighbours": 0,
         "crop": "none",
-        "deinterlace": mode,
+        "deinterlace": "off" if mode == "off" else "auto",
         "scan": scan,
         "codec": identity["encoder"][0],
         "pixel_format": identity["picture"][2],
@@ -39,6 +38,8 @@ def _resume_state_2(job: Stored) -> None:
     settings |= {name: old.get(name, 0) for name in ("neighbours", "denoise", "sharpen")}
     decided = {"source": source, "weights": weights.released("1ff6ef8", preset, source)}
     decided |= {name: old[key] for name, key in (("denoise", "denoise"), ("bars", "crop")) if key in old}
+    if settings["neighbours"] == {"balanced": 4, "best": 8}.get(preset):
+        decided["neighbours"] = settings["neighbours"]
     if found:
         decided["scan"] = dict(zip(("kind", "first_field", "is_suspect"), found, strict=True))
     job["decided"] = decided | job.get("decided", {})
@@ -50,21 +51,19 @@ def _resume_state_2(job: Stored) -> None:
 
 
 def _layers_1(tags: Stored) -> None:
-    tags["NEIGHBOURS"], tags["WEIGHTS_OF"] = "0", "f4b19f2"
+    tags["NEIGHBOURS"] = "0"
 
 
 def _layers_2(tags: Stored) -> None:
-    """It held one digest of all its weights, and so could only mean those of its release."""
-    known = dict(weights.released(tags.pop("WEIGHTS_OF", "1ff6ef8"), tags["METHOD"], tags["SOURCE"]))
+    """It held one digest of all its weights, which tells the release that they are from."""
     steps = ("refine",) if tags["NEIGHBOURS"] == "0" else ("fuse", "refine-to-fuse")
-    roles = [role for step in steps if (role := f"{step}-{float(Fraction(tags['RATIO'])):g}x") in known]
-    digest = (
-        weights.name_of("".join(weights.read(known[role]).strip() for role in roles)) if roles else "none"
-    )
-    if digest != tags["SCHEDULE"]:
-        tags["WEIGHTS"] = f"all={tags['SCHEDULE']}"
-    else:
-        tags["WEIGHTS"] = " ".join(map("=".join, known.items())) or "none"
+    roles = [f"{step}-{float(tags['RATIO']):g}x" for step in steps]
+    tags["WEIGHTS"] = "none" if tags["SCHEDULE"] == "none" else f"all={tags['SCHEDULE']}"
+    for release in ("f4b19f2", "1ff6ef8"):
+        known = dict(weights.released(release, tags["METHOD"], tags["SOURCE"]))
+        text = "".join(weights.read(known[role]).strip() for role in roles if role in known)
+        if known and weights.name_of(text) == tags["SCHEDULE"]:
+            tags["WEIGHTS"] = " ".join(map("=".join, known.items()))
 
 
 MIGRATIONS: dict[str, list[Callable[[Stored], None]]] = {

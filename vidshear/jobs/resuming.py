@@ -9,7 +9,7 @@ import dataclasses
 import itertools
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from vidshear import weights
@@ -29,7 +29,7 @@ _GROUPS = ("settings", "input_options", "encoding")  # of a request
 class Begun(NamedTuple):
     key: str
     plan: VideoPlan
-    needs_survey: bool  # before its cuts can be trusted
+    needs_survey: bool  # an earlier release began it, so its cuts cannot be trusted yet
 
     def fits(self, surveyed: Cuts) -> bool:
         """If not, the release that began it misread the input, and its segments are wrong."""
@@ -77,10 +77,10 @@ def _with_decisions(request: Request, decided: Mapping[str, Any]) -> Request:
     return dataclasses.replace(request, **groups)
 
 
-def find_begun(job: Job, request: Request, workspace: Workspace) -> Begun | None:
-    """The plan of an interrupted run of the same command, if it left any segments."""
+def find_begun(job: Job, request: Request, workspace: Workspace) -> Iterator[Begun]:
+    """The plan of each interrupted run of the same command that left any segments."""
     path = os.fspath(job.source_path)
-    for key, stored in {} if is_pipe(path) else workspace.begun_jobs().items():
+    for key, stored in ({} if is_pipe(path) else workspace.begun_jobs()).items():
         with contextlib.suppress(VidshearError, OSError, KeyError, TypeError, ValueError):
             identity, as_begun = stored["identity"], _with_decisions(request, stored["decided"])
             if identity["input"] != _input_of(path, digest_of(path)):
@@ -89,20 +89,12 @@ def find_begun(job: Job, request: Request, workspace: Workspace) -> Begun | None
                 break
             with VideoReader(path, as_begun.input_options) as reader:
                 plan = plan_video(reader, job, as_begun, needs_segments=True)
-            if identity_of(plan) == identity | {
-                "settings": Settings.from_stored(identity["settings"]).as_stored()
-            }:
-                if "needs_survey" in stored:
-                    job.observer.notice(
-                        f"{plan.info.name}: an earlier release began it, so it is finished as that would"
-                    )
-                return Begun(
-                    key,
-                    dataclasses.replace(plan, cuts=Cuts(**stored["cuts"])),
-                    stored.get("needs_survey", False),
-                )
+            settings = Settings.from_stored(identity["settings"]).as_stored()
+            if identity_of(plan) == identity | {"settings": settings}:
+                plan = dataclasses.replace(plan, cuts=Cuts(**stored["cuts"]))
+                yield Begun(key, plan, stored.get("needs_survey", False))
     else:
-        return None
+        return
     raise OutputError(
         f"{job.output_path}: it was begun with weights that this vidshear lacks; "
         f"upgrade vidshear to go on, or delete {workspace.folder} to start again"

@@ -81,9 +81,15 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         workspace = Workspace(job.output_path)
         resources.enter_context(finally_call(workspace.close))
         check_video_output(job.output_path, [job.source_path], overwrite=may_overwrite())
-    if begun := find_begun(job, request, workspace) if workspace else None:
-        plan, is_long = begun.plan, begun.needs_survey
+    for begun in find_begun(job, request, workspace) if workspace else ():
+        key, plan, is_long = begun.key, begun.plan, False
+        if not begun.needs_survey:
+            break
+        if begun.fits((yield call(surveyed, plan, True)).cuts):
+            job.observer.notice(f"{plan.info.name}: an earlier release began it, and its method is kept")
+            break
     else:
+        key = None
         reader = resources.enter_context(VideoReader(job.source_path, request.input_options))
         plan = plan_video(reader, job, request, needs_segments=backend.needs_segments)
         is_long = needs_survey(reader, plan)
@@ -95,8 +101,6 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
             raise _changed(plan)
     if is_long:
         plan = yield call(surveyed, plan, workspace is not None)
-    if begun and begun.fits(plan.cuts):
-        plan = begun.plan
     check_excerpt(plan)
     backend.admit(plan, job.observer)
     if not (workspace and plan.source_digest):
@@ -104,9 +108,9 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         run: Run = whole
         finished, report = whole.finish()
     else:
-        if not begun:
+        if not key:
             reader.close()
-        key, segments = stored_segments(plan, workspace, begun.key if begun and plan is begun.plan else None)
+        key, segments = stored_segments(plan, workspace, key)
         run = SegmentedRun(
             job, plan, workspace, key, segments, (yield call(check_stored, plan, segments, name))
         )
