@@ -2,8 +2,10 @@ import contextlib
 import os
 import shutil
 import signal
+import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -14,6 +16,19 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def no_thread_is_left_in_real_time():
+    """Under root, SVT-AV1 leaves its caller so, which can hang later tests. See `keeping_priority`."""
+    yield
+    found = []
+    for thread in psutil.Process().threads() if sys.platform == "linux" else ():
+        with contextlib.suppress(ProcessLookupError):
+            if os.sched_getscheduler(thread.id) == os.SCHED_FIFO:
+                os.sched_setscheduler(thread.id, os.SCHED_OTHER, os.sched_param(0))
+                found.append(thread.id)
+    assert not found, "an encoder was opened outside keeping_priority"
 
 
 @pytest.fixture(scope="session")

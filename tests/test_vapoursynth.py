@@ -15,6 +15,7 @@ import pytest
 from tests.cli.test_strengths import drawing
 from tests.clips import make_clip, upscale
 from vidshear import SettingsError
+from vidshear.pipeline.plan import Plan
 from vidshear.video.pixels import planes_of
 
 vs = pytest.importorskip("vapoursynth")
@@ -23,6 +24,7 @@ filter_ = pytest.importorskip("vidshear.vapoursynth")
 SOURCE = """
 import av, numpy as np, vapoursynth as vs
 from vidshear.vapoursynth import upscale
+from vidshear.pipeline.plan import Plan
 from vidshear.video.pixels import planes_of
 
 frames = list(av.open({path!r}).decode(video=0))
@@ -39,7 +41,7 @@ result = upscale(blank.std.ModifyFrame(blank, fill), **{keywords})
 """
 CASES = {
     "balanced": ("yuv420p", "YUV420P8", {}, {"scale": 1.5, "source": "light"}),
-    "dials": (
+    "strengths": (
         "yuv420p",
         "YUV420P8",
         {},
@@ -102,10 +104,10 @@ def test_vspipe_gives_the_frames_of_the_command(tmp_path, name):
     assert np.array_equal(samples_in(io.BytesIO(done.stdout)), wanted)
 
 
-@pytest.mark.parametrize("step", ["make_merger", "finish_frame"])
+@pytest.mark.parametrize("step", ["prepare", "finish"])
 def test_frames_are_refined_and_finished_on_all_threads_at_once(tmp_path, monkeypatch, four_threads, step):
     script, wanted = prepared(tmp_path, "balanced")
-    usual, calls, met = getattr(filter_, step), [], threading.Event()
+    usual, calls, met = getattr(Plan, step), [], threading.Event()
     meeting = threading.Barrier(4, met.set, timeout=60)
 
     def meet(*arguments):
@@ -114,16 +116,16 @@ def test_frames_are_refined_and_finished_on_all_threads_at_once(tmp_path, monkey
             meeting.wait()
         return usual(*arguments)
 
-    monkeypatch.setattr(filter_, step, meet)
+    monkeypatch.setattr(Plan, step, meet)
     exec(script, names := {})
     frames = [names["result"].get_frame_async(number) for number in range(12)]
     found = [np.concatenate([np.asarray(plane) for plane in frame.result()], None) for frame in frames]
     assert met.is_set() and np.array_equal(found, wanted)
-    assert len(calls) < 2 * 12  # canvases are cached, not made again for each frame that merges them
+    assert len(calls) < 2 * 12  # buffers are cached, not made again for each frame that fuses them
 
 
 def test_random_access_keeps_the_properties(tmp_path):
-    script, wanted = prepared(tmp_path, "dials")
+    script, wanted = prepared(tmp_path, "strengths")
     exec(script, names := {})
     for number in (11, 3, 0, 7, 3):
         frame = names["result"].get_frame(number)

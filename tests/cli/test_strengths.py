@@ -49,7 +49,7 @@ def test_chroma_is_averaged_along_the_motion(tmp_path):
     for name, flags in {
         "plain": {},
         "alone": {"denoise": 7, "neighbours": 0},
-        "merged": {"denoise": 7},
+        "fused": {"denoise": 7},
     }.items():
         upscale(noisy, tmp_path / f"{name}.y4m", preset="balanced", **flags)
         scores.append(psnr(planes(tmp_path / f"{name}.y4m")[:, 1:], planes(tmp_path / "truth.y4m")[:, 1:]))

@@ -31,6 +31,7 @@ from tests.systems import (
     press_ctrl_c,
     workers_of,
 )
+from vidshear import weights
 from vidshear.cli.main import run
 from vidshear.errors import OutputError
 
@@ -40,7 +41,7 @@ REFUSED = {
     "empty.mp4 out.mp4": (1, "empty.mp4: the file is empty"),
     "notes.mp4 out.mp4": (1, "notes.mp4: this is not a video"),
     "notes.txt out.mp4": (1, "notes.txt: this is"),
-    "sound.mka out.mp4": (1, "sound.mka: it holds only sound"),
+    "audio.mka out.mp4": (1, "audio.mka: it holds only audio"),
     "folder out.mp4": (1, "vidshear batch"),
     "headless.mp4 out.mp4": (1, "its index is missing"),
     "huge.y4m out.mp4": (1, "16384"),
@@ -73,7 +74,7 @@ def contents(folder):
 def awkward(tmp_path_factory):
     folder = tmp_path_factory.mktemp("awkward")
     whole = make_clip(folder / "in.mp4").read_bytes()
-    with av.open(str(folder / "sound.mka"), "w") as container:
+    with av.open(str(folder / "audio.mka"), "w") as container:
         container.mux(tone("aac", 0.2)(container))
     files = {"empty.mp4": b"", "kept.mp4": whole, "headless.mp4": whole[: len(whole) // 2]}
     files |= {"notes.mp4": b"shopping list\n" * 500, "notes.txt": b"shopping list\n" * 500}
@@ -104,6 +105,21 @@ def test_odd_names_a_summary_and_json(tmp_path, capfd):
     assert re.search(r"100%\\n.MP4: 64x48 to 96x72 h264, .* kB, 12 frames in", printed.err.splitlines()[-1])
     assert json.loads(printed.out).items() >= {"output": str(output), "frames": 12, "size": [96, 72]}.items()
     assert packets_of(output, "audio") == packets_of(source, "audio")
+
+
+@pytest.mark.parametrize(("suffix", "names"), [("mkv", ["refine", "fuse"]), ("png", ["refine"])])
+def test_json_lists_the_stages(tmp_path, capfd, suffix, names):
+    still = {"frames": 1, "codec": "png", "pix_fmt": "rgb24", "tags": {}} if suffix == "png" else {}
+    source, output = make_clip(tmp_path / f"in.{suffix}", **still), tmp_path / f"out.{suffix}"
+    assert run([str(source), str(output), "--scale", "2.25", "--source", "light", "--json"]) == 0
+    stages = json.loads(capfd.readouterr().out)["stages"]
+    *trained, last = (stage for stage in stages if stage["planes"] == "luma")
+    assert [(stage["stage"], stage["size"]) for stage in trained] == [(name, [128, 96]) for name in names]
+    assert last == {"stage": "resample", "planes": "luma", "size": [144, 108], "offsets": [], "weights": {}}
+    assert [stage["offsets"] for stage in trained] == [[], [-1, 1, -2, 2]][: len(names)]
+    current = dict(weights.current("balanced", "light"))
+    assert all(stage["weights"] and stage["weights"].items() <= current.items() for stage in trained)
+    assert (stages[-1]["stage"], stages[-1]["planes"]) == ("resample", "chroma")
 
 
 def test_redirected_output_takes_any_name(tmp_path):
@@ -149,7 +165,7 @@ def test_it_sits_in_a_pipeline(tmp_path):
 
 
 @posix_only("named pipes among its files")
-def test_a_pipe_s_sound_is_kept(tmp_path):
+def test_a_pipe_s_audio_is_kept(tmp_path):
     source = make_clip(tmp_path / "in.mkv", 30, audio="aac")
     os.mkfifo(pipe := tmp_path / "pipe")
     with subprocess.Popen(["cp", source, pipe]):

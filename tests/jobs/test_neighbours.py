@@ -67,10 +67,10 @@ def test_a_long_pause_divides_the_video(tmp_path):
 
 def test_chroma_is_left_linear(tmp_path):
     source = make_clip(tmp_path / "in.mp4")
-    upscale(source, tmp_path / "merged.y4m", preset="balanced")
+    upscale(source, tmp_path / "fused.y4m", preset="balanced")
     upscale(source, tmp_path / "linear.y4m", preset="fir")
     fused, linear = (
-        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("merged.y4m", "linear.y4m")
+        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("fused.y4m", "linear.y4m")
     )
     assert np.array_equal(np.array(fused)[:, 96:], np.array(linear)[:, 96:]) and not np.array_equal(
         fused, linear

@@ -7,9 +7,7 @@ import shutil
 import struct
 import zlib
 from fractions import Fraction
-from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 
@@ -26,13 +24,12 @@ from tests.clips import (
 )
 from tests.systems import IS_WINDOWS, have_ended, workers_of
 from vidshear.errors import OutputError
-from vidshear.jobs.files.workspace import Workspace, key_of
+from vidshear.jobs.files.workspace import VERSION, Workspace, key_of
 from vidshear.jobs.request import Observer
 from vidshear.jobs.segment import Report
 from vidshear.pipeline.settings import Settings
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import PacketFile
-from vidshear.workers.ring import upscale_here
 
 UNEVEN = [number * 40 + (number % 7) ** 2 + 900 * (number // 20) for number in range(60)]
 KINDS = {
@@ -188,63 +185,10 @@ def test_state_survives_a_move_of_the_whole_folder(begun, tmp_path_factory):
 def test_newer_state_is_refused_and_kept(begun):
     source, output, folder = begun
     [job] = folder.glob("job-*.json")
-    job.write_text(json.dumps({"version": 3}))
+    job.write_text(json.dumps({"version": VERSION + 1}))
     with pytest.raises(OutputError, match="a newer vidshear"):
         upscale(source, output, segment_frames=10)
     assert len(list(folder.glob("*.segment"))) == 2
-
-
-def left_by_the_first_release(folder, name):
-    """Copies its half-done runs, and gives this input with the date that they recorded."""
-    shutil.copytree(Path(__file__).with_name("version1"), folder, dirs_exist_ok=True)
-    os.utime(folder / name, ns=(10**18, 10**18))
-    return folder / name
-
-
-def test_a_run_that_the_first_release_left_is_finished(tmp_path):
-    source = left_by_the_first_release(tmp_path, "in.mp4")
-    flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
-    interrupt(source, tmp_path / "out.y4m", 10, **flags)
-    result = upscale(source, tmp_path / "out.y4m", **flags)
-    assert (result.resumed_frames, result.neighbours) == (8, 0)
-    upscale(source, tmp_path / "whole.y4m", neighbours=0, **flags)
-    resumed, whole = (
-        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("out.y4m", "whole.y4m")
-    )
-    assert np.mean(np.not_equal(resumed, whole)) < 0.001  # another CPU may round otherwise
-
-
-def test_a_run_that_the_first_release_left_keeps_its_weights_file(tmp_path):
-    source = left_by_the_first_release(tmp_path, "in.mp4")
-    flags = {"preset": "best", "scale": 1.5, "segment_frames": 8}
-    assert upscale(source, tmp_path / "best.y4m", **flags).resumed_frames == 8
-    first = Settings("best", "compressed", neighbours=0, edition=1)
-    with VideoReader(source) as reader:
-        whole = [frame.planes[0].copy() for frame in upscale_here(reader.frames(), first, (48, 36))]
-    resumed = [frame.to_ndarray()[:36] for frame in decode(tmp_path / "best.y4m").frames]
-    assert np.mean(np.not_equal(resumed, whole)) < 0.001
-
-
-def test_a_run_that_the_first_release_left_keeps_its_source_class(tmp_path, monkeypatch):
-    source = left_by_the_first_release(tmp_path, "in.mp4")
-    monkeypatch.setattr("vidshear.pipeline.sources._LIMITS", {"light": float("inf")})
-    flags = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
-    result = upscale(source, tmp_path / "out.y4m", **flags)
-    assert (result.resumed_frames, result.source) == (8, "compressed")
-    assert upscale(source, tmp_path / "new.y4m", **flags).source == "light"
-
-
-def test_a_run_that_the_first_release_deinterlaced_by_its_flags_goes_on_so(tmp_path):
-    source = left_by_the_first_release(tmp_path, "flagged.mkv")
-    flags = {"preset": "fast", "scale": 1.5, "segment_frames": 8}
-    result = upscale(source, tmp_path / "doubled.y4m", **flags)
-    assert (result.resumed_frames, result.frames) == (8, 24)
-    upscale(source, tmp_path / "whole.y4m", deinterlace="tff", **flags)
-    resumed, whole = (
-        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("doubled.y4m", "whole.y4m")
-    )
-    assert np.mean(np.not_equal(resumed, whole)) < 0.001
-    assert upscale(source, tmp_path / "woven.y4m", **flags).frames == 12
 
 
 def test_the_job_record(begun):
@@ -253,18 +197,22 @@ def test_the_job_record(begun):
     job = json.loads(path.read_text())
     assert path.name == f"job-{key_of(job['identity'])}.json" and key_of({"a": [1]}) == "2147dbdb56c4868b"
     assert len(job["identity"]["input"].pop("digest")) == 64
+    # Settings that are added later have their defaults in this version.
+    settings = {"preset": "fir", "source": "auto", "align": "center", "engine": "auto", "neighbours": 0}
+    settings |= {"denoise": 0, "sharpen": 0, "paper": {}}
+    assert Settings.from_stored(job["identity"].pop("settings")) == Settings.from_stored(settings)
+    scan = {"mode": "auto", "frame_rate": "25", "kind": "progressive", "first_field": 0, "is_suspect": False}
+    scan |= {"pictures_per_frame": 1, "has_field_packets": False, "top_field_leads": None}
     assert job == {
-        "version": 2,
+        "version": 3,
         "identity": {
             "input": {"modified": os.stat(source).st_mtime_ns},
             "excerpt": ["0", "None"],
-            "deinterlace": ["auto", "progressive", 0, False],
-            "method": ["fir", "auto", "center", "auto"],
-            "paper": {},
-            "schedule": "",
+            "reading": {"deinterlace": "auto", "crop": [0, 0, 0, 0]},
             "picture": [128, 96, "yuv420p", "1", "1/12800"],
             "encoder": ["h264", {"preset": "medium", "crf": "18", "chroma_sample_location": "left"}],
         },
+        "decided": {"neighbours": 0, "weights": [], "scan": scan},
         "cuts": {"starts": [5120, 10240, 15360], "frames": 40, "may_seek": True},
     }
 

@@ -1,4 +1,4 @@
-"""The merge's kernel against its NumPy twin."""
+"""The fusion's kernel against its NumPy twin."""
 
 import numpy as np
 import pytest

@@ -6,6 +6,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
 from tests.systems import posix_only
 from vidshear.kernels import cache
 
@@ -36,15 +38,16 @@ def run(arguments, **variables):
     return done.stdout
 
 
-def test_twins_match_on_a_generic_cpu_with_index_checks():
-    here = Path(__file__).parent
-    tests = [
-        *(str(here / f"test_{name}.py") for name in ("fir", "tiles", "motion", "fusion")),
-        "-k",
-        "uint8 or correction",
-    ]
+@pytest.mark.parametrize("kernels", ["fir", "tiles", "motion", "fusion"])
+def test_twins_match_on_a_generic_cpu_with_index_checks(kernels):
+    """At 8 bits and at 10."""
+    path = Path(__file__).with_name(f"test_{kernels}.py")
     variables = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_BOUNDSCHECK": "1"}
-    assert " passed" in run(["-m", "pytest", "-q", "-p", "no:cacheprovider", *tests], **variables)
+    flags = ["-q", "-rp", "-p", "no:cacheprovider", "-k", "uint8 or uint16"]
+    passed = [
+        line for line in run(["-m", "pytest", *flags, path], **variables).splitlines() if "PASSED" in line
+    ]
+    assert all(any(kind in line for line in passed) for kind in ("uint8", "uint16"))
 
 
 def test_compiles_once_and_outside_the_package(tmp_path):
@@ -69,8 +72,8 @@ def test_a_cache_hit_does_not_load_the_compiler(tmp_path):
 def test_a_damaged_cache_heals(tmp_path):
     run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path))
     [entry] = tmp_path.rglob("*.kernel")
-    for degraded in (b"", entry.read_bytes()[:-99] + bytes(99)):
-        entry.write_bytes(degraded)
+    for damaged in (b"", entry.read_bytes()[:-99] + bytes(99)):
+        entry.write_bytes(damaged)
         assert [run(["-c", UPSCALE], NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["1", "0"]
 
 

@@ -12,7 +12,7 @@ HALF_BAND = np.array([32, 40, 0, -11, 0, 4, 0, -1], np.float32) / 64
 
 
 def random_weights(ratio, margin, width):
-    """Unlike a fitted schedule, this one hides no mistake behind a weight near zero."""
+    """Unlike trained weights, these hide no mistake behind a weight near zero."""
     random = np.random.default_rng(0)
 
     def numbers(*shape):

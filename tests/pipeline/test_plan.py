@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.plan import make_plan, schedule_identity
+from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.settings import Settings
 
 
@@ -37,12 +37,43 @@ def test_every_plane_lands_where_it_belongs(subsampling, siting, source_size, si
             assert centres[0] == pytest.approx(centres[1], abs=0.02)
 
 
-def test_identity_follows_the_schedules_in_use():
+def test_a_plan_names_the_weights_in_use():
     picture = PictureFormat((64, 48))
     cases = [("fast", "clean", 96), ("fast", "heavy", 96), ("best", "clean", 96), ("fast", "clean", 128)]
     found = {
-        schedule_identity(Settings(preset, source), picture, (width, width * 3 // 4))
+        frozenset(make_plan(Settings(preset, source), picture, (width, width * 3 // 4)).weights.values())
         for preset, source, width in cases
     }
     assert len(found) == len(cases)
-    assert schedule_identity(Settings("fir"), picture, (96, 72)) == ""
+    assert make_plan(Settings("fir"), picture, (96, 72)).weights == {}
+
+
+@pytest.mark.parametrize(("settings", "width", "stages"), [
+    (Settings("fir"), 128, "resample 128"),
+    (Settings("lanczos"), 128, "lanczos 128"),
+    (Settings("paper"), 128, "paper 128"),
+    (Settings("fast"), 128, "refine 128"),
+    (Settings("fast", align="corner"), 96, "refine 96"),
+    (Settings("fast", denoise=3), 128, "refine 128, fuse 128"),
+    (Settings("balanced"), 48, "resample 48"),
+    (Settings("balanced"), 96, "refine 96, fuse 96"),
+    (Settings("balanced"), 144, "refine 128, fuse 128, resample 144"),
+    (Settings("balanced", neighbours=0), 128, "refine 128"),
+    (Settings("balanced", align="corner"), 128, "refine 128, fuse 128, resample 128"),
+    (Settings("best"), 192, "refine 128, fuse 128, refine again 192"),
+    (Settings("best"), 320, "refine 128, fuse 128, refine again 256, resample 320"),
+])  # fmt: skip
+def test_the_stages_of_luma_and_their_widths(settings, width, stages):
+    plan = make_plan(settings, PictureFormat((64, 48)), (width, width * 3 // 4))
+    assert ", ".join(f"{stage.name} {stage.size[0]}" for stage in plan.stages) == stages
+    assert plan.offsets == (settings.offsets if "fuse" in stages else ())
+
+
+@pytest.mark.parametrize(("preset", "denoise"), [("fir", 0), ("balanced", 0), ("balanced", 3)])
+def test_chroma_and_alpha_end_with_a_linear_enlargement(preset, denoise):
+    picture = PictureFormat((64, 48), 8, (2, 2), (0, 0.5), alpha=True)
+    stages = make_plan(Settings(preset, denoise=denoise), picture, (128, 96)).stages
+    chroma, alpha = ([(s.name, s.size) for s in stages if s.planes == part] for part in ("chroma", "alpha"))
+    assert (chroma[-1], alpha) == (("resample", (64, 48)), [("resample", (128, 96))])
+    assert all(size == (32, 24) for _, size in chroma[:-1])
+    assert len(chroma) == 1 if preset == "fir" else len(chroma) > bool(denoise)

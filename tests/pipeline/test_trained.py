@@ -1,4 +1,4 @@
-"""What every shipped schedule must do, and how much it must gain."""
+"""What all current weights must do, and how much they must gain."""
 
 import numpy as np
 import pytest
@@ -98,7 +98,7 @@ def test_beats_lanczos_on_clean_and_compressed_input(preset, ratio):
 
 
 @pytest.mark.parametrize("scale", [1.5, 2])
-def test_dearer_presets_gain_more(scale):
+def test_slower_presets_gain_more(scale):
     original = photograph()
     gains = [
         gain_over_lanczos(rounded(resized(original, 1 / scale)), original, preset=p) for p in TRAINED_PRESETS
@@ -119,7 +119,7 @@ def test_dearer_presets_gain_more(scale):
 def test_thresholds_follow_the_scale_of_the_samples(preset, depth, full_range, transfer, factor):
     def enlarged(plane, picture):
         output = np.empty((96, 96), np.float32)
-        make_plan(Settings(preset), picture, (96, 96)).apply([plane], [output])
+        make_plan(Settings(preset, neighbours=0), picture, (96, 96)).apply([plane], [output])
         return output
 
     plane = photograph(side=64).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The merge's fitting kernels against its NumPy definition, and that one's finite differences."""
+"""The fusion's training kernels against its NumPy definition, and that one's finite differences."""
 
 import numpy as np
 import pytest

@@ -13,6 +13,7 @@ from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import choose_source
 from vidshear.stills.reading import png_chunks, read_still
 from vidshear.video.pixels import planes_of
+from vidshear.video.writing.priority import keeping_priority
 
 Tag = ExifTags.Base
 
@@ -33,7 +34,7 @@ def deep_avif(path, **tags):
     frame = av.VideoFrame(256, 64, "yuv420p10le")
     luma, *chroma = planes_of(frame)
     luma[:], chroma[0][:], chroma[1][:] = 400 + np.arange(256) // 2, 512, 512
-    with av.open(path, "w", "avif") as file:
+    with keeping_priority(), av.open(path, "w", "avif") as file:
         stream = file.add_stream("libsvtav1", 1, {"crf": "1"}, width=256, height=64)
         stream.codec_context.pix_fmt = frame.format.name
         for name, value in {"color_range": 1, "colorspace": 1, **tags}.items():

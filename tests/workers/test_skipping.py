@@ -59,11 +59,11 @@ def test_the_samples_are_the_same(ring, settings, size):
 
 def test_held_frames_get_no_task(monkeypatch):
     tasks = []
-    for name in ("refine", "finish"):
+    for name in ("prepare", "finish"):
         monkeypatch.setattr(Slots, name, lambda *_, name=name: tasks.append(name))
     settings = Settings("balanced", "light", skips_unchanged=True)
     assert len(samples(upscale_here, screen([3] * 11), settings, (780, 225))) == 9
-    assert tasks == ["refine", "finish"]
+    assert tasks == ["prepare", "finish"]
 
 
 def test_only_the_parts_that_change_are_worked_on(monkeypatch):
@@ -73,7 +73,7 @@ def test_only_the_parts_that_change_are_worked_on(monkeypatch):
             run, fuse = passes.run_passes, fusion_compiled.fuse_strip
             patch.setattr(passes, "run_passes", lambda *a: groups.append(1) or run(*a))
             patch.setattr(
-                fusion_compiled, "merge_strip", lambda *a: cells.append(a[4] * len(a[-1])) or fuse(*a)
+                fusion_compiled, "fuse_strip", lambda *a: cells.append(a[4] * len(a[-1])) or fuse(*a)
             )
             samples(
                 upscale_here,

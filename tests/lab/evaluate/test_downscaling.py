@@ -23,7 +23,7 @@ def test_a_halving_filters_and_keeps_the_even_samples(name, taps):
 
 @pytest.mark.parametrize("scale", [1.5, 2, 3])
 @pytest.mark.parametrize(("name", "kernel"), [("bicubic", Image.BICUBIC), ("lanczos", Image.LANCZOS)])
-def test_centred_reductions_are_pillows(name, kernel, scale):
+def test_centred_downscales_are_pillows(name, kernel, scale):
     size = round(48 / scale), round(36 / scale)
     expected = np.asarray(Image.fromarray(PLANE.astype(np.float32)).resize(size, kernel)).clip(0, 255)
     assert np.abs(Downscaling(name, scale)(PLANE, 255) - expected)[3:-3, 3:-3].max() < 0.501
@@ -46,6 +46,6 @@ def test_originals_are_cut_so_that_a_simple_ratio_is_exact(downscaling, sizes):
 @pytest.mark.parametrize(
     ("name", "scale"), [("box", 2), ("", 2), ("1,-2", 2), ("nan", 2), ("inf,1", 2), ("paper", 3)]
 )
-def test_impossible_reductions_are_refused(name, scale):
+def test_impossible_downscales_are_refused(name, scale):
     with pytest.raises(SettingsError, match="reduction"):
         Downscaling(name, scale)

@@ -8,11 +8,14 @@ import pytest
 
 from tests.lab.layers.masters import assert_same_samples, layers, planes_in, ramps, remux, write_master
 from tests.pictures import psnr
-from vidshear.lab.layers.record import Record
+from tests.weights.swapping import other_weights
+from vidshear import weights
+from vidshear.lab.layers.record import FORMAT_VERSION, Record
 
 # No sample of the lossless file's prediction lies near a rounding tie, so it is exact on any CPU.
 LOSSLESS, LOSSY = (Path(__file__).with_name(f"version1-{kind}.mkv") for kind in ("lossless", "lossy"))
 MASTER = {"size": (34, 32), "frames": 3}
+FAST = {"LAYERS_VERSION": "3", "METHOD": "fast", "SOURCE": "clean", "NEIGHBOURS": "0"}
 # Preset, ratio and neighbours, then the classes clean, soft, light, compressed and heavy. Only ever add.
 RELEASED_WEIGHTS = [
     "fast 1.5 0 b28a2aaa50654b48 3d58104c03015914 7fdb223e51c712b0 3dda101794b38625 927136f034dc99bf",
@@ -46,12 +49,33 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
     assert "warning" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["version1-balanced.mkv", "version1-best.mkv", "version2-balanced.mkv"])
+@pytest.mark.parametrize("name", ["version1-balanced", "version1-best", "version2-balanced", "version2-best"])
 def test_a_file_with_a_trained_prediction_decodes_to_its_master(name, master):
-    assert layers("decode", LOSSLESS.with_name(name), "restored.mkv") == 0
+    with other_weights():
+        assert layers("decode", LOSSLESS.with_stem(name), "restored.mkv") == 0
     restored, wanted = (np.array([f[0] for f in frames]) for frames in (planes_in("restored.mkv"), master))
     assert np.mean(restored != wanted) < 0.005  # another CPU may round otherwise
     assert psnr(restored, wanted) > 70
+    chroma = [np.array([f[1:] for f in frames]) for frames in (planes_in("restored.mkv"), master)]
+    assert np.mean(np.not_equal(*chroma)) < 0.005
+
+
+@pytest.mark.parametrize(
+    "flags", ["--preset fast", "--neighbours 0", "--ratio 2", "--preset best --ratio 1.5"]
+)
+def test_a_file_of_today_decodes_exactly_with_other_weights_current(flags, master, capsys):
+    flags = ["--lossless", "--source", "compressed", *flags.split()]
+    assert layers("encode", "master.mkv", "today.mkv", *flags) == 0
+    with other_weights():
+        assert layers("decode", "today.mkv", "restored.mkv") == 0
+        assert layers("encode", "master.mkv", "later.mkv", *flags) == 0
+    assert_same_samples("restored.mkv", master)
+    assert "warning" not in capsys.readouterr().err
+    today, later = residual_tags("today.mkv"), residual_tags("later.mkv")
+    assert {key for key in today if today[key] != later[key]} == {
+        "VIDSHEAR_WEIGHTS",
+        "VIDSHEAR_PREDICTION_CRC32",
+    }
 
 
 def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
@@ -60,10 +84,11 @@ def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
     assert psnr(restored, wanted) == pytest.approx(37.34, abs=0.02)
 
 
-def test_the_tags_written_are_those_of_version_1_and_the_neighbours(master):
+def test_the_tags_written_are_those_of_version_1_with_the_neighbours_and_the_weights(master):
     assert layers("encode", "master.mkv", "new.mkv", "--lossless", "--preset", "8tap", "--base-qp", 38) == 0
     new, old = residual_tags("new.mkv"), residual_tags(LOSSLESS)
-    assert (new.pop("VIDSHEAR_NEIGHBOURS"), new.pop("VIDSHEAR_LAYERS_VERSION")) == ("0", "2")
+    assert (new.pop("VIDSHEAR_NEIGHBOURS"), new.pop("VIDSHEAR_LAYERS_VERSION")) == ("0", "3")
+    assert new.pop("VIDSHEAR_WEIGHTS") == old.pop("VIDSHEAR_SCHEDULE") == "none"
     assert new.keys() == old.keys() - {"VIDSHEAR_LAYERS_VERSION"}
     assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
 
@@ -77,7 +102,11 @@ def test_every_released_weights_file_and_fusion_is_still_there(row):
         if neighbours != "0":
             fields |= {"LAYERS_VERSION": "2", "NEIGHBOURS": neighbours}
         tags = residual_tags(LOSSLESS) | {f"VIDSHEAR_{key}": value for key, value in fields.items()}
-        assert Record.from_tags(tags, "stored.mkv").as_tags()["VIDSHEAR_SCHEDULE"] == identity
+        with other_weights():
+            named = Record.from_tags(tags, "stored.mkv").as_tags()["VIDSHEAR_WEIGHTS"]
+        # The releases hashed the fusion's file and then the refinement's.
+        files = (pair.split("=")[1] for pair in named.split() if "fields" not in pair)
+        assert weights.name_of("".join(weights.read(name).strip() for name in files)) == identity
 
 
 def test_another_prediction_is_a_warning(master, capsys):
@@ -90,10 +119,16 @@ def test_another_prediction_is_a_warning(master, capsys):
     ("changes", "cause"),
     [
         (
-            {"LAYERS_VERSION": "3", "RELEASE": "7.0"},
-            "format 3 is unknown to this release; decode it with vidshear 7.0",
+            {"LAYERS_VERSION": str(FORMAT_VERSION + 1), "RELEASE": "7.0"},
+            f"format {FORMAT_VERSION + 1} is unknown to this release; decode it with vidshear 7.0",
         ),
-        ({"METHOD": "fast", "SOURCE": "clean", "SCHEDULE": "0123"}, "needs schedule 0123 of the preset fast"),
+        (
+            {"METHOD": "fast", "SOURCE": "clean", "SCHEDULE": "0123"},
+            "needs the weights 0123 of the preset fast",
+        ),
+        (FAST | {"WEIGHTS": "refine-2x=0123"}, "needs the weights 0123 of the preset fast"),
+        (FAST | {"WEIGHTS": "none"}, "tags are damaged"),
+        (FAST | {"WEIGHTS": "refine-2x"}, "tags are damaged"),
         ({"METHOD": "future"}, "method (future, source none) is unknown"),
         ({"LAYERS_VERSION": "2", "NEIGHBOURS": "9"}, "tags are damaged"),
         ({"SIZE": "large"}, "tags are damaged"),
@@ -112,7 +147,7 @@ def test_what_cannot_be_rebuilt_is_refused(changes, cause, master, capsys):
     assert not Path("restored.mkv").exists()
 
 
-def test_a_lost_residual_spoils_only_its_frame(master, capsys):
+def test_a_lost_residual_harms_only_its_frame(master, capsys):
     remux(LOSSLESS, "gap.mkv", keep=lambda packet: (packet.stream.index, packet.pts) != (1, 40))
     assert layers("decode", "gap.mkv", "restored.mkv") == 3
     assert "3 were kept, 2 of them with their residual" in capsys.readouterr().err

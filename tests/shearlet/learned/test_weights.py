@@ -1,14 +1,10 @@
-import itertools
 import json
-from importlib import resources
 
 import numpy as np
 import pytest
 
-from vidshear import InputError
-from vidshear.pipeline.presets import TRAINED_PRESETS
-from vidshear.pipeline.refinement import schedule_name
-from vidshear.pipeline.settings import SOURCE_CLASSES
+from tests.weights.swapping import files_for
+from vidshear import InputError, weights
 from vidshear.shearlet.learned.weights import RefinementWeights
 
 # Written out, so that a change of the format cannot pass unnoticed.
@@ -34,14 +30,9 @@ def test_a_newer_or_damaged_file_is_refused(text, words):
         RefinementWeights.from_json(text, "odd.json")
 
 
-@pytest.mark.parametrize(
-    ("preset", "source", "ratio"), list(itertools.product(TRAINED_PRESETS, SOURCE_CLASSES, [1.5, 2]))
-)
-def test_shipped_schedules_leave_the_mean_alone(preset, source, ratio):
-    name = schedule_name(preset, source, ratio)
-    refinement = RefinementWeights.from_json(
-        resources.files("vidshear.pipeline").joinpath("schedules", name).read_text(), name
-    )
+@pytest.mark.parametrize(("name", "ratio"), files_for("refine"))
+def test_shipped_weights_leave_the_mean_alone(name, ratio):
+    refinement = RefinementWeights.from_json(weights.read(name), name)
     assert refinement.ratio == ratio
     for step in refinement.passes:
         assert not step.analysis[:, 0].any()

@@ -1,4 +1,4 @@
-"""Every frame comes out, at its own time, in step with the sound."""
+"""Every frame comes out, at its own time, in step with the audio."""
 
 import contextlib
 import subprocess

@@ -1,4 +1,4 @@
-"""What discs, broadcasts and camcorders hold beside the picture and the sound."""
+"""What discs, broadcasts and camcorders hold beside the picture and the audio."""
 
 import re
 import struct

@@ -118,7 +118,7 @@ def test_y4m_names_what_it_drops(film, tmp_path):
     ("codec", "rate", "suffix", "becomes"),
     [("pcm_s24le", 44100, "mp4", "aac"), ("libopus", 48000, "mov", "aac"), ("flac", 44100, "webm", "opus")],
 )
-def test_converted_sound_stays_in_step(tmp_path, codec, rate, suffix, becomes):
+def test_converted_audio_stays_in_step(tmp_path, codec, rate, suffix, becomes):
     source = make_clip(tmp_path / "in.mkv", 25, extras=[tone(codec, 1, rate=rate, beep_at=0.6)])
     output = tmp_path / f"out.{suffix}"
     assert says(upscale(source, output), f"converted to {becomes}")

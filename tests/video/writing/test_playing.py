@@ -85,7 +85,7 @@ def test_a_browser_plays_the_default_to_its_end(tmp_path, browser, name, suffix)
     ("mp2", "mp4", "aac"), ("mp2", "mov", "aac"), ("mp2", "mkv", "mp2"), ("wavpack", "mov", "aac"),
     ("ac3", "mp4", "ac3"), ("pcm_s16le", "mov", "pcm_s16le"),
 ])  # fmt: skip
-def test_sound_that_players_refuse_is_converted(tmp_path, audio, suffix, result):
+def test_audio_that_players_refuse_is_converted(tmp_path, audio, suffix, result):
     source = make_clip(tmp_path / "in.mkv", audio=audio)
     done = upscale(source, tmp_path / f"out.{suffix}")
     assert decode(tmp_path / f"out.{suffix}").codecs[1] == result and says(done, "converted to aac") == (

@@ -7,10 +7,11 @@ import sys
 import psutil
 import pytest
 
-from tests.clips import make_clip, upscale
+from tests.clips import decode, make_clip, track_of, upscale
 from vidshear.errors import SettingsError
 from vidshear.jobs.request import Observer
 from vidshear.video.codecs import CODECS
+from vidshear.video.encoders import describe
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's scheduling policies")
 
@@ -44,6 +45,19 @@ def test_no_thread_runs_in_real_time_and_the_caller_stays_as_it_was(tmp_path, co
     source, policies = make_clip(tmp_path / "in.mp4"), Policies()
     upscale(source, tmp_path / f"out.{CODECS[codec].containers.split()[0]}", codec=codec, observer=policies)
     assert chosen[0] in policies.seen and not policies.seen & {os.SCHED_FIFO, os.SCHED_RR}
+    assert scheduling() == chosen
+
+
+def test_nor_does_converting_a_further_video_track(tmp_path, chosen):
+    second = track_of(make_clip(tmp_path / "second.mkv"))
+    source, policies = make_clip(tmp_path / "in.mkv", extras=[second]), Policies()
+    upscale(source, output := tmp_path / "out.webm", codec="av1", observer=policies)
+    assert decode(output).codecs == ["av1", "vp9"]
+    assert not policies.seen & {os.SCHED_FIFO, os.SCHED_RR} and scheduling() == chosen
+
+
+def test_nor_does_describing_an_encoder(chosen):
+    assert describe.__wrapped__("libsvtav1", ("mp4", "matroska", "webm")).muxers
     assert scheduling() == chosen
 
 

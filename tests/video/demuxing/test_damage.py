@@ -1,4 +1,4 @@
-"""A damaged input keeps what decodes and says what it lost; a sound one is never blamed."""
+"""A damaged input keeps what decodes and says what it lost; a whole one is never blamed."""
 
 import re
 import subprocess

@@ -9,7 +9,7 @@ import pytest
 
 from tests.clips import beep_time, decode, make_clip, packets_of, picture, says, tone, upscale
 from tests.systems import named_pipe
-from tests.video.reading.recordings import heard, join, piece, pitch
+from tests.video.demuxing.recordings import heard, join, multiplex_of, piece, pitch
 from vidshear.errors import SettingsError
 from vidshear.video.reading.reader import VideoReader
 
@@ -90,7 +90,7 @@ MOVES = {
 @pytest.mark.parametrize("segment_frames", [500, 16])
 @pytest.mark.parametrize("start", [1, 2])
 @pytest.mark.parametrize("move", MOVES)
-def test_a_programme_that_moves_to_other_pids_is_one_programme(tmp_path, move, start, segment_frames):
+def test_a_program_that_moves_to_other_pids_is_one_program(tmp_path, move, start, segment_frames):
     second = piece(tmp_path / "b.ts", start, 25, beep_at=0.4, muxer_options=MOVES[move])
     source = join(tmp_path / "in.ts", piece(tmp_path / "a.ts", 1), second)
     result = upscale(source, tmp_path / "out.mkv", segment_frames=segment_frames)
@@ -112,30 +112,14 @@ def test_a_move_far_into_a_recording_is_followed(tmp_path):
 
 @pytest.fixture
 def multiplex(tmp_path):
-    """Programmes 1 and 5, of two sizes and with unrelated clocks."""
+    """Programs 1 and 5, of two sizes and with unrelated clocks."""
     first = piece(tmp_path / "a.ts", 1, beep_at=0.2)
-    options = MOVES["tables too"] | {"mpegts_service_id": "5"}
-    second = piece(tmp_path / "b.ts", 5000, beep_at=0.6, size=(32, 32), muxer_options=options)
-    table = bytes.fromhex("00b0110001c100000001f0000005f068")
-    checksum = 0xFFFFFFFF
-    for bit in (byte >> shift & 1 for byte in table for shift in range(7, -1, -1)):
-        checksum = (checksum << 1 & 0xFFFFFFFF) ^ (0x04C11DB7 * (checksum >> 31 ^ bit))
-    rows = []
-    for path in (first, second):
-        packets = np.frombuffer(path.read_bytes(), np.uint8).reshape(-1, 188)
-        pids = (packets[:, 1] & 0x1F).astype(int) << 8 | packets[:, 2]
-        packets = packets[pids > 0x11]
-        rows += zip(np.linspace(0, 1, len(packets)), map(bytes, packets), strict=True)
-    head = (b"\x47\x40\x00\x10\x00" + table + checksum.to_bytes(4)).ljust(188, b"\xff")
-    (path := tmp_path / "in.ts").write_bytes(
-        head + b"".join(row for _, row in sorted(rows, key=lambda r: r[0]))
-    )
-    return path
+    return multiplex_of(tmp_path, first, 5000, beep_at=0.6, size=(32, 32))
 
 
 @pytest.mark.parametrize("segment_frames", [500, 8])
 @pytest.mark.parametrize(("program", "size", "beep"), [(None, (128, 96), 0.2), (5, (64, 64), 0.6)])
-def test_one_programme_is_taken(multiplex, tmp_path, program, size, beep, segment_frames):
+def test_one_program_is_taken(multiplex, tmp_path, program, size, beep, segment_frames):
     result = upscale(
         multiplex, output := tmp_path / "out.mkv", program=program, segment_frames=segment_frames
     )
@@ -145,7 +129,7 @@ def test_one_programme_is_taken(multiplex, tmp_path, program, size, beep, segmen
     assert says(result, "only its programme 1 is taken, and not 5; --program") == (program is None)
 
 
-def test_a_programme_that_is_not_there_is_refused(multiplex, tmp_path):
+def test_a_program_that_is_not_there_is_refused(multiplex, tmp_path):
     with pytest.raises(
         SettingsError, match=r"in\.ts: it has no programme 2 with a picture; choose one of 1, 5"
     ):

@@ -1,0 +1,235 @@
+"""A run is finished as it was begun, whichever release began it. Never write the pinned files anew.
+
+`version1` is from f4b19f2 and `version2` from 1ff6ef8. Beside the state that an interruption left for each
+OUTPUT lies OUTPUT.xz, which is what that release gave without one.
+"""
+
+import contextlib
+import dataclasses
+import json
+import lzma
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.clips import decode, make_clip, says, upscale
+from tests.jobs.test_segments import interrupt
+from tests.video.demuxing.recordings import multiplex_of, piece
+from tests.weights.swapping import other_weights
+from vidshear.errors import OutputError
+from vidshear.jobs.request import Observer
+from vidshear.migrations import RESUME_STATE, migrated
+from vidshear.pipeline.presets import PRESETS
+from vidshear.video.fields.cadence import INTERLACED, PROGRESSIVE, Scan
+from vidshear.video.input_options import Crop
+from vidshear.video.reading import probe
+
+FLAGS = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
+RUNS = {
+    "version1/out.y4m": ("in.mp4", {}),
+    "version1/best.y4m": ("in.mp4", {"preset": "best"}),
+    "version1/doubled.y4m": ("flagged.mkv", {"preset": "fast"}),
+    "version2/balanced.y4m": ("in.mp4", {}),
+    "version2/best.y4m": ("in.mp4", {"preset": "best"}),
+    "version2/tripled.y4m": ("in.mp4", {"scale": 3}),
+    "version2/denoised.y4m": ("noisy.mp4", {"denoise": "auto"}),
+    "version2/cropped.y4m": ("boxed.mp4", {"crop": "auto"}),
+    "version2/deinterlaced.y4m": ("woven.mkv", {}),
+}
+VERSION_2 = [name for name in RUNS if name.startswith("version2")]
+
+
+@pytest.fixture
+def left(tmp_path):
+    """Copies a release's folder. Gives the input, dated as it was recorded, the output and the flags."""
+
+    def left(name, source=None):
+        source, flags = (source, {}) if source else RUNS[name]
+        folder = shutil.copytree(Path(__file__).parent / Path(name).parent, tmp_path / Path(name).parent)
+        os.utime(folder / source, ns=(10**18, 10**18))
+        return folder / source, tmp_path / name, FLAGS | flags
+
+    return left
+
+
+@contextlib.contextmanager
+def other_decisions(*kinds):
+    """Of those kinds, or of all."""
+    scan_of = probe.scan_of
+
+    def other_scan(*arguments):
+        scan = scan_of(*arguments)
+        if scan.mode != "auto":
+            return scan
+        if scan.kind == PROGRESSIVE:
+            return Scan("auto", scan.frame_rate, INTERLACED, 1, True, 2)
+        return Scan("auto", scan.frame_rate)
+
+    deciders = {
+        "source": ("vidshear.pipeline.sources._LIMITS", {"clean": float("inf")}),
+        "noise": ("vidshear.jobs.planning.measure_noise", lambda _: 15.0),
+        "bars": ("vidshear.video.reading.cropping.black_bars", lambda *_: Crop(4, 4, 0, 0)),
+        "scan": ("vidshear.video.reading.probe.scan_of", other_scan),
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for kind in kinds or deciders:
+            patch.setattr(*deciders[kind])
+        yield
+
+
+class Notices(Observer):
+    def __init__(self):
+        self.texts = []
+
+    def notice(self, text):
+        self.texts.append(text)
+
+
+def kept_in(output):
+    return {path.name: path.read_bytes() for path in Path(f"{output}.vidshear").glob("[!l]*")}
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_that_a_release_left_ends_as_it_would_have(left, name):
+    source, output, flags = left(name)
+    with other_weights(), other_decisions():
+        interrupt(source, output, 10, **flags)
+        result = upscale(source, output, observer=(notices := Notices()), **flags)
+    assert "an earlier release began it" in notices.texts[0]
+    assert result.resumed_frames == 8 < result.frames and not says(result, "afresh")
+    found, wanted = output.read_bytes(), lzma.decompress(Path(f"{output}.xz").read_bytes())
+    assert (found.split(b"\n")[0], len(found)) == (wanted.split(b"\n")[0], len(wanted))
+    difference = np.abs(np.frombuffer(found, "u1").astype(int) - np.frombuffer(wanted, "u1"))
+    assert difference.max() <= 1 and difference.mean() < 0.001  # another CPU may round otherwise
+
+
+@pytest.mark.parametrize("name", VERSION_2)
+def test_a_run_of_today_ends_as_it_would_have(left, tmp_path, name):
+    source, _, flags = left(name)
+    upscale(source, whole := tmp_path / "whole.y4m", **flags)
+    interrupt(source, output := tmp_path / "out.y4m", 10, **flags)
+    with other_weights(), other_decisions():
+        assert upscale(source, output, **flags).resumed_frames == 8
+    assert output.read_bytes() == whole.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        *((name, "weights") for name in RUNS),
+        ("version2/balanced.y4m", "source"),
+        ("version2/balanced.y4m", "scan"),
+        ("version2/deinterlaced.y4m", "scan"),
+        ("version2/denoised.y4m", "noise"),
+        ("version2/cropped.y4m", "bars"),
+    ],
+)
+def test_each_of_those_changes_alters_a_fresh_run(left, tmp_path, name, change):
+    source, _, flags = left(name)
+    upscale(source, tmp_path / "usual.y4m", **flags)
+    with other_weights() if change == "weights" else other_decisions(change):
+        upscale(source, tmp_path / "changed.y4m", **flags)
+    usual, changed = (decode(tmp_path / f"{each}.y4m").digests for each in ("usual", "changed"))
+    assert (tmp_path / "usual.y4m").read_bytes() != (tmp_path / "changed.y4m").read_bytes()
+    # Combed frames are deinterlaced whatever the scan, which there sets only the rate.
+    assert not set(usual) & set(changed) or (name, change) == ("version2/deinterlaced.y4m", "scan")
+
+
+@pytest.mark.parametrize(("name", "then"), [("version1/out.y4m", 0), ("version2/balanced.y4m", 4)])
+def test_a_later_number_of_neighbours_does_not_strand_a_run(left, tmp_path, monkeypatch, name, then):
+    source, output, flags = left(name)
+    interrupt(source, today := tmp_path / "today.y4m", 10, **flags)
+    usual = PRESETS["balanced"].neighbours
+    monkeypatch.setitem(PRESETS, "balanced", dataclasses.replace(PRESETS["balanced"], neighbours=1))
+    results = [upscale(source, each, **flags) for each in (output, today)]
+    assert [(each.resumed_frames, each.neighbours) for each in results] == [
+        (8, then),
+        (8, usual),
+    ]
+
+
+def test_state_that_was_deinterlaced_on_request_is_not_taken_for_auto():
+    [path] = Path(__file__).parent.glob("version1/doubled*/job-*.json")
+    job = json.loads(path.read_text())
+    job["identity"]["deinterlace"] = "on"
+    state = migrated(RESUME_STATE, 1, job)
+    assert (state["decided"]["deinterlace"], state["identity"]["reading"]["deinterlace"]) == ("auto", "on")
+
+
+def test_what_the_first_release_deinterlaced_by_its_flags_is_now_left_woven(left, tmp_path):
+    source, output, flags = left("version1/doubled.y4m")
+    assert [upscale(source, each, **flags).frames for each in (output, tmp_path / "new.y4m")] == [24, 12]
+
+
+@pytest.mark.parametrize("name", ["version1/out.y4m", "version2/balanced.y4m", "today"])
+@pytest.mark.parametrize(
+    "flag",
+    [{"crop": "auto"}, {"denoise": "auto"}, {"neighbours": 2}, {"sharpen": 0.5}, {"deinterlace": "tff"}],
+    ids=str,
+)
+def test_another_flag_does_not_take_over_state_that_lacked_it(left, name, flag):
+    source, output, flags = left("version2/balanced.y4m" if name == "today" else name)
+    if name == "today":
+        interrupt(source, output := output.with_name("today.y4m"), 10, **flags)
+    with other_decisions("noise", "bars"):  # so that there is something to find
+        result = upscale(source, output, **flags, **flag)
+    assert result.resumed_frames == 0 and says(result, "starts afresh")
+
+
+@pytest.mark.parametrize("name", ["version2/denoised.y4m", "version2/cropped.y4m"])
+@pytest.mark.parametrize("is_of_today", [False, True])
+def test_a_run_without_the_flag_does_not_take_over_state_that_had_it(left, name, is_of_today):
+    source, output, flags = left(name)
+    if is_of_today:
+        interrupt(source, output := output.with_name("today.y4m"), 10, **flags)
+    result = upscale(source, output, **FLAGS)
+    assert result.resumed_frames == 0 and says(result, "starts afresh")
+
+
+@pytest.mark.parametrize("flag", [{"program": 5}, {"rate": 30}], ids=str)
+@pytest.mark.parametrize("is_begun_with_it", [False, True])
+def test_state_is_tied_to_the_program_and_the_rate(tmp_path, flag, is_begun_with_it):
+    if "rate" in flag:
+        source = make_clip(tmp_path / "in.264", 25, muxer="h264")
+    else:
+        source = multiplex_of(tmp_path, piece(tmp_path / "a.ts", 1), 1, 50)
+    first, second = (flag, {}) if is_begun_with_it else ({}, flag)
+    interrupt(source, output := tmp_path / "out.mkv", 10, segment_frames=8, **first)
+    shutil.copytree(f"{output}.vidshear", tmp_path / "same.mkv.vidshear")
+    result = upscale(source, output, segment_frames=8, **second)
+    assert result.resumed_frames == 0 and says(result, "starts afresh")
+    assert upscale(source, tmp_path / "same.mkv", segment_frames=8, **first).resumed_frames == 8
+
+
+def test_state_that_names_weights_that_are_not_there_is_refused_and_kept(tmp_path):
+    source, output = make_clip(tmp_path / "in.mp4"), tmp_path / "out.y4m"
+    [path] = interrupt(source, output, 10, **FLAGS).glob("job-*.json")
+    job = json.loads(path.read_text())
+    job["decided"]["weights"][0][1] = "0123456789abcdef"
+    path.write_text(json.dumps(job))
+    before = kept_in(output)
+    with pytest.raises(
+        OutputError, match=r"out\.y4m: .* weights that this vidshear lacks; upgrade .* delete"
+    ):
+        upscale(source, output, **FLAGS)
+    assert kept_in(output) == before and len(before) == 2 and not output.exists()
+
+
+def test_a_recording_that_a_release_misread_starts_afresh_as_any_new_run(left, tmp_path):
+    """1ff6ef8 saw only the 16 frames before the picture moves to another PID."""
+    source, output, flags = left("version2/misread.y4m", "moved.ts")
+    with other_weights(), other_decisions("source"):
+        result = upscale(source, output, observer=(notices := Notices()), **flags)
+        upscale(source, tmp_path / "new.y4m", **flags)
+    assert (result.frames, result.resumed_frames) == (32, 0) and says(result, "starts afresh")
+    assert not notices.texts and output.read_bytes() == (tmp_path / "new.y4m").read_bytes()
+
+
+def test_that_fresh_start_can_be_resumed(left):
+    source, output, flags = left("version2/misread.y4m", "moved.ts")
+    interrupt(source, output, 20, **flags)
+    result = upscale(source, output, **flags)
+    assert (result.frames, result.resumed_frames) == (32, 18)  # its second segment holds ten

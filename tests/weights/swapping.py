@@ -1,0 +1,46 @@
+"""Lists the shipped weights, and makes others current, as a later release will."""
+
+import collections
+import contextlib
+import json
+
+import pytest
+
+from vidshear import weights
+from vidshear.pipeline.plan import make_plan
+
+
+def released_tables():
+    return json.loads((weights.FOLDER / "released.json").read_text("utf-8"))
+
+
+def files_for(step):
+    """Each file that serves or served a role that begins so, and its ratio."""
+    rows = (
+        row
+        for table in (weights.manifest()["current"], *released_tables().values())
+        for row in table.values()
+    )
+    pairs = {pair for row in rows for pair in row.items() if pair[0].startswith(step)}
+    return sorted({(name, float(role.split("-")[-1].removesuffix("x"))) for role, name in pairs})
+
+
+@contextlib.contextmanager
+def other_weights():
+    """Each role gets the file of another row: one that neither today nor any release uses in its place."""
+    current, tables = weights.manifest()["current"], released_tables().values()
+    files = collections.defaultdict(set)
+    for table in (current, *tables):
+        for row in table.values():
+            for role, name in row.items():
+                files[role].add(name)
+    with pytest.MonkeyPatch.context() as patch:
+        for key, row in current.items():
+            for role, name in list(row.items()):
+                used = {name, *(table.get(key, {}).get(role) for table in tables)}
+                patch.setitem(row, role, min(files[role] - used, default=name))
+        make_plan.cache_clear()
+        try:
+            yield
+        finally:
+            make_plan.cache_clear()
