@@ -18,7 +18,7 @@ from vidshear.jobs.finished import Verdict, judge_output
 from vidshear.jobs.planning import stated_frames
 from vidshear.jobs.request import Request
 from vidshear.pipeline.picture import Size
-from vidshear.video.codecs import CONTAINERS, PIPE, container_for
+from vidshear.video.containers import CONTAINERS, PIPE, container_for
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
@@ -60,14 +60,12 @@ def plan_batch(
         )
     found = [file for place in places if not place.name.endswith(SUFFIX) for file in _files_in(place, folder)]
     entries: dict[tuple[str, Path], Entry] = {}
-    for done, (source, relative, trouble) in enumerate(found):
+    for done, (source, relative, fault) in enumerate(found):
         progress(done, len(found))
         source = source.absolute() if str(source) == PIPE else source
         output = folder / relative.with_suffix(_suffix_for(source, request, suffix))
         if (pair := (os.path.realpath(source), output)) not in entries:
-            entries[pair] = (
-                Entry(source, None, "failed", trouble) if trouble else judge(source, output, request)
-            )
+            entries[pair] = Entry(source, None, "failed", fault) if fault else judge(source, output, request)
     _check_names(list(entries.values()))
     return _with_subtitles(list(entries.values()), request)
 
@@ -151,15 +149,11 @@ def _suffix_for(source: Path, request: Request, chosen: str | None) -> str:
     """The input's own, if that can be written as asked; else Matroska, which holds the most."""
     if chosen:
         return f".{chosen}"
-    if (
-        source.suffix.lower() == ".gif"
-    ):  # earlier releases could write none, and finished outputs must be found
-        return ".mkv"
     try:
-        request.encoding.candidates(container_for(source))
+        request.encoding.candidates(container := container_for(source))
     except VidshearError:
         return ".mkv"
-    return source.suffix
+    return source.suffix if container.is_kept_by_batch else ".mkv"
 
 
 def judge(source: Path, output: Path, request: Request) -> Entry:
@@ -171,23 +165,17 @@ def judge(source: Path, output: Path, request: Request) -> Entry:
         with as_input_errors(str(source)):
             with Demuxer(source) as demuxer:
                 if demuxer.is_numbered:
-                    return Entry(
-                        source,
-                        None,
-                        "failed",
-                        "a batch takes no numbered pictures; give them to vidshear itself",
-                    )
-                if source.suffix.lower() in _PICTURE_SUFFIXES or demuxer.container.format.name.endswith(
-                    _PICTURE_FORMATS
-                ):
+                    refusal = "a batch takes no numbered pictures; give them to vidshear itself"
+                    return Entry(source, None, "failed", refusal)
+                is_picture = demuxer.container.format.name.endswith(_PICTURE_FORMATS)
+                if is_picture or source.suffix.lower() in _PICTURE_SUFFIXES:
                     return Entry(source, None, "skipped", "a still picture")
             verdict = judge_output(source, output, request) if is_there else Verdict()
             if is_there and not verdict.outdated:
-                status, reason = ("damaged" if verdict.damage else "skipped"), verdict.damage
+                status = "damaged" if verdict.damage else "skipped"
+                reason: str | None = verdict.damage or "finished earlier"
                 warning = verdict.warning and f"{output}: {verdict.warning}; --overwrite makes it again"
-                return Entry(
-                    source, output, status, reason or "finished earlier", warning=warning, verdict=verdict
-                )
+                return Entry(source, output, status, reason, warning=warning, verdict=verdict)
             with VideoReader(source, request.input_options) as reader:
                 form = choose_format(reader.info, container_for(output), request.encoding, request.target)
                 frames = stated_frames(reader, request.excerpt)

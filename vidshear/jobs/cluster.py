@@ -25,7 +25,7 @@ from vidshear.video.writing.encoder import library_version
 from vidshear.workers.ring import upscale_here
 
 _CONNECT_SECONDS = 10
-_CENSUS_SECONDS = 5
+_RECOUNT_SECONDS = 5
 # Enough to keep the workers busy while this process probes the next video.
 _SEGMENTS_PER_THREAD = 4
 _FEWEST_UNDER_WAY = 64
@@ -93,7 +93,7 @@ class ClusterBackend:
         """Each worker checks for itself that it can do the work."""
 
     def capacity(self, observer: Observer) -> int:
-        if self._threads is None or time.monotonic() - self._counted_at > _CENSUS_SECONDS:
+        if self._threads is None or time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
             threads = sum(self._ask(self._client.nthreads).values())
             if not threads and self._threads != 0:
                 observer.notice(f"waiting for a worker; start one with: dask worker {self._address}")
@@ -114,10 +114,7 @@ class ClusterBackend:
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
         parcel = pickle.dumps((function, plan, arguments, library_version()))
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
-        call, key = (
-            "exec(task) or run_task(python, version, parcel)",
-            f"vidshear-{os.urandom(16).hex()}",
-        )
+        call, key = "exec(task) or run_task(python, version, parcel)", f"vidshear-{os.urandom(16).hex()}"
         task = self._ask(lambda: self._client.submit(eval, call, names, key=key, priority=priority))
         return asyncio.run_coroutine_threadsafe(self._outcome(task), self._client.loop.asyncio_loop)
 

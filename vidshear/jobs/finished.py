@@ -14,7 +14,7 @@ from vidshear.errors import InputError, OutputError, VidshearError
 from vidshear.jobs.files.record import Fingerprint, Record, paths_to, read_record
 from vidshear.jobs.request import Job, Request, make_request
 from vidshear.pipeline.sizes import format_size
-from vidshear.video.codecs import container_for
+from vidshear.video.containers import container_for
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import AS_CODED
@@ -111,11 +111,11 @@ def _by_length(source: Path, output: Path, request: Request) -> Verdict:
     """Reads the headers and the endings. Only where the stated lengths differ does it count packets."""
     with VideoReader(source, request.input_options) as reader, _opened(output) as made:
         excerpt, info, doubts = request.excerpt, reader.info, []
-        leeway = Fraction(3, 2) / min(info.scan.frame_rate, made.info.rate)
+        tolerance = Fraction(3, 2) / min(info.scan.frame_rate, made.info.rate)
         stated = info.length and min(info.length, excerpt.end or info.length) - excerpt.start
-        if not (stated and made.info.length and abs(stated - made.info.length) <= leeway):
+        if not (stated and made.info.length and abs(stated - made.info.length) <= tolerance):
             (frames, length), (has_frames, has_length) = _extent(reader, excerpt), _extent(made, Excerpt())
-            if frames != has_frames and abs(length - has_length) > leeway:
+            if frames != has_frames and abs(length - has_length) > tolerance:
                 lengths = f"{format_time(has_length)} long instead of {format_time(length)}"
                 if has_length < length:
                     raise OutputError(f"{output} is {lengths}; {_REMEDY}")
@@ -156,7 +156,5 @@ def _damage_at_end(reader: VideoReader) -> Damage:
 def _extent(reader: VideoReader, excerpt: Excerpt) -> tuple[int, Fraction]:
     """Its frames and its seconds."""
     info = reader.info
-    times = survey(reader.demuxer.path, info).times
-    times = times[times >= info.ticks(excerpt.start)] if excerpt.start else times
-    times = times if excerpt.end is None else times[times < info.ticks(excerpt.end)]
+    times = survey(reader.demuxer.path, info, excerpt).times
     return len(times), (int(times[-1] - times[0]) + info.step if len(times) else 0) * info.time_base

@@ -24,24 +24,16 @@ class StoredSegments:
 def open_writer(
     plan: VideoPlan, path: Path | str, name: str, source: Demuxer | str, cpus: int
 ) -> VideoWriter:
-    return VideoWriter(
-        path,
-        plan.form,
-        name=name,
-        cpus=cpus,
-        source=source,
-        excerpt=plan.excerpt,
-        may_seek=plan.cuts.may_seek,
-    )
+    form, excerpt, may_seek = plan.form, plan.excerpt, plan.cuts.may_seek
+    return VideoWriter(path, form, name=name, cpus=cpus, source=source, excerpt=excerpt, may_seek=may_seek)
 
 
 def check_stored(plan: VideoPlan, segments: list[Segment], name: str) -> StoredSegments:
     """Also raises whatever the encoder or the container would refuse at the end."""
     with open_writer(plan, _new_partial(segments), name, plan.source_path, 1) as trial:
         stored = {segment.number: _usable(segment, trial) for segment in segments}
-        return StoredSegments(
-            {number: file.notes["frames"] for number, file in stored.items() if file}, trial.warnings
-        )
+        frames = {number: file.notes["frames"] for number, file in stored.items() if file}
+        return StoredSegments(frames, trial.warnings)
 
 
 def join(plan: VideoPlan, segments: list[Segment], name: str) -> tuple[Path, Report]:
@@ -55,7 +47,7 @@ def join(plan: VideoPlan, segments: list[Segment], name: str) -> tuple[Path, Rep
 
 
 def _new_partial(segments: list[Segment]) -> Path:
-    """A worker that was given up for lost may still be writing another."""
+    """A worker that was taken to be lost may still be writing another."""
     return segments[0].path.with_name(f"output-{os.urandom(4).hex()}.part")
 
 

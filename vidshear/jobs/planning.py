@@ -10,7 +10,7 @@ from vidshear.jobs.request import Job, Request
 from vidshear.pipeline.plan import Plan, make_plan
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import choose_source
-from vidshear.video.codecs import PIPE, container_for
+from vidshear.video.containers import PIPE, container_for
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.reading.compression import measure_reader
 from vidshear.video.reading.noise import measure_noise
@@ -50,10 +50,9 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     """For one piece, by the header and a few samples. Where it `needs_survey`, that gives its segments."""
     info = reader.info
     form = choose_format(info, container_for(job.output_path), request.encoding, request.target)
-    # Rounded to ticks, so that the sound is moved by exactly as much as the video.
-    excerpt = Excerpt(
-        *(edge and info.ticks(edge) * info.time_base for edge in dataclasses.astuple(request.excerpt))
-    )
+    # Rounded to ticks, so that the audio is moved by exactly as much as the video.
+    edges = dataclasses.astuple(request.excerpt)
+    excerpt = Excerpt(*(edge and info.ticks(edge) * info.time_base for edge in edges))
     cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not reader.demuxer.is_pipe)
     are_files = not reader.demuxer.is_pipe and os.fspath(job.output_path) != PIPE
     if needs_segments and not are_files:
@@ -70,21 +69,16 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
 def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
     """A short video is not read for this. Where clocks jump, the stated length means little."""
     demuxer, frames = reader.demuxer, plan.cuts.frames
-    is_doubtful = (
-        demuxer.is_live or not plan.info.has_times or (plan.excerpt.start and "avi" in demuxer.formats)
-    )
-    return not demuxer.is_pipe and (
-        bool(is_doubtful) or frames is None or frames >= plan.request.segment_frames * 3 // 2
-    )
+    is_avi_excerpt = plan.excerpt.start and "avi" in demuxer.formats
+    is_long = frames is None or frames >= plan.request.segment_frames * 3 // 2
+    is_doubtful = demuxer.is_live or not plan.info.has_times or bool(is_avi_excerpt)
+    return not demuxer.is_pipe and (is_doubtful or is_long)
 
 
 def surveyed(plan: VideoPlan, may_keep_segments: bool) -> VideoPlan:
     """Reads every packet. A last segment is at least half as long as the others."""
-    info, excerpt, length = plan.info, plan.excerpt, plan.request.segment_frames
-    timeline = survey(plan.source_path, info)
-    times = timeline.times[timeline.times >= info.ticks(excerpt.start)] if excerpt.start else timeline.times
-    if excerpt.end is not None:
-        times = times[times < info.ticks(excerpt.end)]
+    length, timeline = plan.request.segment_frames, survey(plan.source_path, plan.info, plan.excerpt)
+    times = timeline.times
     starts = times[length : max(0, len(times) - length // 2 + 1) : length].tolist()
     digest = plan.source_digest or (digest_of(plan.source_path) if starts and may_keep_segments else None)
     return dataclasses.replace(plan, cuts=Cuts(starts, len(times), timeline.is_exact), source_digest=digest)
@@ -108,13 +102,9 @@ def no_frames(info: VideoInfo, excerpt: Excerpt) -> VidshearError:
 
 def stated_frames(reader: VideoReader, excerpt: Excerpt) -> int | None:
     """From the header alone, so it may be wrong."""
-    info = reader.info
-    if (
-        excerpt.is_whole
-        and reader.demuxer.video.frames
-        and "mov" in reader.demuxer.formats
-        and not info.scan.has_field_packets
-    ):
-        return round(reader.demuxer.video.frames * info.scan.pictures_per_frame)
+    info, demuxer = reader.info, reader.demuxer
+    counts_frames = "mov" in demuxer.formats and not info.scan.has_field_packets
+    if excerpt.is_whole and counts_frames and demuxer.video.frames:
+        return round(demuxer.video.frames * info.scan.pictures_per_frame)
     ends = [end for end in (info.length, excerpt.end) if end is not None]
     return max(0, round((min(ends) - excerpt.start) * info.rate)) if ends else None

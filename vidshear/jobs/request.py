@@ -1,4 +1,4 @@
-"""What the user asks for, what they hear meanwhile and what they get. Light to import."""
+"""What the user asks for, what they are told meanwhile and what they get. Light to import."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from vidshear.video.codecs import Encoding
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import InputOptions
 
-# Twice x264's longest run between key frames, so that a joint seldom costs an extra one.
+# Twice x264's longest run between key frames, so that a segment boundary seldom costs an extra one.
 SEGMENT_FRAMES = 500
 FEWEST_SEGMENT_FRAMES = 8
 
@@ -71,7 +71,7 @@ def make_request(
 
 
 class Observer:
-    """Hears how one file is getting on. This one ignores it all."""
+    """Is told of one file's progress. This one ignores it all."""
 
     def notice(self, text: str) -> None: ...
 
@@ -104,7 +104,7 @@ class VideoResult:
     resumed_frames: int  # taken over from an interrupted run
     warnings: tuple[str, ...]
     damage: str | None  # what a truncated or damaged input lost
-    neighbours: int = 0  # how many frames each was merged with, where the video has them
+    neighbours: int = 0  # how many frames each was fused with, where the video has them
     scan: str = "progressive"  # or "telecined film", or "interlaced, top field first" or "bottom field first"
     deinterlaced_frames: int = 0  # made from one field
     crop: tuple[int, int, int, int] = (0, 0, 0, 0)  # cut from the coded frames: top, bottom, left, right

@@ -1,4 +1,4 @@
-"""Carries out a video's plan: encodes its pending segments, tells of them, and publishes the output."""
+"""Carries out a video's plan: encodes its pending segments, reports progress, and publishes the output."""
 
 import abc
 import os
@@ -11,7 +11,7 @@ from vidshear.jobs.joining import StoredSegments, open_writer
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Job, VideoResult
 from vidshear.jobs.segment import FrameSource, Report, Segment, encode_segment
-from vidshear.video.codecs import PIPE
+from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.opening import is_pipe
 from vidshear.video.numbered import Numbered, bytes_of
 from vidshear.video.reading.reader import VideoReader

@@ -110,7 +110,7 @@ class FrameSource:
 
 def encode_segment(source: FrameSource, segment: Segment, cpus: int) -> int:
     """Leaves the whole segment under its name, or nothing. Gives the number of its frames."""
-    # A worker that was given up for lost may still be writing the same segment.
+    # A worker that was taken to be lost may still be writing the same segment.
     partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
     with finally_call(lambda: remove(partial)), writing(segment.path):
         with UncachedFile(io.FileIO(partial, "wb")) as file:
@@ -153,7 +153,7 @@ def _shrinking(plan: VideoPlan, sizes: list[Size]) -> str:
 def _source_frames(
     plan: VideoPlan, reader: VideoReader, report: Report, start: int | None, end: int | None
 ) -> Generator[Frame, None, None]:
-    """The range's frames and their context, in the output's time, less an alpha plane that it cannot hold.
+    """The range's frames and their context, in the output's time, without any alpha that it cannot hold.
 
     A long frame that overlaps an excerpt's edge, as in a screen recording, is cut to fit.
     """
@@ -176,11 +176,5 @@ def _source_frames(
             if not (is_context or info.alpha_matters or is_opaque(planes[-1], picture.depth)):
                 report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
             planes, picture = planes[:-1], dataclasses.replace(picture, alpha=False)
-        yield dataclasses.replace(
-            frame,
-            planes=planes,
-            picture=picture,
-            pts=begins - zero,
-            duration=ends - begins,
-            is_context=is_context,
-        )
+        frame = dataclasses.replace(frame, pts=begins - zero, duration=ends - begins)
+        yield dataclasses.replace(frame, planes=planes, picture=picture, is_context=is_context)

@@ -11,7 +11,7 @@ from vidshear.filesystem import is_terminal
 from vidshear.jobs.backends import open_backend
 from vidshear.jobs.files.output import PathLike, check_video_output
 from vidshear.jobs.request import Job, Observer, Request, VideoResult, make_request
-from vidshear.video.codecs import PIPE, container_for
+from vidshear.video.containers import PIPE, container_for
 
 
 def upscale_video(

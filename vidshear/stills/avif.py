@@ -121,13 +121,10 @@ def _deep_pixels(data: bytes, packets: list[av.Packet], shown: np.ndarray) -> np
 
 def _in_rgb(frame: av.VideoFrame, matrix: int, is_full: bool) -> list[np.ndarray]:
     """Red, green and blue, or just grey, from 0 to 1."""
-    planes, unit = (
-        [p.astype(np.float32) for p in planes_of(frame)],
-        2 ** (frame.format.components[0].bits - 8),
-    )
-    black, luma_span, chroma_span = (
-        (0, *[256 * unit - 1] * 2) if is_full else (16 * unit, 219 * unit, 224 * unit)
-    )
+    planes = [plane.astype(np.float32) for plane in planes_of(frame)]
+    unit = 2 ** (frame.format.components[0].bits - 8)
+    peak = 256 * unit - 1
+    black, luma_span, chroma_span = (0, peak, peak) if is_full else (16 * unit, 219 * unit, 224 * unit)
     if len(planes) == 1 or matrix == RGB:  # which is coded as green, blue, red
         return [(plane - black) / luma_span for plane in planes[-1:] + planes[:-1]]
     luma = (planes[0] - black) / luma_span
@@ -139,11 +136,6 @@ def _in_rgb(frame: av.VideoFrame, matrix: int, is_full: bool) -> list[np.ndarray
 
 def _at_full_size(chroma: np.ndarray, frame: av.VideoFrame) -> np.ndarray:
     """Centred and bilinear, as libavif shows it."""
-    covered = [
-        frame.format.chroma_width(2) * frame.width / 2,
-        frame.format.chroma_height(2) * frame.height / 2,
-    ]
-    image = Image.fromarray(chroma)
-    return np.asarray(
-        image.resize((frame.width, frame.height), Image.Resampling.BILINEAR, (0, 0, covered[0], covered[1]))
-    )
+    width, height, layout = frame.width, frame.height, frame.format
+    covered = 0, 0, layout.chroma_width(2) * width / 2, layout.chroma_height(2) * height / 2
+    return np.asarray(Image.fromarray(chroma).resize((width, height), Image.Resampling.BILINEAR, covered))

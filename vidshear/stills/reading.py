@@ -11,13 +11,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import av
 import numpy as np
 from PIL import ExifTags, Image, TiffImagePlugin
 
 from vidshear.errors import InputError, SettingsError
 from vidshear.pipeline.sizes import check_sides
 from vidshear.pipeline.sources import CodingEvidence
-from vidshear.video.pyav import memory_of
+from vidshear.video.pyav import memory_of, video_context
 
 Tag = ExifTags.Base
 Chunk = tuple[bytes, bytes]  # of a PNG file: its type and its data
@@ -27,16 +28,8 @@ PNG_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI")
 PNG_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 # The tags of a TIFF file that describe the picture and not its storage.
 DESCRIPTIVE_TAGS = (
-    Tag.ImageDescription,
-    Tag.Make,
-    Tag.Model,
-    Tag.Orientation,
-    Tag.Software,
-    Tag.DateTime,
-    Tag.Artist,
-    Tag.Copyright,
-    ExifTags.IFD.Exif,
-    ExifTags.IFD.GPSInfo,
+    *(Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Orientation, Tag.Software, Tag.DateTime, Tag.Artist),
+    *(Tag.Copyright, ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo),
 )
 # What takes a picture that Pillow has turned upright back to how it is stored.
 _UNTURN = {
@@ -165,11 +158,8 @@ def _decoded_tiff(data: bytes) -> Still:
         raise InputError("its samples are signed, floating-point or over 16 bits; save it with 8 or 16 bits")
     is_jpeg = tags.get(Tag.Compression) in (6, 7)
     still = Still(np.empty(0), CodingEvidence("tiff", lossless=not is_jpeg), tags.get(Tag.InterColorProfile))
-    if (
-        bits == 16
-        and tags.get(Tag.PhotometricInterpretation) in (1, 2)
-        and tags.get(Tag.SamplesPerPixel, 1) > 1
-    ):
+    is_grey_or_rgb = tags.get(Tag.PhotometricInterpretation) in (1, 2)
+    if bits == 16 and is_grey_or_rgb and tags.get(Tag.SamplesPerPixel, 1) > 1:
         if tags.bigtiff or Tag.TileWidth in tags:  # FFmpeg returns wrong pixels for tiles, with no error
             raise InputError("16-bit colour cannot be read from a tiled TIFF or a BigTIFF; save it as PNG")
         still.pixels = _deep_pixels(data, "tiff")
@@ -244,20 +234,14 @@ def _in_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     from PIL import ImageCms
 
     if profile and image.mode == "CMYK":
-        try:
+        with contextlib.suppress(ImageCms.PyCMSError):
             srgb = ImageCms.createProfile("sRGB")
             return ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB") or image
-        except ImageCms.PyCMSError:
-            pass
     return image.convert("RGB")
 
 
 def _deep_pixels(data: bytes, codec: str) -> np.ndarray:
-    import av
-
-    decoder = av.CodecContext.create(codec, "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count = 1
+    decoder = video_context(codec, "r")
     try:
         frame = [*decoder.decode(av.Packet(data)), *decoder.decode(None)][0]
     except av.FFmpegError as error:
@@ -279,9 +263,8 @@ def _coding(image: Image.Image, data: bytes) -> CodingEvidence:
         # but JPEG has no deblocking, and is restored best as if its QP were 9 higher.
         step = np.reshape(tables[min(tables)], (8, 8))[:4, :4].mean()
         return CodingEvidence("mjpeg", quantiser=13 + 6 * math.log2(max(step, 1)))
-    return CodingEvidence(
-        (image.format or "").lower(), lossless=image.format != "WEBP" or _is_lossless_webp(data)
-    )
+    is_lossless = image.format != "WEBP" or _is_lossless_webp(data)
+    return CodingEvidence((image.format or "").lower(), lossless=is_lossless)
 
 
 def _is_lossless_webp(data: bytes) -> bool:

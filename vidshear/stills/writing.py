@@ -7,11 +7,12 @@ import warnings
 import zlib
 from typing import Any
 
+import av
 import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin, TiffImagePlugin, TiffTags
 
 from vidshear.stills.reading import DESCRIPTIVE_TAGS, PNG_TEXT_CHUNKS, Still, Tag, png_chunks
-from vidshear.video.pyav import memory_of
+from vidshear.video.pyav import memory_of, video_context
 
 _LOSSY_QUALITY = 95
 _JPEG_SEGMENT_BYTES = 65500
@@ -123,16 +124,13 @@ def _png(still: Still) -> bytes:
 
 
 def _deep_png(pixels: np.ndarray) -> bytes:
-    import av
-
     height, width, channels = pixels.shape
     frame = av.VideoFrame(width, height, _DEEP_FORMATS[channels])
     rows = np.frombuffer(memory_of(frame.planes[0]), ">u2").reshape(height, -1)
     rows[:, : width * channels] = pixels.reshape(height, -1)
-    encoder = av.CodecContext.create("png", "w")
-    assert isinstance(encoder, av.VideoCodecContext)
+    encoder = video_context("png", "w")
     encoder.width, encoder.height, encoder.pix_fmt = width, height, frame.format.name
-    encoder.options, encoder.thread_count = {"pred": "paeth"}, 1
+    encoder.options = {"pred": "paeth"}
     return b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])
 
 
@@ -142,9 +140,8 @@ def _tiff(still: Still) -> bytes:
     strip_height = max(_TIFF_STRIP_BYTES // still.pixels[0].nbytes, 1)
     strips = []
     for top in range(0, height, strip_height):
-        differences = np.diff(
-            still.pixels[top : top + strip_height], axis=1, prepend=still.pixels.dtype.type(0)
-        )
+        rows = still.pixels[top : top + strip_height]
+        differences = np.diff(rows, axis=1, prepend=rows.dtype.type(0))
         strips.append(zlib.compress(differences.astype(f"<u{still.pixels.itemsize}").tobytes()))
     lengths = [len(strip) for strip in strips]
 

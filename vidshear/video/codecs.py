@@ -1,15 +1,12 @@
-"""The containers and codecs that vidshear writes, and the user's choice among them. Light to import."""
+"""The codecs that vidshear writes, and the user's choice among them. Light to import."""
 
 import numbers
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from vidshear.errors import OutputError, SettingsError
+from vidshear.errors import SettingsError
+from vidshear.video.containers import CONTAINERS, PIPE, Container, container_for  # noqa: F401
 from vidshear.video.encoders import Quality, describe
-from vidshear.video.numbered import Numbered
-
-PIPE = "-"
 
 
 @dataclass(frozen=True)
@@ -17,9 +14,9 @@ class Codec:
     """All that vidshear knows of a codec that it writes."""
 
     encoder: str
-    containers: str  # the suffixes of those that hold it
     options: Mapping[str, str] = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
+    muxers: tuple[str, ...] = ()  # that take it; only for an encoder that has no row
     lossless: Mapping[str, str] | None = None  # the options that make it so, if any do
     crfs: tuple[int, int, int] | None = None  # the lowest that it obeys, the default and the highest
     takes_fractional_crf: bool = False
@@ -30,7 +27,7 @@ class Codec:
     smallest_sizes: tuple[tuple[int, int], ...] = ((1, 1),)  # a picture must cover one of them
     counts_frames: bool = False  # it may refuse a fine clock, so it gets numbers in the place of times
     parameters: str | None = None  # the option that takes its own `key=value:key=value` list
-    # For so many CPUs. Left alone, encoders count the machine's, and ignore a container's quota.
+    # For a number of CPUs. By default, encoders count the machine's, and ignore a container's quota.
     threads: Callable[[int], int] = lambda cpus: min(cpus, 16)
     thread_type: str = "AUTO"
     thread_parameter: Callable[[int], str] | None = None
@@ -53,7 +50,7 @@ class Codec:
 
 CODECS = {
     "h264": Codec(
-        "libx264", "mp4 mov mkv", {"preset": "medium"}, aliases=("avc", "x264"),
+        "libx264", {"preset": "medium"}, aliases=("avc", "x264"),
         lossless={"qp": "0"}, crfs=(0, 18, 51), takes_fractional_crf=True, parameters="x264-params",
         # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
         threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),
@@ -62,7 +59,7 @@ CODECS = {
     ),
     "hevc": Codec(
         # Without `info=0` the header names the CPU, and segments from different machines would differ.
-        "libx265", "mp4 mov mkv", {"preset": "medium", "x265-params": "log-level=none:info=0"},
+        "libx265", {"preset": "medium", "x265-params": "log-level=none:info=0"},
         aliases=("h265", "x265"), lossless={"x265-params": "lossless=1"}, crfs=(0, 20, 51),
         takes_fractional_crf=True, parameters="x265-params", threads=lambda cpus: 0,
         thread_parameter=lambda cpus: f"pools={cpus}", frames_in_memory=(40, 160), marks_aspect=True,
@@ -70,7 +67,7 @@ CODECS = {
         caption_units=(b"\x4e\x01", rb"[\x00-\x3f]"), smallest_sizes=((16, 16),),
     ),
     "av1": Codec(
-        "libsvtav1", "mp4 mkv webm", {"preset": "8"}, aliases=("svtav1",),
+        "libsvtav1", {"preset": "8"}, aliases=("svtav1",),
         # FFmpeg takes a CRF of 0 for none at all, and SVT-AV1 then uses 35.
         lossless={"svtav1-params": "lossless=1"}, crfs=(1, 24, 63), parameters="svtav1-params",
         thread_parameter=lambda cpus: f"lp={min(cpus.bit_length(), 6)}", highest_rate=240,
@@ -80,23 +77,23 @@ CODECS = {
         smallest_sizes=((10, 10), (4, 26), (26, 4)),
     ),
     "vp9": Codec(
-        "libvpx-vp9", "mp4 mkv webm", {"cpu-used": "4", "row-mt": "1"}, lossless={"lossless": "1"},
+        "libvpx-vp9", {"cpu-used": "4", "row-mt": "1"}, lossless={"lossless": "1"},
         crfs=(0, 24, 63), frames_in_memory=(20, 80), takes_odd_sizes=True, alpha=("420",),
     ),
     "prores": Codec(
-        "prores_ks", "mov mkv", alpha=("444",), profiles={"422": "hq", "444": "4444"}, is_for_editing=True,
+        "prores_ks", alpha=("444",), profiles={"422": "hq", "444": "4444"}, is_for_editing=True,
         marks_full_range=False,
     ),
     "ffv1": Codec(
-        "ffv1", "mp4 mkv", {"level": "3", "g": "1"}, lossless={}, takes_odd_sizes=True,
-        alpha=("420", "422", "444"), is_for_editing=True,
+        "ffv1", {"level": "3", "g": "1"}, lossless={}, takes_odd_sizes=True, alpha=("420", "422", "444"),
+        is_for_editing=True,
     ),
     "gif": Codec(
         # The frames wait in this form until their palette is known.
-        "ffv1", "gif", {"level": "3", "g": "1"}, pixel_formats=("yuv444p", "yuva444p"), takes_odd_sizes=True,
+        "ffv1", {"level": "3", "g": "1"}, pixel_formats=("yuv444p", "yuva444p"), takes_odd_sizes=True,
         alpha=("444",),
     ),
-    "raw": Codec("rawvideo", "y4m", lossless={}, threads=lambda cpus: 1, takes_odd_sizes=True),
+    "raw": Codec("rawvideo", lossless={}, threads=lambda cpus: 1, takes_odd_sizes=True),
 }  # fmt: skip
 _ALIASES = {
     alias: name
@@ -104,81 +101,6 @@ _ALIASES = {
     for alias in (codec.encoder, *codec.aliases)
     if alias not in CODECS
 }
-
-
-@dataclass(frozen=True)
-class Container:
-    suffix: str
-    muxer: str
-    # The default is the first of these that holds the picture as it is.
-    default_codecs: tuple[str, ...]
-    # What sound and text subtitles become if the container refuses them.
-    audio_codec: str | None = None
-    text_codec: str | None = None
-
-    @property
-    def codecs(self) -> tuple[str, ...]:
-        held = (name for name, codec in CODECS.items() if self.suffix in codec.containers.split())
-        return tuple(dict.fromkeys((*self.default_codecs, *held)))
-
-    @property
-    def is_quicktime(self) -> bool:
-        return self.muxer in ("mp4", "mov")
-
-    @property
-    def is_numbered(self) -> bool:
-        return self.muxer == "image2"
-
-    @property
-    def is_pictures(self) -> bool:
-        """Shown as RGB, with square pixels and no rotation."""
-        return self.muxer in ("image2", "gif")
-
-    @property
-    def holds_tracks(self) -> bool:
-        return self.audio_codec is not None
-
-    def holds(self, codec: str) -> bool:
-        return codec in self.default_codecs or self.suffix in codec_for(codec).containers.split()
-
-    def holds_aspect(self, codec: str) -> bool:
-        """Whether it can mark pixels that are not square. Matroska leaves that to the bitstream."""
-        return (
-            self.muxer == "yuv4mpegpipe"
-            or self.is_quicktime
-            or (self.holds_tracks and codec_for(codec).marks_aspect)
-        )
-
-
-CONTAINERS = {
-    container.suffix: container
-    for container in (
-        Container("mp4", "mp4", ("h264", "hevc"), "aac", "mov_text"),
-        Container("mov", "mov", ("h264", "hevc", "prores"), "aac", "mov_text"),
-        Container("mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), "flac", "srt"),
-        Container("webm", "webm", ("vp9", "av1"), "libopus", "webvtt"),
-        Container("y4m", "yuv4mpegpipe", ("raw",)),
-        Container("gif", "gif", ("gif",)),
-    )
-}
-_NUMBERED = {"png": "png", "jpg": "mjpeg", "jpeg": "mjpeg", "tif": "tiff", "tiff": "tiff", "bmp": "bmp"}
-
-
-def container_for(path: str | os.PathLike[str]) -> Container:
-    if os.fspath(path) == PIPE:
-        return CONTAINERS["y4m"]
-    suffix = os.path.splitext(path)[1].lower().lstrip(".")
-    suffix = "mp4" if suffix == "m4v" else suffix
-    if Numbered.of(path):
-        if suffix not in _NUMBERED:
-            raise OutputError(
-                f"{path}: numbered .{suffix} pictures cannot be written; use .png, .jpg, .tif or .bmp"
-            )
-        return Container(suffix, "image2", (_NUMBERED[suffix],))
-    if suffix not in CONTAINERS:
-        cause = f"the output type .{suffix} is unknown" if suffix else "the output has no suffix"
-        raise OutputError(f"{path}: {cause}; end the name in one of .{', .'.join(CONTAINERS)}")
-    return CONTAINERS[suffix]
 
 
 def codec_name(typed: str) -> str:
@@ -191,8 +113,8 @@ def codec_for(name: str) -> Codec:
     """A row of the table, or what FFmpeg says of any other encoder."""
     if name in CODECS:
         return CODECS[name]
-    muxers = {each.muxer: suffix for suffix, each in CONTAINERS.items() if each.holds_tracks}
-    if not (found := name.isascii() and name.isprintable() and describe(name, tuple(muxers))):
+    muxers = tuple(each.muxer for each in CONTAINERS.values() if each.holds_tracks)
+    if not (found := name.isascii() and name.isprintable() and describe(name, muxers)):
         raise SettingsError(
             f"codec {name!r} is unknown; choose one of {', '.join(CODECS)}, "
             "or a video encoder of FFmpeg's that PyAV has"
@@ -200,7 +122,7 @@ def codec_for(name: str) -> Codec:
     family = found.family
     codec = Codec(
         found.name,
-        " ".join(muxers[muxer] for muxer in found.muxers),
+        muxers=found.muxers,
         lossless={} if found.may_be_lossless and not found.may_be_lossy else None,
         crfs=(0, 18, 51) if family.quality or family.needs_bit_rate else None,
         takes_fractional_crf=True,
@@ -217,10 +139,14 @@ def codec_for(name: str) -> Codec:
         alpha=("444",) if found.may_be_lossless or found.is_intra_only else (),
         is_for_editing=found.is_intra_only,
     )
-    if kin := CODECS.get(found.codec):
+    if row := CODECS.get(found.codec):
         shared = ("marks_aspect", "marks_full_range", "quicktime_tag", "caption_units", "plays_hdr")
-        return replace(codec, **{fact: getattr(kin, fact) for fact in shared})
+        return replace(codec, **{fact: getattr(row, fact) for fact in shared})
     return codec
+
+
+def _holds(container: Container, codec: str) -> bool:
+    return codec in container.codecs or container.muxer in codec_for(codec).muxers
 
 
 @dataclass(frozen=True)
@@ -253,16 +179,15 @@ class Encoding:
 
     def candidates(self, container: Container) -> list[str]:
         """The codecs that can do as asked in this container, the preferred first."""
-        if self.codec and not container.holds(self.codec):
-            if not (homes := " or .".join(c.suffix for c in CONTAINERS.values() if c.holds(self.codec))):
+        if self.codec and not _holds(container, self.codec):
+            if not (homes := " or .".join(c.suffix for c in CONTAINERS.values() if _holds(c, self.codec))):
                 raise SettingsError(f"no container here holds {self.codec}; choose another codec")
             raise SettingsError(
                 f".{container.suffix} cannot hold {self.codec}; "
                 f"write .{homes}, or choose the codec {' or '.join(container.codecs)}"
             )
         names = [self.codec] if self.codec else list(container.default_codecs)
-        able = [name for name in names if not self._objection(name)]
-        if not able:
+        if not (able := [name for name in names if not self._objection(name)]):
             raise SettingsError(self._objection(names[0]))
         return able
 

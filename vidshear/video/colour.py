@@ -56,9 +56,7 @@ class Colour:
 
     def as_players_assume(self, size: Size) -> "Colour":
         """Untagged standard definition is shown as BT.601."""
-        if self.matrix != UNSPECIFIED or not is_standard_definition(size):
-            return self
-        if self.primaries == BT2020:
+        if self.matrix != UNSPECIFIED or self.primaries == BT2020 or not is_standard_definition(size):
             return self
         system = BT470BG if size[1] in (288, 576) else SMPTE170M
         return replace(
@@ -111,10 +109,8 @@ class Hdr10:
         boxes = {}
         if self.display:
             counts = (round(value * unit) for value, unit in zip(self.display, _DISPLAY_UNITS, strict=True))
-            limits = [0xFFFF] * 8 + [0xFFFFFFFF] * 2
-            boxes[b"mdcv"] = struct.pack(
-                ">8H2I", *(max(0, min(pair)) for pair in zip(counts, limits, strict=True))
-            )
+            limited = map(min, counts, [0xFFFF] * 8 + [0xFFFFFFFF] * 2)
+            boxes[b"mdcv"] = struct.pack(">8H2I", *(max(0, count) for count in limited))
         if self.light:
             boxes[b"clli"] = struct.pack(">2H", *(min(level, 0xFFFF) for level in self.light))
         return b"".join(struct.pack(">I4s", 8 + len(body), kind) + body for kind, body in boxes.items())

@@ -1,8 +1,6 @@
 """What is known of the video encoders of FFmpeg's that the codec table has no row for. Light to import."""
 
-import contextlib
 import functools
-import io
 import platform
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -92,6 +90,8 @@ def describe(name: str, muxers: tuple[str, ...]) -> Description | None:
     """Keeps those of the muxers that take it."""
     import av
 
+    from vidshear.video.pyav import accepts
+
     try:
         encoder = av.Codec(name, "w")
     except ValueError:
@@ -102,7 +102,7 @@ def describe(name: str, muxers: tuple[str, ...]) -> Description | None:
     return Description(
         encoder.name,
         encoder.canonical_name,
-        tuple(muxer for muxer in muxers if _takes(muxer, name)),
+        tuple(muxer for muxer in muxers if accepts(muxer, lambda trial: trial.add_stream(name))),
         # Some encoders learn theirs from the hardware, when they open.
         tuple(each.name for each in encoder.video_formats or ()) or _8_BITS,
         tuple(sorted(option.name for option in options)),
@@ -110,19 +110,3 @@ def describe(name: str, muxers: tuple[str, ...]) -> Description | None:
         bool(encoder.lossy),
         bool(encoder.intra_only),
     )
-
-
-def _takes(muxer: str, name: str) -> bool:
-    import av
-
-    from vidshear.video.pyav import open_to_write
-
-    trial = open_to_write(io.BytesIO(), muxer)
-    try:
-        trial.add_stream(name)
-    except (ValueError, av.FFmpegError):
-        return False
-    finally:
-        with contextlib.suppress(av.FFmpegError):
-            trial.close()
-    return True

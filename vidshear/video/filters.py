@@ -17,7 +17,7 @@ _TICK = Fraction(1)  # filters only pass the times on, so the unit does not matt
 
 
 class Chain:
-    """Filters in a row, for frames shaped like `model`."""
+    """A chain of filters, for frames shaped like `model`."""
 
     def __init__(self, model: av.VideoFrame, *filters: tuple[str, str]) -> None:
         self._graph = graph_for(self)
@@ -84,14 +84,12 @@ class Converter:
         options = ["flags=lanczos+accurate_rnd+full_chroma_int+full_chroma_inp"]
         options += [f"in_chroma_loc={self._source_siting}", f"out_chroma_loc={colour.siting or 'left'}"]
         options += [f"out_range={'pc' if colour.range == FULL else 'tv'}"]
-        changes_matrix = frame.colorspace not in (UNSPECIFIED, colour.matrix) and colour.matrix not in (
-            RGB,
-            UNSPECIFIED,
-        )
+        has_matrix = colour.matrix not in (RGB, UNSPECIFIED)
+        changes_matrix = has_matrix and frame.colorspace not in (UNSPECIFIED, colour.matrix)
         if is_rgb(frame.format) or changes_matrix:
             options += [f"out_color_matrix={colour.matrix}"]
         if not (is_rgb(frame.format) or frame.color_range):
-            # Left alone, the scaler takes untagged grey for full range and stretches it.
+            # By default the scaler takes untagged grey for full range and stretches it.
             options += [f"in_range={'pc' if colour.range == FULL else 'tv'}"]
         return Chain(frame, ("scale", ":".join(options)), ("format", self._format))
 

@@ -35,7 +35,7 @@ class Crop(NamedTuple):
         return Crop(*(round(side * new[k < 2] / old[k < 2]) for k, side in enumerate(self)))
 
     def in_steps(self, steps: Size) -> "Crop":
-        """Cutting less where need be, so that no sample of chroma is divided."""
+        """Cutting less where needed, so that no sample of chroma is divided."""
         return Crop(*(side - side % steps[k < 2] for k, side in enumerate(self)))
 
 
@@ -64,9 +64,8 @@ class InputOptions:
         check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
         if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
             raise SettingsError(f"program is {program!r}; give a programme's number, from 0 to 65535")
-        return cls(
-            deinterlace, _parse_crop(crop), _parse_rate(rate), None if program is None else int(program)
-        )
+        number = None if program is None else int(program)
+        return cls(deinterlace, _parse_crop(crop), _parse_rate(rate), number)
 
 
 def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str | None:

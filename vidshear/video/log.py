@@ -16,14 +16,8 @@ PHRASES = {
     # Logged as errors by files that play perfectly.
     "harmless": (
         *("SEI", "mmco", "number of reference frames", "co located POCs", "APP fields", "overread ", "VUI"),
-        *(
-            "RPU",
-            "T.35",
-            "Invalid frame dimensions 0x0",
-            "low_delay flag",
-            "Unknown OBU type",
-            "Unknown Metadata",
-        ),
+        *("RPU", "T.35", "Invalid frame dimensions 0x0", "low_delay flag"),
+        *("Unknown OBU type", "Unknown Metadata"),
     ),
     # Of the complaints about a file's head, only these mean that data was passed over. Most are about quirks.
     "skipped data": (
@@ -64,7 +58,7 @@ def captured_details() -> Iterator[list[Message]]:
 
 @contextlib.contextmanager
 def as_input_errors(name: str) -> Iterator[None]:
-    """A last net: what goes wrong with one file must not end a batch in a traceback."""
+    """What goes wrong with one file must not end a batch in a traceback."""
     try:
         yield
     except MemoryError as error:
@@ -88,6 +82,5 @@ def errors_in(messages: list[Message]) -> list[tuple[str, str]]:
 def reason(error: Exception, messages: list[Message]) -> str:
     """FFmpeg's first complaint, which says more than its error code."""
     logged = errors_in(messages)
-    return " ".join(
-        (logged[0][1] if logged else getattr(error, "strerror", None) or str(error)).split()
-    ).rstrip(".")
+    text = logged[0][1] if logged else getattr(error, "strerror", None) or str(error)
+    return " ".join(text.split()).rstrip(".")

@@ -3,9 +3,12 @@
 Elsewhere, a track's codec settings are reached through `codec_context`, which both versions have.
 """
 
+import contextlib
+import io
 import warnings
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import av
 from av.container import InputContainer, OutputContainer
@@ -27,6 +30,27 @@ def open_to_write(target: Any, muxer: str, **options: Any) -> OutputContainer:
     return av.open(target, "w", muxer, **options, **_KEEP_TAGS)
 
 
+def accepts(muxer: str, add: Callable[[OutputContainer], object]) -> bool:
+    """Tries it, since FFmpeg's lists of what a container supports have gaps and false entries."""
+    trial = open_to_write(io.BytesIO(), muxer)
+    try:
+        add(trial)
+    except (ValueError, av.FFmpegError):
+        return False
+    finally:
+        with contextlib.suppress(av.FFmpegError):
+            trial.close()
+    return True
+
+
+def video_context(codec: str, mode: Literal["r", "w"]) -> av.VideoCodecContext:
+    """A decoder or an encoder with one thread."""
+    context = av.CodecContext.create(codec, mode)
+    assert isinstance(context, av.VideoCodecContext)
+    context.thread_count = 1
+    return context
+
+
 def fraction(ratio: Any) -> Fraction | None:
     """PyAV 18 gives a Fraction or None; 19 has a type of its own, which is false when unknown."""
     return Fraction(ratio.numerator, ratio.denominator) if ratio else None
@@ -36,6 +60,14 @@ def stream_of(packet: av.Packet) -> Stream:
     """PyAV 19 allows for a packet without one. A demuxer's always has one."""
     assert packet.stream is not None
     return packet.stream
+
+
+def with_data(model: av.Packet, data: bytes) -> av.Packet:
+    """A new key packet with the times of `model`."""
+    packet: av.Packet = av.Packet(data)
+    packet.pts, packet.dts, packet.duration = model.pts, model.dts, model.duration
+    packet.time_base, packet.is_keyframe = model.time_base, True
+    return packet
 
 
 def memory_of(buffer: Any) -> memoryview:

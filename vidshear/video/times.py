@@ -27,6 +27,6 @@ def format_time(seconds: float | Fraction, decimals: int = 1) -> str:
 
 
 def exact_rate(rate: Fraction, tolerance: float) -> Fraction:
-    """23.976 and its kin stand for television's rates, which are so many thousand over 1001."""
+    """23.976 and similar numbers stand for television's exact rates, such as 24000/1001."""
     exact = (Fraction(1000 * whole, 1001) for whole in (24, 30, 48, 60, 120, 240))
     return next((each for each in exact if abs(each - rate) < tolerance), rate)

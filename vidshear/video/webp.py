@@ -7,7 +7,6 @@ import re
 import warnings
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import av
 import numpy as np
@@ -57,14 +56,11 @@ def _converted(path: str, *_version: int) -> Animation:
                 length = round(picture.info.get("duration", 0))
                 lengths.append(length if length > _TOO_SHORT else _SHOWN_INSTEAD)
                 if len(lengths) == 1:
-                    shape: dict[str, Any] = {
-                        "width": image.width,
-                        "height": image.height,
-                        "time_base": _MILLISECOND,
-                    }
-                    stream = output.add_stream("ffv1", Fraction(1000, lengths[0]), {"g": "1"}, **shape)
+                    rate = Fraction(1000, lengths[0])
+                    stream = output.add_stream("ffv1", rate, {"g": "1"}, time_base=_MILLISECOND)
                     assert isinstance(stream, av.VideoStream)
-                    stream.codec_context.pix_fmt, time = "bgra", 0
+                    context, time = stream.codec_context, 0
+                    context.width, context.height, context.pix_fmt = *image.size, "bgra"
                 frame.pts, frame.time_base, time = time, _MILLISECOND, time + lengths[-1]
                 for packet in stream.encode(frame):
                     packet.duration = lengths[-1]

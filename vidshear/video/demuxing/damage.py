@@ -39,9 +39,8 @@ class Damage:
         # A cut always breaks the last frame or two, which needs no second mention.
         if self.first_fault is not None and (self.cut_at is None or self.first_fault < self.cut_at - 1):
             places = "one place, near" if self.faults == 1 else f"{self.faults} places, the first near"
-            lost = (
-                f"about {self.lost_frames} frames are missing" if self.lost_frames else "frames may be marred"
-            )
+            count = self.lost_frames
+            lost = f"about {count} frames are missing" if count else "frames may show errors"
             parts.append(f"it is damaged in {places} {format_time(self.first_fault)}, and {lost}")
         if self.cut_at is not None and self.stated_length is not None:
             missing = self.stated_length - self.cut_at
@@ -72,7 +71,7 @@ class DamageLog:
         self._faults += faults
 
     def withdraw(self) -> int:
-        """Takes back the faults that no frame has yet been blamed for, to be reported again later."""
+        """Takes back the faults that belong to no frame yet, to be reported again later."""
         faults, self._faults = self._faults, 0
         return faults
 

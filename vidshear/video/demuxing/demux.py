@@ -28,13 +28,9 @@ LATE_TRACK = "a track that begins late is dropped, since the input does not anno
 _MPEG_FORMATS = {"mpegts", "mpeg", "hls"}
 # These are written as they arrive, and cut and joined as they are, so their clock and codecs may change.
 _LIVE_FORMATS = {*_MPEG_FORMATS, "flv", "live_flv"}
-# Seconds from which a pause is a leap of the clock. Without audio, a screen recorder may well pause for long.
+# Seconds from which a pause is a jump of the clock. A screen recording without audio may have long pauses.
 _LEAP, _SILENT_LEAP = 10, 600
-_VIEWS: dict[str, Callable[[str], FileView]] = {
-    "mpegts": TransportStream,
-    "flv": JoinedFlv,
-    "live_flv": JoinedFlv,
-}
+_VIEWS = {"mpegts": TransportStream, "flv": JoinedFlv, "live_flv": JoinedFlv}
 _MOST_ERRORS_IN_A_ROW = 100
 # A VOB lists no tracks, and a subtitle's first line may come at any time. This keeps no packet meanwhile.
 _TO_THE_END = {"probesize": str(1 << 60), "analyzeduration": str(1 << 60), "fflags": "+nobuffer"}
@@ -50,24 +46,18 @@ class Demuxer:
         *,
         needs_all_tracks: bool = False,
     ) -> None:
-        """It heeds the treatment's `program`, and its `rate` where the input has no times."""
-        self.path, self.input_options, self._needs_all_tracks = (
-            path,
-            input_options or InputOptions(),
-            needs_all_tracks,
-        )
+        """Uses the options' `program`, and their `rate` where the input has no times."""
+        self.path, self._needs_all_tracks = path, needs_all_tracks
+        self.input_options = input_options or InputOptions()
         self._numbered = Numbered.of(path)
         self.is_numbered = self._numbered is not None
-        self._options = (
-            {"framerate": str(self.input_options.rate)}
-            if self.input_options.rate and self.is_numbered
-            else {}
-        )
+        rate = self.input_options.rate
+        self._options = {"framerate": str(rate)} if rate and self.is_numbered else {}
         self._view: FileView | None = None
         self.name = display_name(path)
         self.is_pipe = is_pipe(path)
         self.damage_log = DamageLog()
-        self.decoding = Ahead()  # kept here, since seeking and closing reach into the decoder
+        self.decoding = Ahead()  # kept here, since seeking and closing must stop the decoder
         # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
         self.listener: Callable[[av.Packet], None] | None = None
         self._open()
@@ -125,9 +115,8 @@ class Demuxer:
 
     def _origin(self) -> Fraction:
         """Each programme has a clock of its own."""
-        tracks = [
-            s for s in self.program.streams if s.type in ("video", "audio") and s.start_time is not None
-        ]
+        timed = (stream for stream in self.program.streams if stream.start_time is not None)
+        tracks = [stream for stream in timed if stream.type in ("video", "audio")]
         if self.is_bare and self.input_options.rate:
             return Fraction(0)
         if tracks and len(self.program.streams) < len(self.container.streams):
@@ -138,9 +127,8 @@ class Demuxer:
         # Packets read ahead, each with the faults before it. Those are reported when the packet is used.
         self._peeked: collections.deque[tuple[av.Packet, int]] = collections.deque()
         self._new_faults = 0
-        self._source = self._read(
-            self.sequence.packets(first_picture) if self.sequence else self._read_past_errors()
-        )
+        packets = self.sequence.packets(first_picture) if self.sequence else self._read_past_errors()
+        self._source = self._read(packets)
 
     @property
     def time_base(self) -> Fraction:
@@ -213,15 +201,12 @@ class Demuxer:
             shift_packet(packet, offset - self.origin)
             if self.is_bare and self.input_options.rate:  # FFmpeg has made up times from another rate
                 packet.pts, packet.dts, packet.duration = None, None, 0
-            if (
-                self.is_live
-                and packet.has_sidedata(NEW_HEADER)
-                and (codec := stream_of(packet).codec_context)
-            ):
+            stream = stream_of(packet)
+            if self.is_live and packet.has_sidedata(NEW_HEADER) and (codec := stream.codec_context):
                 self.has_new_headers |= bytes(packet.get_sidedata(NEW_HEADER)) != codec.extradata
             if packet.pts is not None and not packet.is_discard:
                 self.reached = max(self.reached, (packet.pts + (packet.duration or 0)) * packet.time_base)
-            if stream_of(packet).index == self.video.index:
+            if stream.index == self.video.index:
                 self.video_bytes_end = (packet.pos or 0) + packet.size
                 self.video_packets = None if self.video_packets is None else self.video_packets + 1
             self._new_faults += packet.is_corrupt

@@ -13,7 +13,7 @@ from av.stream import Disposition, Stream
 from vidshear.errors import InputError, NotVideoError
 from vidshear.filesystem import is_terminal
 from vidshear.pipeline.sizes import MAX_SIDE, format_size
-from vidshear.video.codecs import PIPE
+from vidshear.video.containers import PIPE
 from vidshear.video.headers.fragments import end_of_whole_fragments
 from vidshear.video.log import captured_errors, errors_in, means, reason
 from vidshear.video.numbered import Numbered
@@ -44,7 +44,7 @@ def open_input(path: str | os.PathLike[str], **options: str) -> tuple[InputConta
             raise InputError(f"{name}: it is a terminal; pipe a video in, or give a file name")
         url, protocol = "fd:", "fd"
     elif numbered := Numbered.of(path):
-        # Its first picture that FFmpeg can make sense of describes the track; `Sequence` reads them all.
+        # Its first picture that FFmpeg can read describes the track; `Sequence` reads them all.
         for number in numbered.whole_run(name):
             _check_file(numbered.path(number), may_be_empty=True)
             container, _ = open_url(path, f"file:{numbered.path(number)}", "file", options, "image2")

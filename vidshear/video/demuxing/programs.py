@@ -42,11 +42,8 @@ def choose_program(container: InputContainer, name: str, wanted: int | None) -> 
     video = _main_video(container, _videos(programs[chosen][1], with_picture=True), name)
     others = {number: title for number, (title, _) in programs.items() if number != chosen}
     warning = f"only its programme {_listed({chosen: shown[chosen]})} is taken, and not {_listed(others)}"
-    return Program(
-        tuple(stream for stream in streams if stream.index not in foreign),
-        video,
-        None if wanted is not None else f"{warning}; --program chooses another",
-    )
+    own_streams = tuple(stream for stream in streams if stream.index not in foreign)
+    return Program(own_streams, video, f"{warning}; --program chooses another" if wanted is None else None)
 
 
 def _programs_of(container: InputContainer) -> dict[int, tuple[str, list[Stream]]]:

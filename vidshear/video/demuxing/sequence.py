@@ -1,4 +1,4 @@
-"""Reads numbered pictures as packets. FFmpeg's own reader ends at an empty file, in silence."""
+"""Reads numbered pictures as packets. FFmpeg's own reader stops at an empty file without a message."""
 
 import itertools
 import warnings
@@ -11,7 +11,7 @@ from vidshear.video.numbered import Numbered
 
 
 class Sequence:
-    """A picture's time is its place in the row, counted from 0."""
+    """A picture's time is its place in the sequence, counted from 0."""
 
     def __init__(self, numbered: Numbered, stream: av.VideoStream) -> None:
         self.paths, self._stream = [numbered.path(number) for number in numbered.numbers()], stream

@@ -63,7 +63,7 @@ class Splicer:
             yield packet
 
     def _precedes_join(self) -> bool:
-        """Where whole pieces of MPEG-TS meet, its counter breaks, and FFmpeg blames one of the last frames.
+        """Where whole pieces of MPEG-TS meet, its counter breaks, and FFmpeg marks a late frame as corrupt.
 
         Bytes that are really lost there still make the decoder complain.
         """
@@ -85,9 +85,8 @@ class Splicer:
                 self.has_jumped = True
             if fitting and not self.has_gap:
                 ends = (other.end for other in self._clocks.values())
-                self.has_gap = (
-                    all(time + clock.offset - end > _LONGEST_QUIET_GAP for end in ends) and clock.length > 0
-                )
+                is_quiet = all(time + clock.offset - end > _LONGEST_QUIET_GAP for end in ends)
+                self.has_gap = is_quiet and clock.length > 0
             clock.advance(packet, time)
         else:
             clock.length += (packet.duration or 0) * packet.time_base

@@ -1,6 +1,6 @@
 """Shows FFmpeg an MPEG-TS file in which a programme that moves to other PIDs keeps its first ones.
 
-Left alone, FFmpeg makes new tracks of them, and holds the last frames of the old ones until the file ends.
+Otherwise FFmpeg makes new tracks of them, and holds the last frames of the old ones until the file ends.
 """
 
 import os
@@ -29,25 +29,14 @@ def _first_packet(data: bytes | bytearray | memoryview, stride: int) -> int | No
 class TransportStream(FileView):
     def __init__(self, path: str) -> None:
         super().__init__(path)
-        head, _ = self._file.read(1 << 12), self._file.seek(0)
+        head = self._file.read(1 << 12)
+        self._file.seek(0)
         self._stride = next((each for each in _STRIDES if _first_packet(head, each) is not None), _PACKET)
-        self._tracks: dict[
-            int, dict[int, _Kind]
-        ] = {}  # of each programme: the kind on each of its first PIDs
+        self._tracks: dict[int, dict[int, _Kind]] = {}  # of each programme: the kind on each first PID
         self._table_pids, self._is_one_programme = {0}, False
         self._sections: dict[int, bytes] = {}
         self._moves: dict[int, dict[int, int]] = {}  # of each programme, from the present PIDs to the first
         self._is_lost = False  # after a seek, until a table says where the tracks are
-
-    def seekable(self) -> bool:
-        return True
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
-
-    def tell(self) -> int:
-        return self._file.tell()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         before, after = self._file.tell(), self._file.seek(offset, whence)
@@ -69,16 +58,15 @@ class TransportStream(FileView):
         starts = starts[raw[starts] == _SYNC]
         pids = (raw[starts + 1].astype(int) & 0x1F) << 8 | raw[starts + 2]
         for start, pid in zip(starts.tolist(), pids.tolist(), strict=True):
-            if (self._is_lost or self._moves or pid in self._table_pids) and (
-                shown := self._shown_pid(pid, data[start : start + _PACKET])
-            ) != pid:
+            if self._is_lost or self._moves or pid in self._table_pids:
+                shown = self._shown_pid(pid, data[start : start + _PACKET])
                 data[start + 1 : start + 3] = ((data[start + 1] & 0xE0) << 8 | shown).to_bytes(2)
         return bytes(data)
 
     def _shown_pid(self, pid: int, packet: bytearray) -> int:
         if pid in self._table_pids:
             section = self._whole_section(pid, packet)
-            return _NULL_PID if section and self._heed(section) else pid
+            return _NULL_PID if section and self._apply_table(section) else pid
         if self._is_lost and pid >= _FIRST_TRACK_PID and not any(pid in its for its in self._tracks.values()):
             return _NULL_PID  # FFmpeg would guess at a new track
         return next((moves[pid] for moves in self._moves.values() if pid in moves), pid)
@@ -98,7 +86,7 @@ class TransportStream(FileView):
         self._sections.pop(pid, None)
         return section[: length - 4] if length >= 12 and _is_intact(section[:length]) else None
 
-    def _heed(self, section: bytes) -> bool:
+    def _apply_table(self, section: bytes) -> bool:
         """Whether the table moves a programme, so that FFmpeg must not see it."""
         if section[0] == _PAT:
             entries = (section[at : at + 4] for at in range(8, len(section) - 3, 4))

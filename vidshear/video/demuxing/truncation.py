@@ -32,11 +32,8 @@ def stated_length(demuxer: Demuxer) -> Fraction | None:
     if not container.duration or container.duration < 0:
         return None
     length = Fraction(container.duration, av.time_base)
-    return (
-        length - demuxer.origin
-        if demuxer.formats & {"matroska", "flv"} and length > demuxer.origin
-        else length
-    )
+    counts_from_zero = demuxer.formats & {"matroska", "flv"} and length > demuxer.origin
+    return length - demuxer.origin if counts_from_zero else length
 
 
 def next_part(demuxer: Demuxer) -> str | None:
@@ -59,15 +56,15 @@ def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction,
     elif "mov" in demuxer.formats and not demuxer.is_pipe:
         is_cut = False  # its index was checked above, and edit lists make its length unreliable
     elif length is not None and not (demuxer.is_pipe and "avi" in demuxer.formats):
-        leeway = max(min(Fraction(1), length / 5), 3 * frame_length)
+        tolerance = max(min(Fraction(1), length / 5), 3 * frame_length)
         # A long subtitle can reach the stated end from far before it.
-        is_cut = length > video_end if ended_badly else length - max(demuxer.reached, video_end) > leeway
+        is_cut = length > video_end if ended_badly else length - max(demuxer.reached, video_end) > tolerance
     else:
         is_cut = ended_badly
     if is_cut:
         stated = float(length) if length and length > video_end else None
         return Damage(cut_at=float(video_end), stated_length=stated)
-    # AVI's demuxer passes over a ruined stretch in silence.
+    # AVI's demuxer skips a damaged part without a message.
     if "avi" in demuxer.formats and demuxer.video_packets is not None:
         unread = len(demuxer.video.index_entries) - demuxer.video_packets
         return Damage(1, lost_frames=unread) if unread > 0 else Damage()
@@ -79,9 +76,8 @@ def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
     if "mov" in demuxer.formats:
         streams = (stream for stream in demuxer.container.streams if stream.type in ("video", "audio"))
         lasts = (index[len(index) - 1] for stream in streams if len(index := stream.index_entries))
-        return any(last.pos + last.size > size for last in lasts) or bool(
-            end_of_whole_fragments(demuxer.path)
-        )
+        is_past_end = any(last.pos + last.size > size for last in lasts)
+        return is_past_end or bool(end_of_whole_fragments(demuxer.path))
     if "yuv4mpegpipe" in demuxer.formats:
         return size > demuxer.video_bytes_end
     with open(demuxer.path, "rb") as file:
@@ -94,9 +90,8 @@ def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
         tail = file.read()
     if "mpegts" in demuxer.formats:
         # Its packets have one of three lengths, and each has the same first byte.
-        return not any(
-            set(tail[-last::-step][:3]) == {0x47} for last, step in ((188, 188), (188, 192), (204, 204))
-        )
+        layouts = (188, 188), (188, 192), (204, 204)
+        return not any(set(tail[-last::-step][:3]) == {0x47} for last, step in layouts)
     if "ogg" in demuxer.formats:
         page = tail[tail.rfind(b"OggS") :]
         return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
@@ -104,7 +99,7 @@ def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
 
 
 def _end_of_riff(file: BinaryIO) -> int:
-    """An AVI is a row of chunks that state their sizes, unless it was written to a pipe."""
+    """An AVI is a series of chunks that state their sizes, unless it was written to a pipe."""
     position = 0
     while (head := file.read(8)).startswith(b"RIFF") and head[4:] != b"\xff" * 4:
         position = file.seek(position + 8 + int.from_bytes(head[4:], "little"))

@@ -32,7 +32,7 @@ class FileView(io.RawIOBase):
 
 
 class JoinedFlv(FileView):
-    """FFmpeg takes a second file's header for a tag of 5 MB, and skips that much in silence.
+    """FFmpeg takes a second file's header for a tag of 5 MB, and skips that much without a message.
 
     Here it becomes one tag with the metadata that follow it, of a type that FFmpeg passes over.
     """

@@ -21,21 +21,21 @@ ORDERS = ("tff", "bff")  # by the field that comes first
 # Modes that only migrated resume state has. The frames' flags give the order, and in the first also the kind.
 BY_FLAGS = FLAGGED_FRAMES, ALL_FRAMES = "flagged frames", "all frames"
 RADIUS = 12  # frames on either side
-_LEANING = 0.01  # for each frame, to what the video mostly is. Over a window it is less than a switch.
+_BIAS = 0.01  # for each frame, towards what the video mostly is. Over a window it is less than a switch.
 _SURE = 0.75
-# Where nothing hints at fields, they must show plainly and for several frames.
-_WARY_LEANING, _SWITCH, _WARY_SWITCH = 0.2, 0.8, 1.5
+# Where nothing hints at fields, they must show clearly and for several frames.
+_STRICT_BIAS, _SWITCH, _STRICT_SWITCH = 0.2, 0.8, 1.5
 
 
 @dataclass(frozen=True)
 class Scan:
-    """What a video mostly is, which sets its rate. Any stretch of it may be something else."""
+    """What a video mostly is, which sets its rate. Any part of it may be something else."""
 
     mode: str  # the user's
     frame_rate: Fraction  # of the coded frames, at two fields each
     kind: str = PROGRESSIVE
     first_field: int = 0
-    is_suspect: bool = False  # flags or samples speak of fields, so less evidence is needed
+    is_suspect: bool = False  # flags or samples suggest fields, so less evidence is needed
     pictures_per_frame: float = 1.0
     has_field_packets: bool = False  # frames may come as a packet for each field
     top_field_leads: bool | None = None  # as in `Decoder`
@@ -136,7 +136,7 @@ class Clues:
 
     @property
     def vote(self) -> float:
-        """How much its state says of the video: 1 if it plainly moves, 0 if noise could do as much."""
+        """How much its state says of the video: 1 if it clearly moves, 0 if noise could do as much."""
         certainty = max(certainty for _, certainty in self.within + self.between)
         return _ramp(certainty, 0.06, 0.4)
 
@@ -157,14 +157,12 @@ class Clues:
             between, within = self.between[state.first_field], self.within[state.first_field]
             cost = between.certainty * abs(state.begins[0] - between.share)
             # Combing that only the other order explains speaks against this one.
-            parted = max(
-                within.certainty * (1 - within.share), self.combing - within.certainty * within.share
-            )
+            unexplained = self.combing - within.certainty * within.share
+            parted = max(within.certainty * (1 - within.share), unexplained)
             cost += parted if state.begins[1] else self.combing
-            cost += (state != usual) * (_LEANING if self.is_suspect else _WARY_LEANING)
-            is_barred = (state.kind == FILM and not scan.may_hold_film) or (
-                self.has_three_fields and state != WHOLE
-            )
+            cost += (state != usual) * (_BIAS if self.is_suspect else _STRICT_BIAS)
+            is_barred = state.kind == FILM and not scan.may_hold_film
+            is_barred |= self.has_three_fields and state != WHOLE
             if scan.mode == "on":
                 is_barred = state.kind != INTERLACED
             costs.append(cost + 100 * is_barred)
@@ -176,7 +174,7 @@ def decided(window: Sequence[Clues], index: int, mode: str) -> State:
     clues = window[index]
     if not clues.is_suspect and max(each.combing for each in window) < 0.25:
         return WHOLE
-    switch, total = _SWITCH if clues.is_suspect else _WARY_SWITCH, clues.costs
+    switch, total = _SWITCH if clues.is_suspect else _STRICT_SWITCH, clues.costs
     for others, links in ((window[:index], _PREVIOUS), (window[:index:-1], _NEXT)):
         costs = np.zeros(len(STATES))
         for other in others:

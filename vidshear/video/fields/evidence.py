@@ -24,10 +24,8 @@ class Outline(NamedTuple):
     def of(cls, luma: np.ndarray, depth: int, columns: int) -> "Outline":
         sampled = luma[:, :: max(1, luma.shape[1] // columns)] * np.float32(2.0 ** (8 - depth))
         r = [sampled[k : len(sampled) - _ROWS + k + 1 : _ROWS // 2] for k in range(_ROWS)]
-        even, odd = (
-            (r[0] + 21 * r[2] + 35 * r[4] + 7 * r[6]) / 64,
-            (7 * r[1] + 35 * r[3] + 21 * r[5] + r[7]) / 64,
-        )
+        even = (r[0] + 21 * r[2] + 35 * r[4] + 7 * r[6]) / 64
+        odd = (7 * r[1] + 35 * r[3] + 21 * r[5] + r[7]) / 64
         # Slope counts too, or line-doubled art that scrolls would pass for fields that move.
         spans = r[6] - r[0], r[7] - r[1]
         detail = abs(spans[0] - 3 * (r[4] - r[2])) + abs(spans[1] - 3 * (r[5] - r[3]))
@@ -56,8 +54,7 @@ def change(outlines: tuple[Outline, ...], first_field: int, start: int) -> Chang
         x.take(moving) for x in (earlier, later, c - b, motion, doubt, edge)
     )
     excess = motion - doubt
-    shares = (earlier * later > 0) * (
-        (between * np.sign(earlier) - edge) / np.maximum(motion - edge, excess)
-    ).clip(0, 1)
+    shares = ((between * np.sign(earlier) - edge) / np.maximum(motion - edge, excess)).clip(0, 1)
+    shares = (earlier * later > 0) * shares
     support = float(excess.sum())
     return Change(float((shares * excess).sum()) / support, support / (support + chance))

@@ -8,18 +8,7 @@ from typing import NamedTuple
 import av
 
 from vidshear.video.fields import cadence
-from vidshear.video.fields.cadence import (
-    ALL_FRAMES,
-    BY_FLAGS,
-    FILM,
-    INTERLACED,
-    ORDERS,
-    PROGRESSIVE,
-    WHOLE,
-    Clues,
-    Scan,
-    State,
-)
+from vidshear.video.fields.cadence import FILM, INTERLACED, ORDERS, PROGRESSIVE, WHOLE, Clues, Scan, State
 from vidshear.video.fields.evidence import LEAST_HEIGHT
 from vidshear.video.filters import Deinterlacer, is_top_first, shape_of
 from vidshear.video.pixels import planes_of
@@ -82,24 +71,15 @@ def judged(run: Iterable[Timed], scan: Scan, step: float) -> Iterator[Judged]:
     def judge() -> Judged:
         (timed, clues), window = held[index], [clues for _, clues in held][: index + cadence.RADIUS + 1]
         before, after = (held[k][0].frame if 0 <= k < len(held) else None for k in (index - 1, index + 1))
-        return Judged(
-            timed,
-            clues,
-            _given_state(timed.frame, scan) or cadence.decided(window, index, scan.mode),
-            before,
-            after,
-        )
+        state = _given_state(timed.frame, scan) or cadence.decided(window, index, scan.mode)
+        return Judged(timed, clues, state, before, after)
 
     for timed in itertools.chain(run, [None]):
         if timed:
             # Soft pulldown marks a whole frame to be shown for three fields.
             may_have_three = scan.mode in ("auto", "film") and not timed.frame.interlaced_frame
-            clues = Clues(
-                timed.frame,
-                scan,
-                round(timed.pts / step),
-                may_have_three and 1.2 < timed.duration / step < 1.75,
-            )
+            has_three = may_have_three and 1.2 < timed.duration / step < 1.75
+            clues = Clues(timed.frame, scan, round(timed.pts / step), has_three)
             if held and scan.mode in ("auto", "on", "film"):
                 clues.follow(held[-1][1])
             held.append((timed, clues))
@@ -113,13 +93,13 @@ def judged(run: Iterable[Timed], scan: Scan, step: float) -> Iterator[Judged]:
 
 
 def _given_state(frame: av.VideoFrame, scan: Scan) -> State | None:
-    """Where the pictures have no say."""
+    """Without looking at the pictures."""
     if frame.height < LEAST_HEIGHT:
         return WHOLE
     if scan.mode in ORDERS:
         return State(INTERLACED, scan.first_field, (True, True))
-    if scan.mode in BY_FLAGS:
-        has_fields = frame.interlaced_frame or scan.mode == ALL_FRAMES
+    if scan.mode in cadence.BY_FLAGS:
+        has_fields = frame.interlaced_frame or scan.mode == cadence.ALL_FRAMES
         return State(INTERLACED, int(not is_top_first(frame)), (True, True)) if has_fields else WHOLE
     return None
 

@@ -60,5 +60,5 @@ def element(kind: int, content: bytes | int) -> bytes:
 
 
 def void(size: int) -> bytes:
-    """So many bytes in all, from nine up."""
+    """Of this length in all, from nine bytes up."""
     return bytes([VOID]) + (1 << 56 | size - 9).to_bytes(8) + bytes(size - 9)

@@ -1,7 +1,7 @@
 """Adds to a finished file's headers what PyAV cannot write.
 
 The headers lie before the media, so they cannot grow without moving all of that. So a name of the video track
-is padded beforehand, and the padding is traded for the additions once the file is closed.
+is padded beforehand, and the padding is replaced by the additions once the file is closed.
 """
 
 import io
@@ -79,9 +79,7 @@ class MatroskaAdditions:
 
     @property
     def _padding(self) -> str:
-        size = sum(
-            len(new) for part in (self.to_picture, self.to_colour, self.to_tracks) for new in part.values()
-        )
+        size = sum(map(len, (*self.to_picture.values(), *self.to_colour.values(), *self.to_tracks.values())))
         return _PADDING * (size and size + _SPARE + len(self.to_tracks))
 
     def reserve(self, video_tags: MutableMapping[str, str]) -> None:
@@ -108,13 +106,13 @@ class MatroskaAdditions:
                 new = dict(self.to_picture)
                 if self.to_colour:
                     colour = next(ebml.elements(file, content, ebml.COLOUR), range(0))
-                    new[ebml.COLOUR] = ebml.element(ebml.COLOUR, _fused(file, colour, self.to_colour))
-                data = _fused(file, content, new)
+                    new[ebml.COLOUR] = ebml.element(ebml.COLOUR, _merged(file, colour, self.to_colour))
+                data = _merged(file, content, new)
             if data or kind != ebml.TRACK_NAME:
                 parts.append(ebml.element(kind, data))
         return b"".join(parts) + self.to_tracks.get(number, b"")
 
 
-def _fused(file: BinaryIO, content: range, new: Mapping[int, bytes]) -> bytes:
+def _merged(file: BinaryIO, content: range, new: Mapping[int, bytes]) -> bytes:
     kept = ((kind, boxes.read(file, old)) for kind, old in ebml.children(file, content) if kind not in new)
     return b"".join([*(ebml.element(*pair) for pair in kept), *new.values()])

@@ -15,6 +15,7 @@ from vidshear.video.input_options import NO_CROP, Crop
 
 XMP_MARK = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 POSITION = b"\xa9xyz"
+_MALFORMED = (StopIteration, IndexError, ValueError, struct.error, ZeroDivisionError)
 _LONGEST_XMP = 64 << 20
 _PIXEL_CROPS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)  # in the order of `Crop`
 _LINKS = (0x3CB923, 0x3EB923)  # to the file before, and the one after
@@ -46,9 +47,7 @@ def read_headers(path: str | os.PathLike[str], formats: set[str], video: int, si
         whole = range(os.fstat(file.fileno()).st_size)
         for kind, steps in _STEPS.items():
             for step in steps if kind in formats else ():
-                with contextlib.suppress(
-                    StopIteration, IndexError, ValueError, struct.error, ZeroDivisionError
-                ):
+                with contextlib.suppress(*_MALFORMED):
                     step(file, whole, video, size, found)
     if min(found.crop) < 0 or min(found.crop.size_of(size)) <= 0:
         found.crop = NO_CROP
@@ -153,9 +152,8 @@ def _hides_gps(file: BinaryIO, padding: range) -> bool:
 def _avif_alpha(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
     tracks = boxes.children(file, boxes.child(file, whole, b"moov"), b"trak")
     links = (link for track in tracks for link in boxes.children(file, track, b"tref"))
-    if is_animated_avif(boxes.read(file, whole[:12])) and any(
-        any(boxes.children(file, link, b"auxl")) for link in links
-    ):
+    alphas = (alpha for link in links for alpha in boxes.children(file, link, b"auxl"))
+    if is_animated_avif(boxes.read(file, whole[:12])) and any(alphas):
         found.losses.append("it becomes opaque, since AVIF keeps an animation's alpha in a track of its own")
 
 
@@ -165,9 +163,8 @@ def is_animated_avif(head: bytes) -> bool:
 
 def _gif_loops(file: BinaryIO, _whole: range, _video: int, _size: Size, found: Headers) -> None:
     """A GIF counts the repeats, and without a count is shown once."""
-    match = re.search(
-        rb"\x21\xff\x0b(?:NETSCAPE2\.0|ANIMEXTS1\.0)\x03\x01(..)", file.read(1 << 20), re.DOTALL
-    )
+    head = file.read(1 << 20)
+    match = re.search(rb"\x21\xff\x0b(?:NETSCAPE2\.0|ANIMEXTS1\.0)\x03\x01(..)", head, re.DOTALL)
     found.plays = (repeats := int.from_bytes(match[1], "little")) and repeats + 1 if match else 1
 
 

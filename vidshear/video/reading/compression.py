@@ -68,11 +68,9 @@ def measure_coding(path: str | os.PathLike[str], input_options: InputOptions | N
 
 def measure_reader(reader: VideoReader) -> CodingEvidence:
     """A pipe cannot be opened twice, so its first packets are peeked at."""
-    return (
-        _measure(reader.demuxer, reader.decoder)
-        if reader.demuxer.is_pipe
-        else measure_coding(reader.demuxer.path, reader.info.input_options)
-    )
+    if reader.demuxer.is_pipe:
+        return _measure(reader.demuxer, reader.decoder)
+    return measure_coding(reader.demuxer.path, reader.info.input_options)
 
 
 def _measure(demuxer: Demuxer, decoder: Decoder) -> CodingEvidence:
@@ -113,7 +111,7 @@ def _sample(run: _Run, decoder: Decoder, most_frames: int) -> list[_Sample]:
         if moves and samples[-1].is_key:
             samples[-1].moves = True
         size = run.size_at[frame.pts] if frame.pts is not None and frame.pts in run.size_at else 0
-        if len(run.size_at) < len(run.sizes) or not size:  # without times, coding order has to do
+        if len(run.size_at) < len(run.sizes) or not size:  # without times, use the coding order
             size = run.sizes[min(len(samples), len(run.sizes) - 1)]
         wanted = frame.key_frame or (moves and not is_flat)
         bits_per_pixel = 8 * size / (frame.width * frame.height)

@@ -119,11 +119,9 @@ def _dark_depth(is_lit: np.ndarray) -> int:
 def _samples(demuxer: Demuxer, decoder: Decoder) -> Iterator[av.VideoFrame]:
     """All of a short video. Of a pipe, as much of its beginning as can be held."""
     if demuxer.is_pipe:
-        sizes = itertools.accumulate(packet.size for packet in demuxer.of_video(demuxer.peek()))
-        count = sum(
-            1 for _ in itertools.takewhile(lambda size: size < _PIPE_BYTES, itertools.islice(sizes, 500))
-        )
-        yield from decoder.decode(itertools.islice(demuxer.of_video(demuxer.peek()), max(count, 1)))
+        sizes = itertools.accumulate(packet.size for packet in demuxer.first_packets(500))
+        count = sum(1 for _ in itertools.takewhile(lambda size: size < _PIPE_BYTES, sizes))
+        yield from decoder.decode(demuxer.first_packets(max(count, 1)))
         return
     with demuxer.again() as sampler:
         own, length = Decoder(sampler), stated_length(sampler)

@@ -14,7 +14,7 @@ from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.fields.weaving import woven
 from vidshear.video.filters import is_top_first
 from vidshear.video.log import captured_errors, errors_in, means
-from vidshear.video.pyav import fraction
+from vidshear.video.pyav import fraction, video_context
 
 _LONGEST_B_RUN = 16
 
@@ -53,8 +53,7 @@ class Decoder:
 
     def _alpha_decoder(self) -> av.VideoCodecContext:
         """FFmpeg's own decoders drop the alpha silently."""
-        context = av.CodecContext.create("libvpx" if self.codec_name == "vp8" else "libvpx-vp9", "r")
-        assert isinstance(context, av.VideoCodecContext)
+        context = video_context("libvpx" if self.codec_name == "vp8" else "libvpx-vp9", "r")
         for tag in ("color_primaries", "color_trc", "colorspace", "color_range"):
             setattr(context, tag, getattr(self.context, tag))
         return context
@@ -86,13 +85,9 @@ class Decoder:
         if self.context.is_open:
             self.context.flush_buffers()
         log, last_pts = self._damage_log, None
+        decode = self._decode_picture if self._sequence else self._decode_one
         # A packet takes along the faults that were met in reading it.
-        calls = (
-            functools.partial(
-                self._decode_picture if self._sequence else self._decode_one, packet, log.withdraw()
-            )
-            for packet in itertools.chain(packets, [None])
-        )
+        calls = (functools.partial(decode, each, log.withdraw()) for each in itertools.chain(packets, [None]))
         for decoded in self._ahead.results(calls) if ahead else (call() for call in calls):
             if decoded.pts is not None and last_pts is not None:
                 self.has_reordered_times |= decoded.pts < last_pts
@@ -128,7 +123,7 @@ class Decoder:
         return _Decoded(None if packet is None else packet.pts, frames, faults, shape, context.has_b_frames)
 
     def with_sorted_times(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-        """AVI, and careless remuxes, stamp B-frames in coding order. Their times are dealt out anew.
+        """AVI and some remuxed files give B-frames their times in coding order. This sorts those times.
 
         MPEG-4 may pack two frames into one packet, and then even reordered times are on the wrong frames.
         """
@@ -175,7 +170,7 @@ def with_rising_times(
             pts = last + step
             offset = pts - stored
         else:
-            # A whole step here would push every later frame out of step with the sound.
+            # A whole step here would push every later frame out of step with the audio.
             pts = last + millisecond
         # Stored lengths are not trusted, but for the three fields of soft pulldown.
         last_length = frame.duration if _has_three_fields(frame.duration, step) else step
@@ -201,9 +196,7 @@ def until_the_next(frames: Iterator[av.VideoFrame], step: int) -> Iterator[tuple
     if len(held) == 2:
         (earlier, pts, stored), (last, last_pts, length) = held
         if abs(last_pts - pts - step) <= 1:
-            if _has_three_fields(
-                stored, step
-            ):  # muxers guess the last frame's time, and miss the third field
+            if _has_three_fields(stored, step):  # muxers guess the last time, and miss the third field
                 last_pts = pts + stored
             elif length == stored < 3 * step // 4:  # it is a field's, or comes from a wrong rate
                 length = step

@@ -28,14 +28,10 @@ def measure_noise(reader: VideoReader) -> float:
 
 def _runs(demuxer: Demuxer, decoder: Decoder, info: VideoInfo, each: int) -> Iterator[list[np.ndarray]]:
     """Where there are fields, of one alone: the other's rows show another moment."""
-    convert, unit = (
-        Converter(Layout.of(info.picture).name, info.colour),
-        np.float32(1 << info.picture.depth - 8),
-    )
+    convert = Converter(Layout.of(info.picture).name, info.colour).if_needed
+    unit = np.float32(1 << info.picture.depth - 8)
     step = 1 if info.scan.kind == PROGRESSIVE else 2
     for packets in sample_runs(demuxer):
         frames = (f for f in decoder.decode(packets) if (f.width, f.height) == info.coded_size)
-        lumas = [
-            planes_of(convert.if_needed(f))[0][::step] / unit for f in itertools.islice(frames, each * RUN)
-        ]
+        lumas = [planes_of(convert(f))[0][::step] / unit for f in itertools.islice(frames, each * RUN)]
         yield from (lumas[start : start + RUN] for start in range(0, len(lumas), RUN))

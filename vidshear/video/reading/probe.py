@@ -1,9 +1,8 @@
 """The facts about a video that the output must keep, read from its first frame."""
 
-import dataclasses
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import av
@@ -65,7 +64,7 @@ class VideoInfo:
     crop: Crop  # of the coded frames, in all
     bars: Crop  # what was found to be black
     recorded: str | None  # by a camcorder's clock
-    headers: Headers = dataclasses.field(hash=False)
+    headers: Headers = field(hash=False)
     stereo_mode: int  # Matroska's; 0 for none
     sphere: Sphere | None
     is_rate_assumed: bool
@@ -92,10 +91,9 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
     """Only peeks, so that a pipe loses nothing."""
     frame = next(decoder.decode(demuxer.first_packets(_MOST_PACKETS_BEFORE_A_FRAME)), None)
     if frame is None:
-        is_piped_mp4 = demuxer.is_pipe and "mov" in demuxer.formats
-        remedy = (
-            "an MP4 with its index at the end must be given as a file" if is_piped_mp4 else "copy it again"
-        )
+        remedy = "copy it again"
+        if demuxer.is_pipe and "mov" in demuxer.formats:
+            remedy = "an MP4 with its index at the end must be given as a file"
         raise InputError(f"{demuxer.name}: no frame of it can be decoded; {remedy}")
     size = frame.width, frame.height
     check_size(size, demuxer.name)
@@ -104,9 +102,9 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
     side_data = {kind.name: bytes(found[kind]) for kind in found.keys()}  # noqa: SIM118
     warnings = [text for kind, text in _NOT_CARRIED.items() if kind in side_data]
     warnings += filter(None, [demuxer.program.warning])
-    if not next(demuxer.first_packets(1)).is_keyframe:
+    first_packet = next(demuxer.first_packets(1))
+    if not first_packet.is_keyframe:
         warnings.append("it begins between key frames, so the frames before the first one cannot be decoded")
-
     if following := next_part(demuxer):
         warnings.append(
             f"it is one part of a title that goes on in {following}; for the whole, join the parts first "
@@ -136,59 +134,41 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         )
     matrix = struct.unpack_from("9i", side_data["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side_data else None
     siting = colour.siting_offsets(layout.subsampling)
-    coded = PictureFormat(
-        size,
-        layout.depth,
-        layout.subsampling,
-        siting,
-        layout.alpha,
-        colour.range == FULL,
-        colour.transfer_name,
-    )
+    is_full, transfer = colour.range == FULL, colour.transfer_name
+    coded = PictureFormat(size, layout.depth, layout.subsampling, siting, layout.alpha, is_full, transfer)
     planar, first_time = Converter(layout.name, colour).if_needed, (frame.pts or 0) * demuxer.time_base
 
     def find_scan() -> Scan:
         in_fields = has_field_packets(demuxer, decoder, frame)
         rate = input_options.rate or nominal_rate(demuxer, decoder, has_times, in_fields)
-        # Where an earlier release recorded its mode, the pictures had no say.
+        # Where an earlier release recorded its mode, it did not look at the pictures.
         mode = "off" if "mode" in (input_options.scan or ()) else input_options.deinterlace
         found = scan_of(demuxer, decoder, frame, planar, mode, rate)
-        return dataclasses.replace(
-            found, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads
-        )
+        return replace(found, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads)
 
     scan = as_recorded(input_options.scan or {}, find_scan)
     if scan.kind in _CONVERSIONS:
         warnings.append(_CONVERSIONS[scan.kind])
 
-    headers, stereo_mode, sphere = (
-        _headers(demuxer, size),
-        stereo_mode_of(side_data, warnings),
-        sphere_of(side_data, warnings),
-    )
-    stated = headers.crop
+    headers = _headers(demuxer, size)
+    stereo_mode, sphere = stereo_mode_of(side_data, warnings), sphere_of(side_data, warnings)
     warnings += headers.losses
-    crop, bars = Crop() if input_options.crop == "none" else stated, Crop()
+    crop = stated = Crop() if input_options.crop == "none" else headers.crop
+    bars = Crop()
     if isinstance(input_options.crop, Crop):
         crop = crop.plus(cropping.as_stored(input_options.crop, matrix))
     elif input_options.crop == "auto":
-        bars = (
-            Crop(*input_options.bars)
-            if input_options.bars
-            else cropping.black_bars(demuxer, decoder, planar, coded, warnings)
-        )
+        bars = Crop(*(input_options.bars or cropping.black_bars(demuxer, decoder, planar, coded, warnings)))
         crop = Crop(*map(max, crop, bars))
     crop = cropping.checked(crop, coded, demuxer.name, warnings)
     return VideoInfo(
         name=demuxer.name,
         input_options=input_options,
         codec=decoder.codec_name,
-        picture=dataclasses.replace(coded, size=crop.size_of(size)),
+        picture=replace(coded, size=crop.size_of(size)),
         colour=colour,
         hdr10=hdr10,
-        sample_aspect=coded_shape / Fraction(*size)
-        if stereo_mode and "matroska" in demuxer.formats
-        else _sample_aspect(demuxer, size, stated if input_options.crop != "none" else Crop(), coded_shape),
+        sample_aspect=_sample_aspect(demuxer, size, stated, coded_shape, stereo_mode),
         display_matrix=matrix,
         time_base=_time_base(demuxer.time_base, scan),
         rate=scan.rate,
@@ -200,7 +180,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         coded_shape=coded_shape,
         crop=crop,
         bars=bars,
-        recorded=recording_date(decoder.codec_name, memory_of(next(demuxer.first_packets(1)))),
+        recorded=recording_date(decoder.codec_name, memory_of(first_packet)),
         headers=headers,
         stereo_mode=stereo_mode,
         sphere=sphere,
@@ -217,9 +197,8 @@ def _holding_all(frames: list[av.VideoFrame]) -> tuple[Layout, av.VideoFrame]:
     """The layout that loses nothing of any, and the frame with the finest chroma."""
     layouts = [Layout.nearest(frame.format) for frame in frames]
     finest = min(layouts, key=lambda layout: math.prod(layout.subsampling or (8, 8)))
-    whole = Layout(
-        finest.subsampling, max(each.depth for each in layouts), any(each.alpha for each in layouts)
-    )
+    depth, alpha = max(each.depth for each in layouts), any(each.alpha for each in layouts)
+    whole = Layout(finest.subsampling, depth, alpha)
     return whole if whole.name in av.video.format.names else finest, frames[layouts.index(finest)]
 
 
@@ -231,11 +210,15 @@ def _headers(demuxer: Demuxer, size: Size) -> Headers:
     return read_headers(demuxer.path, demuxer.formats, demuxer.video.index, size)
 
 
-def _sample_aspect(demuxer: Demuxer, size: Size, crop: Crop, coded_shape: Fraction) -> Fraction:
+def _sample_aspect(demuxer: Demuxer, size: Size, crop: Crop, coded_shape: Fraction, stereo: int) -> Fraction:
     """Matroska's display size is meant for the cropped picture, but muxers leave that of the whole in it."""
     stated = fraction(demuxer.video.sample_aspect_ratio) or Fraction(1)
     is_left_over = any(crop) and abs(stated * Fraction(*crop.size_of(size)) / coded_shape - 1) < 0.003
-    return coded_shape / Fraction(*size) if is_left_over and "matroska" in demuxer.formats else stated
+    return (
+        coded_shape / Fraction(*size)
+        if (stereo or is_left_over) and "matroska" in demuxer.formats
+        else stated
+    )
 
 
 def _time_base(coded: Fraction, scan: Scan) -> Fraction:

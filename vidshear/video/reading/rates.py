@@ -9,7 +9,7 @@ from fractions import Fraction
 import av
 
 from vidshear.video.demuxing.demux import Demuxer
-from vidshear.video.pyav import fraction
+from vidshear.video.pyav import fraction, video_context
 from vidshear.video.reading.decoder import Decoder
 
 _HIGHEST_USUAL_RATE = 240
@@ -34,7 +34,7 @@ def nominal_rate(demuxer: Demuxer, decoder: Decoder, has_times: bool, has_field_
     if average and average <= _HIGHEST_USUAL_RATE:
         if not guessed or abs(guessed / average - 1) < 0.01:
             return guessed or average
-        # A live format's average is a recorder's wish, or is taken over the first few frames.
+        # A live format's average is what the recorder intended, or that of the first few frames.
         is_steady = all(abs(step * guessed - 1) < 0.1 for step in steps[:-_LARGEST_DELAY] or steps)
         has_pulldown = decoder.codec_name == "mpeg2video" and guessed == coded and average < guessed
         is_wrong = demuxer.is_live and guessed <= _HIGHEST_USUAL_RATE and (is_steady or has_pulldown)
@@ -65,9 +65,7 @@ def has_field_packets(demuxer: Demuxer, decoder: Decoder, first: av.VideoFrame) 
 
 def states_no_rate(demuxer: Demuxer, decoder: Decoder) -> bool:
     """Of a bare stream. The demuxer hands its own guess to the usual decoder, so this asks a new one."""
-    context = av.CodecContext.create(decoder.context.name, "r")
-    assert isinstance(context, av.VideoCodecContext)
-    context.thread_count = 1
+    context = video_context(decoder.context.name, "r")
     for packet in demuxer.first_packets(_PACKETS):
         with contextlib.suppress(av.FFmpegError):
             if context.decode(packet):

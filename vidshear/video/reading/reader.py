@@ -2,9 +2,9 @@
 
 import collections
 import dataclasses
+import functools
 import itertools
 import math
-import operator
 import os
 from collections.abc import Iterator
 from fractions import Fraction
@@ -15,6 +15,7 @@ import numpy as np
 
 from vidshear.errors import InputError
 from vidshear.pipeline.colour import without_hidden_edges
+from vidshear.pipeline.picture import PictureFormat
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.demuxing.demux import LATE_TRACK, Demuxer
 from vidshear.video.demuxing.opening import check_size
@@ -31,7 +32,7 @@ from vidshear.video.reading.probe import VideoInfo, describe
 # How far before its target each try at seeking aims. Some formats land late, or between key frames.
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
 _RUN_UP_BYTES, _RUN_UP_FRAMES = 16384, 8
-_SPLIT_BYTES = 1 << 19  # at the end of one of a title's files, where the split mars a frame
+_SPLIT_BYTES = 1 << 19  # at the end of one of a title's files, where the split damages a frame
 # A frame that lasts longer stands alone. This also bounds how far back in time a frame's neighbours lie.
 LONGEST_FRAME = Fraction(1, 4)
 
@@ -44,7 +45,7 @@ class VideoReader:
     """
 
     def __init__(self, path: str | os.PathLike[str], how: InputOptions | VideoInfo | None = None) -> None:
-        """Given an earlier reader's `info`, it need not look the video over again."""
+        """Given an earlier reader's `info`, it need not probe the video again."""
         how = how or InputOptions()
         self.demuxer = Demuxer(path, how.input_options if isinstance(how, VideoInfo) else how)
         try:
@@ -60,7 +61,6 @@ class VideoReader:
         self._subticks = int(self.demuxer.time_base / self.info.time_base)
         self._frame_ticks = float(1 / (self.info.scan.frame_rate * self.info.time_base))
         self._is_split = bool(next_part(self.demuxer))
-        self._layouts: dict[str, Layout] = {}
         self._last_faults = 0  # met after the last frame
         self._source: Iterator[Timed] = iter(())
         self._next: Timed | None = None
@@ -193,7 +193,7 @@ class VideoReader:
         last = round((self.info.length or 0) / self.demuxer.time_base) * ("mov" in self.demuxer.formats)
         frames = with_rising_times(frames, step, self.demuxer.time_base)
         for frame, pts, duration in until_the_next(frames, step):
-            if self._is_richer(frame.format):
+            if _is_richer(frame.format.name, self.info.picture):
                 self._warn(
                     f"frames in {frame.format.name} are reduced to the first frame's format; cut it in two"
                 )
@@ -204,19 +204,11 @@ class VideoReader:
             yield Timed(self._convert.if_needed(frame), start, end - start, self._new_faults(), captions)
         self._last_faults = self._new_faults()
 
-    def _is_richer(self, pixel_format: av.VideoFormat) -> bool:
-        if pixel_format.name not in self._layouts:
-            self._layouts[pixel_format.name] = Layout.nearest(pixel_format)
-        new, old = self._layouts[pixel_format.name], self.info.picture
-        steps = (math.prod(each.subsampling or (8, 8)) for each in (new, old))
-        return new.depth > old.depth or operator.lt(*steps)
-
     def _new_faults(self) -> int:
         demuxer, faults = self.demuxer, self._log.withdraw()
-        is_at_split = (
-            self._is_split and demuxer.video_bytes_end > os.path.getsize(demuxer.path) - _SPLIT_BYTES
-        )
-        return 0 if is_at_split else faults
+        if self._is_split and demuxer.video_bytes_end > os.path.getsize(demuxer.path) - _SPLIT_BYTES:
+            return 0
+        return faults
 
     def _in_ticks(self, coded: int) -> int:
         """Where fields set the rate, a time that its container rounded is put back on their grid."""
@@ -261,6 +253,13 @@ class VideoReader:
             field=None if timed.field is None else (timed.field + crop.top) % 2,
             captions=timed.captions,
         )
+
+
+@functools.lru_cache(maxsize=16)
+def _is_richer(pixel_format: str, picture: PictureFormat) -> bool:
+    layout = Layout.nearest(av.VideoFormat(pixel_format))
+    new, old = (math.prod(each.subsampling or (8, 8)) for each in (layout, picture))
+    return layout.depth > picture.depth or new < old
 
 
 def _skip_run_up(packets: Iterator[av.Packet]) -> None:

@@ -11,24 +11,16 @@ from typing import Any
 import av
 
 from vidshear.video.demuxing.demux import Demuxer
-from vidshear.video.fields.cadence import (
-    FILM,
-    INTERLACED,
-    ORDERS,
-    PROGRESSIVE,
-    RATES,
-    WHOLE,
-    Scan,
-)
+from vidshear.video.fields.cadence import FILM, INTERLACED, ORDERS, PROGRESSIVE, RATES, WHOLE, Scan
 from vidshear.video.fields.pictures import Timed, judged, runs_of
 from vidshear.video.filters import is_top_first
 from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
 from vidshear.video.reading.sampling import sample_runs
 
-_GLANCE, _PLACE, _HEAD = 8, 20, 150  # frames
+_FEW, _PLACE, _HEAD = 8, 20, 150  # frames
 _MOST_BYTES = 96 << 20  # of a pipe's packets, which are held meanwhile
 _LEAST_VIDEO = 0.25  # the share of interlaced frames from which the whole video gets their rate
-_VOTES = 10  # of a frame that plainly moves
+_VOTES = 10  # of a frame that clearly moves
 _NTSC = Fraction(30000, 1001)
 
 
@@ -44,7 +36,7 @@ class _Tally:
         return self.flagged_first is not None or bool(self.first_fields)
 
     def pulled_down(self, steps: float) -> int:
-        """How many frames alternate between two lengths as 2 to 3, and together last so many steps."""
+        """How many frames alternate between two lengths as 2 to 3, and together last `steps`."""
         pairs = (sorted(pair) for run in self.lengths for pair in itertools.pairwise(run))
         return sum(abs(a / steps - 0.4) < 0.03 and abs(b / steps - 0.6) < 0.03 for a, b in pairs)
 
@@ -63,11 +55,11 @@ def scan_of(
     scan = Scan("auto", rate, is_suspect=mode != "auto" or first.interlaced_frame)
     if mode == "off" or not (scan.is_suspect or scan.has_television_rate or demuxer.is_mpeg):
         return Scan(mode, rate)
-    looking = _Looking(demuxer, decoder, planar)
-    # A glance settles most files. A pipe cannot be glanced across, so its beginning is looked at in full.
-    tally = looking.tally(scan, _HEAD if demuxer.is_pipe or scan.is_suspect else _GLANCE)
+    sampler = _Sampler(demuxer, decoder, planar)
+    # A few frames decide most files. A pipe cannot be sampled, so more of its beginning is read.
+    tally = sampler.tally(scan, _HEAD if demuxer.is_pipe or scan.is_suspect else _FEW)
     if not scan.is_suspect and tally.has_fields:
-        tally = looking.tally(scan := dataclasses.replace(scan, is_suspect=True), _HEAD)
+        tally = sampler.tally(scan := dataclasses.replace(scan, is_suspect=True), _HEAD)
     lengths = [length for run in tally.lengths for length in run if length < 2] or [1.0]
     per_frame = statistics.fmean(lengths)
     # Some muxers label soft pulldown with the film's own rate.
@@ -87,11 +79,8 @@ def as_recorded(fields: Mapping[str, Any], find: Callable[[], Scan]) -> Scan:
     if "frame_rate" in fields:
         return Scan(**{**fields, "frame_rate": Fraction(fields["frame_rate"])})
     scan = dataclasses.replace(found := find(), **fields)
-    return (
-        scan
-        if scan.kind == found.kind
-        else dataclasses.replace(scan, pictures_per_frame=float(RATES[scan.kind]))
-    )
+    per_frame = scan.pictures_per_frame if scan.kind == found.kind else float(RATES[scan.kind])
+    return dataclasses.replace(scan, pictures_per_frame=per_frame)
 
 
 def _kind(tally: _Tally, mode: str, may_hold_film: bool) -> str:
@@ -106,7 +95,7 @@ def _kind(tally: _Tally, mode: str, may_hold_film: bool) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Looking:
+class _Sampler:
     demuxer: Demuxer
     decoder: Decoder
     planar: Callable[[av.VideoFrame], av.VideoFrame]
@@ -116,13 +105,11 @@ class _Looking:
         tally, packets = _Tally(), self.demuxer.of_video(self.demuxer.peek())
         self._add(tally, self.decoder, _first(packets, head), scan)
         if not self.demuxer.is_pipe and next(packets, None) is not None:
-            with self.demuxer.again() as sampler:
-                decoder = Decoder(sampler)
+            with self.demuxer.again() as again:
+                decoder = Decoder(again)
                 decoder.top_field_leads = self.decoder.top_field_leads
-                for run in sample_runs(sampler):
-                    self._add(
-                        tally, decoder, _first(run, min(head, _PLACE)), scan, weight=1 + (head > _PLACE)
-                    )
+                for run in sample_runs(again):
+                    self._add(tally, decoder, _first(run, min(head, _PLACE)), scan, 1 + (head > _PLACE))
         return tally
 
     def _add(

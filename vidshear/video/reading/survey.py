@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.excerpt import Excerpt
 from vidshear.video.reading.probe import VideoInfo
 
 
@@ -18,7 +19,7 @@ class Timeline:
     is_exact: bool
 
 
-def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
+def survey(path: str | os.PathLike[str], info: VideoInfo, excerpt: Excerpt | None = None) -> Timeline:
     stored, count = array.array("q"), 0
     with Demuxer(path, info.input_options) as demuxer:
         for packet in demuxer.of_video(demuxer.packets()):
@@ -26,10 +27,8 @@ def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
             if packet.pts is not None and not packet.is_discard:
                 stored.append(packet.pts)
         # A seek would pass over a jump or a new header.
-        has_changed, may_reorder = (
-            demuxer.has_jumped or demuxer.has_new_headers,
-            demuxer.video.codec_context.has_b_frames,
-        )
+        has_changed = demuxer.has_jumped or demuxer.has_new_headers
+        may_reorder = demuxer.video.codec_context.has_b_frames
         is_avi, unit = "avi" in demuxer.formats, demuxer.time_base
     scan = info.scan
     times, steps = np.unique(stored) * int(unit / info.time_base), np.diff(stored)
@@ -38,14 +37,17 @@ def survey(path: str | os.PathLike[str], info: VideoInfo) -> Timeline:
         times = _first_fields(times, info.ticks(1 / scan.frame_rate))
         count = len(times) if 2 * len(stored) >= count else count // 2
     pictures = round(count * scan.pictures_per_frame)
-    if len(times) < count or is_set_back:
-        first = int(times[0]) if len(times) else 0
-        return Timeline(first + info.step * np.arange(pictures), is_exact=False)
-    if count and pictures != count:
+    if is_guessed := len(times) < count or is_set_back:
+        times = (int(times[0]) if len(times) else 0) + info.step * np.arange(pictures)
+    elif count and pictures != count:
         edges = np.append(times, times[-1] + info.ticks(1 / scan.frame_rate))
         times = np.interp(np.arange(pictures) / scan.pictures_per_frame, range(count + 1), edges).astype(int)
+    if excerpt and excerpt.start:
+        times = times[times >= info.ticks(excerpt.start)]
+    if excerpt and excerpt.end is not None:
+        times = times[times < info.ticks(excerpt.end)]
     in_coding_order = may_reorder and (is_avi or bool((steps > 0).all()))
-    return Timeline(times, is_exact=not (has_changed or in_coding_order))
+    return Timeline(times, is_exact=not (is_guessed or has_changed or in_coding_order))
 
 
 def _first_fields(times: np.ndarray, frame_ticks: int) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""All that passes through: sound, subtitles, tags and chapters."""
+"""All that passes through: audio, subtitles, tags and chapters."""

@@ -9,17 +9,18 @@ from typing import Any, NamedTuple
 import av
 from av.container import OutputContainer
 
+from vidshear.video.containers import Container
 from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
-from vidshear.video.pyav import stream_of
+from vidshear.video.pyav import stream_of, with_data
 from vidshear.video.tracks.converters import Copier, decoded
 
-# Seconds before zero from which packets are the encoder's run-up, and not audio that an edit list hides.
-LONGEST_RUN_UP = Fraction(3, 20)
+# Seconds before zero from which packets are the encoder's priming, and not audio that an edit list hides.
+LONGEST_PRIMING = Fraction(3, 20)
 _BITS_PER_CHANNEL = 96_000
 _USUAL_LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
 _LEAST_FRAMES = 3  # of one format; a damaged frame can claim any
-_SAMPLED_PACKETS = 8  # one in so many is enough where each states its own format
+_SAMPLED_PACKETS = 8  # every eighth is enough where each states its own format
 
 
 class AudioFormat(NamedTuple):
@@ -37,8 +38,9 @@ def formats_by_track(source: Demuxer, excerpt: Excerpt) -> dict[int, set[AudioFo
 
     Reads the file for that. What FFmpeg states of a track may come from any place that it has probed.
     """
+    formats: dict[int, set[AudioFormat]] = collections.defaultdict(set)
     if source.is_pipe or not source.is_live or not any(s.type == "audio" for s in source.program.streams):
-        return {}
+        return formats
     frames: collections.Counter[tuple[int, AudioFormat]] = collections.Counter()
     packets: collections.Counter[int] = collections.Counter()
     with source.again() as demuxer:
@@ -54,9 +56,9 @@ def formats_by_track(source: Demuxer, excerpt: Excerpt) -> dict[int, set[AudioFo
             is_sampled = is_aac(stream) or not packets[stream.index] % _SAMPLED_PACKETS
             if (is_inside and is_sampled) or packet.has_sidedata(NEW_HEADER):
                 frames.update((stream.index, AudioFormat.of(f)) for f in decoded(stream, packet) if is_inside)
-    formats: dict[int, set[AudioFormat]] = collections.defaultdict(set)
     for (index, found), count in frames.items():
-        formats[index] |= {found} if count >= _LEAST_FRAMES else set()
+        if count >= _LEAST_FRAMES:
+            formats[index].add(found)
     return formats
 
 
@@ -82,20 +84,16 @@ class _Encoding:
         for frame in frames:
             if (shape := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._shape:
                 yield from self._resampled(None)
-                self._shape, self._resampler = (
-                    shape,
-                    av.AudioResampler(encoder.format, encoder.layout, encoder.rate),
-                )
+                self._shape = shape
+                self._resampler = av.AudioResampler(encoder.format, encoder.layout, encoder.rate)
             self._wider_frames += (channels := frame.layout.nb_channels) > encoder.channels
             if self._wider_frames == _LEAST_FRAMES and channels > encoder.channels:
                 self._warn(f"has its {channels} channels mixed down to {encoder.channels}")
             # Without a position, the time is FFmpeg's guess from the first sample rate.
             is_stored = packet is not None and (packet.pos is not None or self._next_pts is None)
-            stated = (
-                round(frame.pts * packet.time_base * encoder.rate)
-                if packet and is_stored and frame.pts is not None
-                else None
-            )
+            stated = None
+            if packet and is_stored and frame.pts is not None:
+                stated = round(frame.pts * packet.time_base * encoder.rate)
             frame.pts = None
             if self._next_pts is None:
                 self._next_pts = stated or 0
@@ -129,21 +127,15 @@ class _Encoding:
 
 
 def _layout(codec: str, channels: int) -> str:
-    return (
-        "4.0" if (codec, channels) == ("aac", 4) else _USUAL_LAYOUTS[min(channels, len(_USUAL_LAYOUTS)) - 1]
-    )
+    usual = _USUAL_LAYOUTS[min(channels, len(_USUAL_LAYOUTS)) - 1]
+    return "4.0" if (codec, channels) == ("aac", 4) else usual
 
 
 class AudioRecoder:
     """Keeps the most channels and the highest rate of `formats`."""
 
     def __init__(
-        self,
-        source: Any,
-        output: Any,
-        codec: str,
-        formats: set[AudioFormat],
-        warn: Callable[[str], None],
+        self, source: Any, output: Any, codec: str, formats: set[AudioFormat], warn: Callable[[str], None]
     ) -> None:
         self._source, audio = source, source.codec_context
         channels, rate = map(max, zip(*formats or {AudioFormat.of(audio)}, strict=True))
@@ -162,18 +154,19 @@ class AudioRecoder:
 
 
 class AudioCopier(Copier):
-    """Where AAC changes its format and no survey foresaw it, the rest is coded again to fit the header."""
+    """Where AAC changes its format unexpectedly, the rest is coded again to fit the header."""
 
     def __init__(
         self,
         source: Any,
         output: OutputContainer,
+        container: Container,
         formats: set[AudioFormat],
         is_watched: bool,
         warn: Callable[[str], None],
     ) -> None:
         """`is_watched`: it may change without a new header, so all of it is decoded."""
-        super().__init__(source, output)
+        super().__init__(source, output, container)
         self._source, self._warn, audio = source, warn, source.codec_context
         self._header, self._profile = audio.extradata, audio.profile or ""
         self._is_watched = is_watched and is_aac(source)
@@ -184,20 +177,18 @@ class AudioCopier(Copier):
         self._adts, self._changed_at = b"", Fraction(0)
         self._encode: _Encoding | None = None
         # FFmpeg counts all that an edit list hides as padding, and Matroska would state that as a delay.
-        excess = getattr(audio, "initial_padding", 0) - LONGEST_RUN_UP * audio.sample_rate
-        if excess > 0 and not output.format.name.startswith(("mp4", "mov")):
-            kept = (
-                audio.frame_size
-                and audio.initial_padding - math.ceil(excess / audio.frame_size) * audio.frame_size
-            )
+        excess = getattr(audio, "initial_padding", 0) - LONGEST_PRIMING * audio.sample_rate
+        if excess > 0 and not container.has_edit_lists:
+            size = audio.frame_size
+            kept = size and audio.initial_padding - math.ceil(excess / size) * size
             context.initial_padding = max(0, kept)
 
     def __call__(self, packet: av.Packet | None) -> Iterable[av.Packet]:
         has_header = packet is not None and packet.has_sidedata(NEW_HEADER) and is_aac(self._source)
         if packet is not None and has_header:
             self._is_watched |= bytes(packet.get_sidedata(NEW_HEADER)) != self._header
-        is_heard = self._is_watched or (not self._format and is_aac(self._source))
-        frames = decoded(self._source, packet) if is_heard else []
+        is_decoded = self._is_watched or (not self._format and is_aac(self._source))
+        frames = decoded(self._source, packet) if is_decoded else []
         self._format = self._format or next(map(AudioFormat.of, frames), None)
         if packet is not None and not self._encode and frames and AudioFormat.of(frames[0]) != self._format:
             self._warn(
@@ -205,19 +196,15 @@ class AudioCopier(Copier):
             )
             self._changed_at, self._encode = packet_time(packet) or Fraction(0), self._new_encoding()
         if self._encode:
+            start = self._changed_at - Fraction(1, 1000)  # earlier packets are priming, and would overlap
             coded = self._encode(frames, packet)
-            # The encoder's run-up would overlap what was copied.
-            return [
-                self._framed(new)
-                for new in coded
-                if (packet_time(new) or 0) >= self._changed_at - Fraction(1, 1000)
-            ]
+            return [self._framed(new) for new in coded if (packet_time(new) or 0) >= start]
         if packet is None:
             return ()
         if not self._header:
             self._adts = bytes(memoryview(packet)[:7])
         # Matroska's muxer would write a header that comes again over the file's own.
-        return (_with_data(packet, bytes(packet)) if has_header else packet,)
+        return (with_data(packet, bytes(packet)) if has_header else packet,)
 
     def _new_encoding(self) -> _Encoding:
         """HE-AAC's header describes a core of half the rate, and in its second version of one channel."""
@@ -233,11 +220,4 @@ class AudioCopier(Copier):
         if not self._adts:
             return packet
         header = int.from_bytes(self._adts) & ~(0x1FFF << 13 | 3) | 1 << 40 | packet.size + 7 << 13
-        return _with_data(packet, header.to_bytes(7) + bytes(packet))
-
-
-def _with_data(model: av.Packet, data: bytes) -> av.Packet:
-    packet: av.Packet = av.Packet(data)
-    packet.pts, packet.dts, packet.duration = model.pts, model.dts, model.duration
-    packet.time_base, packet.is_keyframe = model.time_base, True
-    return packet
+        return with_data(packet, header.to_bytes(7) + bytes(packet))

@@ -60,10 +60,8 @@ def code_page_of(texts: list[bytes]) -> str:
 
     data = b" ".join(texts)
     # chardet misses some short Japanese, and no other code page makes a run of kana.
-    if (
-        re.search("[\u3041-\u30ff]{2}", japanese := data.decode("cp932", "replace"))
-        and "\ufffd" not in japanese
-    ):
+    japanese = data.decode("cp932", "replace")
+    if re.search("[\u3041-\u30ff]{2}", japanese) and "\ufffd" not in japanese:
         return "cp932"
     likely = _SCRIPTS.keys() - (() if re.search(rb"[\x80-\xff]{2}", data) else _OTHER_ALPHABETS)
     guesses = chardet.detect_all(data, ignore_threshold=True, include_encodings=likely, compat_names=False)

@@ -11,6 +11,7 @@ from av.stream import Stream
 from av.subtitles.subtitle import SubtitleSet
 
 from vidshear.video.codecs import CODECS
+from vidshear.video.containers import Container
 
 
 class Recoder(Protocol):
@@ -28,15 +29,10 @@ def decoded(source: Any, packet: av.Packet | None) -> list[Any]:
 
 
 class Copier:
-    def __init__(self, source: Stream, output: OutputContainer) -> None:
+    def __init__(self, source: Stream, output: OutputContainer, container: Container) -> None:
         self.track = output.add_stream_from_template(source, opaque=True)
         codec = CODECS.get(source.codec_context.codec.canonical_name) if source.codec_context else None
-        if (
-            codec
-            and codec.quicktime_tag
-            and self.track.codec_context
-            and output.format.name in ("mp4", "mov")
-        ):
+        if codec and codec.quicktime_tag and self.track.codec_context and container.needs_quicktime_tag:
             self.track.codec_context.codec_tag = codec.quicktime_tag
 
     def __call__(self, packet: av.Packet | None) -> Iterable[av.Packet]:

@@ -7,22 +7,23 @@ from fractions import Fraction
 import av
 from av.packet import PacketSideData
 
+from vidshear.video.containers import Container
 from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time, shift_packet
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of
-from vidshear.video.tracks.audio import LONGEST_RUN_UP
+from vidshear.video.tracks.audio import LONGEST_PRIMING
 from vidshear.video.tracks.converters import Recoder
 
 # Seconds by which a file's tracks may be stored apart; also how long a subtitle may have been showing.
 _SLACK = 60
-# A sound decoder needs the packet before to start cleanly. MP4 can mark that one as not to be played.
+# An audio decoder needs the packet before to start cleanly. An edit list can hide that one.
 _LEAD_IN = Fraction(1, 20)
 
 
 class Feed:
     """Reads a file on its own, so it also serves when the video comes from stored segments.
 
-    A pipe is read by the video's reader, and the feed listens in.
+    A pipe is read by the video's reader, which shows each packet to the feed.
     """
 
     def __init__(
@@ -31,12 +32,12 @@ class Feed:
         routes: Mapping[int, Recoder],
         excerpt: Excerpt,
         mux: Callable[[av.Packet], None],
+        container: Container,
         *,
-        has_edit_lists: bool,
         may_seek: bool,
     ) -> None:
         self.source, self._routes, self._excerpt, self._mux = source, routes, excerpt, mux
-        self._lead_in = _LEAD_IN if has_edit_lists else 0
+        self._lead_in = _LEAD_IN if container.has_edit_lists else 0
         self._waiting: collections.deque[av.Packet] = collections.deque()
         self._read_to = excerpt.start - _SLACK
         self._begun: set[int] = set()
@@ -50,9 +51,8 @@ class Feed:
 
     def write_until(self, seconds: Fraction) -> None:
         """Write what is due by that time of the output."""
-        while (
-            not self.source.is_pipe and not self._is_done and self._read_to <= seconds + self._excerpt.start
-        ):
+        due = seconds + self._excerpt.start
+        while not self.source.is_pipe and not self._is_done and self._read_to <= due:
             self._read_one()
         while self._waiting and (packet_time(self._waiting[0]) or 0) <= seconds:
             self._write(self._waiting.popleft())
@@ -67,19 +67,15 @@ class Feed:
             self._write_recoded(route, None)
 
     def _read_one(self) -> None:
-        end = self._excerpt.end
-        slack = 2 if self.source.is_pipe else _SLACK
-        self._is_done = next(self.source.packets(), None) is None or (
-            end is not None and self._read_to > end + slack
-        )
+        end, slack = self._excerpt.end, 2 if self.source.is_pipe else _SLACK
+        is_at_end = next(self.source.packets(), None) is None
+        self._is_done = is_at_end or (end is not None and self._read_to > end + slack)
 
     def _take(self, packet: av.Packet) -> None:
         index = stream_of(packet).index
         if index == self.source.video.index:
             self._read_to = packet_time(packet) or self._read_to
-        if index not in self._routes:
-            return
-        if packet.is_discard and self._is_hidden(packet):
+        if index not in self._routes or (packet.is_discard and self._is_hidden(packet)):
             return
         if packet.pts is None:
             packet.pts = self._next_time.get(index, 0) if packet.dts is None else packet.dts
@@ -92,11 +88,9 @@ class Feed:
             self._missed_headers[index] = packet.get_sidedata(NEW_HEADER)
 
     def _is_hidden(self, packet: av.Packet) -> bool:
-        """Audio that the input's edit list cuts out, but for a run-up and what the output hides too."""
-        time = packet_time(packet) or 0
-        return stream_of(packet).type == "audio" and (
-            time >= 0 or (time < -LONGEST_RUN_UP and not self._lead_in)
-        )
+        """Audio that the input's edit list cuts out, except for priming and what the output hides too."""
+        time, is_audio = packet_time(packet) or 0, stream_of(packet).type == "audio"
+        return is_audio and (time >= 0 or (time < -LONGEST_PRIMING and not self._lead_in))
 
     def _fit_into_excerpt(self, packet: av.Packet) -> bool:
         excerpt, unit, kind = self._excerpt, packet.time_base, stream_of(packet).type
@@ -115,10 +109,9 @@ class Feed:
                 self._begun.add(stream_of(packet).index)
             if kind == "video" and stream_of(packet).index not in self._begun:
                 return False
-            # Without an edit list, sound from before zero would shift the whole file.
-            if begins < excerpt.start and not (
-                kind == "audio" and self._lead_in and ends > excerpt.start - self._lead_in
-            ):
+            # Without an edit list, audio from before zero would shift the whole file.
+            is_lead_in = kind == "audio" and self._lead_in and ends > excerpt.start - self._lead_in
+            if begins < excerpt.start and not is_lead_in:
                 return False
         shift_packet(packet, -excerpt.start)
         return True
@@ -135,9 +128,8 @@ class Feed:
             last = self._last_dts.get(track.index)
             if packet.dts is not None:
                 # Muxers refuse a time that does not rise. Matroska lets subtitles begin together.
-                least = (
-                    packet.dts if last is None else last + (track.type != "subtitle" or bool(self._lead_in))
-                )
+                must_rise = track.type != "subtitle" or bool(self._lead_in)
+                least = packet.dts if last is None else last + must_rise
                 packet.dts = self._last_dts[track.index] = max(packet.dts, least)
                 packet.pts = packet.dts if packet.pts is None else max(packet.pts, packet.dts)
             self._mux(packet)

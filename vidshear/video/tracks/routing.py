@@ -1,8 +1,7 @@
 """Decides what becomes of each track beside the main video: copied, converted or, at worst, dropped."""
 
-import contextlib
-import io
 import itertools
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -10,11 +9,11 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from vidshear.video.codecs import Container
+from vidshear.video.containers import Container
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.demuxing.opening import is_cover
 from vidshear.video.excerpt import Excerpt
-from vidshear.video.pyav import open_to_write, stream_of
+from vidshear.video.pyav import accepts, stream_of
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.tracks.audio import AudioCopier, AudioRecoder, formats_by_track, is_aac
 from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, VideoRecoder
@@ -22,8 +21,7 @@ from vidshear.video.tracks.subpictures import REFRAMERS, is_placed, state_layout
 from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
-_PLAYED_IN_MP4 = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus")
-_KINDS = {"audio": "audio", "subtitle": "subtitle", "video": "video", "attachment": "attachment"}
+_KINDS = ("audio", "subtitle", "video", "attachment")
 
 
 class Tracks:
@@ -39,8 +37,8 @@ class Tracks:
         leave_out: Collection[int],
         video: VideoInfo | None,
     ) -> None:
-        self._video = video
-        self._source, self._output, self._container, self._excerpt = source, output, container, excerpt
+        self._source, self._output, self._container = source, output, container
+        self._excerpt, self._video = excerpt, video
         self.routes: dict[int, Recoder] = {}
         self.numbers: dict[int, int] = {}  # the output's track for each of the input's
         self.covers: list[av.Packet] = []  # to be written once the header is
@@ -62,11 +60,7 @@ class Tracks:
 
     def _add_track(self, stream: Stream) -> None:
         suffix, subject = self._container.suffix, describe_track(stream)
-        if (
-            isinstance(stream, av.AudioStream)
-            and stream.codec_context
-            and not stream.codec_context.sample_rate
-        ):
+        if isinstance(stream, av.AudioStream) and _codec_of(stream) and not stream.codec_context.sample_rate:
             self.warnings.append(f"{subject} is dropped, since it is empty")
             return
         route: Recoder
@@ -77,15 +71,16 @@ class Tracks:
             route = self._copier(stream)
             if change:
                 self.warnings.append(f"{subject} changes its channels midway, which not all players follow")
-        elif (conversion := self._conversion(stream)) and self._takes(stream, conversion):
-            route, cause = conversion(stream, self._output), f".{suffix} cannot hold it"
+        elif (conversion := self._conversion(stream)) and self._takes(conversion):
+            route, cause = conversion(self._output), f".{suffix} cannot hold it"
             if change:
                 cause = f"it changes its {change} midway"
             elif self._is_unplayable(stream):
                 cause = f"few players take it in .{suffix}"
             self.warnings.append(f"{subject} is converted to {_codec_of(route.track)}, since {cause}")
         else:
-            remedy = "; .mkv can" if suffix != "mkv" and stream.type != "data" and _codec_of(stream) else ""
+            is_holdable = stream.type != "data" and _codec_of(stream)
+            remedy = "; .mkv can" if is_holdable and not self._container.holds_most else ""
             self.warnings.append(f"{subject} is dropped, since .{suffix} cannot hold it{remedy}")
             return
         copy_track_tags(stream, route.track, self._excerpt, is_recoded=not isinstance(route, Copier))
@@ -100,24 +95,22 @@ class Tracks:
 
     def _change_in(self, stream: Stream) -> str:
         """What changes in an audio track; empty if nothing does."""
-        values = zip(*self._audio_formats.get(stream.index, ()), strict=True)
+        values = zip(*self._audio_formats[stream.index], strict=True)
         names = zip(("channels", "sample rate"), values, strict=False)
         return " and ".join(name for name, seen in names if len(set(seen)) > 1)
 
     def _copier(self, stream: Stream) -> Copier:
         if stream.type != "audio":
-            return Copier(stream, self._output)
-        formats, source = self._audio_formats.get(stream.index, set()), self._source
-        return AudioCopier(
-            stream, self._output, formats, source.is_pipe and source.is_live, self._warner(stream)
-        )
+            return Copier(stream, self._output, self._container)
+        formats, is_watched = self._audio_formats[stream.index], self._source.is_pipe and self._source.is_live
+        return AudioCopier(stream, self._output, self._container, formats, is_watched, self._warner(stream))
 
     def _warner(self, stream: Stream) -> Callable[[str], None]:
         warnings, subject = self.warnings, describe_track(stream)
         return lambda text: warnings.append(f"{subject} {text}")
 
     def _kept_in_place(self, stream: Stream, route: Recoder, video: VideoInfo) -> Recoder:
-        if reframer := REFRAMERS.get(_codec_of(stream) or ""):
+        if reframer := REFRAMERS.get(_codec_of(stream)):
             return reframer(route, video.coded_size, video.crop)
         if _codec_of(route.track) == "ass":
             state_layout(route.track, video.picture.size)
@@ -126,61 +119,46 @@ class Tracks:
         return route
 
     def _can_copy(self, stream: Stream) -> bool:
-        muxer, codec = self._container.muxer, _codec_of(stream)
         if stream.type == "attachment":
-            return muxer == "matroska"
-        if stream.type == "data" or not codec:
+            return self._container.holds_attachments
+        if stream.type == "data" or not _codec_of(stream) or self._is_unplayable(stream):
             return False
-        return not self._is_unplayable(stream) and self._takes(stream, Copier)
+        return self._takes(lambda output: Copier(stream, output, self._container))
 
     def _is_unplayable(self, stream: Stream) -> bool:
-        muxer, codec = self._container.muxer, _codec_of(stream) or ""
-        if stream.type != "audio" or not self._container.is_quicktime:
-            return False
-        return codec not in _PLAYED_IN_MP4 and not (
-            muxer == "mov" and codec.startswith(("pcm_", "adpcm_ima_qt"))
-        )
+        return stream.type == "audio" and not re.fullmatch(self._container.played_audio, _codec_of(stream))
 
-    def _conversion(self, stream: Stream) -> Callable[[Stream, OutputContainer], Recoder] | None:
+    def _conversion(self, stream: Stream) -> Callable[[OutputContainer], Recoder] | None:
         container = self._container
         if not stream.codec_context:
             return None
         if stream.type == "audio":
-            formats, warn = self._audio_formats.get(stream.index, set()), self._warner(stream)
-            return lambda source, output: AudioRecoder(
-                source, output, container.audio_codec or "", formats, warn
-            )
+            formats, warn = self._audio_formats[stream.index], self._warner(stream)
+            return lambda output: AudioRecoder(stream, output, container.audio_codec, formats, warn)
         if stream.type == "subtitle" and stream.codec_context.codec.text_sub:
-            return lambda source, output: TextRecoder(source, output, container.text_codec or "")
+            return lambda output: TextRecoder(stream, output, container.text_codec)
         if stream.type == "video":
-            return lambda source, output: VideoRecoder(source, output, container.default_codecs[0])
+            return lambda output: VideoRecoder(stream, output, container.default_codecs[0])
         return None
 
-    def _takes(self, stream: Stream, add: Callable[[Stream, OutputContainer], object]) -> bool:
-        """Tries it, since FFmpeg's lists of what a container supports have gaps and false entries."""
-        trial = open_to_write(io.BytesIO(), self._container.muxer)
-        try:
-            add(stream, trial)
+    def _takes(self, add: Callable[[OutputContainer], object]) -> bool:
+        def write_header(trial: OutputContainer) -> None:
+            add(trial)
             trial.start_encoding()
-        except (ValueError, av.FFmpegError):
-            return False
-        finally:
-            with contextlib.suppress(av.FFmpegError):
-                trial.close()
-        return True
+
+        return accepts(self._container.muxer, write_header)
 
     def _add_cover(self, stream: Stream) -> None:
-        muxer, kind = self._container.muxer, _COVER_TYPES.get(_codec_of(stream) or "")
+        container, kind = self._container, _COVER_TYPES.get(_codec_of(stream))
         # FFmpeg yields the covers first.
         first_packets = itertools.islice(self._source.peek(), len(self._source.container.streams))
         packet = next((packet for packet in first_packets if stream_of(packet).index == stream.index), None)
-        if packet is not None and kind and muxer == "matroska":
+        if packet is not None and kind and container.holds_attachments:
             tags = {key.lower(): value for key, value in stream.metadata.items()}
-            track: Any = self._output.add_attachment(
-                f"cover.{kind.replace('jpeg', 'jpg')}", f"image/{kind}", bytes(packet)
-            )
+            name = f"cover.{kind.replace('jpeg', 'jpg')}"
+            track: Any = self._output.add_attachment(name, f"image/{kind}", bytes(packet))
             track.metadata.update({key: tags[key] for key in ("filename", "title") if key in tags})
-        elif packet is not None and kind in ("jpeg", "png", "bmp") and muxer == "mp4":
+        elif packet is not None and kind in container.cover_tracks:
             track = self._output.add_stream_from_template(stream, opaque=True)
             track.disposition = stream.disposition
             cover: av.Packet = av.Packet(bytes(packet))
@@ -188,28 +166,25 @@ class Tracks:
             self.covers.append(cover)
         else:
             self.warnings.append(
-                f"the cover art is dropped, since .{self._container.suffix} cannot hold it; .mkv can"
+                f"the cover art is dropped, since .{container.suffix} cannot hold it; .mkv can"
             )
 
 
 def all_but_the_video(source: Demuxer, leave_out: Collection[int]) -> list[str]:
     streams, own = source.program.streams, (source.video.index, *leave_out)
-    tracks = [
-        describe_track(stream) for stream in streams if stream.index not in own and not _is_navigation(stream)
-    ]
+    tracks = [describe_track(each) for each in streams if each.index not in own and not _is_navigation(each)]
     return tracks + ["chapters"] * bool(source.container.chapters())
 
 
 def describe_track(stream: Stream) -> str:
     details = [detail for detail in (_codec_of(stream), stream.metadata.get("filename")) if detail]
     details += [stream.language] if stream.language and stream.language != "und" else []
-    return f"{_KINDS.get(stream.type, 'data')} track {stream.index}" + (
-        f" ({', '.join(details)})" if details else ""
-    )
+    kind = stream.type if stream.type in _KINDS else "data"
+    return f"{kind} track {stream.index}" + (f" ({', '.join(details)})" if details else "")
 
 
-def _codec_of(stream: Stream) -> str | None:
-    return stream.codec_context.codec.canonical_name if stream.codec_context else None
+def _codec_of(stream: Stream) -> str:
+    return stream.codec_context.codec.canonical_name if stream.codec_context else ""
 
 
 def _is_navigation(stream: Stream) -> bool:
@@ -218,7 +193,7 @@ def _is_navigation(stream: Stream) -> bool:
 
 
 def _is_rebuilt(stream: Stream, source: Demuxer) -> bool:
-    """An MP4's chapters and timecode show up as data tracks too, and the muxer makes those anew."""
+    """An MP4's chapters and timecode show up as data tracks too, and the muxer makes those again."""
     if stream.type != "data" or "mov" not in source.formats:
         return False
     return "timecode" in stream.metadata or (stream.name == "bin_data" and bool(source.container.chapters()))

@@ -13,6 +13,7 @@ from av.stream import Stream
 
 from vidshear.pipeline.picture import Size
 from vidshear.video.input_options import Crop
+from vidshear.video.pyav import with_data
 from vidshear.video.tracks.converters import Recoder
 
 _DVD_CANVASES = {240: (720, 480), 480: (720, 480), 288: (720, 576), 576: (720, 576)}  # by the video's height
@@ -34,9 +35,7 @@ class _Reframer:
             # A damaged one is passed on as it is.
             with contextlib.suppress(IndexError, KeyError, ValueError, struct.error):
                 self._reframe(data := bytearray(packet))
-                new: av.Packet = av.Packet(bytes(data))
-                new.pts, new.dts, new.duration = packet.pts, packet.dts, packet.duration
-                new.time_base, new.is_keyframe, packet = packet.time_base, True, new
+                packet = with_data(packet, bytes(data))
         return () if packet is None else (packet,)
 
     def _reframe(self, data: bytearray) -> None:
@@ -56,9 +55,8 @@ class DvdReframer(_Reframer):
         self._cut = crop.scaled(video_size, canvas)
         self._canvas = self._cut.size_of(canvas)
         if not stated or any(crop):
-            context.extradata = b"size: %dx%d\n" % self._canvas + (
-                header.replace(stated[0], b"") if stated else header
-            )
+            rest = header.replace(stated[0], b"") if stated else header
+            context.extradata = b"size: %dx%d\n" % self._canvas + rest
 
     def _reframe(self, data: bytearray) -> None:
         sequence, last = int.from_bytes(data[2:4]), -1
@@ -97,12 +95,10 @@ class BluRayReframer(_Reframer):
                     place += 16 if data[place + 3] & 0x80 else 8
             for window in range(at + 4, at + 4 + 9 * data[at + 3], 9) if kind == _PGS_WINDOWS else ():
                 number, x, y, width, height = struct.unpack_from(">B4H", data, window)
-                new = (
-                    _moved(x, width, self._cut.left, self._canvas[0]),
-                    _moved(y, height, self._cut.top, self._canvas[1]),
-                )
-                struct.pack_into(">HH", data, window + 1, *new)
-                self._shifts[number] = new[0] - x, new[1] - y
+                left = _moved(x, width, self._cut.left, self._canvas[0])
+                top = _moved(y, height, self._cut.top, self._canvas[1])
+                struct.pack_into(">HH", data, window + 1, left, top)
+                self._shifts[number] = left - x, top - y
             at += 3 + length
         for place in objects:
             x, y = struct.unpack_from(">HH", data, place + 4)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-from vidshear.video.codecs import Container
+from vidshear.video.containers import Container
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.fields.cadence import Scan
 
@@ -20,15 +20,6 @@ _OF_THE_CODING = re.compile(
     r"(bps|number_of_\w+|_statistics_\w+|duration)(-\w+)?|encoder|encoder_options|alpha_mode|vendor_id",
     re.IGNORECASE,
 )
-# MP4 and MOV have boxes of their own for these; any other tag needs the muxer's general form.
-_MOV_TAGS = {
-    *("title", "artist", "author", "album", "date", "comment", "description", "genre", "copyright"),
-    *("keywords", "make", "model", "location", "creation_time", "timecode"),
-}
-_MP4_TAGS = (_MOV_TAGS - {"make", "model", "author"}) | {
-    *("album_artist", "composer", "grouping", "lyrics", "synopsis", "show", "episode_id", "network", "track"),
-    *("episode_sort", "season_number", "media_type", "hd_video", "gapless_playback", "compilation", "disc"),
-}
 
 
 def container_tags(source: InputContainer, excerpt: Excerpt) -> dict[str, str]:
@@ -46,9 +37,8 @@ def convert_timecode(tags: MutableMapping[str, str], scan: Scan) -> None:
 def add_recording_date(tags: MutableMapping[str, str], recorded: str, container: Container) -> list[str]:
     """Gives the warnings. `creation_time` is UTC by definition, so the local time gets a second tag."""
     moment = datetime.datetime.fromisoformat(recorded)
-    key = "date" if container.is_quicktime else "date_recorded"
-    if key not in map(str.lower, tags):
-        tags[key] = recorded
+    if container.date_tag not in map(str.lower, tags):
+        tags[container.date_tag] = recorded
     # Libraries sort by this tag, so a time that is some hours off serves better than none.
     tags["creation_time"] = recorded if moment.tzinfo else f"{recorded}Z"
     if moment.tzinfo:
@@ -60,10 +50,8 @@ def add_recording_date(tags: MutableMapping[str, str], recorded: str, container:
 
 
 def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[str]:
-    if not container.is_quicktime:
-        return []
-    known = _MP4_TAGS if container.muxer == "mp4" else _MOV_TAGS
-    return [key for key in tags if re.sub(r"-[a-z]{3}$", "", key.lower()) not in known]
+    known = container.tag_boxes
+    return [key for key in tags if known and re.sub(r"-[a-z]{3}$", "", key.lower()) not in known]
 
 
 def copy_track_tags(

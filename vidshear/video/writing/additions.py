@@ -5,6 +5,8 @@ import struct
 from collections.abc import Mapping
 from fractions import Fraction
 
+from av.container import OutputContainer
+
 from vidshear.video.colour import Hdr10
 from vidshear.video.headers import ebml
 from vidshear.video.headers.boxes import box
@@ -15,13 +17,14 @@ from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.writing.format import OutputFormat
 
 
-def for_mp4(form: OutputFormat, tags: Mapping[str, str], has_own_position: bool) -> Mp4Additions:
-    """`has_own_position`: the muxer writes the phones' box for the tag `location` itself."""
+def for_mp4(form: OutputFormat, output: OutputContainer) -> Mp4Additions:
+    # In the general form of tags, the muxer writes no box for the position.
+    has_position = form.container.writes_position and "metadata" not in output.container_options["movflags"]
     additions, info = Mp4Additions(form.hdr10.boxes() if form.hdr10 else b""), form.source
     if info:
         additions.to_entry += stereo_box(info.stereo_mode)
         additions.to_entry += info.sphere.box(_ratio(form, info)) if info.sphere else b""
-        if info.headers.position and not (has_own_position and "location" in tags):
+        if info.headers.position and not (has_position and "location" in output.metadata):
             additions.to_user_data = box(POSITION, info.headers.position)
         if info.headers.xmp:
             additions.to_end = box(b"uuid", XMP_MARK, info.headers.xmp)
@@ -66,7 +69,7 @@ def _display_size(width: Fraction, height: int) -> dict[int, bytes]:
 def _hdr10_elements(hdr10: Hdr10) -> dict[int, bytes]:
     contents: dict[int, bytes | int] = dict(zip(ebml.LIGHT_LEVELS, hdr10.light or (), strict=False))
     if display := hdr10.display:
-        # The elements are numbered in a row, and begin with red. A part that is all zero was never stated.
+        # The elements have consecutive numbers, red first. A part that is all zero was never stated.
         values = list(enumerate((*display[4:6], *display[:4], *display[6:]), ebml.MASTERING + 1))
         contents[ebml.MASTERING] = b"".join(
             ebml.element(kind, struct.pack(">d", value))
@@ -81,14 +84,14 @@ def losses(form: OutputFormat) -> list[str]:
     if not (info := form.source):
         return []
     container = form.container
-    is_matroska = container.muxer in ("matroska", "webm")
-    languages = ", ".join(dict.fromkeys(info.headers.languages.values()))
+    is_ebml, has_boxes = container.headers == "ebml", container.headers == "boxes"
+    holds_stereo = is_ebml or (has_boxes and stereo_box(info.stereo_mode))
+    languages = ", ".join(dict.fromkeys(info.headers.languages.values())) if container.holds_tracks else ""
     lost = {
-        ("the 3D tag", "mkv"): info.stereo_mode
-        and not (is_matroska or (container.is_quicktime and stereo_box(info.stereo_mode))),
-        ("the 360-degree tag", "mkv"): info.sphere and not container.holds_tracks,
-        ("the XMP data", "mp4"): info.headers.xmp and not container.is_quicktime,
-        (f"the region or script of each language ({languages})", "mkv"): languages and container.is_quicktime,
+        ("the 3D tag", "mkv"): info.stereo_mode and not holds_stereo,
+        ("the 360-degree tag", "mkv"): info.sphere and not container.headers,
+        ("the XMP data", "mp4"): info.headers.xmp and not has_boxes,
+        (f"the region or script of each language ({languages})", "mkv"): languages and not is_ebml,
     }
     return [
         f"{what} is dropped, since it cannot be written to .{container.suffix}; .{remedy} keeps it"

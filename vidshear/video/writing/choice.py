@@ -6,7 +6,8 @@ from typing import NamedTuple
 import av
 
 from vidshear.errors import SettingsError
-from vidshear.video.codecs import CODECS, Container, Encoding, codec_for
+from vidshear.video.codecs import CODECS, Encoding, codec_for
+from vidshear.video.containers import Container
 from vidshear.video.pixels import Layout, is_rgb
 from vidshear.video.reading.probe import VideoInfo
 
@@ -57,9 +58,8 @@ def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: 
     if info.alpha_matters and not best.layout.alpha:
         holder = encoding.pixel_format or best.codec
         warnings.append(f"transparency is dropped, since {holder} cannot hold it; vp9, prores and ffv1 can")
-    if not (info.from_rgb or encoding.pixel_format or container.is_pictures) and str(best.layout) != str(
-        source
-    ):
+    is_expected = info.from_rgb or encoding.pixel_format or container.is_pictures
+    if not is_expected and str(best.layout) != str(source):
         warnings.append(f"{source} is converted to {best.layout}, since {_cause(source, wanted, best.codec)}")
     return best
 
@@ -75,19 +75,16 @@ def _cause(source: Layout, wanted: Layout, codec: str) -> str:
 
 def _wanted(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
     wanted = dataclasses.replace(Layout.of(info.picture), alpha=info.alpha_matters)
-    if container.is_pictures and wanted.subsampling and container.default_codecs != ("mjpeg",):
+    if container.is_pictures and wanted.subsampling and "mjpeg" not in container.codecs:
         return dataclasses.replace(wanted, subsampling=(1, 1))
-    if (
-        encoding.lossless
-        or container.is_pictures
-        or (encoding.codec and codec_for(encoding.codec).is_for_editing)
-    ):
+    is_for_editing = encoding.codec and codec_for(encoding.codec).is_for_editing
+    if encoding.lossless or container.is_pictures or is_for_editing:
         return wanted
     if info.from_rgb:
-        # Phones and browsers play only 4:2:0, but whatever plays Matroska also plays 4:4:4.
-        is_full = container.muxer == "matroska" and not wanted.alpha
+        # Phones and browsers play only 4:2:0.
+        is_full = container.plays_444 and not wanted.alpha
         return Layout((1, 1) if is_full else (2, 2), min(wanted.depth, 10), wanted.alpha)
-    must_play = container.muxer in ("mp4", "webm") and not encoding.codec
+    must_play = container.is_for_delivery and not encoding.codec
     if must_play and info.codec not in _DELIVERY_CODECS and wanted.subsampling != (2, 2):
         return Layout((2, 2), min(wanted.depth, 10), wanted.alpha)
     return wanted
@@ -97,9 +94,7 @@ def _choices(codec: str) -> list[Choice]:
     if codec == "raw":
         return [Choice(codec, layout.name, layout) for layout in _Y4M_LAYOUTS]
     facts = codec_for(codec)
-    formats = [av.VideoFormat(name) for name in facts.pixel_formats] or av.Codec(
-        facts.encoder, "w"
-    ).video_formats
+    formats = [*map(av.VideoFormat, facts.pixel_formats)] or av.Codec(facts.encoder, "w").video_formats
     return [
         Choice(codec, each.name, Layout.nearest(each))
         for each in formats or ()
@@ -118,13 +113,8 @@ def _usual_choices(codec: str) -> list[Choice]:
         and (not each.layout.alpha or each.layout.chroma_name in facts.alpha)
         and (each.pixel_format in facts.safe_formats or not facts.safe_formats)
     ]
-    return sorted(
-        choices,
-        key=lambda each: (
-            av.VideoFormat(each.pixel_format).components[0].bits < 8,
-            each.pixel_format != each.layout.name,
-        ),
-    )
+    is_shallow = {each: av.VideoFormat(each.pixel_format).components[0].bits < 8 for each in choices}
+    return sorted(choices, key=lambda each: (is_shallow[each], each.pixel_format != each.layout.name))
 
 
 def _holding(typed: str, codecs: list[str]) -> list[Choice]:

@@ -16,6 +16,7 @@ from vidshear.video.codecs import CODECS, codec_for
 from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
+from vidshear.video.pyav import video_context
 from vidshear.video.writing.captions import with_captions
 from vidshear.video.writing.format import OutputFormat, merge_options
 from vidshear.video.writing.priority import keeping_priority
@@ -39,18 +40,13 @@ class Encoder:
         name, rate = codec.encoder, min(form.rate, Fraction(codec.highest_rate or form.rate))
         self._clock = form.time_base
         if codec.counts_frames:
-            rate = (
-                rate.limit_denominator(1001)
-                if rate < 65
-                else rate.limit_denominator(_FINEST_CLOCK // math.ceil(rate))
-            )
+            rate = rate.limit_denominator(1001 if rate < 65 else _FINEST_CLOCK // math.ceil(rate))
             allowed = [Fraction(r.numerator, r.denominator) for r in av.Codec(name, "w").frame_rates or ()]
             rate = min(allowed, key=lambda each: abs(each - form.rate), default=rate)
             self._clock = 1 / rate
         self.stream: av.VideoStream | None = None
         if container is None:
-            context = av.CodecContext.create(name, "w")
-            assert isinstance(context, av.VideoCodecContext)
+            context = video_context(name, "w")
             context.time_base, context.framerate, context.bit_rate = self._clock, rate, 0
         else:
             stream = container.add_stream(name, rate, time_base=self._clock)
@@ -63,11 +59,10 @@ class Encoder:
         self._open()
         layout = Layout.of(form.picture)
         self._frame = av.VideoFrame(*form.size, layout.name)
-        changes = (
-            getattr(form.picture_colour, tag) != getattr(form.colour, tag) for tag in ("range", "matrix")
-        )
-        self.converts = layout.name != form.pixel_format or any(changes)
-        self._convert = Converter(form.pixel_format, form.colour, form.picture_colour.siting or "left")
+        given, coded = form.picture_colour, form.colour
+        is_recoloured = (given.range, given.matrix) != (coded.range, coded.matrix)
+        self.converts = layout.name != form.pixel_format or is_recoloured
+        self._convert = Converter(form.pixel_format, coded, given.siting or "left")
         self._times: dict[int, int] = {}  # of recent frames, by their number
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
@@ -80,7 +75,7 @@ class Encoder:
         context.sample_aspect_ratio = form.sample_aspect
         form.colour.tag(context)
         context.flags |= Flags.global_header | Flags.frame_duration
-        if codec.quicktime_tag and form.container.is_quicktime:
+        if codec.quicktime_tag and form.container.needs_quicktime_tag:
             context.codec_tag = codec.quicktime_tag
         context.thread_type, context.thread_count = codec.thread_type, codec.threads(cpus)
         threading = {str(codec.parameters): codec.thread_parameter(cpus)} if codec.thread_parameter else {}

@@ -1,6 +1,7 @@
 """Settles the output's codec, pixel format, size and tags, keeping all that the container can hold."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,13 +9,14 @@ from fractions import Fraction
 from vidshear.errors import SettingsError
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.sizes import Target, check_sides, format_size
-from vidshear.video.codecs import Container, Encoding, codec_for
+from vidshear.video.codecs import Encoding, codec_for
 from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, SMPTE170M, UNSPECIFIED, Colour, Hdr10
+from vidshear.video.containers import Container
 from vidshear.video.pixels import Layout
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.writing.choice import Choice, choose
 
-# A change of shape this small comes from rounding the size, and no eye sees it.
+# A change of shape this small comes from rounding the size, and cannot be seen.
 _SHAPE_TOLERANCE = 0.005
 
 _RATE_CONTROLS = {"b", "qp", "crf"}
@@ -51,9 +53,7 @@ def choose_format(
     warnings: list[str] = []
     choice = choose(info, container, encoding, warnings)
     (codec, pixel_format, layout), facts = choice, codec_for(choice.codec)
-    picture_colour = info.colour
-    if layout.subsampling:
-        picture_colour = info.colour.as_players_assume(info.coded_size)
+    picture_colour = info.colour.as_players_assume(info.coded_size) if layout.subsampling else info.colour
     if container.is_pictures or choice.is_rgb or facts.needs_full_range:
         picture_colour, colour = _converted_colours(picture_colour, container, choice, warnings)
     else:
@@ -62,23 +62,24 @@ def choose_format(
         warnings.append("RGB is converted to YUV and tagged to match, since video codecs work in YUV")
     if info.is_rate_assumed and not container.is_numbered:
         warnings.append(f"the pictures are shown at {info.rate} a second; --rate sets another")
-    holds_aspect = container.holds_aspect(codec)
+    holds_aspect = container.marks_aspect or (container.holds_tracks and facts.marks_aspect)
     multiple = (1, 1) if facts.takes_odd_sizes else layout.subsampling or (1, 1)
     if isinstance(target, Target):
         size = _choose_size(info, target, multiple, holds_aspect, codec, warnings)
     else:
         size = target
     _check_not_tiny(size, codec)
-    if info.hdr10 and not container.holds_tracks:  # the others have it in their headers, for any codec
+    if info.hdr10 and not container.headers:
         warnings.append(f"the HDR10 metadata is dropped, since .{container.suffix} cannot hold it; .mkv can")
     if info.has_captions and not facts.caption_units:
         warnings.append(
             f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can"
         )
     matrix = _scaled_matrix(info, size)
-    if matrix and not container.holds_tracks:
+    if matrix and not container.headers:
         warnings.append(f"the rotation or mirroring is dropped, since {container.suffix} cannot hold it")
     options = _encoder_options(info, encoding, choice, size, colour, warnings)
+    aspect = kept_aspect(info.sample_aspect, info.picture.size, size) if holds_aspect else Fraction(1)
     return OutputFormat(
         container=container,
         codec=codec,
@@ -88,13 +89,11 @@ def choose_format(
         layout=layout,
         pixel_format=pixel_format,
         colour=colour,
-        sample_aspect=kept_aspect(info.sample_aspect, info.picture.size, size)
-        if holds_aspect
-        else Fraction(1),
+        sample_aspect=aspect,
         display_matrix=matrix,
         time_base=info.time_base,
         rate=info.rate,
-        hdr10=info.hdr10 if container.holds_tracks else None,
+        hdr10=info.hdr10 if container.headers else None,
         warnings=tuple(warnings),
         source=info,
     )
@@ -108,27 +107,28 @@ def _converted_colours(
     colour = given = dataclasses.replace(given, matrix=matrix, range=given.range or LIMITED)
     if container.is_pictures:
         is_wide = given.transfer_name != "sdr" or given.primaries == BT2020
-        if is_wide and container.suffix != "png":
+        if is_wide and not container.marks_colour:
             warnings.append(
                 f"its HDR or wide colours will look dull, since .{container.suffix} cannot mark them"
             )
         if not is_wide:  # viewers would apply a camera's curve, which no player does
             colour = dataclasses.replace(given, primaries=UNSPECIFIED, transfer=UNSPECIFIED)
-    if container.muxer == "gif":
+    if container.has_palette:
         return given, dataclasses.replace(colour, siting=None)
-    return given, colour.as_rgb() if choice.is_rgb else dataclasses.replace(
-        colour, range=FULL, matrix=BT470BG, siting="center"
-    )
+    as_in_jpeg = dataclasses.replace(colour, range=FULL, matrix=BT470BG, siting="center")
+    return given, colour.as_rgb() if choice.is_rgb else as_in_jpeg
 
 
 def _output_colour(
     info: VideoInfo, colour: Colour, container: Container, codec: str, layout: Layout, warnings: list[str]
 ) -> Colour:
-    if container.muxer == "yuv4mpegpipe":
+    if not container.marks_colour:
         if colour.matrix not in (UNSPECIFIED, BT709) or colour.transfer_name != "sdr":
             tags = f"-colorspace {colour.matrix} -color_primaries {colour.primaries}"
             tags += f" -color_trc {colour.transfer}"
-            warnings.append(f"the colour tags are dropped, since y4m cannot hold them; give FFmpeg {tags}")
+            warnings.append(
+                f"the colour tags are dropped, since {container.suffix} cannot hold them; give FFmpeg {tags}"
+            )
     elif colour != info.colour:
         warnings.append("its untagged colours are tagged BT.601, since players would take HD for BT.709")
     if colour.range == FULL and not codec_for(codec).marks_full_range:
@@ -145,17 +145,12 @@ def _output_colour(
 def _choose_size(
     info: VideoInfo, target: Target, multiple: Size, holds_aspect: bool, codec: str, warnings: list[str]
 ) -> Size:
-    source = info.picture.size
-
-    def size_in(steps: Size) -> Size:
-        return target.size_for(
-            source, sample_aspect=info.sample_aspect, multiple=steps, turned=info.is_turned
-        )
-
-    size = size_in(size_steps(target, info.picture.subsampling, multiple))
-    if target.is_exact and size != size_in((1, 1)):
+    source, shape = info.picture.size, info.sample_aspect
+    size_in = functools.partial(target.size_for, source, sample_aspect=shape, turned=info.is_turned)
+    size = size_in(multiple=size_steps(target, info.picture.subsampling, multiple))
+    if target.is_exact and size != size_in(multiple=(1, 1)):
         warnings.append(f"the size is rounded to {format_size(size)}, since {codec} needs it even")
-    aspect = kept_aspect(info.sample_aspect, source, size)
+    aspect = kept_aspect(shape, source, size)
     if holds_aspect or abs(aspect - 1) < _SHAPE_TOLERANCE * 2:
         return size
     width, height = 2 * round(size[0] * aspect / 2), size[1]
@@ -238,9 +233,9 @@ def _bit_rate(crf: float, size: Size, rate: Fraction) -> int:
 
 def merge_options(codec: str, *groups: Mapping[str, str]) -> dict[str, str]:
     """Later groups win, and the encoder's own lists of parameters are joined."""
-    fused: dict[str, str] = {}
+    merged: dict[str, str] = {}
     for group in groups:
         for key, value in group.items():
-            joins = key == codec_for(codec).parameters and key in fused
-            fused[key] = f"{fused[key]}:{value}" if joins else value
-    return fused
+            joins = key == codec_for(codec).parameters and key in merged
+            merged[key] = f"{merged[key]}:{value}" if joins else value
+    return merged

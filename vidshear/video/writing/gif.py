@@ -11,7 +11,7 @@ import av.filter
 
 from vidshear.video.codecs import codec_for
 from vidshear.video.filters import Converter, graph_for
-from vidshear.video.pyav import open_to_write
+from vidshear.video.pyav import open_to_write, video_context
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.packet_file import PacketFile, PacketFileWriter
@@ -23,7 +23,7 @@ _DITHER = {"dither": "bayer", "bayer_scale": "4", "alpha_threshold": "128"}
 
 
 class GifMuxer:
-    def __init__(self, path: str | os.PathLike[str], form: OutputFormat) -> None:
+    def __init__(self, path: str | os.PathLike[str], form: OutputFormat, cpus: int) -> None:
         self.encoder = Encoder(form, 1)
         self.warnings: list[str] = []
         self._path, self._form, self._store = os.fspath(path), form, Path(f"{os.fspath(path)}.part")
@@ -33,10 +33,8 @@ class GifMuxer:
         self._end = 0
 
     def mux(self, packet: av.Packet) -> None:
-        start, self._end = (
-            round(ticks * self._form.time_base / _TICK)
-            for ticks in (packet.pts or 0, (packet.pts or 0) + (packet.duration or 0))
-        )
+        pts, unit = packet.pts or 0, self._form.time_base / _TICK
+        start, self._end = round(pts * unit), round((pts + (packet.duration or 0)) * unit)
         if self._starts and start - self._starts[-1] < _SHORTEST:
             self.warnings = ["some frames are dropped, since a GIF cannot show more than 50 a second"]
             return
@@ -57,9 +55,8 @@ class GifMuxer:
             stream = output.add_stream("gif", 100, width=width, height=height, time_base=_TICK)
             assert isinstance(stream, av.VideoStream)
             stream.codec_context.pix_fmt = "pal8"
-            for start, frame in zip(
-                self._starts, self._filtered("paletteuse", _DITHER, palette), strict=True
-            ):
+            frames = self._filtered("paletteuse", _DITHER, palette)
+            for start, frame in zip(self._starts, frames, strict=True):
                 frame.pts, frame.time_base = start - self._starts[0], _TICK
                 output.mux(stream.encode(frame))
             output.mux(stream.encode())
@@ -98,10 +95,8 @@ class GifMuxer:
     def _frames(self) -> Iterator[av.VideoFrame | None]:
         """As RGB, and then None."""
         stored, form = PacketFile(self._store), self._form
-        decoder = av.CodecContext.create(codec_for(form.codec).encoder, "r")
-        assert isinstance(decoder, av.VideoCodecContext)
-        decoder.extradata, decoder.thread_count = stored.codec_header, 1
-        decoder.width, decoder.height = form.size
+        decoder = video_context(codec_for(form.codec).encoder, "r")
+        decoder.extradata, (decoder.width, decoder.height) = stored.codec_header, form.size
         convert = Converter("bgra", form.colour.as_rgb())
         for number, packet in enumerate(stored.packets(form.time_base)):
             [frame] = decoder.decode(packet)

@@ -1,4 +1,4 @@
-"""Writes an MP4, MOV, Matroska or WebM file: the new video, and all else that the input held."""
+"""Writes a file with FFmpeg's muxer: the new video, and all else that the input held."""
 
 import contextlib
 import os
@@ -13,16 +13,10 @@ from vidshear.video.demuxing.demux import LATE_TRACK, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.pyav import open_to_write
+from vidshear.video.tracks import tags
 from vidshear.video.tracks.code_pages import convert_to_utf8
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
-from vidshear.video.tracks.tags import (
-    add_recording_date,
-    container_tags,
-    convert_timecode,
-    copy_chapters,
-    tags_without_a_box,
-)
 from vidshear.video.writing import additions
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
@@ -53,15 +47,13 @@ class Muxer:
         self._path, self._form, self._cpus, self._leave_out = path, form, cpus, leave_out
         self._clock = SteadyClock.if_needed(form, excerpt.start)
         # The feed keeps the tracks in step, so the muxer need not wait long for a subtitle.
-        options = {"max_interleave_delta": str(2 * av.time_base)}
-        if form.container.is_quicktime:
-            options["movflags"] = "+faststart"
-        self._output = open_to_write(
-            f"file:{os.fspath(path)}", form.container.muxer, container_options=options
-        )
+        options = {"max_interleave_delta": str(2 * av.time_base), **form.container.mux_options}
+        url = f"file:{os.fspath(path)}"
+        self._output = open_to_write(url, form.container.muxer, container_options=options)
         self._hidden, self._hidden_packets = hidden, hidden.coded.packets() if hidden else iter(())
         self._next_hidden = next(self._hidden_packets, None)
         self._feed: Feed | None = None
+        self._additions: Mp4Additions | MatroskaAdditions | None = None
         self.warnings: list[str] = []
         try:
             if source:
@@ -76,29 +68,23 @@ class Muxer:
     def _add_video(self) -> Stream:
         self.encoder = Encoder(self._form, self._cpus, self._output)
         assert self.encoder.stream is not None
+        self._track = self.encoder.stream
         if self._clock:
-            self.encoder.stream.time_base = self._clock.time_base
-        if self._hidden:  # this encoder only gives the track its header
-            self._hidden_track = Encoder(
-                self._hidden.coded.form, self._hidden.coded.cpus, self._output
-            ).stream
-        return self.encoder.stream
+            self._track.time_base = self._clock.time_base
+        if hidden := self._hidden:  # this encoder only gives the track its header
+            self._hidden_track = Encoder(hidden.coded.form, hidden.coded.cpus, self._output).stream
+        return self._track
 
     def _write_header(self, numbers: Mapping[int, int]) -> None:
         """`numbers` gives the output's track for each of the input's."""
-        form, output = self._form, self._output
-        self._additions: Mp4Additions | MatroskaAdditions
-        if form.container.is_quicktime:
-            has_own_position = (
-                form.container.muxer == "mov" and "metadata" not in output.container_options["movflags"]
-            )
-            self._additions = additions.for_mp4(form, output.metadata, has_own_position)
-        else:
-            self._additions = additions.for_matroska(form, numbers)
-        assert self.encoder.stream is not None
-        self._additions.reserve(self.encoder.stream.metadata)
-        if self._hidden and self._hidden_track and self.encoder.stream:
-            self.encoder.stream.disposition |= Disposition.default
+        if self._form.container.headers == "boxes":
+            self._additions = additions.for_mp4(self._form, self._output)
+        elif self._form.container.headers == "ebml":
+            self._additions = additions.for_matroska(self._form, numbers)
+        if self._additions:
+            self._additions.reserve(self._track.metadata)
+        if self._hidden and self._hidden_track:
+            self._track.disposition |= Disposition.default
             self._hidden_track.disposition = Disposition(0)
             self._hidden_track.metadata.update(self._hidden.tags)
         self._output.start_encoding()
@@ -106,38 +92,29 @@ class Muxer:
     def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
         output, container, video = self._output, self._form.container, self._form.source
         tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out, video)
-        self.warnings = tracks.warnings  # the very list, to which the tracks add while they are written
-        output.metadata.update(container_tags(source.container, excerpt))
+        self.warnings = tracks.warnings  # the same list, to which the tracks add while they are written
+        output.metadata.update(tags.container_tags(source.container, excerpt))
         if video:
-            convert_timecode(output.metadata, video.scan)
+            tags.convert_timecode(output.metadata, video.scan)
             if video.recorded:
-                self.warnings += add_recording_date(output.metadata, video.recorded, container)
-        copy_chapters(source.container, output, source.origin, excerpt)
+                self.warnings += tags.add_recording_date(output.metadata, video.recorded, container)
+        tags.copy_chapters(source.container, output, source.origin, excerpt)
         self.warnings += convert_to_utf8(output)
-        if unusual := tags_without_a_box(output.metadata, container):
+        if unusual := tags.tags_without_a_box(output.metadata, container):
             if tracks.covers:
-                names = ", ".join(unusual)
-                self.warnings.append(
-                    f"the tags {names} are dropped, since .mp4 cannot hold them beside cover art"
-                )
+                cause = f".{container.suffix} cannot hold them beside cover art"
+                self.warnings.append(f"the tags {', '.join(unusual)} are dropped, since {cause}")
             else:
                 output.container_options["movflags"] += "+use_metadata_tags"
         self._write_header(tracks.numbers)
         output.mux(tracks.covers)
-        self._feed = Feed(
-            source,
-            tracks.routes,
-            excerpt,
-            output.mux,
-            has_edit_lists=container.is_quicktime,
-            may_seek=may_seek,
-        )
+        self._feed = Feed(source, tracks.routes, excerpt, output.mux, container, may_seek=may_seek)
 
     def mux(self, packet: av.Packet) -> None:
         if self._clock:
             self._clock.retime(packet)
         self._mux_hidden(before=packet_time(packet) or 0)
-        self._mux_video(packet, self.encoder.stream)
+        self._mux_video(packet, self._track)
 
     def _mux_hidden(self, before: Fraction | float) -> None:
         while (packet := self._next_hidden) is not None and (packet_time(packet) or 0) < before:
@@ -157,8 +134,9 @@ class Muxer:
             if self._feed.source.has_unseen_tracks:
                 self.warnings.append(LATE_TRACK)
         self._output.close()
-        with open(self._path, "r+b") as file:
-            self._additions.insert(file)
+        if self._additions:
+            with open(self._path, "r+b") as file:
+                self._additions.insert(file)
 
     def abandon(self) -> None:
         """Closing always writes the index, and fast start would then copy the whole file: remove it first."""

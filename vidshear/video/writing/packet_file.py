@@ -108,7 +108,7 @@ class PacketFile:
 def joined(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
     """Gives the packets of consecutive segments the decoding times of one encode.
 
-    An encoder that reorders begins a few frames early, which at a joint can overlap the segment before.
+    An encoder that reorders starts a few frames early, so times can overlap at a segment boundary.
     """
     unused: list[int] = []
     first_pts, is_leading = None, True

@@ -25,11 +25,8 @@ class SteadyClock:
     def if_needed(cls, form: OutputFormat, start: Fraction) -> "SteadyClock | None":
         """`start` is the excerpt's."""
         ticks = 1 / (form.rate * form.time_base)
-        if (
-            not (form.source and form.container.is_quicktime)
-            or ticks.denominator == 1
-            or ticks < _FEWEST_TICKS
-        ):
+        is_rounded = ticks.denominator != 1 and ticks >= _FEWEST_TICKS
+        if not (form.source and form.container.holds_exact_rate and is_rounded):
             return None
         clock = cls(form, form.source.first_time - start)
         return clock if clock.time_base.denominator <= _MOST_TICKS_A_SECOND else None

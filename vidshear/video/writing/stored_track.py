@@ -8,6 +8,7 @@ from pathlib import Path
 import av
 
 from vidshear.video.pixels import Frame, planes_of
+from vidshear.video.pyav import video_context
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.packet_file import PacketFile, PacketFileWriter
@@ -51,13 +52,9 @@ class StoredTrack:
         return self._decoded(PacketFile(self.path).codec_header, self.packets())
 
     def _decoded(self, header: bytes, packets: Iterator[av.Packet]) -> Iterator[Frame]:
-        picture = self.form.picture
-        decoder = av.CodecContext.create(self.form.codec, "r")
-        assert isinstance(decoder, av.VideoCodecContext)
-        decoder.extradata, decoder.thread_count = header, 1
-        decoder.width, decoder.height = picture.size
+        picture, decoder = self.form.picture, video_context(self.form.codec, "r")
+        decoder.extradata, (decoder.width, decoder.height) = header, picture.size
         for packet in itertools.chain(packets, [None]):
             for frame in decoder.decode(packet):
-                yield Frame(
-                    planes_of(frame)[: len(picture.plane_sizes)], picture, frame.pts or 0, frame.duration
-                )
+                planes = planes_of(frame)[: len(picture.plane_sizes)]
+                yield Frame(planes, picture, frame.pts or 0, frame.duration)

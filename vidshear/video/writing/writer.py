@@ -22,6 +22,10 @@ from vidshear.video.writing.muxer import HiddenTrack, Muxer
 from vidshear.video.writing.pictures import PicturesMuxer
 from vidshear.video.writing.y4m import Y4mMuxer
 
+# For the containers that hold only the picture. Each takes the path, the format and the number of CPUs.
+WRITERS: dict[str, type[Y4mMuxer | GifMuxer | PicturesMuxer]]
+WRITERS = {"y4m": Y4mMuxer, "gif": GifMuxer, "pictures": PicturesMuxer}
+
 
 class VideoWriter:
     """`with VideoWriter(path, form) as writer: writer.write(frame); ...; writer.finish()`
@@ -43,36 +47,24 @@ class VideoWriter:
         leave_out: Collection[int] = (),
         hidden: HiddenTrack | None = None,
     ) -> None:
-        self._name = name or os.fspath(path)
-        self._is_finished = False
+        self._name, self._container = name or os.fspath(path), form.container
+        self._is_finished = self._has_encoded = False
         self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str):
                 input_options = form.source.input_options if form.source else None
                 source = stack.enter_context(Demuxer(source, input_options, needs_all_tracks=True))
-            if form.container.muxer == "yuv4mpegpipe":
-                self._muxer = Y4mMuxer(path, form)
-            elif form.container.muxer == "gif":
-                self._muxer = GifMuxer(path, form)
-            elif form.container.is_numbered:
-                self._muxer = PicturesMuxer(path, form, cpus)
+            if writer := form.container.writer:
+                self._muxer = WRITERS[writer](path, form, cpus)
             else:
-                self._muxer = Muxer(
-                    path, form, cpus, source, excerpt or Excerpt(), may_seek, leave_out, hidden
-                )
+                excerpt = excerpt or Excerpt()
+                self._muxer = Muxer(path, form, cpus, source, excerpt, may_seek, leave_out, hidden)
             self._losses = losses(form)
-            if (
-                source
-                and not form.container.holds_tracks
-                and (dropped := all_but_the_video(source, leave_out))
-            ):
-                self._losses.append(
-                    f"{form.container.suffix} holds only the picture, "
-                    f"so these are dropped: {', '.join(dropped)}"
-                )
+            if source and not form.container.holds_tracks and (lost := all_but_the_video(source, leave_out)):
+                suffix, names = form.container.suffix, ", ".join(lost)
+                self._losses.append(f"{suffix} holds only the picture, so these are dropped: {names}")
             self._opened = stack.pop_all()
         self.encoder = self._muxer.encoder
-        self._has_encoded = False
 
     def __enter__(self) -> Self:
         return self
@@ -115,12 +107,11 @@ class VideoWriter:
             try:
                 yield
             except (OSError, av.FFmpegError) as error:
-                is_refusal = (
-                    isinstance(error, av.FFmpegError) and error.errno == errno.EPERM
-                )  # a muxer's plain -1
+                # A muxer's plain -1 reads as EPERM.
+                is_refusal = isinstance(error, av.FFmpegError) and error.errno == errno.EPERM
                 if isinstance(error, OSError) and not is_refusal:
                     raise OutputError.from_system(self._name, error) from error
-                remedy = "remove that track from the input" if self._name.endswith(".mkv") else "try .mkv"
+                remedy = "remove that track from the input" if self._container.holds_most else "try .mkv"
                 raise OutputError(
                     f"{self._name}: the container refuses the data ({reason(error, messages)}); {remedy}"
                 ) from error

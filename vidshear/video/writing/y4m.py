@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import av
 
-from vidshear.video.codecs import PIPE
 from vidshear.video.colour import FULL, LIMITED
+from vidshear.video.containers import PIPE
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.uncached import UncachedFile
@@ -18,7 +18,7 @@ _SITING_NAMES = {"left": "mpeg2", "center": "jpeg", "topleft": "paldv"}
 
 
 class Y4mMuxer:
-    def __init__(self, path: str | os.PathLike[str], form: OutputFormat) -> None:
+    def __init__(self, path: str | os.PathLike[str], form: OutputFormat, cpus: int) -> None:
         self.encoder = Encoder(form, 1)
         self.warnings: list[str] = []
         self._form = form

@@ -1,0 +1,111 @@
+"""The containers that vidshear writes: one row of facts for each. Light to import."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from vidshear.errors import OutputError
+from vidshear.video.numbered import Numbered
+
+PIPE = "-"
+
+
+@dataclass(frozen=True)
+class Container:
+    """Other modules ask for these facts, and use the suffix and the muxer only as labels."""
+
+    suffix: str
+    muxer: str
+    default_codecs: tuple[str, ...]  # the default is the first that holds the picture as it is
+    other_codecs: tuple[str, ...] = ()
+    writer: str | None = None  # a key of `writer.WRITERS`; without one, FFmpeg's muxer writes all tracks
+    mux_options: Mapping[str, str] = field(default_factory=dict)
+    # The form of its headers, which hold rotation, HDR10, 3D and 360-degree tags for any codec.
+    headers: Literal["boxes", "ebml"] | None = None
+    audio_codec: str = ""  # for audio that it refuses
+    text_codec: str = ""  # for text subtitles that it refuses
+    played_audio: str = ".*"  # a pattern for the audio codecs that most of its players take
+    holds_attachments: bool = False  # cover art among them
+    cover_tracks: tuple[str, ...] = ()  # the types of cover art that it holds as a track
+    tag_boxes: tuple[str, ...] = ()  # if any, other tags need the muxer's general form
+    date_tag: str = "date_recorded"
+    writes_position: bool = False  # the muxer turns the tag `location` into the box that phones use
+    has_edit_lists: bool = False
+    holds_exact_rate: bool = False  # its clock can be chosen to suit the frame rate
+    needs_quicktime_tag: bool = False
+    marks_aspect: bool = False  # if not, only the bitstream can mark pixels that are not square
+    marks_colour: bool = True
+    is_pictures: bool = False  # shown as RGB, with square pixels
+    is_numbered: bool = False  # one file for each frame
+    has_palette: bool = False  # its writer converts the frames to RGB itself
+    is_for_delivery: bool = False  # phones and browsers must play it, so 4:2:0 is preferred
+    plays_444: bool = False
+    holds_most: bool = False  # so messages suggest no other
+    is_kept_by_batch: bool = True  # as the output type of such an input
+
+    @property
+    def codecs(self) -> tuple[str, ...]:
+        return self.default_codecs + self.other_codecs
+
+    @property
+    def holds_tracks(self) -> bool:
+        return bool(self.audio_codec)
+
+
+_QUICKTIME_TAGS = (
+    *("title", "artist", "album", "date", "comment", "description", "genre", "copyright", "keywords"),
+    *("location", "creation_time", "timecode"),
+)
+_MP4 = Container(
+    "mp4", "mp4", ("h264", "hevc"), ("av1", "vp9", "ffv1"), mux_options={"movflags": "+faststart"},
+    headers="boxes", audio_codec="aac", text_codec="mov_text", played_audio="aac|mp3|ac3|eac3|alac|flac|opus",
+    cover_tracks=("jpeg", "png", "bmp"), date_tag="date", has_edit_lists=True, holds_exact_rate=True,
+    needs_quicktime_tag=True, marks_aspect=True, is_for_delivery=True, tag_boxes=(
+        *_QUICKTIME_TAGS, "album_artist", "composer", "grouping", "lyrics", "synopsis", "show", "episode_id",
+        "network", "track", "episode_sort", "season_number", "media_type", "hd_video", "gapless_playback",
+        "compilation", "disc",
+    ),
+)  # fmt: skip
+_ROWS = (
+    _MP4,
+    replace(
+        _MP4, suffix="mov", muxer="mov", default_codecs=("h264", "hevc", "prores"), other_codecs=(),
+        played_audio=f"{_MP4.played_audio}|pcm_.*|adpcm_ima_qt", cover_tracks=(), writes_position=True,
+        tag_boxes=(*_QUICKTIME_TAGS, "author", "make", "model"), is_for_delivery=False,
+    ),
+    Container(
+        "mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), ("av1", "prores"), headers="ebml",
+        audio_codec="flac", text_codec="srt", holds_attachments=True, plays_444=True, holds_most=True,
+    ),
+    Container(
+        "webm", "webm", ("vp9", "av1"), headers="ebml", audio_codec="libopus", text_codec="webvtt",
+        is_for_delivery=True,
+    ),
+    Container("y4m", "yuv4mpegpipe", ("raw",), writer="y4m", marks_aspect=True, marks_colour=False),
+    Container(
+        # Earlier releases wrote no GIF, and a batch must find the outputs that they finished.
+        "gif", "gif", ("gif",), writer="gif", marks_colour=False, is_pictures=True, has_palette=True,
+        is_kept_by_batch=False,
+    ),
+)  # fmt: skip
+CONTAINERS = {row.suffix: row for row in _ROWS}
+_PICTURES = Container("", "image2", (), writer="pictures", is_pictures=True, is_numbered=True)
+_NUMBERED = {"png": "png", "jpg": "mjpeg", "jpeg": "mjpeg", "tif": "tiff", "tiff": "tiff", "bmp": "bmp"}
+
+
+def container_for(path: str | os.PathLike[str]) -> Container:
+    if os.fspath(path) == PIPE:
+        return CONTAINERS["y4m"]
+    suffix = os.path.splitext(path)[1].lower().lstrip(".")
+    suffix = "mp4" if suffix == "m4v" else suffix
+    if Numbered.of(path):
+        if not (codec := _NUMBERED.get(suffix)):
+            raise OutputError(
+                f"{path}: numbered .{suffix} pictures cannot be written; use .png, .jpg, .tif or .bmp"
+            )
+        return replace(_PICTURES, suffix=suffix, default_codecs=(codec,), marks_colour=codec == "png")
+    if suffix not in CONTAINERS:
+        cause = f"the output type .{suffix} is unknown" if suffix else "the output has no suffix"
+        raise OutputError(f"{path}: {cause}; end the name in one of .{', .'.join(CONTAINERS)}")
+    return CONTAINERS[suffix]
