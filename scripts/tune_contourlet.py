@@ -2,7 +2,7 @@
 
 usage: python -m scripts.tune_contourlet TRAINING_PICTURES...
 
-Put the best pair in THRESHOLDS, in vidshear/pipeline/published.py.
+Put the best pair in THRESHOLDS, in vidshear/pipeline/published/upscaler.py.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.evaluate.originals import find_originals
 from vidshear.lab.evaluate.scoring import evaluate
 from vidshear.lab.evaluate.studies import Study
-from vidshear.pipeline.paper_settings import PaperSettings
+from vidshear.pipeline.published.settings import PaperSettings
 
 GRID = Study("Contourlet thresholds", {"threshold": (10, 20, 40, 80), "decay": (0.2, 0.3, 0.4, 0.5, 0.6)})
 

@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from vidshear.jobs.frames import upscale_frames
     from vidshear.jobs.request import VideoResult
     from vidshear.jobs.single import upscale_video
-    from vidshear.pipeline.paper_settings import PaperSettings
     from vidshear.pipeline.plane import upscale_plane
+    from vidshear.pipeline.published.settings import PaperSettings
 
 __version__ = "0.2.0"
 __all__ = [
@@ -27,7 +27,7 @@ __all__ = [
 
 # Imported on first use, so that `vidshear --help` loads neither NumPy nor PyAV.
 _HOMES = {
-    "PaperSettings": "pipeline.paper_settings",
+    "PaperSettings": "pipeline.published.settings",
     "VideoResult": "jobs.request",
     "upscale_frames": "jobs.frames",
     "upscale_plane": "pipeline.plane",

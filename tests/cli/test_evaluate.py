@@ -52,7 +52,7 @@ def restored(original, preset, downscaling, **options):
 def test_by_default_it_prints_the_papers_table(capsys):
     assert run(["evaluate", "set", "--workers", "1"]) == 0
     title, heading, _, *rows = capsys.readouterr().out.splitlines()
-    assert title == "2 inputs, reduced by 2 (paper); gain over 8tap"
+    assert title == "2 inputs, downscaled by 2 (paper); gain over 8tap"
     assert all(word in heading for word in ("PSNR", "SSIM", "s/frame")) and "flicker" not in heading
     gains = {row.split()[0]: float(row.split()[2]) for row in rows}
     assert set(gains) == {"lanczos", "bicubic", "nedi", "spline", "8tap", "12tap", "contourlet", "paper"}

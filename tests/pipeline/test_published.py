@@ -11,10 +11,10 @@ import vidshear
 from vidshear import PaperSettings, SettingsError
 from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.metrics import psnr
-from vidshear.pipeline.paper_settings import DICTIONARIES
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import BASELINES
-from vidshear.pipeline.published import published_upscaler
+from vidshear.pipeline.published.settings import DICTIONARIES
+from vidshear.pipeline.published.upscaler import published_upscaler
 from vidshear.pipeline.settings import ALIGNMENTS, Settings
 from vidshear.resample.halfband import halfband_taps
 from vidshear.shearlet.published.refinement import build_dictionary

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from vidshear.pipeline.paper_settings import DOWNSAMPLERS, UPSAMPLERS
+from vidshear.pipeline.published.settings import DOWNSAMPLERS, UPSAMPLERS
 from vidshear.resample.halfband import halfband_kernel, halfband_taps
 from vidshear.resample.taps import Grid, build_taps
 

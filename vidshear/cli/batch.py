@@ -19,7 +19,7 @@ from vidshear.errors import OutputError, VidshearError
 from vidshear.jobs.files.output import make_folder
 from vidshear.jobs.request import Job, Request, VideoResult, make_request
 from vidshear.pipeline.sizes import format_size
-from vidshear.video.codecs import CONTAINERS
+from vidshear.video.containers import CONTAINERS
 
 if TYPE_CHECKING:
     from vidshear.jobs.backends import Backend

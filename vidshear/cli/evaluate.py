@@ -16,8 +16,8 @@ from vidshear.cli.messages import count, warn
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
-from vidshear.pipeline.paper_settings import PaperSettings
 from vidshear.pipeline.presets import PRESETS, TRAINED_PRESETS
+from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.settings import SOURCES, Settings
 from vidshear.pipeline.sizes import parse_scale
 

@@ -25,7 +25,7 @@ from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_
 from vidshear.jobs.request import Job, Request, VideoResult
 from vidshear.jobs.resuming import find_begun, stored_segments
 from vidshear.jobs.run import Run, SegmentedRun, WholeRun
-from vidshear.video.codecs import PIPE
+from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.opening import display_name
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader

@@ -4,7 +4,7 @@ import os
 
 from vidshear.errors import InputError
 from vidshear.jobs.files.output import PathLike
-from vidshear.video.codecs import PIPE
+from vidshear.video.containers import PIPE
 
 
 def check_rereadable(path: PathLike) -> None:

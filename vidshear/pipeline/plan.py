@@ -116,6 +116,6 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
 
 
 def _published(settings: Settings, source: PictureFormat, size: Size) -> PlaneFilter:
-    from vidshear.pipeline.published import published_upscaler  # which loads SciPy
+    from vidshear.pipeline.published.upscaler import published_upscaler  # which loads SciPy
 
     return published_upscaler(settings, source, size)

@@ -89,5 +89,5 @@ def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:
     """Weights are trained in 8-bit, limited-range SDR code values."""
     unit = 2.0 ** (source.depth - 8)
     if source_class in COMPRESSED:
-        return unit  # a quantiser's error is so many code values, whatever they stand for
+        return unit  # a quantiser's error is counted in code values, whatever they stand for
     return (source.peak / 219 if source.full_range else unit) * _TRANSFER_CONTRAST[source.transfer]

@@ -9,8 +9,8 @@ from typing import Any
 
 from vidshear import weights
 from vidshear.errors import SettingsError, check_choice
-from vidshear.pipeline.paper_settings import PaperSettings
 from vidshear.pipeline.presets import PRESETS, Preset
+from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.weights import WeightSet
 
 COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
@@ -18,7 +18,7 @@ SOURCE_CLASSES = ("clean", "soft", *COMPRESSED)
 SOURCES = ("auto", *SOURCE_CLASSES)
 ALIGNMENTS = ("center", "corner")
 ENGINES = ("auto", "numpy")
-# The frames that a video's frame is merged with, in the order in which they are taken, and how many of them.
+# The frames that a video's frame is fused with, in the order in which they are taken, and how many of them.
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 MOST_NOISE, MOST_BLUR = 20, 1.5
 _NO_FLAGS = ("skips_unchanged", "weights")

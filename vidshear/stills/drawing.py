@@ -20,7 +20,7 @@ def packed_for_browsers(pixels: np.ndarray) -> tuple[str, bytes]:
     return "image/webp", stored.getvalue()
 
 
-class FrameBuffer:
+class Drawing:
     def __init__(self, size: tuple[int, int], colour: str) -> None:
         self._image = Image.new("RGB", size, colour)
         self._draw = ImageDraw.Draw(self._image)

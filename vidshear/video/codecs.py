@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from vidshear.errors import SettingsError
-from vidshear.video.containers import CONTAINERS, PIPE, Container, container_for  # noqa: F401
+from vidshear.video.containers import CONTAINERS, Container
 from vidshear.video.encoders import Quality, describe
 
 

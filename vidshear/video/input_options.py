@@ -63,7 +63,7 @@ class InputOptions:
     ) -> "InputOptions":
         check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
         if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
-            raise SettingsError(f"program is {program!r}; give a programme's number, from 0 to 65535")
+            raise SettingsError(f"program is {program!r}; give a program's number, from 0 to 65535")
         number = None if program is None else int(program)
         return cls(deinterlace, _parse_crop(crop), _parse_rate(rate), number)
 

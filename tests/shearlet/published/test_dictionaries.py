@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from vidshear.pipeline.paper_settings import DICTIONARIES
+from vidshear.pipeline.published.settings import DICTIONARIES
 from vidshear.shearlet.published import refinement
 from vidshear.shearlet.published.compact import shearlet_taps
 from vidshear.shearlet.published.refinement import Sparsifier, build_dictionary

@@ -126,12 +126,12 @@ def test_one_program_is_taken(multiplex, tmp_path, program, size, beep, segment_
     after = decode(output)
     assert (after.size, len(after.frames), after.codecs) == (size, 25, ["h264", "aac"])
     assert after.times[0] < 0.1 and beep_time(output) - after.times[0] == pytest.approx(beep, abs=0.004)
-    assert says(result, "only its programme 1 is taken, and not 5; --program") == (program is None)
+    assert says(result, "only its program 1 is taken, and not 5; --program") == (program is None)
 
 
 def test_a_program_that_is_not_there_is_refused(multiplex, tmp_path):
     with pytest.raises(
-        SettingsError, match=r"in\.ts: it has no programme 2 with a picture; choose one of 1, 5"
+        SettingsError, match=r"in\.ts: it has no program 2 with a picture; choose one of 1, 5"
     ):
         upscale(multiplex, tmp_path / "out.mkv", program=2)
     with pytest.raises(SettingsError, match="leave out --program"):

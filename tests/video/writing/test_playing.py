@@ -12,7 +12,7 @@ from tests.clips import COMMAND, assert_same_pictures, decode, make_clip, packet
 from vidshear import OutputError, SettingsError
 from vidshear.cli.reporting import summary
 from vidshear.jobs.request import make_request
-from vidshear.video.codecs import container_for
+from vidshear.video.containers import container_for
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.format import choose_format
 from vidshear.video.writing.writer import VideoWriter

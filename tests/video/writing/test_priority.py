@@ -11,6 +11,7 @@ from tests.clips import decode, make_clip, track_of, upscale
 from vidshear.errors import SettingsError
 from vidshear.jobs.request import Observer
 from vidshear.video.codecs import CODECS
+from vidshear.video.containers import CONTAINERS
 from vidshear.video.encoders import describe
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's scheduling policies")
@@ -43,7 +44,8 @@ def chosen(request):
 @pytest.mark.parametrize("codec", CODECS)
 def test_no_thread_runs_in_real_time_and_the_caller_stays_as_it_was(tmp_path, codec, chosen):
     source, policies = make_clip(tmp_path / "in.mp4"), Policies()
-    upscale(source, tmp_path / f"out.{CODECS[codec].containers.split()[0]}", codec=codec, observer=policies)
+    suffix = next(suffix for suffix, container in CONTAINERS.items() if codec in container.codecs)
+    upscale(source, tmp_path / f"out.{suffix}", codec=codec, observer=policies)
     assert chosen[0] in policies.seen and not policies.seen & {os.SCHED_FIFO, os.SCHED_RR}
     assert scheduling() == chosen
 

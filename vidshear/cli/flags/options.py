@@ -106,7 +106,7 @@ neighbours_option = click.option(
     "--neighbors",
     type=click.IntRange(0, len(OFFSETS)),
     metavar="N",
-    help="Take detail from so many of the frames around each; 0 for none.  "
+    help="Take detail from this many of the frames around each; 0 for none.  "
     f"[default: {', '.join(f'{number} for {preset}' for preset, number in USUAL_NEIGHBOURS.items())}]",
 )
 align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
@@ -138,7 +138,7 @@ reading_options = combine(
     click.option(
         "--crop",
         metavar="T:B:L:R",
-        help="Cut so many pixels from the sides. auto cuts black bars; none ignores the file's own crop.",
+        help="Cut this many pixels from the sides. auto cuts black bars; none ignores the file's own crop.",
     ),
     click.option(
         "--rate",
@@ -151,7 +151,7 @@ reading_options = combine(
         "program",
         type=int,
         metavar="N",
-        help="Which of a broadcast's programmes to take.  [default: the first]",
+        help="Which of a broadcast's programs to take.  [default: the first]",
     ),
 )
 excerpt_options = combine(

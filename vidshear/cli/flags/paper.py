@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from vidshear.pipeline.paper_settings import DICTIONARIES, DOWNSAMPLERS, UPSAMPLERS, PaperSettings
+from vidshear.pipeline.published.settings import DICTIONARIES, DOWNSAMPLERS, UPSAMPLERS, PaperSettings
 
 
 def _parse_scales(context: click.Context, parameter: click.Parameter, text: str | None) -> list[int] | None:

@@ -26,7 +26,7 @@ from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import FLAGS, Settings, radius_of
 from vidshear.pipeline.sizes import Target, format_size
 from vidshear.pipeline.sources import choose_source
-from vidshear.video.codecs import CONTAINERS
+from vidshear.video.containers import CONTAINERS
 from vidshear.video.input_options import NO_CROP, InputOptions
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding

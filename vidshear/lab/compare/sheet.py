@@ -7,7 +7,7 @@ import numpy as np
 from vidshear.lab.compare.comparison import CROP_SIZE, Comparison, Shot
 from vidshear.lab.compare.details import Region
 from vidshear.lab.compare.estimate import rough_time
-from vidshear.stills.drawing import FrameBuffer
+from vidshear.stills.drawing import Drawing
 from vidshear.video.times import format_time
 
 ZOOM = 3
@@ -23,7 +23,7 @@ def render_sheet(comparison: Comparison) -> bytes:
     rows = _rows(comparison.shots)
     width = _GAP + (len(comparison.methods) + 1) * (_CELL[0] + _GAP)
     pitch = _CELL[1] + _LINE + _GAP
-    sheet = FrameBuffer((width, _HEAD + sum(len(regions) for _, regions in rows) * pitch), _PAPER)
+    sheet = Drawing((width, _HEAD + sum(len(regions) for _, regions in rows) * pitch), _PAPER)
     sheet.write(comparison.title, (_GAP, _GAP, width - 2 * _GAP, _TEXT + 3), _INK)
     sheet.write(comparison.summary, (_GAP, _GAP + _LINE, width - 2 * _GAP, _TEXT - 1), _FAINT)
     top = _HEAD
@@ -58,7 +58,7 @@ def _rows(shots: list[Shot]) -> list[tuple[Shot, list[Region]]]:
     return rows
 
 
-def _draw_overview(sheet: FrameBuffer, pixels: np.ndarray, aspect: float, region: Region, top: int) -> None:
+def _draw_overview(sheet: Drawing, pixels: np.ndarray, aspect: float, region: Region, top: int) -> None:
     height, width = pixels.shape[:2]
     down = min(_CELL[0] / (width * aspect), _CELL[1] / height)
     across = down * aspect

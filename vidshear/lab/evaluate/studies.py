@@ -11,7 +11,7 @@ from typing import Any
 from vidshear.lab.evaluate.downscaling import Downscaling
 from vidshear.lab.evaluate.report import Row
 from vidshear.lab.evaluate.scoring import Score, Trial
-from vidshear.pipeline.paper_settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
+from vidshear.pipeline.published.settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
 from vidshear.pipeline.settings import Settings
 
 

@@ -14,7 +14,8 @@ from vidshear.lab.layers.pyramid import Planes, add_to_checksum, cropped, restor
 from vidshear.lab.layers.record import VERSION_TAG, Record
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sizes import format_size
-from vidshear.video.codecs import CODECS, PIPE, Container, Encoding, container_for
+from vidshear.video.codecs import CODECS, Encoding
+from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.input_options import AS_CODED
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
@@ -120,7 +121,9 @@ def _output_format(base: VideoInfo, record: Record, container: Container, encodi
     master, small, colour = record.pyramid.master, record.pyramid.base, record.colour
     if any(side % step for side, step in zip(master.size, master.subsampling or (1, 1), strict=True)):
         encoding = _for_odd_sizes(encoding, container, master)
-    tagged = colour if container.suffix == "y4m" else colour.as_players_assume(small.size)
+    tagged = (
+        colour.as_players_assume(small.size) if container.marks_colour or container.is_pictures else colour
+    )
     info = dataclasses.replace(base, picture=small, coded_size=small.size, colour=tagged, rate=record.rate)
     form = choose_format(info, container, encoding, master.size)
     # The size is the master's again, so its tags mean what they did, even where they are missing.

@@ -14,8 +14,9 @@ from vidshear.lab.layers.pyramid import Pyramid
 from vidshear.lab.repeatable import repeatable
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sizes import format_size
-from vidshear.video.codecs import CODECS, CONTAINERS, Encoding
+from vidshear.video.codecs import CODECS, Encoding
 from vidshear.video.colour import BT709, UNSPECIFIED, Colour, is_standard_definition
+from vidshear.video.containers import CONTAINERS
 from vidshear.video.input_options import AS_CODED
 from vidshear.video.pixels import Frame, Layout
 from vidshear.video.reading.probe import VideoInfo

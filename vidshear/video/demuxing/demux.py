@@ -114,7 +114,7 @@ class Demuxer:
         self.video_packets: int | None = 0  # read so far; unknown after a seek
 
     def _origin(self) -> Fraction:
-        """Each programme has a clock of its own."""
+        """Each program has a clock of its own."""
         timed = (stream for stream in self.program.streams if stream.start_time is not None)
         tracks = [stream for stream in timed if stream.type in ("video", "audio")]
         if self.is_bare and self.input_options.rate:

@@ -1,4 +1,4 @@
-"""Chooses one programme of a broadcast, and its main video track."""
+"""Chooses one program of a broadcast, and its main video track."""
 
 import re
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _MOST_NAMED = 12
 
 @dataclass(frozen=True)
 class Program:
-    """All of a file's tracks, unless it holds several programmes."""
+    """All of a file's tracks, unless it holds several programs."""
 
     streams: tuple[Stream, ...]
     video: av.VideoStream
@@ -31,7 +31,7 @@ def choose_program(container: InputContainer, name: str, wanted: int | None) -> 
     shown = {number: title for number, (title, own) in programs.items() if _videos(own, with_picture=True)}
     if wanted is not None and wanted not in shown:
         remedy = f"choose one of {_listed(shown)}" if shown else "leave out --program"
-        raise SettingsError(f"{name}: it has no programme {wanted} with a picture; {remedy}")
+        raise SettingsError(f"{name}: it has no program {wanted} with a picture; {remedy}")
     chosen = next(iter(shown), None) if wanted is None else wanted
     if chosen is None or len(programs) == 1:
         return Program(tuple(streams), _main_video(container, streams, name))
@@ -41,7 +41,7 @@ def choose_program(container: InputContainer, name: str, wanted: int | None) -> 
         streams[index].discard = Discard.all
     video = _main_video(container, _videos(programs[chosen][1], with_picture=True), name)
     others = {number: title for number, (title, _) in programs.items() if number != chosen}
-    warning = f"only its programme {_listed({chosen: shown[chosen]})} is taken, and not {_listed(others)}"
+    warning = f"only its program {_listed({chosen: shown[chosen]})} is taken, and not {_listed(others)}"
     own_streams = tuple(stream for stream in streams if stream.index not in foreign)
     return Program(own_streams, video, f"{warning}; --program chooses another" if wanted is None else None)
 

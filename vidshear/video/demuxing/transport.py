@@ -1,4 +1,4 @@
-"""Shows FFmpeg an MPEG-TS file in which a programme that moves to other PIDs keeps its first ones.
+"""Shows FFmpeg an MPEG-TS file in which a program that moves to other PIDs keeps its first ones.
 
 Otherwise FFmpeg makes new tracks of them, and holds the last frames of the old ones until the file ends.
 """
@@ -13,7 +13,7 @@ from vidshear.video.demuxing.views import FileView
 
 _SYNC, _NULL_PID, _FIRST_TRACK_PID, _PACKET = 0x47, 0x1FFF, 0x20, 188
 _STRIDES = (188, 192, 204)  # a packet with what Blu-ray or error correction adds to it
-_PAT, _PMT = 0, 2  # the tables of programmes, and of one programme's tracks
+_PAT, _PMT = 0, 2  # the tables of programs, and of one program's tracks
 _PRIVATE_KINDS = {0x56, 0x59, 0x6A, 0x7A, 0x7B, 0x7C}  # DVB's descriptors that tell what private data is
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -32,10 +32,10 @@ class TransportStream(FileView):
         head = self._file.read(1 << 12)
         self._file.seek(0)
         self._stride = next((each for each in _STRIDES if _first_packet(head, each) is not None), _PACKET)
-        self._tracks: dict[int, dict[int, _Kind]] = {}  # of each programme: the kind on each first PID
-        self._table_pids, self._is_one_programme = {0}, False
+        self._tracks: dict[int, dict[int, _Kind]] = {}  # of each program: the kind on each first PID
+        self._table_pids, self._is_one_program = {0}, False
         self._sections: dict[int, bytes] = {}
-        self._moves: dict[int, dict[int, int]] = {}  # of each programme, from the present PIDs to the first
+        self._moves: dict[int, dict[int, int]] = {}  # of each program, from the present PIDs to the first
         self._is_lost = False  # after a seek, until a table says where the tracks are
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -87,16 +87,16 @@ class TransportStream(FileView):
         return section[: length - 4] if length >= 12 and _is_intact(section[:length]) else None
 
     def _apply_table(self, section: bytes) -> bool:
-        """Whether the table moves a programme, so that FFmpeg must not see it."""
+        """Whether the table moves a program, so that FFmpeg must not see it."""
         if section[0] == _PAT:
             entries = (section[at : at + 4] for at in range(8, len(section) - 3, 4))
             pids = {int.from_bytes(entry[2:]) & _NULL_PID for entry in entries if any(entry[:2])}
-            self._table_pids, self._is_one_programme = {0, *pids}, len(pids) == 1
+            self._table_pids, self._is_one_program = {0, *pids}, len(pids) == 1
         if section[0] != _PMT:
             return False
         number, tracks = int.from_bytes(section[3:5]), dict(_tracks_in(section))
-        # Recordings that are joined may each give their one programme another number.
-        if is_renamed := self._is_one_programme and len(self._tracks) == 1 and number not in self._tracks:
+        # Recordings that are joined may each give their one program another number.
+        if is_renamed := self._is_one_program and len(self._tracks) == 1 and number not in self._tracks:
             [number] = self._tracks
         first = self._tracks.setdefault(number, {})
         left = {pid: kind for pid, kind in first.items() if tracks.get(pid) != kind}

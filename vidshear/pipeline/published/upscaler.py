@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from vidshear.pipeline.baselines import baseline_upscaler
 from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.published.baselines import baseline_upscaler
 from vidshear.pipeline.settings import Settings
 from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import halfband_kernel
