@@ -36,7 +36,10 @@ def _resume_state_2(job: Stored) -> None:
     mode, *found = [old["deinterlace"]] if isinstance(old["deinterlace"], str) else old["deinterlace"]
     settings = {"preset": preset, "source": source, "align": align, "engine": engine, "paper": old["paper"]}
     settings |= {name: old.get(name, 0) for name in ("neighbours", "denoise", "sharpen")}
-    decided = {"source": source, "weights": weights.released("1ff6ef8", preset, source)}
+    # Its own chroma denoiser is gone, so today's stage finishes that part.
+    settings["chroma"] = "clean" if settings["denoise"] else "plain"
+    files = dict(weights.current(preset, source)) | dict(weights.released("1ff6ef8", preset, source))
+    decided = {"source": source, "chroma": settings["chroma"], "weights": tuple(sorted(files.items()))}
     decided |= {name: old[key] for name, key in (("denoise", "denoise"), ("bars", "crop")) if key in old}
     if settings["neighbours"] == {"balanced": 4, "best": 8}.get(preset):
         decided["neighbours"] = settings["neighbours"]

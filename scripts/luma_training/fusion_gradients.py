@@ -103,7 +103,7 @@ def _forwards(
     memory: np.ndarray,
 ) -> None:
     for row in range(CELLS):
-        read_cells(planes[0], planes[1:], signals[row], 4 * CELLS * row, places, memory, row * CELLS, CELLS)
+        read_cells(planes, (1, 0), signals[row], 4 * CELLS * row, places, memory, row * CELLS, CELLS)
     for number in range(len(steps)):
         _run(steps[number], places, numbers, memory)
 

@@ -7,7 +7,7 @@ import torch
 
 from scripts.luma_training.fusion_gradients import Patches
 from scripts.luma_training.patch_bank import PatchBank
-from scripts.luma_training.soap import Soap
+from scripts.train.soap import Soap
 from vidshear.kernels.temporal.layout import CODE_VALUE
 from vidshear.pipeline import conditioning
 from vidshear.pipeline.settings import OFFSETS, usable_offsets

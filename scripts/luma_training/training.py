@@ -6,7 +6,7 @@ from torch import Tensor
 
 from scripts.luma_training.model import Refiner
 from scripts.luma_training.pairs import TileBank
-from scripts.luma_training.soap import Soap
+from scripts.train.soap import Soap
 from vidshear.kernels.lanes import LANES
 
 _BATCH = 16

@@ -32,10 +32,10 @@ def busy_model(shape, signals):
 def test_twins_match(dtype, depth, size, distances, shape, told, level):
     random = np.random.default_rng(size)
     planes = level + random.integers(4000, size=(1 + len(distances), *buffer_planes(size)[0][0]))
-    own, others = planes[0].astype(np.uint16), planes[1:].astype(np.uint16)
-    signals = random.uniform(-1, 1, (len(own) // 2, told)).astype(np.float32)
+    stack = planes.astype(np.uint16)
+    signals = random.uniform(-1, 1, (len(stack[0]) // 2, told)).astype(np.float32)
     outputs = np.zeros((2, *size), dtype)
     for engine, output in zip((fusion_compiled, fusion_definition), outputs, strict=True):
-        engine.Fusion(busy_model(shape, told))(own, others, distances, signals, depth, output)
+        engine.Fusion(busy_model(shape, told))(stack, distances, signals, depth, output[None])
     difference = np.abs(np.subtract(*outputs, dtype=float))
     assert difference.max() <= 1 and difference.sum() <= 1 + difference.size * 2**depth / 1e5

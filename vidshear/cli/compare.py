@@ -71,6 +71,7 @@ _COLUMNS = {
 @options.source_option
 @options.neighbours_option
 @options.strength_list_options
+@options.chroma_option
 @options.align_option
 @options.reading_options
 @options.encoding_options

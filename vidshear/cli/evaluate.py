@@ -75,6 +75,7 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 )
 @options.neighbours_option
 @options.strength_options
+@options.chroma_option
 @options.engine_option
 @click.option(
     "--border", type=click.IntRange(0), default=0, metavar="N", help="Leave N pixels at each edge unscored."

@@ -1,5 +1,7 @@
 """Estimates a job's memory, so that one that cannot fit is refused before any frame is allocated."""
 
+import math
+
 from vidshear.errors import InputError
 from vidshear.jobs.planning import VideoPlan
 from vidshear.pipeline.picture import PictureFormat
@@ -41,8 +43,8 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
     layout = slot_layout(settings, info.picture, form.size, workers)
     scratch += 2 * layout.buffer_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
-    if settings.noise:  # a canvas, and chroma's differences as floats
-        scratch += 4 * pixels + 4 * before * (2 + len(settings.offsets))
+    if settings.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats
+        scratch += math.prod(info.picture.plane_sizes[-1]) * (8 * len(settings.offsets) + 32)
     return (
         _PROCESS_BYTES * (1 + workers)
         + before

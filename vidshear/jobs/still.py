@@ -88,6 +88,8 @@ def upscale_still(
     if settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(still.coding))
     settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
+    if still.coding.lossless and settings.chroma == "auto" and not settings.noise:
+        settings = dataclasses.replace(settings, chroma="plain")
 
     plan = plan_for(still.pixels, new_size, settings)
     enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, plan))

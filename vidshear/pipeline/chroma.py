@@ -1,24 +1,64 @@
-"""The stage that denoises chroma on its own grid."""
+"""The stage that cleans chroma on its own grid, guided by luma and by the aligned neighbours."""
 
+import math
+from functools import partial
+
+import numpy as np
+
+from vidshear import weights
+from vidshear.chroma.gathering import OWN_PLANES, Gatherer
+from vidshear.chroma.network import CHROMA, conditioned
+from vidshear.pipeline.conditioning import CODING_ERROR
+from vidshear.pipeline.fusion import engine_for
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Planes, Run, Stage, Window
+from vidshear.resample.taps import Grid
 from vidshear.temporal import motion
-from vidshear.temporal.chroma import ChromaDenoiser, Moved
+from vidshear.temporal.memory import LastFusion
+from vidshear.temporal.weights import FusionWeights
 
 
-def denoise_chroma(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
+def signals_of(settings: Settings, source: PictureFormat) -> np.ndarray:
+    """What the network is told once for a video."""
+    noise, error = math.log2(1 + settings.noise / 2) / 2, CODING_ERROR[settings.source_class]
+    return np.array([error < 0, max(error, 0), noise, noise**2, source.subsampling == (1, 1)], np.float32)
+
+
+def gatherer_for(settings: Settings, source: PictureFormat, ratio: float) -> Gatherer:
     """`ratio` is that of the frame buffers, on which motion is found."""
-    size, (across, down) = source.plane_sizes[1], source.subsampling or (1, 1)
+    across, down = map(Grid, source.plane_sizes[1], source.subsampling or (1, 1), source.siting)
+    return Gatherer(source.size, across, down, ratio, source.depth, motion.engine_for(settings.engine))
+
+
+def clean(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
+    files = settings.files_for("chroma")
 
     def load() -> Run:
-        noise, engine = settings.noise * 2 ** (source.depth - 8), motion.engine_for(settings.engine)
-        denoise = ChromaDenoiser(size[::-1], (down * ratio, across * ratio), noise, engine)
+        family = FusionWeights.from_json(weights.read(files["chroma"]), files["chroma"])
+        network = engine_for(settings.engine).Fusion(
+            conditioned(family, signals_of(settings, source)), CHROMA
+        )
+        gather, remembered = gatherer_for(settings, source, ratio), LastFusion()
+        no_signals = np.empty((gather.shape[0] // 2, 0), np.float32)
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
-            moved = [Moved(n.planes[1:3], v) for n, v in zip(window.neighbours, window.motion, strict=True)]
-            outputs[0][:], outputs[1][:] = denoise(planes, moved)
+            last = remembered if settings.remembers else LastFusion()
+            distances = tuple(other.distance for other in window.neighbours)
+            stack = last.spare_planes((OWN_PLANES + 2 * len(distances), *gather.shape))
+            gather(
+                [window.planes[0], *planes],
+                [other.planes for other in window.neighbours],
+                window.motion,
+                stack,
+            )
+            last.fill(
+                np.asarray(outputs),
+                stack,
+                distances,
+                partial(network, stack, distances, no_signals, source.depth),
+            )
 
         return run
 
-    return Stage("denoise", "chroma", size, load, offsets=settings.offsets)
+    return Stage("clean", "chroma", source.plane_sizes[1], load, files, settings.offsets)

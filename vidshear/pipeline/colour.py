@@ -12,6 +12,8 @@ LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # BT.601
 _TO_PLANES = np.array(
     [LUMA_WEIGHTS, np.subtract((0, 0, 1), LUMA_WEIGHTS), np.subtract((1, 0, 0), LUMA_WEIGHTS)]
 )
+# The stage that cleans them does need a video's: each centred on half the range, and filling it.
+_TO_VIDEO_RANGE = 0.5 / _TO_PLANES.max(axis=1, keepdims=True)[1:]
 _FILTER_RADIUS = 12  # source samples: diagonally across the filters of alpha and of colour
 _STRIP_ROWS = 64
 
@@ -35,9 +37,14 @@ def upscale_pixels(pixels: np.ndarray, plan: Plan) -> np.ndarray:
     to_planes = np.eye(channels, dtype=np.float32)
     if source.subsampling:
         to_planes[:3, :3] = _TO_PLANES
+    centre = np.float32(source.peak + 1) / 2 * any(stage.name == "clean" for stage in plan.stages)
+    if centre:
+        to_planes[1:3] *= _TO_VIDEO_RANGE
     planes = np.tensordot(to_planes, without_hidden_edges(pixels) if source.alpha else pixels, (1, 2))
+    planes[1:3] += centre
     enlarged = np.empty((channels, size[1], size[0]), np.float32)
     plan.apply(list(planes), list(enlarged))
+    enlarged[1:3] -= centre
 
     output, from_planes = np.empty((size[1], size[0], channels), pixels.dtype), np.linalg.inv(to_planes)
     for top in range(0, size[1], _STRIP_ROWS):

@@ -64,7 +64,7 @@ class _Fusing:
     def __call__(self, window: Window, _: Planes, outputs: Planes) -> None:
         settings, own, [output] = self._settings, window.buffer[0], outputs
         field = window.field if settings.offsets else None
-        last = self._last if settings.skips_unchanged and settings.engine != "numpy" else LastFusion()
+        last = self._last if settings.remembers else LastFusion()
         planes = last.spare_planes((1 + len(window.neighbours), *own.shape))
         window.motion = align(settings, window.buffer, [other.buffer for other in window.neighbours], planes)
         distances = tuple(other.distance for other in window.neighbours)
@@ -75,15 +75,7 @@ class _Fusing:
         def run(name: str, fused: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
             if name in self._files:
                 network, count = self._network(name, field is not None, name == "denoise" and not distances)
-                network(
-                    planes[0],
-                    planes[1:],
-                    distances,
-                    signals[:, :count].copy(),
-                    self._source.depth,
-                    fused,
-                    wanted,
-                )
+                network(planes, distances, signals[:, :count].copy(), self._source.depth, fused[None], wanted)
             else:
                 fused[:] = inside(own)[: len(fused), : fused.shape[1]] / 2 ** (16 - self._source.depth)
             return fused
@@ -100,7 +92,7 @@ class _Fusing:
 
     def _load(self, name: str, has_field: bool, is_alone: bool) -> tuple[Callable[..., None], int]:
         """A network, and how many signals it takes."""
-        settings, engine = self._settings, _engine(self._settings.engine)
+        settings, engine = self._settings, engine_for(self._settings.engine)
         found = FusionWeights.from_json(weights.read(self._files[name]), self._files[name])
         if name == "denoise":
             terms = conditioning.noise_terms(settings, has_field=has_field, is_alone=is_alone)
@@ -108,7 +100,7 @@ class _Fusing:
         return engine.Fusion(found), found.signal_count
 
 
-def _engine(name: str) -> Any:
+def engine_for(name: str) -> Any:
     if name == "numpy":
         from vidshear.temporal import fusion_definition
 

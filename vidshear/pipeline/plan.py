@@ -4,11 +4,11 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from vidshear.pipeline import fusion, refinement
-from vidshear.pipeline.chroma import denoise_chroma
+from vidshear.pipeline import chroma, fusion, refinement
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, PlaneFilter, Planes, Stage, Window
@@ -52,9 +52,9 @@ class Plan:
         planes, last = list(window.planes), {stage.planes: stage for stage in self.stages}
         for stage in (stage for stage in self.stages if not stage.fills_buffer):
             part = {"luma": slice(1), "chroma": slice(1, 3), "alpha": slice(-1, None)}[stage.planes]
-            made = outputs[part]
+            made: Any = outputs[part]
             if stage is not last[stage.planes]:
-                made = [np.empty(stage.size[::-1], np.float32) for _ in made]
+                made = np.empty((len(made), *stage.size[::-1]), np.float32)
             stage.run(window, planes[part], made)
             planes[part] = made
 
@@ -105,8 +105,8 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
     else:
         resample("luma", source.size, *grids)
     if source.subsampling:
-        if ratios and settings.noise:
-            stages.append(denoise_chroma(settings, source, ratios[0]))
+        if ratios and settings.cleans_chroma and "chroma" in dict(settings.settled().weights or ()):
+            stages.append(chroma.clean(settings, source, ratios[0]))
         resample(
             "chroma", source.plane_sizes[1], *map(Grid.subsampled, grids, source.subsampling, source.siting)
         )

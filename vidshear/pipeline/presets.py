@@ -9,13 +9,14 @@ class Preset:
     is_baseline: bool = False  # there for comparison
     neighbours: int = 0  # the frames that are fused with each, unless the user says otherwise
     motion_corrections: int = 0  # sub-pixel steps for each motion vector
+    cleans_chroma: bool = False  # without being asked
     dictionary: str | None = None  # of the published method
 
 
 PRESETS = {
     "fast": Preset(is_trained=True),
-    "balanced": Preset(is_trained=True, neighbours=4, motion_corrections=1),
-    "best": Preset(is_trained=True, neighbours=8, motion_corrections=2),
+    "balanced": Preset(is_trained=True, neighbours=4, motion_corrections=1, cleans_chroma=True),
+    "best": Preset(is_trained=True, neighbours=8, motion_corrections=2, cleans_chroma=True),
     "paper": Preset(dictionary="compact"),
     "fir": Preset(),
     **dict.fromkeys(("lanczos", "bicubic", "spline", "8tap", "12tap", "nedi"), Preset(is_baseline=True)),

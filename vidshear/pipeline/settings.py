@@ -17,6 +17,7 @@ COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
 SOURCE_CLASSES = ("clean", "soft", *COMPRESSED)
 SOURCES = ("auto", *SOURCE_CLASSES)
 ALIGNMENTS = ("center", "corner")
+CHROMA_MODES = ("auto", "clean", "plain")
 ENGINES = ("auto", "numpy")
 # The frames that a video's frame is fused with, in the order in which they are taken, and how many of them.
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
@@ -48,6 +49,7 @@ class Settings:
     neighbours: int | None = None  # the preset's own number, unless given
     denoise: float | str = 0.0  # the noise's standard deviation in 8-bit code values, or "auto"
     sharpen: float = 0.0  # the blur's, in the input's pixels
+    chroma: str = "auto"
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
     weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
@@ -71,7 +73,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         choices = {"preset": tuple(PRESETS), "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}
-        for name, allowed in choices.items():
+        for name, allowed in (choices | {"chroma": CHROMA_MODES}).items():
             check_choice(name, getattr(self, name), allowed)
         if not isinstance(self.paper, PaperSettings):
             raise SettingsError(f"paper is {self.paper!r}; pass a vidshear.PaperSettings")
@@ -82,6 +84,10 @@ class Settings:
             )
         if self.weights is not None:
             object.__setattr__(self, "weights", tuple(map(tuple, self.weights)))
+        if self.chroma == "clean" and not self.method.is_trained:
+            raise SettingsError(
+                f"the preset {self.preset} cannot clean chroma; choose fast, balanced or best"
+            )
         self._check_strengths()
         if self.neighbours is None:
             return
@@ -110,10 +116,13 @@ class Settings:
                 raise SettingsError(f"the preset {self.preset} cannot {name}; choose fast, balanced or best")
 
     def with_preset(self, preset: str) -> "Settings":
-        """For tables of several presets, in which neighbours and dials apply to those that take them."""
+        """For tables of several presets, in which neighbours and strengths apply to those that take them."""
         neighbours = self.neighbours if PRESETS[preset].neighbours else None
         denoise, sharpen = (self.denoise, self.sharpen) if PRESETS[preset].is_trained else (0, 0)
-        return replace(self, preset=preset, neighbours=neighbours, denoise=denoise, sharpen=sharpen)
+        chroma = self.chroma if PRESETS[preset].is_trained else "auto"
+        return replace(
+            self, preset=preset, neighbours=neighbours, denoise=denoise, sharpen=sharpen, chroma=chroma
+        )
 
     def with_noise(self, measure: Callable[[], float]) -> "Settings":
         """Settles a `denoise` of auto."""
@@ -121,7 +130,8 @@ class Settings:
 
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
-        return replace(self, neighbours=len(self.offsets), weights=self._weight_set)
+        chroma = "clean" if self.cleans_chroma else "plain"
+        return replace(self, neighbours=len(self.offsets), chroma=chroma, weights=self._weight_set)
 
     def files_for(self, *roles: str) -> dict[str, str]:
         return {role: dict(self._weight_set)[role] for role in roles}
@@ -133,6 +143,17 @@ class Settings:
     @property
     def method(self) -> Preset:
         return PRESETS[self.preset]
+
+    @property
+    def cleans_chroma(self) -> bool:
+        return self.chroma == "clean" or (
+            self.chroma == "auto" and (self.method.cleans_chroma or bool(self.noise))
+        )
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the compiled networks keep their last planes."""
+        return self.skips_unchanged and self.engine != "numpy"
 
     @property
     def noise(self) -> float:

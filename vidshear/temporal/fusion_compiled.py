@@ -9,6 +9,7 @@ from vidshear.kernels.lanes import LANES, vectors
 from vidshear.kernels.temporal.layout import BORDER, RUN, SKIPPED_BLOCK
 from vidshear.kernels.temporal.strips import fuse_strip
 from vidshear.temporal.graph import ONE, compile_graph
+from vidshear.temporal.network import FUSION, Network
 from vidshear.temporal.weights import FusionWeights
 
 _STRIP = 4 * RUN  # cells
@@ -18,14 +19,13 @@ _PITCH = _STRIP + 16  # the gap is what steps read past a row's ends; an odd num
 class Fusion:
     """The twin of `fusion_definition.Fusion`."""
 
-    def __init__(self, model: FusionWeights) -> None:
-        self._numbers = model.numbers
-        self._graph = functools.cache(functools.partial(compile_graph, model, pitch=_PITCH))
+    def __init__(self, model: FusionWeights, network: Network = FUSION) -> None:
+        self._numbers, self._counts = model.numbers, (network.planes, network.guides)
+        self._graph = functools.cache(functools.partial(compile_graph, network, model, pitch=_PITCH))
 
     def __call__(
         self,
-        own: np.ndarray,
-        aligned: np.ndarray,
+        stack: np.ndarray,
         distances: tuple[int, ...],
         signals: np.ndarray,
         depth: int,
@@ -37,18 +37,18 @@ class Fusion:
         memory = vectors((count + 1) * _PITCH // LANES)
         memory[ONE * _PITCH : (ONE + 1) * _PITCH] = 1
         if wanted is None:
-            wanted = np.ones([-(-side // SKIPPED_BLOCK) for side in output.shape], bool)
+            wanted = np.ones([-(-side // SKIPPED_BLOCK) for side in output.shape[1:]], bool)
         for rows, columns in _strips(wanted, 2 * (_STRIP - sum(radius))):
-            height, width = (part := output[rows, columns]).shape
-            strip = np.empty((height + height % 2, 2 * _STRIP), output.dtype)
+            planes, height, width = (part := output[:, rows, columns]).shape
+            strip = np.empty((planes, height + height % 2, 2 * _STRIP), output.dtype)
             corner = rows.start // 2, columns.start // 2 - radius[0]
             length = -(-(sum(radius) + (width + 1) // 2) // RUN) * RUN
             if part.size:
                 fuse_strip(
-                    own, aligned, signals, corner, length,
+                    stack, self._counts, signals, corner, length,
                     steps, places, radius, self._numbers, memory, depth, strip,
                 )  # fmt: skip
-                part[:] = strip[:height, 2 * radius[0] : 2 * radius[0] + width]
+                part[:] = strip[:, :height, 2 * radius[0] : 2 * radius[0] + width]
 
 
 def _strips(wanted: np.ndarray, width: int) -> Iterator[tuple[slice, slice]]:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE, LEVEL_OFFSET, LEVEL_SCALE, ROOT_FLOOR
-from vidshear.temporal import network
-from vidshear.temporal.network import FREE, PHASES, Bounds
+from vidshear.temporal.network import FREE, FUSION, PHASES, Bounds, Network
 from vidshear.temporal.weights import FusionWeights
 
 _BAND_ROWS = 64  # worked on at once, which bounds the memory
@@ -58,41 +57,39 @@ class Arrays:
 
 
 class Fusion:
-    def __init__(self, model: FusionWeights) -> None:
-        self._weights = model.matrices
+    def __init__(self, model: FusionWeights, network: Network = FUSION) -> None:
+        self._weights, self._network = model.matrices, network
 
     def __call__(
         self,
-        own: np.ndarray,
-        aligned: np.ndarray,
+        stack: np.ndarray,
         distances: tuple[int, ...],
         signals: np.ndarray,
         depth: int,
         output: np.ndarray,
         wanted: np.ndarray | None = None,
     ) -> None:
-        """Fill `output` with code values of this depth, at least in the blocks that `wanted` marks.
+        """Fill the planes of `output` with code values of this depth, at least in the blocks of `wanted`.
 
-        `own` and each of `aligned` are like a frame buffer's first plane. `signals` has a row per cell row.
+        Each plane of `stack` is like a frame buffer's first. `signals` has a row per cell row.
         """
-        height, width = output.shape
+        (count, height, width), guides = output.shape, self._network.guides
         for top in range(0, height, _BAND_ROWS):
-            rows = np.s_[top : top + _BAND_ROWS + 2 * BORDER]
-            picture = own[rows] / np.float32(CODE_VALUE)
-            differences = [
-                (distance, _cells(other[rows] / np.float32(CODE_VALUE) - picture))
-                for distance, other in zip(distances, aligned, strict=True)
-            ]
-            told = signals[top // 2 :][: len(picture) // 2]
-            columns = [np.tile(column[:, None], picture.shape[1] // 2) for column in told.T]
-            cells = network.fused(Arrays(), self._weights, _cells(picture), differences, columns)
-            for (y, x), samples in zip(PHASES, cells, strict=True):
-                picture[y::2, x::2] = samples * 2 ** (depth - 8)
+            band = stack[:, top : top + _BAND_ROWS + 2 * BORDER] / np.float32(CODE_VALUE)
+            pictures, others = band[:count], band[count + guides :].reshape(-1, count, *band.shape[1:])
+            differences = list(zip(distances, map(_cells, others - pictures), strict=True))
+            told = signals[top // 2 :][: band.shape[1] // 2]
+            columns = [np.tile(column[:, None], band.shape[2] // 2) for column in told.T]
+            made = self._network.define(
+                Arrays(), self._weights, _cells(band[: count + guides]), differences, columns
+            )
+            for cells, samples in zip(_cells(pictures), made, strict=True):
+                cells[:] = samples * 2 ** (depth - 8)
             if output.dtype.kind == "u":
-                picture = picture.clip(0, 2**depth - 1) + 0.5
-            part = output[top : top + _BAND_ROWS]
-            part[:] = picture[BORDER : BORDER + len(part), BORDER : BORDER + width]
+                pictures = pictures.clip(0, 2**depth - 1) + 0.5
+            part = output[:, top : top + _BAND_ROWS]
+            part[:] = pictures[:, BORDER : BORDER + part.shape[1], BORDER : BORDER + width]
 
 
-def _cells(plane: np.ndarray) -> list[np.ndarray]:
-    return [plane[y::2, x::2] for y, x in PHASES]
+def _cells(planes: np.ndarray) -> list[np.ndarray]:
+    return [plane[y::2, x::2] for plane in planes for y, x in PHASES]

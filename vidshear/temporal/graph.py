@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vidshear.kernels.temporal import layout
-from vidshear.temporal import network
-from vidshear.temporal.network import FREE, Bounds
+from vidshear.temporal.network import FREE, FUSION, Bounds, Network
 from vidshear.temporal.weights import FusionWeights
 
 ZERO, ONE = 0, 1  # the numbers of the constant channels; those of the sources follow
@@ -50,13 +49,14 @@ class Recording:
     radii: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)] * 2)
 
     @classmethod
-    def of(cls, model: FusionWeights, distances: Sequence[int]) -> "Recording":
+    def of(cls, model: FusionWeights, distances: Sequence[int], network: Network = FUSION) -> "Recording":
         self = cls()
-        own, *others = (self._new(4, []) for _ in range(1 + len(distances)))
+        own = self._new(4 * (network.planes + network.guides), [])
+        others = [self._new(4 * network.planes, []) for _ in distances]
         signals = self._new(model.signal_count, [])
         self.sources = sum(others, own) + signals
         places = model.split(np.arange(len(model.numbers)))
-        self.results = network.fused(self, places, own, list(zip(distances, others, strict=True)), signals)
+        self.results = network.define(self, places, own, list(zip(distances, others, strict=True)), signals)
         return self
 
     def radius(self, taps: Sequence[Tap]) -> tuple[int, int]:
@@ -137,8 +137,8 @@ class Graph(NamedTuple):
     radius: tuple[int, int]
 
 
-def compile_graph(model: FusionWeights, distances: Sequence[int], pitch: int) -> Graph:
-    recording = Recording.of(model, distances)
+def compile_graph(network: Network, model: FusionWeights, distances: Sequence[int], pitch: int) -> Graph:
+    recording = Recording.of(model, distances, network)
     sizes = [1] * len(recording.radii)
 
     def grow_ring(tap: Tap, lag: int) -> int:

@@ -37,7 +37,7 @@ class LastFusion(threading.local):
         if recipe == earlier:
             from vidshear.kernels.changes import mark_changes
 
-            wanted = np.zeros([-(-side // SKIPPED_BLOCK) for side in output.shape], bool)
+            wanted = np.zeros([-(-side // SKIPPED_BLOCK) for side in output.shape[-2:]], bool)
             for new, old in zip(planes, self._planes, strict=True):
                 mark_changes(new, old, SKIPPED_BLOCK + 2 * BORDER, SKIPPED_BLOCK, wanted)
         else:

@@ -3,8 +3,8 @@
 It works on cells of 2x2 samples. A channel holds one number for each cell.
 """
 
-from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -38,7 +38,15 @@ class Operations(Protocol[Channel]):
     def inverse_root(self, channel: Channel) -> Channel: ...
 
 
-def fused(
+class Network(NamedTuple):
+    """It reads a stack: the frame's planes, its guides, and then each aligned neighbour's planes."""
+
+    define: Callable[..., list[Any]]  # like `_fused`
+    planes: int = 1  # that it makes anew
+    guides: int = 0  # that it only looks at
+
+
+def _fused(
     do: Operations[Channel],
     weights: dict[str, np.ndarray],
     own: Sequence[Channel],
@@ -53,16 +61,23 @@ def fused(
         do.convolve(signals, weights[name]) if signals else None
         for name in ("context_signals", "entry_signals")
     )
-    features = do.convolve(_samples(do, own, range(-2, 4)), weights["features"])
+    features = do.convolve(samples_of(do, own, range(-2, 4)), weights["features"])
     bands, own_shares = _blended(do, weights, features, differences, for_context)
     bands = _convolved(do, weights, features, bands, own_shares, for_entry)
+    return synthesised(do, bands, weights["synthesis"], own)
+
+
+def synthesised(
+    do: Operations[Channel], bands: Sequence[Channel], matrix: np.ndarray, cells: Sequence[Channel]
+) -> list[Channel]:
+    """Adds the bands to the cells."""
     # Each cell's bands spread over 4x4 samples, so the 2x2 samples at a corner between four cells sum them.
     around = [do.shifted(band, *cell) for cell in PHASES for band in bands]
-    corner = do.convolve(around, weights["synthesis"], plus=_samples(do, own, range(1, 3)))
-    return _samples(do, corner, range(-1, 1))
+    corner = do.convolve(around, matrix, plus=samples_of(do, cells, range(1, 3)))
+    return samples_of(do, corner, range(-1, 1))
 
 
-def _samples(do: Operations[Channel], cells: Sequence[Channel], span: range) -> list[Channel]:
+def samples_of(do: Operations[Channel], cells: Sequence[Channel], span: range) -> list[Channel]:
     """A square of samples, counted from each cell's first."""
     return [do.shifted(cells[y % 2 * 2 + x % 2], y // 2, x // 2) for y in span for x in span]
 
@@ -83,7 +98,7 @@ def _blended(
     gate_in, gate_out = weights["gate_in"], weights["gate_out"]
     all_bands, all_gates = [], []
     for distance, difference in differences:
-        bands = do.convolve(_samples(do, difference, range(-1, 3)), weights["analysis"])
+        bands = do.convolve(samples_of(do, difference, range(-1, 3)), weights["analysis"])
         bias = gate_in[count + DISTANCES.index(distance)]
         hidden = do.convolve([do.level(band) for band in bands], gate_in[:count], bias, context)
         hidden = [do.depthwise(*pair, POSITIVE) for pair in zip(hidden, weights["gate_spread"], strict=True)]
@@ -115,3 +130,6 @@ def _convolved(
         hidden = do.convolve(near, inner[:-1], inner[-1], hidden, UNIT)
     changes = do.convolve(hidden, weights["exit"][:-1], weights["exit"][-1])
     return [do.dot([change, band], [contrast, do.one]) for change, band in zip(changes, bands, strict=True)]
+
+
+FUSION = Network(_fused)

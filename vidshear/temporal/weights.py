@@ -9,6 +9,7 @@ import numpy as np
 from vidshear.errors import InputError
 
 FORMAT_VERSION = 1
+_BLIND_TO_THE_MEAN = {"features", "fine", "coarse"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,8 @@ class FusionWeights:
             if fields["version"] != FORMAT_VERSION:
                 raise InputError(f"{name}: weights format {fields['version']} is unknown; upgrade vidshear")
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
-            # Rounding in the file would otherwise make the features depend on brightness.
-            matrices["features"] -= matrices["features"].mean(-2, keepdims=True)
+            for key in matrices.keys() & _BLIND_TO_THE_MEAN:  # or rounding lets brightness in
+                matrices[key] -= matrices[key].mean(-2, keepdims=True)
             return cls.of(matrices)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{name}: the weights are damaged ({error}); reinstall vidshear") from error

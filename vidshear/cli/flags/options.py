@@ -10,7 +10,7 @@ import click
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
 from vidshear.cli.flags.strengths import STRENGTH_HELP, one_value, value_list
 from vidshear.pipeline.presets import BASELINES, PRESETS, USUAL_NEIGHBOURS
-from vidshear.pipeline.settings import ALIGNMENTS, ENGINES, FLAGS, OFFSETS, SOURCES
+from vidshear.pipeline.settings import ALIGNMENTS, CHROMA_MODES, ENGINES, FLAGS, OFFSETS, SOURCES
 from vidshear.video.codecs import CODECS
 from vidshear.video.input_options import DEINTERLACE_MODES
 
@@ -109,6 +109,13 @@ neighbours_option = click.option(
     help="Take detail from this many of the frames around each; 0 for none.  "
     f"[default: {', '.join(f'{number} for {preset}' for preset, number in USUAL_NEIGHBOURS.items())}]",
 )
+chroma_option = choice_option(
+    "--chroma",
+    CHROMA_MODES,
+    "auto",
+    "clean removes blotches and bleeding from the colour, and plain only enlarges it. "
+    "auto cleans with balanced, best or --denoise.",
+)
 align_option = choice_option("--align", ALIGNMENTS, "center", "Where the two pixel grids meet.")
 engine_option = choice_option("--engine", ENGINES, "auto", "numpy is the slow reference.")
 strength_options = combine(
@@ -124,7 +131,13 @@ strength_list_options = combine(
     )
 )
 method_options = combine(
-    preset_option, source_option, neighbours_option, strength_options, align_option, engine_option
+    preset_option,
+    source_option,
+    neighbours_option,
+    strength_options,
+    chroma_option,
+    align_option,
+    engine_option,
 )
 reading_options = combine(
     choice_option(

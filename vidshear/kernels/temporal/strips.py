@@ -29,8 +29,8 @@ def _prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
 
 @subroutine
 def read_cells(
-    own: np.ndarray,
-    aligned: np.ndarray,
+    stack: np.ndarray,
+    counts: tuple[int, int],
     signals: np.ndarray,
     at: int,
     places: np.ndarray,
@@ -38,26 +38,35 @@ def read_cells(
     to: int,
     length: int,
 ) -> None:
-    """One row of the frame's cells, of each neighbour's difference from them, and of each signal."""
+    """One row of the frame's cells, of each neighbour's difference from them, and of each signal.
+
+    `counts` are the network's planes and guides.
+    """
+    (planes, guides), (_, height, pitch) = counts, stack.shape
     for k in range(len(signals)):
-        start = to + places[4 * (1 + len(aligned)) + k]
+        start = to + places[4 * len(stack) + k]
         for x in range(0, length, LANES):
             write_samples(memory, start + x, splat(signals[k]))
     unit = splat(1 / CODE_VALUE)
     for half in range(2):
-        start, even, odd = at + half * own.shape[1], to + places[2 * half], to + places[2 * half + 1]
-        for x in range(0, length, LANES):
-            _prefetch(own, start + 2 * x + 2 * own.shape[1])
-            write_samples(memory, even + x, _every_other(own, start + 2 * x, 0) * unit)
-            write_samples(memory, odd + x, _every_other(own, start + 2 * x, 1) * unit)
-        for other in range(1, len(aligned) + 1):
-            its_even, its_odd = to + places[4 * other + 2 * half], to + places[4 * other + 2 * half + 1]
+        for plane in range(len(stack)):
+            start, first = at + (plane * height + half) * pitch, 4 * plane + 2 * half
+            own = 4 * ((plane - planes - guides) % planes) + 2 * half
+            even, odd, own_even, own_odd = (
+                to + places[first],
+                to + places[first + 1],
+                to + places[own],
+                to + places[own + 1],
+            )
             for x in range(0, length, LANES):
-                its_start = start + (other - 1) * own.size + 2 * x
-                _prefetch(aligned, its_start + 2 * own.shape[1])
-                left, right = _every_other(aligned, its_start, 0), _every_other(aligned, its_start, 1)
-                write_samples(memory, its_even + x, left * unit - read_samples(memory, even + x))
-                write_samples(memory, its_odd + x, right * unit - read_samples(memory, odd + x))
+                _prefetch(stack, start + 2 * x + 2 * pitch)
+                left, right = _every_other(stack, start + 2 * x, 0), _every_other(stack, start + 2 * x, 1)
+                if plane < planes + guides:
+                    write_samples(memory, even + x, left * unit)
+                    write_samples(memory, odd + x, right * unit)
+                else:
+                    write_samples(memory, even + x, left * unit - read_samples(memory, own_even + x))
+                    write_samples(memory, odd + x, right * unit - read_samples(memory, own_odd + x))
 
 
 @emitted(types.void)
@@ -71,8 +80,8 @@ def _write_pairs(
 
 @vector_kernel
 def fuse_strip(
-    own: np.ndarray,
-    aligned: np.ndarray,
+    stack: np.ndarray,
+    counts: tuple[int, int],
     signals: np.ndarray,
     corner: tuple[int, int],
     length: int,
@@ -88,18 +97,18 @@ def fuse_strip(
 
     The last strip reads on into the start of the next row, which is harmless.
     """
-    (back, ahead), results = radius, 4 * (1 + len(aligned)) + signals.shape[1]
+    (back, ahead), results = radius, 4 * len(stack) + signals.shape[1]
     scale, peak = splat(np.float32(1 << depth - 8)), np.float32((1 << depth) - 1)
-    for count in range(back + len(strip) // 2 + ahead):
+    for count in range(back + strip.shape[1] // 2 + ahead):
         places, y = all_places[count % len(all_places)], 2 * (count - back)
         row = BORDER + 2 * corner[0] + y
-        at = row * own.shape[1] + BORDER + 2 * corner[1]
-        read_cells(own, aligned, signals[row // 2], at, places, memory, 0, length)
+        at = row * stack.shape[2] + BORDER + 2 * corner[1]
+        read_cells(stack, counts, signals[row // 2], at, places, memory, 0, length)
         for number in range(len(steps)):
             run_step(steps[number], places, numbers, memory, length)
-        for half in range(2 if y >= 2 * ahead else 0):
+        for half in range(2 * len(strip) if y >= 2 * ahead else 0):
             even, odd = places[results + 2 * half], places[results + 2 * half + 1]
-            at = (y - 2 * ahead + half) * strip.shape[1]
+            at = (half // 2 * strip.shape[1] + y - 2 * ahead + half % 2) * strip.shape[2]
             for x in range(0, length, LANES):
                 first, second = read_samples(memory, even + x), read_samples(memory, odd + x)
                 _write_pairs(strip, at + 2 * x, first * scale, second * scale, peak)

@@ -37,7 +37,7 @@ class Pyramid:
         return round(self.base.size[0] * self.ratio), round(self.base.size[1] * self.ratio)
 
     def weights(self, settings: Settings) -> dict[str, str]:
-        return dict(sorted(make_plan(settings, self.base, self.enlarged_size).weights.items()))
+        return dict(sorted(make_plan(_predicting(settings), self.base, self.enlarged_size).weights.items()))
 
     @cached_property
     def _downscalers(self) -> list[Resampler]:
@@ -64,7 +64,7 @@ class Pyramid:
         # A grey track decodes with chroma planes, and a decoder's idea of the tags may change.
         count = len(self.base.plane_sizes)
         sources = (Frame(base.planes[:count], self.base, base.pts, base.duration) for base in bases)
-        for frame in upscale(sources, settings, self.enlarged_size):
+        for frame in upscale(sources, _predicting(settings), self.enlarged_size):
             planes = [plane.copy() for plane in cropped(frame.planes, self.master)]
             yield Frame(planes, self.master, frame.pts, frame.duration)
 
@@ -106,3 +106,8 @@ def add_to_checksum(checksum: int, planes: Planes) -> int:
     for plane in planes:
         checksum = zlib.crc32(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data, checksum)
     return checksum
+
+
+def _predicting(settings: Settings) -> Settings:
+    """The format enlarges chroma linearly, whatever the preset."""
+    return dataclasses.replace(settings, chroma="plain")

@@ -24,9 +24,9 @@ class _State:
 
 
 class Soap:
-    """Adam in the eigenbasis of each matrix's gradients: the windows' knots are ill-conditioned.
+    """Adam in the eigenbasis of each matrix's gradients: it needs far fewer steps with such small models.
 
-    Every parameter is (passes, rows, columns), so that a step costs the same few calls for any depth.
+    Every parameter is (layers, rows, columns), so that a step costs the same few calls for any depth.
     """
 
     def __init__(self, parameters: Iterable[Tensor]) -> None:

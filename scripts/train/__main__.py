@@ -1,0 +1,57 @@
+import argparse
+import sys
+import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from scripts.train import data, pairs
+from vidshear.errors import InputError, VidshearError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        "python -m scripts.train", description="Train models by their recipes. The same command resumes."
+    )
+    parser.add_argument("data", type=Path, metavar="DATA", help="the folder with the manifest's files")
+    parser.add_argument("models", nargs="*", metavar="MODEL", help="names from the recipes; by default all")
+    parser.add_argument("--recipes", type=Path, default=Path(__file__).with_name("recipes.toml"))
+    parser.add_argument("--manifest", type=Path, default=data.MANIFEST)
+    parser.add_argument("--runs", type=Path, default=Path("runs"), help="the folder for runs and their cache")
+    given = parser.parse_args(arguments)
+    try:
+        _train(given.data, given.models, given.recipes, given.manifest, given.runs)
+    except ModuleNotFoundError as error:
+        sys.exit(f"{error.name} is missing; run pip install -e '.[train]'")
+    except tomllib.TOMLDecodeError as error:
+        sys.exit(f"{given.recipes}: {error}; correct that line")
+    except OSError as error:
+        sys.exit(f"{error.filename}: {error.strerror}; check the path")
+    except VidshearError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit("stopped; run the same command to go on")
+
+
+def _train(folder: Path, names: list[str], recipes_path: Path, manifest: Path, runs: Path) -> None:
+    recipes = tomllib.loads(recipes_path.read_text("utf-8-sig"))
+    for name in set(names) - set(recipes["models"]):
+        raise InputError(
+            f"{recipes_path}: it has no model {name}; choose from {', '.join(recipes['models'])}"
+        )
+    tasks = pairs.tasks_for(folder, data.listed_files(manifest, recipes["shots"]["left_out"]), recipes)
+    for task in tasks:
+        if task.checksum != task.file.sha256:  # a cut that another FFmpeg made is as good
+            print(f"warning: {task.path} is not the very file that the manifest lists", file=sys.stderr)
+
+    from scripts.train.run import Run  # which loads PyTorch
+
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for name in names or recipes["models"]:
+            run = Run(name, recipes["models"][name], tasks, runs)
+            [(score, mean)] = run.finish(pool)["held_out"].items()
+            print(f"{name}: mean {score} {mean} on held-out data; the run is {run.folder}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,180 @@
+"""Makes an input as real files are made: downscaled, perhaps noisy, and coded once or twice."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from scripts.train.shots import SIZE, Random, Shot
+from vidshear.lab.repeatable import repeatable
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.settings import MOST_NOISE
+from vidshear.pipeline.sources import CodingEvidence
+from vidshear.resample.fir import Resampler
+from vidshear.resample.taps import LANCZOS3, Filter, Grid
+from vidshear.stills.reading import read_still
+from vidshear.video.pixels import Layout, planes_of
+from vidshear.video.reading.compression import measure_coding
+from vidshear.video.writing.priority import keeping_priority
+
+Frames = list[list[np.ndarray]]
+
+
+def _cubic(sharpness: float) -> Filter:
+    def weight(x: np.ndarray) -> np.ndarray:
+        return np.where(
+            x < 1, 1 + x * x * ((2 - sharpness) * x + sharpness - 3), -sharpness * (x - 1) * (x - 2) ** 2
+        )
+
+    return Filter(2, weight)
+
+
+# FFmpeg's bicubic, Pillow's, and what a camera's sensor does.
+FILTERS = {"lanczos": LANCZOS3, "bicubic": _cubic(0.6), "catmull-rom": _cubic(0.5)}
+FILTERS["area"] = Filter(0.8, lambda x: np.clip((0.5 - x) / 0.55 + 0.5, 0, 1))
+
+
+def _quantiser(crf: float) -> dict[str, str]:
+    return dict.fromkeys(("qmin", "qmax"), str(min(31, max(2, round(2 ** ((crf - 12) / 6))))))
+
+
+def _pick(random: Random, *choices: object) -> str:
+    return str(choices[random.integers(len(choices))])
+
+
+def _crf(crf: float, **more: str) -> dict[str, str]:
+    return {"crf": f"{crf:.1f}", **more}
+
+
+def _wide_crf(crf: float, **more: str) -> dict[str, str]:
+    """On the scale of VP9 and AV1, which ends at 63."""
+    return {"crf": str(min(63, round(2 * crf - 12))), **more}
+
+
+# Each codec's encoder, and options that leave about as much error as x264 does at a CRF.
+CODECS: dict[str, tuple[str, Callable[[float, Random], dict[str, str]]]] = {
+    "h264": ("libx264", lambda crf, r: _crf(crf, preset=_pick(r, "medium", "medium", "veryfast"))),
+    "h264-main": ("libx264", lambda crf, r: _crf(crf, profile="main", bf=_pick(r, 0, 2))),
+    "h264-baseline": ("libx264", lambda crf, r: _crf(crf, profile="baseline")),
+    "hevc": ("libx265", lambda crf, r: _crf(crf, preset="fast") | {"x265-params": "log-level=0:pools=none"}),
+    "vp9": ("libvpx-vp9", lambda crf, r: _wide_crf(crf, b="0") | {"cpu-used": "4"}),
+    "av1": ("libsvtav1", lambda crf, r: _wide_crf(crf, preset="9") | {"svtav1-params": "lp=1"}),
+    "mpeg2": ("mpeg2video", lambda crf, r: _quantiser(crf) | {"bf": "2", "g": "12"}),
+    "mpeg4": ("mpeg4", lambda crf, r: _quantiser(crf) | {"bf": _pick(r, 0, 2), "g": "250"}),
+    "mjpeg": ("mjpeg", lambda crf, r: _quantiser(crf) | {"strict": "-1"}),
+    "lossless": ("rawvideo", lambda crf, r: {}),
+}
+
+
+@dataclass(frozen=True)
+class Pair:
+    original: Shot
+    frames: Frames  # the input's
+    picture: PictureFormat
+    codec: str  # the first, which does the harm
+    coding: CodingEvidence  # what the last encode reveals
+    uncoded: np.ndarray  # the input's luma before any encode
+    noise: float  # as the user states it
+
+
+def pick(shares: Mapping[str, float], random: Random) -> str:
+    return str(random.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
+
+
+def grids_of(picture: PictureFormat) -> list[tuple[Grid, Grid]]:
+    """Where each plane's samples lie in the original."""
+    luma = across, down = Grid.between(SIZE[0], picture.size[0]), Grid.between(SIZE[1], picture.size[1])
+    chroma = [
+        Grid(length, grid.step * step, grid.origin + siting * grid.step)
+        for grid, length, step, siting in zip(
+            luma, picture.plane_sizes[1], picture.subsampling or (), picture.siting, strict=True
+        )
+    ]
+    return [(across, down), (chroma[0], chroma[1]), (chroma[0], chroma[1])]
+
+
+def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
+    codec, ratio = pick(recipe["codecs"], random), float(pick(recipe["ratios"], random))
+    size, crf = (round(SIZE[0] / ratio), round(SIZE[1] / ratio)), random.triangular(*recipe["crf"])
+    name = pick(recipe["formats"], random) if codec in ("h264", "lossless") else "yuv420p"
+    layout = Layout((1, 1)) if codec == "jpeg" else Layout.named(name)
+    assert layout and layout.subsampling
+    picture = PictureFormat(size, 8, layout.subsampling, (0, (layout.subsampling[1] - 1) / 2))
+    kernel, noise = FILTERS[pick(recipe["filters"], random)], 0.0
+    if codec == "jpeg":
+        shot = shot[len(shot) // 2 :][:1]
+    if random.random() < recipe["noisy_share"]:
+        noise = 0.4 + (MOST_NOISE - 0.4) * random.random() ** 2.2
+    # People choose the strength by eye, and some ask for it where there is no noise.
+    strength = noise * random.lognormal(0, 0.1) * (random.random() > recipe["overstated_share"])
+    strengths, planes = [strength, *[strength * random.uniform(0, 1.1)] * 2], []
+    for number, (across, down) in enumerate(grids_of(picture)):
+        resample, small = (
+            Resampler.onto(SIZE, across, down, 255, kernel),
+            np.empty((len(shot), down.length, across.length), np.float32),
+        )
+        for frame, output in zip(shot, small, strict=True):
+            resample(frame[number], output)
+        small += strengths[number] * _grain(small.shape, random) if strengths[number] else 0
+        planes.append(small.round().clip(0, 255).astype(np.uint8))
+    frames = [list(frame) for frame in zip(*planes, strict=True)]
+    with tempfile.TemporaryDirectory() as folder:
+        if codec == "jpeg":
+            frames, coding = _as_jpeg(frames[0], crf, Path(folder, "still.jpg"), random)
+            return Pair(shot, frames, picture, codec, coding, planes[0], noise)
+        frames = _coded(frames, layout, codec, crf, path := Path(folder, "shot.nut"), random)
+        if codec != "lossless" and random.random() < recipe["twice_share"]:
+            again = pick(recipe["second_codecs"], random) if name == "yuv420p" else "h264"
+            frames = _coded(frames, layout, again, random.uniform(*recipe["second_crf"]), path, random)
+        return Pair(shot, frames, picture, codec, measure_coding(path), planes[0], noise)
+
+
+def _grain(shape: tuple[int, ...], random: Random) -> np.ndarray:
+    """Of unit strength: white, coarse as film's, or streaked along the rows as a tape's."""
+    size = random.uniform(0.4, 0.9)
+    sizes = [(0, 0), (0, 0), (size, size), (size / 2, 1.3 * size)][random.integers(4)]
+    grain = ndimage.gaussian_filter(random.standard_normal(shape, np.float32), (0, *sizes))
+    return grain / grain.std()
+
+
+def _coded(frames: Frames, layout: Layout, codec: str, crf: float, path: Path, random: Random) -> Frames:
+    os.environ.setdefault("SVT_LOG", "0")
+    (encoder, options), (height, width) = CODECS[codec], frames[0][0].shape
+    muxer = "matroska" if codec == "av1" else "nut"
+    with av.open(str(path), "w", muxer) as container:
+        stream = container.add_stream(
+            encoder, 25, repeatable(encoder, options(crf, random)), width=width, height=height
+        )
+        assert isinstance(stream, av.VideoStream)
+        stream.codec_context.pix_fmt, stream.codec_context.thread_count = layout.name, 1
+        with keeping_priority():
+            container.start_encoding()
+        for planes in frames:
+            for target, plane in zip(
+                planes_of(frame := av.VideoFrame(width, height, layout.name)), planes, strict=True
+            ):
+                target[:] = plane
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    with av.open(str(path)) as container:
+        container.streams.video[0].codec_context.thread_count = 1
+        return [[plane.copy() for plane in planes_of(frame)] for frame in container.decode(video=0)]
+
+
+def _as_jpeg(
+    planes: list[np.ndarray], crf: float, path: Path, random: Random
+) -> tuple[Frames, CodingEvidence]:
+    """As the product reads a still: its decoder has brought chroma to the full size."""
+    quality = round(float(np.interp(crf, (12, 23, 38), (96, 75, 15))))
+    image = Image.merge("YCbCr", [Image.fromarray(plane) for plane in planes])
+    image.save(path, quality=quality, subsampling=_pick(random, "4:2:0", "4:2:0", "4:2:0", "4:2:2", "4:4:4"))
+    with Image.open(path) as decoded:
+        decoded.draft("YCbCr", None)
+        return [[np.array(plane) for plane in decoded.split()]], read_still(path).coding

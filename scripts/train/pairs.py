@@ -1,0 +1,80 @@
+"""Makes a model's examples from the training files, on all CPUs and by way of the cache."""
+
+import collections
+import math
+import zlib
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scripts.train import degradations, shots
+from scripts.train.cache import cached, key_of, load, store
+from scripts.train.data import DataFile, checksum_of
+from scripts.train.degradations import Pair
+
+Examples = Callable[[Pair, np.random.Generator], list[Any]]
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that decides one file's pairs."""
+
+    path: Path
+    file: DataFile
+    checksum: str  # of the file that is there
+    count: int  # of shots
+    recipe: dict[str, Any]
+
+    @property
+    def key(self) -> str:
+        code = Path(shots.__file__), Path(degradations.__file__)
+        return key_of(self.file.file, self.checksum, self.count, self.recipe, *code)
+
+
+def tasks_for(folder: Path, files: list[DataFile], recipes: dict[str, Any]) -> list[Task]:
+    recipe = {name: recipes[name] for name in ("shots", "degradations")}
+    clips = collections.Counter(file.source for file in files if not file.is_still)
+
+    def count(file: DataFile) -> int:
+        if file.is_still:
+            return recipes["shots"]["per_still"]
+        return math.ceil(recipes["shots"]["per_clip"] / math.sqrt(clips[file.source]))
+
+    return [Task(folder / file.file, file, checksum_of(folder, file), count(file), recipe) for file in files]
+
+
+def examples_of(
+    tasks: list[Task], cut: Examples, key: str, cache: Path, pool: Executor
+) -> dict[str, list[Any]]:
+    """By split. `key` stands for all else that decides what `cut` gives."""
+    paths = [cache / f"examples-{key_of(task.key, key)}" for task in tasks]
+    pending = [(task, path) for task, path in zip(tasks, paths, strict=True) if not path.exists()]
+    for number, future in enumerate([pool.submit(_make, task, cut, path) for task, path in pending], 1):
+        future.result()
+        if number % 10 == 0:
+            print(f"prepared {number} of {len(pending)} files", flush=True)
+    found: dict[str, list[Any]] = collections.defaultdict(list)
+    for task, path in zip(tasks, paths, strict=True):
+        found[task.file.split] += load(path)
+    return found
+
+
+def _make(task: Task, cut: Examples, path: Path) -> None:
+    pairs, random = cached(path.with_name(f"pairs-{task.key}"), lambda: _pairs(task)), _random(task, 1)
+    store(path, [example for pair in pairs for example in cut(pair, random)])
+
+
+def _pairs(task: Task) -> list[Pair]:
+    random, recipe = _random(task, 0), task.recipe["degradations"]
+    originals = shots.shots_of(task.path, task.file.is_still, task.count, task.recipe["shots"], random)
+    return [
+        degradations.degraded(shot, recipe, random) for shot in originals for _ in range(recipe["per_shot"])
+    ]
+
+
+def _random(task: Task, purpose: int) -> np.random.Generator:
+    return np.random.default_rng([task.recipe["shots"]["seed"], zlib.crc32(task.file.file.encode()), purpose])

@@ -1,0 +1,105 @@
+"""One model's training, in a folder of its own. A stopped run goes on from its last checkpoint."""
+
+import collections
+import inspect
+import json
+import subprocess
+import time
+from concurrent.futures import Executor
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import torch
+
+from scripts.train import chroma, chroma_examples, coding_error, coding_error_examples, pairs
+from scripts.train.cache import key_of, load, store
+from scripts.train.soap import Soap
+
+# For each kind of model: the module with its `Model`, `loss` and `scores`, and that of its examples.
+KINDS: dict[str, tuple[ModuleType, ModuleType]] = {
+    "coding-error": (coding_error, coding_error_examples),
+    "chroma": (chroma, chroma_examples),
+}
+WEIGHTS, PROVENANCE = "weights.json", "provenance.json"
+_STEPS_PER_CHECKPOINT, _WARM_UP_STEPS = 500, 50
+_FALLING_SHARE = 0.7  # of the steps, in which the learning rate falls to zero
+_LARGEST_GRADIENT = 0.5
+
+
+class Run:
+    def __init__(self, name: str, recipe: dict[str, Any], tasks: list[pairs.Task], runs: Path) -> None:
+        self._name, self._recipe, self._tasks, self._cache = name, recipe, tasks, runs / "cache"
+        self._kind, self._examples = KINDS[recipe["kind"]]
+        self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on())
+        files = [(task.key, task.file.split) for task in tasks]
+        code = Path(inspect.getfile(self._kind)), Path(inspect.getfile(Soap)), Path(__file__)
+        self.folder = runs / f"{name}-{key_of(recipe, files, self._examples_key, *code)}"
+
+    def finish(self, pool: Executor) -> dict[str, Any]:
+        """Returns the provenance."""
+        if not (path := self.folder / PROVENANCE).exists():
+            commit = _commit()
+            examples = pairs.examples_of(
+                self._tasks, self._examples.cut, self._examples_key, self._cache, pool
+            )
+            model = self.trained(examples["train"])
+            (self.folder / WEIGHTS).write_text(model.export(), "utf-8")
+            provenance = self._provenance(commit) | self._scores(model, examples["held out"])
+            path.with_suffix(".part").write_text(json.dumps(provenance, indent=1) + "\n", "utf-8")
+            path.with_suffix(".part").replace(path)
+        return json.loads(path.read_text("utf-8"))
+
+    def trained(self, examples: list[Any]) -> Any:
+        recipe, checkpoint = self._recipe, self.folder / "checkpoint"
+        torch.set_num_threads(1)  # the models are too small for more; train two at once instead
+        torch.manual_seed(recipe["seed"])
+        model = self._kind.Model(**recipe["shape"])
+        fresh = 0, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
+        done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
+        steps, losses, start = recipe["steps"], [], time.monotonic()
+        for step in range(done + 1, steps + 1):
+            for parameter in model.parameters():  # a batch without neighbours leaves some unused
+                parameter.grad = torch.zeros_like(parameter)
+            (loss := self._kind.loss(model, examples, recipe, random)).backward()
+            torch.nn.utils.clip_grad_norm_(model.parameters(), _LARGEST_GRADIENT)
+            optimiser.step(
+                recipe["rate"] * min(step / _WARM_UP_STEPS, (steps + 1 - step) / steps / _FALLING_SHARE, 1)
+            )
+            losses.append(loss.item())
+            if step % _STEPS_PER_CHECKPOINT == 0 or step == steps:
+                store(checkpoint, (step, model, optimiser, random))
+                left = (time.monotonic() - start) / (step - done) * (steps - step) / 60
+                mean = np.mean(losses[-_STEPS_PER_CHECKPOINT:])
+                print(
+                    f"{self._name}: step {step} of {steps}, loss {mean:.4f}, {left:.0f} min left", flush=True
+                )
+        return model
+
+    def _provenance(self, commit: str) -> dict[str, Any]:
+        return {
+            "model": self._name,
+            "run": self.folder.name,
+            "commit": commit,
+            "recipe": self._recipe | self._tasks[0].recipe,
+            "data": {task.file.file: [task.file.split, task.checksum] for task in self._tasks},
+            "torch": torch.__version__,
+        }
+
+    def _scores(self, model: Any, examples: list[Any]) -> dict[str, Any]:
+        scores, by_kind = self._kind.scores(model, examples, self._recipe), collections.defaultdict(list)
+        for example, score in zip(examples, scores, strict=True):
+            by_kind[example.kind].append(score)
+        means = {kind: round(float(np.mean(its)), 2) for kind, its in sorted(by_kind.items())}
+        return {"held_out": {self._kind.SCORE: round(float(np.mean(scores)), 2)}, "held_out_by_input": means}
+
+
+def _commit() -> str:
+    try:
+        command = ["git", "describe", "--always", "--dirty", "--exclude=*"]
+        return subprocess.check_output(
+            command, cwd=Path(__file__).parent, text=True, stderr=subprocess.DEVNULL
+        ).strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"

@@ -1,0 +1,1 @@
+"""Cleans the two chroma planes of coding errors and noise, with a small trained network."""

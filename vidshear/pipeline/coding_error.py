@@ -1,0 +1,55 @@
+"""Estimates from the pictures alone how coarsely they were ever coded, as a quantiser on H.264's scale.
+
+A codec leaves few frequencies in the blocks of its own grid, and steps between them. So a small network
+compares each such block with two that lie across the grid, and the blocks' findings are averaged.
+"""
+
+import functools
+
+import numpy as np
+
+from vidshear import weights
+from vidshear.temporal.weights import FusionWeights
+
+ROLE = "coding-error"
+SHIFTS, BLOCK = (0, 2, 4), 8
+PATCH = BLOCK + max(SHIFTS)
+_FLOOR = 0.1  # of a coefficient's square: about what rounding to 8 bits leaves
+_COSINES = np.cos(np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5) * np.pi / BLOCK).astype(np.float32) / 2
+
+
+def patches_of(luma: np.ndarray, depth: int, most: int) -> np.ndarray:
+    """8-bit squares from all over the plane that begin on the codecs' grid. None is all of one shade."""
+    if min(luma.shape) < PATCH:
+        return np.empty((0, PATCH, PATCH), np.uint8)
+    squares = np.lib.stride_tricks.sliding_window_view(luma, (PATCH, PATCH))[::BLOCK, ::BLOCK]
+    count = len(squares) * squares.shape[1]
+    chosen = np.random.RandomState(0).permutation(count)[:most]  # this generator never changes
+    patches = np.rint(squares[np.divmod(chosen, squares.shape[1])] / 2 ** (depth - 8)).clip(0, 255)
+    return patches[np.ptp(patches, axis=(1, 2)) > 0].astype(np.uint8)
+
+
+def features_of(patches: np.ndarray) -> np.ndarray:
+    """The level of each frequency in each block. Brightness is left out."""
+    blocks = np.stack([patches[:, s : s + BLOCK, s : s + BLOCK] for s in SHIFTS], 1).astype(np.float32)
+    spectra = (_COSINES @ blocks @ _COSINES.T).reshape(len(patches), len(SHIFTS), BLOCK**2)[..., 1:]
+    return np.log(spectra**2 + _FLOOR).reshape(len(patches), -1) / 4
+
+
+def estimated_quantiser(patches: np.ndarray, network: FusionWeights | None = None) -> float:
+    w = (network or _shipped()).matrices
+
+    def layer(x: np.ndarray, name: str) -> np.ndarray:
+        return x @ w[name][:-1] + w[name][-1]
+
+    hidden = layer(layer(features_of(patches), "entry").clip(0), "inner").clip(0)
+    # Some blocks tell much, and some nothing.
+    attention = np.exp(layer(hidden, "attention").clip(-8, 8))
+    found = (attention * hidden).sum(0) / attention.sum(0)
+    return float(layer(layer(found, "head").clip(0), "exit")[0])
+
+
+@functools.cache
+def _shipped() -> FusionWeights:
+    name = weights.manifest()["current"]["auto"][ROLE]
+    return FusionWeights.from_json(weights.read(name), name)
