@@ -81,6 +81,7 @@ class Model(nn.Module):
             + functional.pad(torch.ones(1, 4), (2 * bands, 0, width, 0)),
             "synthesis": synthesis,
             "signals": torch.zeros(SIGNALS, gate + width),
+            "signal_gains": torch.zeros(SIGNALS, 2 * bands + 4),
         }
         self.weights = nn.ParameterDict(
             {k: nn.Parameter(v.reshape(-1, *v.shape[-2:]).clone()) for k, v in shapes.items()}
@@ -128,7 +129,8 @@ class Model(nn.Module):
         hidden = (_mixed(torch.cat([levels, _level(sizes), share[:1]]), w["entry"]) + for_entry).relu()
         for taps, inner in zip(w["taps"], w["inner"], strict=True):
             hidden = (hidden + _mixed(_depthwise(hidden, taps), inner)).relu()
-        gains, guides, trusts = _mixed(hidden, w["exit"]).split([len(y), len(y), 4])
+        factors = _mixed(hidden, w["exit"]) * (1 + signals @ w["signal_gains"]).T[..., None, None]
+        gains, guides, trusts = factors.split([len(y), len(y), 4])
         guided = guides * y
         changes = torch.stack(
             [torch.addcmul(gains * x, guided, k) for x, k in zip((u, v), slopes, strict=True)], 1
@@ -209,7 +211,8 @@ def loss(
         ]
     )
     scales = torch.tensor([example.floor + example.error for example in batch])
-    return (errors / (scales + before.float() / 4)).mean()
+    harm = (errors - before).relu()
+    return ((errors + recipe["harm_weight"] * harm) / (scales + before / 4)).mean()
 
 
 def _turned(planes: np.ndarray, turn: int) -> np.ndarray:

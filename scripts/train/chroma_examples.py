@@ -1,7 +1,7 @@
 """Cuts what the chroma network learns from. The product's own code aligns and gathers the planes."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +11,16 @@ from scripts.train.shots import SIZE
 from vidshear import weights
 from vidshear.chroma import gathering
 from vidshear.chroma.gathering import OWN_PLANES
-from vidshear.pipeline import chroma, fusion
+from vidshear.pipeline import chroma, fusion, sources
+from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.settings import OFFSETS, SOURCE_CLASSES, Settings, usable_offsets
-from vidshear.pipeline.sources import choose_source
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import lanczos
 
 _FRAME_STEPS = (0, 3)  # their windows share many frames, and they differ in their kind of coding
+_PATCHES = 512
 _ROUNDING_ERROR = 1 / 12
 
 
@@ -42,11 +43,19 @@ def depends_on() -> list[object]:
     """What else decides the examples: for one, the luma on which motion is found."""
     rows = (dict(weights.current("balanced", source)) for source in SOURCE_CLASSES)
     refinements = [name for row in rows for role, name in row.items() if role.startswith("refine-to-fuse")]
-    return [refinements, Path(gathering.__file__), inspect.getsource(chroma.signals_of)]
+    estimate = weights.manifest()["current"]["auto"]
+    return [
+        refinements,
+        Path(gathering.__file__),
+        Path(sources.__file__),
+        estimate,
+        inspect.getsource(chroma.signals_of),
+    ]
 
 
 def cut(pair: Pair, random: np.random.Generator) -> list[Example]:
-    source = choose_source(pair.coding)
+    patches = np.concatenate([patches_of(frame[0], 8, _PATCHES) for frame in pair.frames[:12]])
+    source = sources.choose_source(replace(pair.coding, seen=estimated_quantiser(patches)))
     settings = Settings("balanced", source, neighbours=len(OFFSETS), denoise=pair.noise, chroma="plain")
     picture, frames = pair.picture, pair.frames
     plan = make_plan(settings, picture, SIZE)

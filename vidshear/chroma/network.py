@@ -25,11 +25,12 @@ _AROUND = [(dy, dx) for dy in range(-2, 3) for dx in range(-2, 3)]
 
 
 def conditioned(family: FusionWeights, signals: np.ndarray) -> FusionWeights:
-    """The signals only move two biases, so they cost nothing for each frame."""
+    """The signals only change the weights, so they cost nothing for each frame."""
     weights = {name: matrix.copy() for name, matrix in family.matrices.items()}
     for_gate, for_entry = np.split(signals @ weights.pop("signals"), [weights["gate_in"].shape[1]])
     weights["gate_in"][-len(DISTANCES) :] += for_gate
     weights["entry"][-1] += for_entry
+    weights["exit"] *= 1 + signals @ weights.pop("signal_gains")
     return FusionWeights.of(weights)
 
 

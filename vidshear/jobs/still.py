@@ -9,7 +9,7 @@ from typing import Any
 from vidshear.errors import OutputError, naming
 from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
 from vidshear.pipeline.sources import choose_source
 from vidshear.video.numbered import Numbered
@@ -72,7 +72,7 @@ def upscale_still(
     overwrite: bool = False,
 ) -> StillResult:
     """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
-    from vidshear.pipeline.colour import noise_in, plan_for, upscale_pixels
+    from vidshear.pipeline.colour import noise_in, plan_for, quantiser_seen_in, upscale_pixels
     from vidshear.stills.reading import read_still
     from vidshear.stills.writing import encode_still
 
@@ -85,10 +85,12 @@ def upscale_still(
         new_size = target.size_for(still.size, turned=still.turned)
     if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
-    if settings.source == "auto":
-        settings = dataclasses.replace(settings, source=choose_source(still.coding))
+    if settings.uses_source and settings.source == "auto":
+        coding = dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
+        settings = dataclasses.replace(settings, source=choose_source(coding))
     settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
-    if still.coding.lossless and settings.chroma == "auto" and not settings.noise:
+    is_unspoilt = still.coding.lossless and settings.source not in COMPRESSED and not settings.noise
+    if is_unspoilt and settings.chroma == "auto":
         settings = dataclasses.replace(settings, chroma="plain")
 
     plan = plan_for(still.pixels, new_size, settings)

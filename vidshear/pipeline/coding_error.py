@@ -14,6 +14,7 @@ from vidshear.temporal.weights import FusionWeights
 ROLE = "coding-error"
 SHIFTS, BLOCK = (0, 2, 4), 8
 PATCH = BLOCK + max(SHIFTS)
+_FEWEST_PATCHES = 100
 _FLOOR = 0.1  # of a coefficient's square: about what rounding to 8 bits leaves
 _COSINES = np.cos(np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5) * np.pi / BLOCK).astype(np.float32) / 2
 
@@ -36,7 +37,10 @@ def features_of(patches: np.ndarray) -> np.ndarray:
     return np.log(spectra**2 + _FLOOR).reshape(len(patches), -1) / 4
 
 
-def estimated_quantiser(patches: np.ndarray, network: FusionWeights | None = None) -> float:
+def estimated_quantiser(patches: np.ndarray, network: FusionWeights | None = None) -> float | None:
+    """None if there is too little to see."""
+    if len(patches) < _FEWEST_PATCHES:
+        return None
     w = (network or _shipped()).matrices
 
     def layer(x: np.ndarray, name: str) -> np.ndarray:

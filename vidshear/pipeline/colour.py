@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan, make_plan
 from vidshear.pipeline.settings import Settings
@@ -16,12 +17,22 @@ _TO_PLANES = np.array(
 _TO_VIDEO_RANGE = 0.5 / _TO_PLANES.max(axis=1, keepdims=True)[1:]
 _FILTER_RADIUS = 12  # source samples: diagonally across the filters of alpha and of colour
 _STRIP_ROWS = 64
+_PATCHES = 8192
 
 
 def noise_in(pixels: np.ndarray) -> float:
     """`pixels` are as for `plan_for`."""
+    return noise_of([[_luma_of(pixels)]])
+
+
+def quantiser_seen_in(pixels: np.ndarray) -> float | None:
+    return estimated_quantiser(patches_of(_luma_of(pixels), 8, _PATCHES))
+
+
+def _luma_of(pixels: np.ndarray) -> np.ndarray:
+    """In 8-bit code values."""
     luma = pixels[..., :3] @ np.array(LUMA_WEIGHTS, np.float32) if pixels.shape[2] >= 3 else pixels[..., 0]
-    return noise_of([[luma / np.float32(256 ** (pixels.itemsize - 1))]])
+    return luma / np.float32(256 ** (pixels.itemsize - 1))
 
 
 def plan_for(pixels: np.ndarray, size: Size, settings: Settings) -> Plan:

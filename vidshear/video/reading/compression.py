@@ -4,12 +4,13 @@ import itertools
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import av
 import numpy as np
 from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
 
+from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.sources import CodingEvidence
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.input_options import InputOptions
@@ -20,6 +21,7 @@ from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.sampling import sample_runs
 
 _FRAMES_PER_RUN = 12
+_MOST_SEEN, _PATCHES_PER_FRAME = 24, 512  # frames whose pictures are judged, and parts of each
 # How far to look past black or still frames, in all runs together. A pipe's packets are held meanwhile.
 _MOST_FRAMES = 900
 _MOST_BYTES = 64 << 20
@@ -34,8 +36,7 @@ class _Sample:
     is_flat: bool
     moves: bool
     quantiser: float | None
-    bits_per_pixel: float
-    detail: float
+    patches: np.ndarray
     weight: float = 1.0
 
 
@@ -44,20 +45,18 @@ class _Run:
     """Counts the packets of a run as they pass."""
 
     packets: Iterator[av.Packet]
-    sizes: list[int] = field(default_factory=list)
-    size_at: dict[int | None, int] = field(default_factory=dict)
+    count: int = 0
+    size: int = 0
     keys: int = 0
     says_lossless: bool = False
 
     def __iter__(self) -> Iterator[av.Packet]:
-        total = sum(self.sizes)
         for packet in self.packets:
-            self.says_lossless |= not self.sizes and _x265_says_lossless(bytes(packet))
-            self.sizes.append(packet.size)
-            self.size_at[packet.pts] = packet.size
+            self.says_lossless |= not self.count and _x265_says_lossless(bytes(packet))
+            self.count, self.size = self.count + 1, self.size + packet.size
             self.keys += packet.is_keyframe
             yield packet
-            if (total := total + packet.size) > _MOST_BYTES:
+            if self.size > _MOST_BYTES:
                 return
 
 
@@ -77,56 +76,48 @@ def _measure(demuxer: Demuxer, decoder: Decoder) -> CodingEvidence:
     name, codec = decoder.codec_name, decoder.context.codec
     if demuxer.animation:
         return CodingEvidence("webp", lossless=not demuxer.animation.is_lossy)
-    if (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b""):
-        return CodingEvidence(name, lossless=True)
+    lossless = (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b"")
     samples: list[_Sample] = []
     for packets in sample_runs(demuxer):
         run = _Run(packets)
         samples += _sample(run, decoder, max(_MOST_FRAMES - len(samples), _FRAMES_PER_RUN))
-        if run.says_lossless:
-            return CodingEvidence(name, lossless=True)
+        lossless |= run.says_lossless
     detailed = [sample for sample in samples if not sample.is_flat]
     # In a still video only the key frames say anything: the rest repeat them.
     telling = [s for s in detailed if s.moves] or [s for s in detailed or samples if s.is_key] or samples
     if not telling:
-        return CodingEvidence(name)
-    quantisers = [sample.quantiser for sample in telling]
-    if all(quantiser == -math.inf for quantiser in quantisers):
-        return CodingEvidence(name, lossless=True)
-    weights = [sample.weight for sample in telling]
-    bits_per_pixel = float(np.average([sample.bits_per_pixel for sample in telling], weights=weights))
-    known = [(max(q, 0), weight) for q, weight in zip(quantisers, weights, strict=True) if q is not None]
+        return CodingEvidence(name, lossless)
+    seen = estimated_quantiser(
+        np.concatenate([s.patches for s in telling[:: -(-len(telling) // _MOST_SEEN)]])
+    )
+    if lossless or all(sample.quantiser == -math.inf for sample in telling):
+        return CodingEvidence(name, lossless=True, seen=seen)
+    known = [(max(s.quantiser, 0), s.weight) for s in telling if s.quantiser is not None]
     quantiser = sum(q * weight for q, weight in known) / sum(weight for _, weight in known) if known else None
-    detail = float(np.mean([sample.detail for sample in telling]))
-    return CodingEvidence(name, quantiser=quantiser, bits_per_pixel=bits_per_pixel, detail=detail)
+    return CodingEvidence(name, quantiser=quantiser, seen=seen)
 
 
 def _sample(run: _Run, decoder: Decoder, most_frames: int) -> list[_Sample]:
     samples: list[_Sample] = []
     previous, telling = None, 0
     for frame in itertools.islice(decoder.decode(run), most_frames):
-        thumbnail, detail = _thumbnail_and_detail(frame)
+        thumbnail, patches = _thumbnail_and_patches(frame)
         is_flat = np.mean(np.abs(thumbnail - np.median(thumbnail)) > 3) < 0.05
         moves = previous is not None and previous.shape == thumbnail.shape and _differ(previous, thumbnail)
         if moves and samples[-1].is_key:
             samples[-1].moves = True
-        size = run.size_at[frame.pts] if frame.pts is not None and frame.pts in run.size_at else 0
-        if len(run.size_at) < len(run.sizes) or not size:  # without times, use the coding order
-            size = run.sizes[min(len(samples), len(run.sizes) - 1)]
-        wanted = frame.key_frame or (moves and not is_flat)
-        bits_per_pixel = 8 * size / (frame.width * frame.height)
-        quantiser = _quantiser(frame) if wanted else None
-        samples.append(_Sample(frame.key_frame, bool(is_flat), moves, quantiser, bits_per_pixel, detail))
+        quantiser = _quantiser(frame) if frame.key_frame or (moves and not is_flat) else None
+        samples.append(_Sample(frame.key_frame, bool(is_flat), moves, quantiser, patches))
         previous, telling = thumbnail, telling + (moves and not is_flat)
         if telling >= _FRAMES_PER_RUN:
             break
-    # Every run begins with a key frame, which must count only as often as key frames occur.
-    for _ in itertools.islice(run, max(0, _LONGEST_COUNTED_GOP - len(run.sizes))):
-        pass
     keys = [sample for sample in samples if sample.is_key]
-    if keys and 0 < run.keys < len(run.sizes) and len(keys) < len(samples):
-        for sample in keys:
-            sample.weight = run.keys / (len(run.sizes) - run.keys) * (len(samples) - len(keys)) / len(keys)
+    if 0 < len(keys) < len(samples):
+        # Every run begins with a key frame, which must count only as often as key frames occur.
+        for _ in itertools.islice(run, max(0, _LONGEST_COUNTED_GOP - run.count)):
+            pass
+        for sample in keys if 0 < run.keys < run.count else ():
+            sample.weight = run.keys / (run.count - run.keys) * (len(samples) - len(keys)) / len(keys)
     return samples
 
 
@@ -134,14 +125,13 @@ def _differ(earlier: np.ndarray, later: np.ndarray) -> bool:
     return bool(np.mean(np.abs(later - earlier) > 1) > 0.02)
 
 
-def _thumbnail_and_detail(frame: av.VideoFrame) -> tuple[np.ndarray, float]:
-    """Some of the luma samples, and the mean step to their diagonal neighbours, in 8-bit code values."""
+def _thumbnail_and_patches(frame: av.VideoFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Of luma, in 8-bit code values."""
     if Layout.named(frame.format.name) is None:
         frame = frame.reformat(format="gray")
     stride = max(1, min(frame.width, frame.height) // 48)
-    luma, shift = planes_of(frame)[0], frame.format.components[0].bits - 8
-    steps = np.abs(luma[1::stride, 1::stride].astype(np.int32) - luma[:-1:stride, :-1:stride])
-    return luma[::stride, ::stride].astype(np.int32) >> shift, steps.sum() / max(steps.size, 1) / 2**shift
+    luma, depth = planes_of(frame)[0], frame.format.components[0].bits
+    return luma[::stride, ::stride].astype(np.int32) >> depth - 8, patches_of(luma, depth, _PATCHES_PER_FRAME)
 
 
 def _quantiser(frame: av.VideoFrame) -> float | None:
