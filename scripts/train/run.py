@@ -41,15 +41,16 @@ class Run:
         """Returns the provenance."""
         if not (path := self.folder / PROVENANCE).exists():
             commit = _commit()
-            examples = pairs.examples_of(
-                self._tasks, self._examples.cut, self._examples_key, self._cache, pool
-            )
+            examples = self.examples(pool)
             model = self.trained(examples["train"])
             (self.folder / WEIGHTS).write_text(model.export(), "utf-8")
             provenance = self._provenance(commit) | self._scores(model, examples["held out"])
             path.with_suffix(".part").write_text(json.dumps(provenance, indent=1) + "\n", "utf-8")
             path.with_suffix(".part").replace(path)
         return json.loads(path.read_text("utf-8"))
+
+    def examples(self, pool: Executor) -> dict[str, list[Any]]:
+        return pairs.examples_of(self._tasks, self._examples.cut, self._examples_key, self._cache, pool)
 
     def trained(self, examples: list[Any]) -> Any:
         recipe, checkpoint = self._recipe, self.folder / "checkpoint"

@@ -1,0 +1,158 @@
+"""The training command from start to end, on a few pictures."""
+
+import hashlib
+import json
+import shutil
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+torch = pytest.importorskip("torch")
+# ruff: noqa: E402
+
+from scripts.train import __main__ as command
+from scripts.train import data, pairs, run, ship
+from vidshear import weights
+from vidshear.chroma.network import CHROMA, conditioned
+from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
+from vidshear.pipeline.coding_error import estimated_quantiser
+from vidshear.temporal import fusion_compiled
+from vidshear.temporal.network import DISTANCES
+from vidshear.temporal.weights import FusionWeights
+
+RECIPES = Path(command.__file__).with_name("recipes.toml")
+MODELS = tomllib.loads(RECIPES.read_text("utf-8"))["models"]
+STEPS = 40
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, rows = tmp_path_factory.mktemp("training"), [data.MANIFEST.read_text("utf-8").splitlines()[0]]
+    for name, split in (("astronaut", "train"), ("chelsea", "train"), ("coffee", "held out")):
+        Image.fromarray(getattr(pytest.importorskip("skimage.data"), name)()).save(
+            path := folder / f"{name}.png"
+        )
+        checksum = hashlib.sha256(path.read_bytes()).hexdigest()
+        rows.append("\t".join([path.name, name, split, "CC0", "scikit-image", "", checksum]))
+    (folder / "data.tsv").write_text("\n".join(rows))
+    text = RECIPES.read_text("utf-8").replace("per_still = 2", "per_still = 1")
+    lines = [f"steps = {STEPS}" if line.startswith("steps") else line for line in text.splitlines()]
+    (folder / "recipes.toml").write_text("\n".join(lines))
+    return folder
+
+
+def train(folder, *models):
+    paths = {"recipes": "recipes.toml", "manifest": "data.tsv", "runs": "runs"}
+    command.main([str(folder), *models, *(f"--{flag}={folder / name}" for flag, name in paths.items())])
+
+
+def run_of(folder, name, **changes):
+    recipes = tomllib.loads((folder / "recipes.toml").read_text())
+    tasks = pairs.tasks_for(folder, data.listed_files(folder / "data.tsv", []), recipes)
+    found = run.Run(name, recipes["models"][name] | changes, tasks, folder / "runs")
+    with ThreadPoolExecutor(1) as pool:
+        return found, found.examples(pool)["train"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_few_steps_lower_the_loss(folder, name):
+    def loss_after(steps):
+        its_run, examples = run_of(folder, name, steps=steps)
+        model, random, kind = (
+            its_run.trained(examples),
+            np.random.default_rng(1),
+            run.KINDS[MODELS[name]["kind"]],
+        )
+        return np.mean([kind[0].loss(model, examples, MODELS[name], random).item() for _ in range(6)])
+
+    assert loss_after(STEPS) < 0.97 * loss_after(0)
+
+
+@pytest.mark.parametrize("count", [0, 3, 8])
+@pytest.mark.parametrize("name", [name for name, recipe in MODELS.items() if recipe["kind"] == "chroma"])
+def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, name, count):
+    its_run, examples = run_of(folder, name)
+    model, example = (
+        its_run.trained(examples),
+        max(examples, key=lambda each: (len(each.distances), each.error)),
+    )
+    stack, distances, signals = (
+        example.stack[: 3 + 2 * count],
+        example.distances[:count],
+        np.float32([1, 0.5, 0.3, 0.1, 1]),
+    )
+    numbers = torch.tensor([[DISTANCES.index(distance) for distance in distances]], dtype=int)
+    with torch.no_grad():
+        wanted = model(torch.tensor(stack[None] / CODE_VALUE).float(), numbers, torch.tensor(signals[None]))
+    found = np.empty(example.wanted.shape, np.float32)
+    network = fusion_compiled.Fusion(
+        conditioned(FusionWeights.from_json(model.export(), name), signals), CHROMA
+    )
+    network(stack, distances, np.empty((len(stack[0]) // 2, 0), np.float32), 8, found)
+    inner = np.s_[:2, BORDER : BORDER + found.shape[1], BORDER : BORDER + found.shape[2]]
+    assert np.abs(found - stack[inner] / CODE_VALUE).max() > 0.5
+    assert np.abs(found - wanted[0].numpy()[inner]).max() < 0.01
+
+
+def test_the_exported_estimate_is_the_same_in_the_product(folder):
+    its_run, examples = run_of(folder, "coding-error")
+    model = its_run.trained(examples)
+    for example in examples[:4]:
+        found = estimated_quantiser(example.patches, FusionWeights.from_json(model.export(), "estimate"))
+        assert found == pytest.approx(model(example.patches[None]).item(), abs=0.02)
+
+
+def test_a_stopped_run_goes_on_to_the_same_weights(folder, monkeypatch):
+    its_run, examples = run_of(folder, "chroma-balanced", seed=5, steps=12)
+    whole = its_run.trained(examples).export()
+    shutil.rmtree(its_run.folder)
+    monkeypatch.setattr(run, "_STEPS_PER_CHECKPOINT", 5)
+
+    class Interrupting(list):
+        def __len__(self):
+            if (its_run.folder / "checkpoint").exists():
+                raise KeyboardInterrupt
+            return super().__len__()
+
+    with pytest.raises(KeyboardInterrupt):
+        its_run.trained(Interrupting(examples))
+    assert run.load(its_run.folder / "checkpoint")[0] == 5
+    assert its_run.trained(examples).export() == whole
+
+
+def test_a_changed_recipe_meets_no_old_results(folder):
+    recipes, files = tomllib.loads(RECIPES.read_text("utf-8")), data.listed_files(folder / "data.tsv", [])
+    before = pairs.tasks_for(folder, files, recipes)[0].key
+    recipes["degradations"]["twice_share"] = 0.9
+    assert pairs.tasks_for(folder, files, recipes)[0].key != before
+    assert run_of(folder, "coding-error")[0].folder != run_of(folder, "coding-error", rate=0.1)[0].folder
+
+
+def test_a_run_leaves_the_store_alone_until_it_is_shipped(folder, tmp_path):
+    before = {path.name: path.read_bytes() for path in weights.FOLDER.glob("*.json")}
+    train(folder, "chroma-balanced")
+    [provenance] = folder.glob("runs/chroma-balanced-*/provenance.json")
+    stated = json.loads(provenance.read_text())
+    assert stated["recipe"]["steps"] == STEPS and stated["data"]["coffee.png"][0] == "held out"
+    assert before == {path.name: path.read_bytes() for path in weights.FOLDER.glob("*.json")}
+
+    store = shutil.copytree(weights.FOLDER, tmp_path / "store")
+    ship.main([str(provenance.parent), "--store", str(store)])
+    manifest = json.loads((store / "manifest.json").read_text())
+    name = manifest["current"]["balanced"]["chroma"]
+    assert name == weights.name_of((store / f"{name}.json").read_text())
+    assert manifest["files"].keys() == {name, *weights.manifest()["files"]}
+    assert manifest["files"][name]["held_out_gain"] == stated["held_out"]["gain"]
+
+
+def test_mistakes_get_one_line(folder, tmp_path):
+    with pytest.raises(SystemExit, match="it has no model luma; choose from coding-error"):
+        train(folder, "luma")
+    with pytest.raises(SystemExit, match=r"No such file or directory; get it from \S+"):
+        command.main([str(tmp_path)])
+    with pytest.raises(SystemExit, match="no finished run"):
+        ship.main([str(tmp_path)])
