@@ -170,6 +170,23 @@ def strengths(clip: Path, work: Path) -> None:
         report_ratio(flag, partial(plain, flag), plain)
 
 
+def chroma(clip: Path, _: Path) -> None:
+    """The whole command's CPU time without an encoder, over that with --chroma plain."""
+    for preset in USUAL_NEIGHBOURS:
+        cleaned = partial(run, clip, "-", "--preset", preset, "--workers", 1)
+        report_ratio(
+            preset,
+            cleaned,
+            partial(cleaned, "--chroma=plain"),
+            _cpu_of_children if os.name == "posix" else time.perf_counter,
+        )
+
+
+def _cpu_of_children() -> float:
+    """Windows does not count it."""
+    return os.times().children_user + os.times().children_system
+
+
 def skipping(_: Path, work: Path) -> None:
     """The rate on a screen recording, to y4m, over that when unchanged work is not skipped."""
     source = screen_recording(work)
@@ -205,9 +222,14 @@ def workers(clip: Path, work: Path) -> None:
     report_ratio("balanced", *(partial(run, longer, "-", "--workers", count) for count in (1, 2)))
 
 
-def report_ratio(name: str, first: Callable[[], object], second: Callable[[], object]) -> None:
+def report_ratio(
+    name: str,
+    first: Callable[[], object],
+    second: Callable[[], object],
+    clock: Callable[[], float] = time.perf_counter,
+) -> None:
     """The two take turns, so that a change in the machine's speed meets both."""
-    low, middle, high = sorted(wall_seconds(first) / wall_seconds(second) for _ in range(3))
+    low, middle, high = sorted(seconds(first, 1, clock) / seconds(second, 1, clock) for _ in range(3))
     print(f"{name}: {middle:.2f} ({low:.2f} to {high:.2f})")
 
 
@@ -277,7 +299,20 @@ def batch(clip: Path, work: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (stages, sizes, command, rates, strengths, skipping, threads, workers, start, memory, batch)
+    for part in (
+        stages,
+        sizes,
+        command,
+        rates,
+        strengths,
+        chroma,
+        skipping,
+        threads,
+        workers,
+        start,
+        memory,
+        batch,
+    )
 }
 
 

@@ -65,18 +65,6 @@ def test_a_long_pause_divides_the_video(tmp_path):
     assert np.array_equal(lumas(tmp_path / "out.mkv"), [frame for part in parts for frame in part])
 
 
-def test_chroma_is_left_linear(tmp_path):
-    source = make_clip(tmp_path / "in.mp4")
-    upscale(source, tmp_path / "fused.y4m", preset="balanced")
-    upscale(source, tmp_path / "linear.y4m", preset="fir")
-    fused, linear = (
-        [f.to_ndarray() for f in decode(tmp_path / name).frames] for name in ("fused.y4m", "linear.y4m")
-    )
-    assert np.array_equal(np.array(fused)[:, 96:], np.array(linear)[:, 96:]) and not np.array_equal(
-        fused, linear
-    )
-
-
 def test_ranges_that_follow_one_another_decode_each_frame_once(tmp_path):
     with VideoReader(make_clip(tmp_path / "in.mp4", 40, options=OPEN_GOP)) as reader:
         step, seen = reader.info.step, []

@@ -105,7 +105,7 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
     else:
         resample("luma", source.size, *grids)
     if source.subsampling:
-        if ratios and settings.cleans_chroma and "chroma" in dict(settings.settled().weights or ()):
+        if ratios and settings.cleans_chroma:
             stages.append(chroma.clean(settings, source, ratios[0]))
         resample(
             "chroma", source.plane_sizes[1], *map(Grid.subsampled, grids, source.subsampling, source.siting)

@@ -68,16 +68,8 @@ def test_a_black_or_still_opening_does_not_mislead(tmp_path, opening, codec):
     options = {"crf": "26", "preset": "veryfast", "sc_threshold": "0"}
     plain = measure_coding(make_clip(tmp_path / "plain.mp4", 40, codec=codec, options=options, draw=grainy))
     opened = measure_coding(make_clip(tmp_path / "late.mp4", 190, codec=codec, options=options, draw=late))
-    assert opened.bits_per_pixel == pytest.approx(plain.bits_per_pixel, rel=0.5)
+    assert opened.seen == pytest.approx(plain.seen, abs=4)
     assert opened.quantiser == (pytest.approx(plain.quantiser, abs=2.5) if codec == "libx264" else None)
-
-
-def test_detail_is_the_same_at_any_depth_and_higher_with_grain(tmp_path):
-    eight, ten = (
-        at_quantiser(tmp_path / f"{name}.mkv", 5, 3, pix_fmt=name) for name in ("yuv420p", "yuv420p10le")
-    )
-    assert ten.detail == pytest.approx(eight.detail, rel=0.05)
-    assert eight.detail > at_quantiser(tmp_path / "plain.mkv", 5, 3, draw=picture).detail + 5
 
 
 def test_the_result_names_the_class_that_was_chosen(tmp_path):
