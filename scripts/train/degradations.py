@@ -110,6 +110,8 @@ def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
     kernel, noise = FILTERS[pick(recipe["filters"], random)], 0.0
     if codec == "jpeg":
         shot = shot[len(shot) // 2 :][:1]
+    if random.random() < recipe["vivid_share"]:
+        shot = _vivid(shot, random)
     if random.random() < recipe["noisy_share"]:
         noise = 0.4 + (MOST_NOISE - 0.4) * random.random() ** 2.2
     # People choose the strength by eye, and some ask for it where there is no noise.
@@ -134,6 +136,16 @@ def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
             again = pick(recipe["second_codecs"], random) if name == "yuv420p" else "h264"
             frames = _coded(frames, layout, again, random.uniform(*recipe["second_crf"]), path, random)
         return Pair(shot, frames, picture, codec, measure_coding(path), planes[0], noise)
+
+
+def _vivid(shot: Shot, random: Random) -> Shot:
+    """Strong colours with a texture of their own, as in games and graphics. A camera's are faint and smooth."""
+    chroma = shot[:, 1:] - shot[:, 1:].mean((0, 2, 3), np.float32, keepdims=True)
+    chroma *= random.uniform(1, 3.5)
+    # Luma from a little way off moves much as the scene does.
+    luma = np.roll(shot[:, :1], random.integers(-30, 31, 2) * random.integers(2), (2, 3)).astype(np.float32)
+    chroma += (luma - luma.mean()) * random.normal(0, 0.3, (2, 1, 1)).astype(np.float32)
+    return np.concatenate([shot[:, :1], (128.5 + 112 * np.tanh(chroma / 112)).astype(np.uint8)], 1)
 
 
 def _grain(shape: tuple[int, ...], random: Random) -> np.ndarray:

@@ -45,5 +45,5 @@ def test_every_codec_leaves_more_error_at_a_higher_crf(codec):
 def test_a_second_encode_hides_the_first_from_the_decoder_but_not_from_the_label():
     once, twice = (degraded("h264", 34, twice_share=share, second_codecs={"h264": 1}) for share in (0, 1))
     assert twice[0].coding.quantiser < once[0].coding.quantiser - 6
-    for pair, lumas in (once, twice):
-        assert quantiser_of(lumas, pair.uncoded) == pytest.approx(once[0].coding.quantiser, abs=5)
+    first, both = (quantiser_of(lumas, pair.uncoded) for pair, lumas in (once, twice))
+    assert 33 < first < 42 and first - 0.5 < both < first + 2
