@@ -139,7 +139,7 @@ def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
 
 
 def _vivid(shot: Shot, random: Random) -> Shot:
-    """Strong colours with a texture of their own, as in games and graphics. A camera's are faint and smooth."""
+    """Strong colours with a texture of their own, as in games. A camera's are faint and smooth."""
     chroma = shot[:, 1:] - shot[:, 1:].mean((0, 2, 3), np.float32, keepdims=True)
     chroma *= random.uniform(1, 3.5)
     # Luma from a little way off moves much as the scene does.

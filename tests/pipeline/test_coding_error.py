@@ -1,4 +1,4 @@
-"""`--source auto` finds coding errors that the last encode does not tell of, and none where there are none."""
+"""`--source auto` finds coding errors that the last encode does not tell of, and invents none."""
 
 import json
 import subprocess
