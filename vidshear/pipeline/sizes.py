@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 
 from vidshear.errors import NotLargerError, SettingsError
@@ -29,6 +29,8 @@ class Target:
     height: int | None = None
     lines: int | None = None
     scale: float | None = None
+    _: KW_ONLY
+    may_reduce: bool = False  # as a ladder's lower renditions do
 
     @property
     def is_exact(self) -> bool:
@@ -46,8 +48,8 @@ class Target:
         check_sides(source_size, "the picture")
         width, height = self._unrounded(source_size, float(sample_aspect), turned)
         size = _nearest(width, multiple[0]), _nearest(height, multiple[1])
-        # Rounding up to an even size must not count as an enlargement.
-        _check_larger(source_size, (_nearest(width, 1), _nearest(height, 1)))
+        if not self.may_reduce:  # rounding up to an even size must not count as an enlargement
+            _check_larger(source_size, (_nearest(width, 1), _nearest(height, 1)))
         check_sides(size, "the target")
         if any(
             new > _nearest(MAX_RATIO * old, m)
@@ -65,7 +67,7 @@ class Target:
         if self.scale is not None:
             return source_width * self.scale, source_height * self.scale
         if self.lines is not None:
-            return _fit_box(source_size, shape, self.lines)
+            return _fit_box((0, 0) if self.may_reduce else source_size, shape, self.lines)
         width, height = (self.height, self.width) if turned else (self.width, self.height)
         if width is not None and height is not None:
             # A turned video has a stored and a displayed size, and people type either.
