@@ -41,7 +41,7 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     if whole_planes:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
-    layout = slot_layout(settings, info.picture, form.size, workers)
+    layout = slot_layout(settings, info.picture, (form.size,), workers)
     scratch += 2 * layout.buffer_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
     if settings.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats
         scratch += math.prod(info.picture.plane_sizes[-1]) * (8 * len(settings.offsets) + 32)

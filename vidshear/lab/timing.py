@@ -26,7 +26,7 @@ def upscale_timed(frames: Sequence[Frame], settings: Settings, size: Size) -> tu
         return lambda: None
 
     for source, run in itertools.groupby(frames, lambda frame: frame.picture):
-        slots = slot_layout(settings, source, size, 0).map(None)
+        slots = slot_layout(settings, source, (size,), 0).map(None)
         # Filled, so that the system maps the memory before the clock starts.
         for plane in (plane for slot in slots.slots[: len(frames)] for part in slot for plane in part):
             plane.fill(1)

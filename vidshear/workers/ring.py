@@ -4,29 +4,39 @@ import functools
 import itertools
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, wait
+from typing import Protocol
 
 from vidshear.errors import VidshearError, WorkerError
 from vidshear.kernels.compiling import CompilingNotice
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.renditions import make_renditions
 from vidshear.pipeline.settings import Settings, radius_of
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
 from vidshear.workers.slots import SlotLayout, in_worker
 from vidshear.workers.window import slots_needed, through_window
 
-# Each frame that it yields is valid until the next is asked for. It yields none for a frame of context.
-FrameUpscaler = Callable[[Iterable[Frame], Settings, Size], Generator[Frame, None, None]]
+
+class FrameUpscaler(Protocol):
+    def __call__(
+        self, frames: Iterable[Frame], settings: Settings, /, *sizes: Size
+    ) -> Generator[Frame, None, None]:
+        """Each frame is valid until the next is asked for, and holds the planes of all sizes in a row.
+
+        It yields none for a frame of context.
+        """
 
 
-def slot_layout(settings: Settings, source: PictureFormat, size: Size, workers: int) -> SlotLayout:
-    radius = radius_of(make_plan(settings, source, size).offsets)
-    return SlotLayout(settings, source, size, slots_needed(radius, workers))
+def slot_layout(
+    settings: Settings, source: PictureFormat, sizes: tuple[Size, ...], workers: int
+) -> SlotLayout:
+    radius = radius_of(make_renditions(settings, source, sizes).offsets)
+    return SlotLayout(settings, source, sizes, slots_needed(radius, workers))
 
 
-def upscale_here(frames: Iterable[Frame], settings: Settings, size: Size) -> Generator[Frame, None, None]:
+def upscale_here(frames: Iterable[Frame], settings: Settings, *sizes: Size) -> Generator[Frame, None, None]:
     for source, run in itertools.groupby(frames, lambda frame: frame.picture):
-        slots = slot_layout(settings, source, size, 0).map(None)
+        slots = slot_layout(settings, source, sizes, 0).map(None)
         # A task is done when it is waited for, so no frame is made before it is asked for.
         yield from through_window(run, slots, functools.partial(_deferred, slots), 0)
 
@@ -42,16 +52,16 @@ class Ring:
         self.pool, self.notice, self._on_compiling = pool, notice, CompilingNotice(notice)
 
     def __call__(
-        self, frames: Iterable[Frame], settings: Settings, size: Size
+        self, frames: Iterable[Frame], settings: Settings, *sizes: Size
     ) -> Generator[Frame, None, None]:
         if not isinstance(pool := self.pool, ProcessPool):
-            yield from upscale_here(frames, settings, size)
+            yield from upscale_here(frames, settings, *sizes)
             return
         for source, run in itertools.groupby(frames, lambda frame: frame.picture):
             wait(pool.abandoned)
             pool.abandoned.clear()
             pool.on_compiling = self._on_compiling
-            yield from self._upscale(pool, run, slot_layout(settings, source, size, pool.workers))
+            yield from self._upscale(pool, run, slot_layout(settings, source, sizes, pool.workers))
 
     def _upscale(
         self, pool: ProcessPool, frames: Iterable[Frame], layout: SlotLayout
@@ -60,7 +70,7 @@ class Ring:
             slots = layout.map(pool.memory)
         except OSError as error:
             self.notice(f"working in one process, since memory cannot be shared ({error.strerror or error})")
-            yield from upscale_here(frames, layout.settings, layout.size)
+            yield from upscale_here(frames, layout.settings, *layout.sizes)
             return
         under_way: set[Future[None]] = set()
 

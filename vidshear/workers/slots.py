@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.renditions import Renditions, make_renditions
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.workers.shared_memory import SharedMemory
@@ -20,26 +20,30 @@ _CACHE_LINE = 64
 class Slot(NamedTuple):
     before: list[np.ndarray]
     buffer: list[np.ndarray]  # empty unless frames are fused
-    after: list[np.ndarray]
+    after: list[np.ndarray]  # of all sizes
 
 
 @dataclass(frozen=True)
 class SlotLayout:
     settings: Settings
     source: PictureFormat
-    size: Size
+    sizes: tuple[Size, ...]
     count: int
 
     @property
-    def plan(self) -> Plan:
-        return make_plan(self.settings, self.source, self.size)
+    def plan(self) -> Renditions:
+        return make_renditions(self.settings, self.source, self.sizes)
 
     @property
     def _planes(self) -> list[list[tuple[tuple[int, int], str]]]:
         """The shape and type of each plane in each part of a slot."""
         before, after = (
-            [((height, width), picture.dtype) for width, height in picture.plane_sizes]
-            for picture in (self.source, self.plan.output)
+            [
+                ((height, width), picture.dtype)
+                for picture in pictures
+                for width, height in picture.plane_sizes
+            ]
+            for pictures in ([self.source], [plan.output for plan in self.plan.plans])
         )
         return [before, self.plan.buffer_planes if self.plan.offsets else [], after]
 
