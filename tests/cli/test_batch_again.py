@@ -103,7 +103,7 @@ def test_an_output_that_is_replaced_while_it_is_redone_stays(batch):
         def progress(self, done, total):
             OUTPUT.write_text("mine")
 
-    job = RecordedJob(FILM, OUTPUT, Editor(), replaces=finished.read_record(OUTPUT).output)
+    job = RecordedJob(FILM, OUTPUT, Editor(), replaces=(finished.read_record(OUTPUT).output,))
     [(_, outcome)] = run_jobs([job], make_request(scale=2, preset="fir"), _backend())
     assert "--overwrite" in str(outcome) and OUTPUT.read_text() == "mine"
 

@@ -11,6 +11,7 @@ import sys
 import pytest
 
 from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, start_command, upscale, wait_until
+from tests.jobs.delivery.making import deliver, grainy
 from tests.systems import posix_only
 from vidshear.errors import SettingsError, WorkerError
 from vidshear.jobs.cluster import ClusterBackend
@@ -160,3 +161,12 @@ def test_a_worker_on_another_python_is_named(tmp_path, joins):
             stack.enter_context(worker(address, tmp_path, python=python))
         [line] = run.stderr.read().splitlines()
     assert run.returncode == 4 and re.search(r"worker tcp://\S+ has Python 3\.\d+, not 3\.", line)
+
+
+def test_a_ladder_in_two_passes(tmp_path, address, backend):
+    source, playlist = make_clip(tmp_path / "in.mp4", 75, audio="aac", draw=grainy), tmp_path / "a.m3u8"
+    flags = {"size": "48p,96p", "bitrate": "80k,200k", "two_pass": True, "keyframes": 1, "segment_frames": 25}
+    with worker(address, tmp_path):
+        result = deliver(source, playlist, backend=backend, **flags)
+    assert [each["bitrate"] for each in result.renditions] == pytest.approx([80_000, 200_000], rel=0.03)
+    assert len(decode(playlist).frames) == 75

@@ -32,6 +32,7 @@ def test_nothing_heavy_waits_for_the_collector(tmp_path, made, flags):
         before = heavy_objects()
         plan_batch([source], tmp_path / "out", make_request(scale=2))
         upscale(source, tmp_path / "out.mkv", **flags)
+        upscale(source, tmp_path / "out.m3u8", bitrate="100k", **flags)
         upscale(cut_short(source, 0.9), tmp_path / "cut.mkv", **flags)
         assert heavy_objects() == before
     finally:

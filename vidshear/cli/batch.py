@@ -13,7 +13,7 @@ import click
 from vidshear.cli.flags import options
 from vidshear.cli.messages import Status, complain, count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
-from vidshear.cli.reporting import Reporter, damage_line, record, summary
+from vidshear.cli.reporting import Reporter, damage_line, last_size, record, summary
 from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, VidshearError
 from vidshear.jobs.files.output import make_folder
@@ -60,6 +60,7 @@ def command(
     from vidshear.jobs.backends import open_backend
     from vidshear.jobs.batch import plan_batch, settle
 
+    flags["size"] = last_size(flags["size"])
     request = make_request(**flags)
     with ProgressDisplay(quiet) as display:
         entries = plan_batch(inputs, Path(folder), request, suffix, display.add("planning", "files"))
@@ -145,7 +146,12 @@ def _run(
         assert entry.output is not None
         reporter = _FileReporter(display, entry, overall, quiet)
         job: Job = RecordedJob(
-            entry.source, entry.output, reporter, makes_folder=True, replaces=entry.verdict.outdated
+            entry.source,
+            entry.output,
+            reporter,
+            makes_folder=True,
+            sized_outputs=entry.sized_outputs,
+            replaces=entry.replaces,
         )
         reporters[job] = reporter
     with contextlib.closing(run_jobs(list(reporters), request, backend)) as outcomes:
@@ -163,14 +169,14 @@ def _conclude(
 
     if isinstance(outcome, OutputError) and entry.output:
         # Another batch may have finished it since this one was planned.
-        again = judge(entry.source, entry.output, request)
+        again = judge(entry.source, entry.sized_outputs or [entry.output], request)
         if again.output and again.status in ("skipped", "damaged"):
             return again
     if isinstance(outcome, VidshearError):
         cause = str(outcome).removeprefix(f"{entry.source}: ")
         return dataclasses.replace(entry, status="failed", reason=cause)
     if not quiet:
-        say(f"{entry.output}: {summary(outcome)}")
+        say(f"{', '.join(map(str, entry.sized_outputs or [entry.output]))}: {summary(outcome)}")
     if outcome.damage:
         complain(damage_line(outcome))
     reason = outcome.damage and outcome.damage.removeprefix(f"{entry.source}: ")

@@ -98,6 +98,8 @@ def command(
     The encoder's options affect only the estimates: the pictures are shown before encoding.
     """
     request, moments = make_request(**flags), [parse_time(text, "--at") for text in times]
+    if len(request.renditions) > 1:
+        raise SettingsError("compare shows one size; give only one in --size")
     candidates = _candidates(request.settings, presets, denoise, sharpen)
     if moments and frames:
         raise SettingsError("both --at and --frames are given; give one of them")

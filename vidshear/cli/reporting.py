@@ -32,6 +32,12 @@ class Reporter(Observer):
             self._display.remove(self._bar)
 
 
+def last_size(sizes: tuple[str, ...]) -> str | None:
+    if len(set(sizes)) > 1:
+        warn(f"only the last --size counts; for several sizes, give --size {','.join(sizes)}")
+    return sizes[-1] if sizes else None
+
+
 def method_of(preset: str, source: str | None, neighbours: int = 0, **strengths: float) -> str:
     parts = [f"{preset} with {count(neighbours, 'neighbour')}" if neighbours else preset]
     parts += [f"source {source}"] if source else []
@@ -50,8 +56,9 @@ def summary(result: VideoResult) -> str:
     remark = f" ({'; '.join(found)})" if found else ""
     sizes = " to ".join(map(_in_units, filter(None, (result.source_bytes, result.output_bytes))))
     sizes = f"{sizes}, " if result.output_bytes else ""
+    made = ", ".join(format_size(each["size"]) for each in result.renditions) or format_size(result.size)
     return (
-        f"{format_size(result.source_size)}{remark} to {format_size(result.size)} {result.codec}, {sizes}"
+        f"{format_size(result.source_size)}{remark} to {made} {result.codec}, {sizes}"
         f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), {method}"
     )
 

@@ -9,6 +9,7 @@ import click
 
 from vidshear import __version__
 from vidshear.cli.flags import options
+from vidshear.cli.flags.delivery import DELIVERY_FLAGS
 from vidshear.cli.messages import Status, complain, say, warn
 from vidshear.errors import SettingsError
 
@@ -24,6 +25,8 @@ _ONLY_FOR_VIDEO = (
     "encoder_options",
     "scheduler",
     "segment_frames",
+    "mux_options",
+    *(name.replace("-", "_") for name in DELIVERY_FLAGS),
 )
 
 
@@ -35,12 +38,14 @@ _ONLY_FOR_VIDEO = (
 def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Upscale a video, and change nothing but its resolution.
 
-    OUTPUT ends in .mp4, .mov, .mkv, .webm, .gif or .y4m; for a still picture, in .png, .jpg, .tif or .webp.
-    Either may be numbered pictures, such as f%04d.png.
+    OUTPUT ends in .mp4, .mov, .mkv, .webm, .ts, .gif or .y4m; for HLS or DASH, in .m3u8 or .mpd; for a still
+    picture, in .png, .jpg, .tif or .webp. Either may be numbered pictures, such as f%04d.png.
     As INPUT, - reads standard input; as OUTPUT, it writes y4m to standard output.
     """
+    from vidshear.cli.reporting import last_size
     from vidshear.jobs.still import is_still_job
 
+    flags["size"] = last_size(flags["size"])
     if is_still_job(source_path, output_path):
         return _upscale_still(source_path, output_path, quiet, as_json, flags)
     if as_json and output_path == "-":
@@ -80,7 +85,7 @@ def _upscale_still(
     from vidshear.pipeline.sizes import format_size
 
     for name in _ONLY_FOR_VIDEO:
-        if flags[name] not in (None, {}):
+        if flags[name] not in (None, {}) and flags[name] is not False:
             flag = "--" + name.replace("_", "-").replace("options", "option")
             raise SettingsError(
                 f"{source_path}: {flag} is for video, and this is a still picture; leave it out"

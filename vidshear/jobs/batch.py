@@ -5,24 +5,23 @@ import dataclasses
 import functools
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from vidshear.errors import NotLargerError, NotVideoError, OutputError, VidshearError
 from vidshear.jobs.files import subtitles
 from vidshear.jobs.files.output import PathLike, is_same_file
-from vidshear.jobs.files.record import store_record
+from vidshear.jobs.files.record import Fingerprint, Record, store_record
 from vidshear.jobs.files.workspace import SUFFIX
 from vidshear.jobs.finished import Verdict, judge_output
-from vidshear.jobs.planning import stated_frames
+from vidshear.jobs.planning import forms_for, stated_frames
 from vidshear.jobs.request import Request
 from vidshear.pipeline.picture import Size
 from vidshear.video.containers import CONTAINERS, PIPE, container_for
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.writing.format import choose_format
 
 # FFmpeg opens these as videos of one frame.
 _PICTURE_SUFFIXES = (".heic", ".heif", ".avif", ".ico")
@@ -39,8 +38,11 @@ class Entry:
     size: Size | None = None
     frames: int | None = None  # as the header states
     warning: str | None = None
-    verdict: Verdict = dataclasses.field(default_factory=Verdict)  # on the output that is there
     film: Path | None = None  # for a subtitle file, the output that it goes with
+    sized_outputs: tuple[Path, ...] = ()  # if each rendition has its file; `output` is the first
+    replaces: tuple[Fingerprint, ...] = ()  # vidshear's own outputs, which are to be made again
+    # For outputs that were moved or copied; see `Verdict.renewed`.
+    renewed: dict[Path, Record] = dataclasses.field(default_factory=dict, hash=False)
 
 
 def plan_batch(
@@ -64,17 +66,20 @@ def plan_batch(
         progress(done, len(found))
         source = source.absolute() if str(source) == PIPE else source
         output = folder / relative.with_suffix(_suffix_for(source, request, suffix))
+        outputs = [output]
+        if len(request.renditions) > 1 and not container_for(output).playlist:
+            outputs = [output.with_stem(f"{output.stem}_{each.label}") for each in request.renditions]
         if (pair := (os.path.realpath(source), output)) not in entries:
-            entries[pair] = Entry(source, None, "failed", fault) if fault else judge(source, output, request)
+            entries[pair] = Entry(source, None, "failed", fault) if fault else judge(source, outputs, request)
     _check_names(list(entries.values()))
     return _with_subtitles(list(entries.values()), request)
 
 
 def settle(entry: Entry, request: Request, *, has_film: bool = True) -> Entry:
     """Does what an entry needs besides upscaling: copies subtitles, or renews a record."""
-    if entry.output and entry.verdict.renewed:
+    for output, record in entry.renewed.items():
         with contextlib.suppress(OutputError):  # it only saves time
-            store_record(entry.output, entry.verdict.renewed)
+            store_record(output, record)
     if not (entry.film and entry.output and entry.status == "planned"):
         return entry
     if not has_film:
@@ -156,11 +161,19 @@ def _suffix_for(source: Path, request: Request, chosen: str | None) -> str:
     return source.suffix if container.is_kept_by_batch else ".mkv"
 
 
-def judge(source: Path, output: Path, request: Request) -> Entry:
+def judge(source: Path, outputs: Sequence[Path], request: Request) -> Entry:
+    """Renditions are made together, so if one is missing, all are made again."""
     # macOS keeps a file's attributes in "._NAME" on foreign disks.
     if source.name.startswith("._") or (os.path.exists(source) and not os.path.isfile(source)):
         return Entry(source, None, "skipped", "not a video")
-    is_there = os.path.isfile(output) and not request.overwrite and not is_same_file(source, output)
+    output, sized = outputs[0], tuple(outputs) if len(outputs) > 1 else ()
+    requests = zip(outputs, request.each() if sized else [request], strict=True)
+    there = {
+        path: its_request
+        for path, its_request in requests
+        if os.path.isfile(path) and not request.overwrite and not is_same_file(source, path)
+    }
+    entry = functools.partial(Entry, source, output, sized_outputs=sized)
     try:
         with as_input_errors(str(source)):
             with Demuxer(source) as demuxer:
@@ -170,42 +183,53 @@ def judge(source: Path, output: Path, request: Request) -> Entry:
                 is_picture = demuxer.container.format.name.endswith(_PICTURE_FORMATS)
                 if is_picture or source.suffix.lower() in _PICTURE_SUFFIXES:
                     return Entry(source, None, "skipped", "a still picture")
-            verdict = judge_output(source, output, request) if is_there else Verdict()
-            if is_there and not verdict.outdated:
-                status = "damaged" if verdict.damage else "skipped"
-                reason: str | None = verdict.damage or "finished earlier"
-                warning = verdict.warning and f"{output}: {verdict.warning}; --overwrite makes it again"
-                return Entry(source, output, status, reason, warning=warning, verdict=verdict)
+            verdicts = {path: judge_output(source, path, its) for path, its in there.items()}
+            is_outdated = any(verdict.outdated for verdict in verdicts.values())
+            if len(there) == len(outputs) and not is_outdated:
+                return _finished(entry("skipped", "finished earlier"), verdicts)
+            replaces = [verdict.outdated or verdict.ours for verdict in verdicts.values()]
+            if None in replaces:
+                foreign = list(verdicts)[replaces.index(None)]
+                raise OutputError(
+                    f"{foreign} is in the way of the other sizes; delete it or pass --overwrite"
+                )
             with VideoReader(source, request.input_options) as reader:
-                form = choose_format(reader.info, container_for(output), request.encoding, request.target)
+                forms = forms_for(reader.info, container_for(output), request, is_sized=bool(sized))
                 frames = stated_frames(reader, request.excerpt)
-                reason = "changed since its output was made" if verdict.outdated else None
-                sizes = reader.info.picture.size, form.size
-                return Entry(source, output, "planned", reason, *sizes, frames, verdict=verdict)
+                reason = "changed since its output was made" if is_outdated else None
+                sizes = reader.info.picture.size, max(form.size for form in forms)
+                return entry("planned", reason, *sizes, frames, replaces=tuple(filter(None, replaces)))
     except NotVideoError:
         return Entry(source, None, "skipped", "not a video")
     except NotLargerError:
         return Entry(source, None, "skipped", "already at the target size")
     except VidshearError as error:
         # An output that is in the way still counts when names are checked.
-        in_the_way = output if is_there and isinstance(error, OutputError) else None
+        in_the_way = output if there and isinstance(error, OutputError) else None
         return Entry(source, in_the_way, "failed", str(error).removeprefix(f"{source}: "))
+
+
+def _finished(entry: Entry, verdicts: dict[Path, Verdict]) -> Entry:
+    doubts = (f"{path}: {v.warning}; --overwrite makes it again" for path, v in verdicts.items() if v.warning)
+    renewed = {path: verdict.renewed for path, verdict in verdicts.items() if verdict.renewed}
+    entry = dataclasses.replace(entry, warning=next(doubts, None), renewed=renewed)
+    damage = next((verdict.damage for verdict in verdicts.values() if verdict.damage), None)
+    return dataclasses.replace(entry, status="damaged", reason=damage) if damage else entry
 
 
 def _check_names(entries: list[Entry]) -> None:
     sources = {_place(entry.source): entry.source for entry in entries}
     owners: dict[str, Path] = {}
-    for entry in entries:
-        if entry.output is None:
-            continue
-        place = _place(entry.output)
+    pairs = (
+        (entry, path) for entry in entries if entry.output for path in entry.sized_outputs or [entry.output]
+    )
+    for entry, output in pairs:
+        place = _place(output)
         if place in sources:
-            raise OutputError(
-                f"{entry.output}: this output would replace an input; choose another output folder"
-            )
+            raise OutputError(f"{output}: this output would replace an input; choose another output folder")
         if place in owners:
             raise OutputError(
-                f"{owners[place]} and {entry.source} would both be written to {entry.output}; "
+                f"{owners[place]} and {entry.source} would both be written to {output}; "
                 "rename one, or run them into different folders"
             )
         owners[place] = entry.source

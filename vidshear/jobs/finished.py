@@ -22,11 +22,12 @@ from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
+from vidshear.video.writing.delivery.playlists import media_of
 from vidshear.video.writing.format import choose_format
 
 # Records hold these names, so a field that is renamed needs a row here with its old one.
 _STORED_NAMES = {"options": "encoder_options"}
-_WITHOUT_EFFECT = ("overwrite", "segment_frames", "skips_unchanged")
+_WITHOUT_EFFECT = ("overwrite", "segment_frames", "skips_unchanged", "renditions")
 _REMEDY = "delete it or pass --overwrite to make it again"
 
 
@@ -34,12 +35,13 @@ _REMEDY = "delete it or pass --overwrite to make it again"
 class RecordedJob(Job):
     """One whose output gets a record."""
 
-    replaces: Fingerprint | None = None  # an outdated output of vidshear's own
+    replaces: tuple[Fingerprint, ...] = ()  # outdated outputs of vidshear's own
 
 
 @dataclass(frozen=True)
 class Verdict:
     outdated: Fingerprint | None = None  # the output's, if it is to be made again
+    ours: Fingerprint | None = None  # the output's, if it is as vidshear made it
     damage: str | None = None  # of the input
     warning: str | None = None
     # For files that were moved or copied: with this, they need not be read through again.
@@ -48,8 +50,10 @@ class Verdict:
 
 def judge_output(source: Path, output: Path, request: Request) -> Verdict:
     """Raises if it is not finished and may not be replaced either."""
+    is_playlist = container_for(output).playlist
+    is_broken = is_playlist and not ((media := media_of(output)) and all(map(os.path.isfile, media)))
     if not (record := read_record(output)):
-        return _by_length(source, output, request)
+        return _by_files(output, is_broken) if is_playlist else _by_length(source, output, request)
     try:
         ours = record.output.found_in(output)
     except OSError as error:
@@ -65,8 +69,11 @@ def judge_output(source: Path, output: Path, request: Request) -> Verdict:
             raise OutputError(f"it has changed since {output} was made, but so has that output; {_REMEDY}")
         return Verdict(outdated=ours)
     if not ours:
-        damage = _by_length(source, output, request).damage or record.damage
-        return Verdict(damage=damage, warning="it was changed or replaced after vidshear made it")
+        found = _by_files(output, is_broken) if is_playlist else _by_length(source, output, request)
+        warning = "it was changed or replaced after vidshear made it"
+        return Verdict(damage=found.damage or record.damage, warning=warning)
+    if is_broken:
+        return Verdict(outdated=ours)
     then, now = record.settings, settings_of(request)
     changes = [
         f"{name} was {then.get(name, 'the default')} and is now {now.get(name, 'the default')}"
@@ -75,6 +82,7 @@ def judge_output(source: Path, output: Path, request: Request) -> Verdict:
     ]
     renewed = dataclasses.replace(record, input_paths=paths, input=same_input, output=ours)
     return Verdict(
+        ours=ours,
         damage=record.damage,
         warning=f"it was made with other settings ({', '.join(changes)})" if changes else None,
         renewed=None if renewed == record else renewed,
@@ -84,7 +92,8 @@ def judge_output(source: Path, output: Path, request: Request) -> Verdict:
 def settings_of(request: Request) -> dict[str, str]:
     """Defaults are left out, so that a field that is added later changes no record."""
     usual = dict(_fields_of(make_request()))
-    return {
+    ladder = {"renditions": " ".join(map(str, request.renditions))} if len(request.renditions) > 1 else {}
+    return ladder | {
         name: _as_text(value)
         for name, value in _fields_of(request)
         if value != usual.get(name) and name not in _WITHOUT_EFFECT
@@ -104,7 +113,15 @@ def _fields_of(group: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ob
 def _as_text(value: object) -> str:
     if isinstance(value, Mapping):
         return " ".join(f"{key}={value[key]}" for key in sorted(value))
+    if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+        return ",".join(value) or "none"
     return f"{float(value):.10g}" if isinstance(value, float | Fraction) else str(value)
+
+
+def _by_files(playlist: Path, is_broken: object) -> Verdict:
+    if is_broken:
+        raise OutputError(f"{playlist} is not a whole ladder of vidshear's; {_REMEDY}")
+    return Verdict()
 
 
 def _by_length(source: Path, output: Path, request: Request) -> Verdict:

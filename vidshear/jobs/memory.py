@@ -33,15 +33,15 @@ def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
 
 def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     info, form, settings, frames = plan.info, plan.form, plan.settings, plan.cuts.frames or 1000
-    before, after = _frame_bytes(info.picture), _frame_bytes(form.picture)
+    before, after = _frame_bytes(info.picture), sum(_frame_bytes(each.picture) for each in plan.forms)
     least, most = codec_for(form.codec).frames_in_memory
     whole_planes = settings.engine == "numpy" or bool(settings.method.dictionary)
-    pixels = form.size[0] * form.size[1]
+    pixels = sum(width * height for width, height in plan.sizes)
     scratch = pixels * _TILE_KERNEL_BYTES
     if whole_planes:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
-    layout = slot_layout(settings, info.picture, (form.size,), workers)
+    layout = slot_layout(settings, info.picture, plan.sizes, workers)
     scratch += 2 * layout.buffer_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
     if settings.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats
         scratch += math.prod(info.picture.plane_sizes[-1]) * (8 * len(settings.offsets) + 32)

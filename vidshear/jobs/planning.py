@@ -2,16 +2,23 @@
 
 import dataclasses
 import os
+import re
 from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
 
 from vidshear.errors import InputError, SettingsError, VidshearError
 from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.request import Job, Request
-from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.picture import Size
+from vidshear.pipeline.renditions import Renditions, make_renditions
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import choose_source
-from vidshear.video.containers import PIPE, container_for
+from vidshear.video.codecs import codec_for, flattened
+from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.pyav import check_mux_options
 from vidshear.video.reading.compression import measure_reader
 from vidshear.video.reading.noise import measure_noise
 from vidshear.video.reading.probe import VideoInfo
@@ -19,6 +26,12 @@ from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
 from vidshear.video.writing.format import OutputFormat, choose_format
+
+# Encoder options that describe or record a whole video. Each segment's encoder starts them anew.
+_FOR_A_WHOLE_VIDEO = re.compile(
+    r"pass|stats|passlogfile|x265-stats|zones|zonefile|qpfile|tcfile-(in|out)|csv|recon|dump.yuv|analysis-\w+"
+    r"|rc_override|maxrate|bufsize|vbv.(maxrate|bufsize)|mbr|nal.hrd"
+)
 
 
 @dataclass(frozen=True)
@@ -39,30 +52,88 @@ class VideoPlan:
     excerpt: Excerpt  # the request's, on the video's own ticks
     cuts: Cuts
     settings: Settings  # the request's, with all that it left open decided
-    form: OutputFormat
+    forms: tuple[OutputFormat, ...]  # one for each rendition
+    outputs: tuple[str, ...]  # one for each of them, or one playlist
 
     @property
-    def frame_plan(self) -> Plan:
-        return make_plan(self.settings, self.info.picture, self.form.size)
+    def form(self) -> OutputFormat:
+        """The largest rendition's. The others differ from it only in size and bit rate."""
+        return max(self.forms, key=lambda form: form.size[0] * form.size[1])
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        return tuple(form.size for form in self.forms)
+
+    @property
+    def frame_plan(self) -> Renditions:
+        return make_renditions(self.settings, self.info.picture, self.sizes)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*self.info.warnings, *(text for form in self.forms for text in form.warnings)]
+        options = flattened(self.request.encoding.options)
+        keys = [key for key in options if _FOR_A_WHOLE_VIDEO.fullmatch(key)]
+        if self.cuts.starts and (keys := keys + ["flags"] * ("pass" in options.get("flags", ""))):
+            found.append(
+                f"-x {', '.join(keys)} cannot work across segments, since each is coded by itself; use "
+                "--two-pass or --max-bitrate, or make --segment-frames as long as the video"
+            )
+        return found
+
+    def with_cuts(self, cuts: Cuts) -> "VideoPlan":
+        """A cap that holds across the joins depends on how soon they follow each other."""
+        lengths = np.diff([self.info.ticks(max(self.excerpt.start, self.info.first_time)), *cuts.starts])
+        shortest = max(int(lengths.min()), self.info.step) * self.info.time_base if cuts.starts else None
+        forms = (form.with_rates(shortest_segment=shortest) for form in self.forms)
+        return dataclasses.replace(self, cuts=cuts, forms=tuple(forms))
+
+
+def forms_for(
+    info: VideoInfo, container: Container, request: Request, *, is_sized: bool, start: Fraction = Fraction(0)
+) -> list[OutputFormat]:
+    """`is_sized`: the outputs are named by their size. Like a playlist's, they need not be enlargements."""
+    may_reduce = is_sized or bool(container.playlist)
+    targets = (
+        (one.encoding, dataclasses.replace(one.target, may_reduce=may_reduce)) for one in request.each()
+    )
+    return [choose_format(info, container, encoding, target, start) for encoding, target in targets]
 
 
 def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
     """For one piece, by the header and a few samples. Where it `needs_survey`, that gives its segments."""
-    info = reader.info
-    form = choose_format(info, container_for(job.output_path), request.encoding, request.target)
+    info, container = reader.info, container_for(job.output_path)
     # Rounded to ticks, so that the audio is moved by exactly as much as the video.
     edges = dataclasses.astuple(request.excerpt)
     excerpt = Excerpt(*(edge and info.ticks(edge) * info.time_base for edge in edges))
+    forms = forms_for(info, container, request, is_sized=bool(job.sized_outputs), start=excerpt.start)
+    if request.encoding.mux_options:
+        check_mux_options(container.playlist or container.muxer, forms[0].mux_options)
     cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not reader.demuxer.is_pipe)
     are_files = not reader.demuxer.is_pipe and os.fspath(job.output_path) != PIPE
     if needs_segments and not are_files:
         raise SettingsError("a cluster cannot work on a pipe; give files on shared storage")
-    digest = digest_of(job.source_path) if needs_segments else None
+    rates = forms[0].rates
+    if rates.two_pass and not are_files:
+        raise SettingsError(
+            "--two-pass cannot work on a pipe; save it to a file first, or leave the flag out"
+        )
+    may_miss = rates.mean or (rates.cap and not codec_for(forms[0].codec).keeps_any_cap)
+    if is_checked := are_files and bool(may_miss):
+        forms = [form.with_rates(is_checked=True) for form in forms]
+    digest = digest_of(job.source_path) if needs_segments or is_checked else None
     settings = request.settings.with_noise(lambda: measure_noise(reader))
     if settings.uses_source and settings.source == "auto":
         settings = dataclasses.replace(settings, source=choose_source(measure_reader(reader)))
     return VideoPlan(
-        os.path.abspath(job.source_path), digest, info, request, excerpt, cuts, settings.settled(), form
+        os.path.abspath(job.source_path),
+        digest,
+        info,
+        request,
+        excerpt,
+        cuts,
+        settings.settled(),
+        tuple(forms),
+        job.outputs,
     )
 
 
@@ -76,12 +147,26 @@ def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
 
 
 def surveyed(plan: VideoPlan, may_keep_segments: bool) -> VideoPlan:
-    """Reads every packet. A last segment is at least half as long as the others."""
-    length, timeline = plan.request.segment_frames, survey(plan.source_path, plan.info, plan.excerpt)
-    times = timeline.times
-    starts = times[length : max(0, len(times) - length // 2 + 1) : length].tolist()
+    """Reads every packet."""
+    timeline = survey(plan.source_path, plan.info, plan.excerpt)
+    starts = _segment_starts(plan, timeline.times)
     digest = plan.source_digest or (digest_of(plan.source_path) if starts and may_keep_segments else None)
-    return dataclasses.replace(plan, cuts=Cuts(starts, len(times), timeline.is_exact), source_digest=digest)
+    cuts = Cuts(starts, len(timeline.times), timeline.is_exact)
+    return dataclasses.replace(plan, source_digest=digest).with_cuts(cuts)
+
+
+def _segment_starts(plan: VideoPlan, times: np.ndarray) -> list[int]:
+    """At key frames that are due anyway. A last segment is at least half as long as the others."""
+    length, grid = plan.request.segment_frames, plan.form.key_grid
+    if interval := not grid and plan.request.encoding.key_interval:
+        length = max(1, round(length / interval)) * interval
+    firsts = np.arange(length, len(times) - length // 2 + 1, length)
+    if grid:
+        zero = plan.info.ticks(plan.excerpt.start)  # the grid is in the output's time
+        groups = {grid.group_of(time - zero) for time in (*times[:1].tolist(), *times[firsts].tolist())}
+        return [zero + grid.start_of(group) for group in sorted(groups)[1:]]
+    # Between two frames, the encoder's count stays right even where their times are only a guess.
+    return ((times[firsts - 1] + times[firsts] + 1) // 2 if interval else times[firsts]).tolist()
 
 
 def check_excerpt(plan: VideoPlan) -> None:

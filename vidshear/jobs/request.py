@@ -1,6 +1,8 @@
 """What the user asks for, what they are told meanwhile and what they get. Light to import."""
 
+import dataclasses
 import numbers
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -8,12 +10,15 @@ from typing import Any
 
 from vidshear.errors import SettingsError
 from vidshear.jobs.files.output import PathLike
+from vidshear.jobs.outputs.names import Rendition, TypedRates, TypedSizes, parse_renditions
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sizes import Target, TypedScale, TypedSize, parse_target
+from vidshear.pipeline.sizes import Target, TypedScale
 from vidshear.video.codecs import Encoding
+from vidshear.video.delivery import TrackChoice, TypedRate, TypedTracks
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import InputOptions
+from vidshear.video.times import parse_time
 
 # Twice x264's longest run between key frames, so that a segment boundary seldom costs an extra one.
 SEGMENT_FRAMES = 500
@@ -25,17 +30,30 @@ class Request:
     """Everything that applies to each file of a run, checked as far as it can be without one."""
 
     settings: Settings
-    target: Target
+    target: Target  # the first rendition's, like the rates in `encoding`
     encoding: Encoding
     input_options: InputOptions
     excerpt: Excerpt
     segment_frames: int
     overwrite: bool
+    renditions: tuple[Rendition, ...]
+
+    def each(self) -> list["Request"]:
+        """As if each rendition were the only one."""
+        return [
+            dataclasses.replace(
+                self,
+                target=one.target,
+                encoding=dataclasses.replace(self.encoding, bitrate=one.bitrate, max_bitrate=one.max_bitrate),
+                renditions=(one,),
+            )
+            for one in self.renditions
+        ]
 
 
 def make_request(
     *,
-    size: TypedSize | None = None,
+    size: TypedSizes | None = None,
     scale: TypedScale | None = None,
     deinterlace: str = "auto",
     crop: str | Sequence[int] | None = None,
@@ -48,6 +66,15 @@ def make_request(
     crf: float | None = None,
     lossless: bool = False,
     encoder_options: Mapping[str, str] | None = None,
+    bitrate: TypedRates | None = None,
+    max_bitrate: TypedRates | None = None,
+    two_pass: bool = False,
+    keyframes: str | float | None = None,
+    audio: TypedTracks | None = None,
+    subtitles: TypedTracks | None = None,
+    audio_codec: str | None = None,
+    audio_bitrate: TypedRate | None = None,
+    mux_options: Mapping[str, str] | None = None,
     segment_frames: int | None = None,
     overwrite: bool = False,
     **settings: Any,
@@ -57,17 +84,33 @@ def make_request(
         raise SettingsError(
             f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
         )
-    return Request(
+    renditions = parse_renditions(size, scale, bitrate, max_bitrate)
+    if (interval := None if keyframes is None else parse_time(keyframes, "--keyframes")) == 0:
+        raise SettingsError(f"--keyframes {keyframes} is no interval; give seconds above zero, such as 2")
+    request = Request(
         settings=Settings.given(settings, skips_unchanged=True),
-        target=parse_target(size, scale),
+        target=renditions[0].target,
         encoding=Encoding(
-            codec, crf=crf, lossless=lossless, options=encoder_options or {}, pixel_format=pixel_format
+            codec,
+            crf=crf,
+            lossless=lossless,
+            options=encoder_options or {},
+            pixel_format=pixel_format,
+            bitrate=renditions[0].bitrate,
+            max_bitrate=renditions[0].max_bitrate,
+            two_pass=bool(two_pass),
+            keyframes=interval,
+            mux_options=mux_options or {},
+            tracks=TrackChoice.typed(audio, subtitles, audio_codec, audio_bitrate),
         ),
         input_options=InputOptions.typed(deinterlace, crop, rate, program),
         excerpt=Excerpt.typed(start, duration),
         segment_frames=int(segment_frames),
         overwrite=overwrite,
+        renditions=renditions,
     )
+    request.each()  # which checks the other renditions' rates
+    return request
 
 
 class Observer:
@@ -88,6 +131,11 @@ class Job:
     output_path: PathLike
     observer: Observer
     makes_folder: bool = False
+    sized_outputs: tuple[PathLike, ...] = ()  # if each rendition has its file; `output_path` is the first
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(os.fspath(path) for path in self.sized_outputs or [self.output_path])
 
 
 @dataclass(frozen=True)
@@ -96,7 +144,7 @@ class VideoResult:
 
     frames: int
     source_size: Size
-    size: Size
+    size: Size  # the largest rendition's
     codec: str
     preset: str
     source: str | None  # the source class, where the preset uses one
@@ -113,3 +161,5 @@ class VideoResult:
     source_bytes: int | None = None  # None for a pipe
     output_bytes: int | None = None
     stages: tuple[dict[str, Any], ...] = field(default=(), hash=False)  # that each frame went through
+    # For each size: its `output`, its `size`, and its video's mean `bitrate` in bits a second.
+    renditions: tuple[dict[str, Any], ...] = field(default=(), hash=False)

@@ -37,11 +37,11 @@ class Begun(NamedTuple):
 
 
 def identity_of(plan: VideoPlan) -> dict[str, Any]:
-    form, options = plan.form, plan.info.input_options
+    form, options = plan.forms[0], plan.info.input_options
     reading = {"deinterlace": options.deinterlace, "crop": plan.info.crop, "program": options.program}
     if options.rate and not Numbered.of(plan.source_path):  # their time base tells it
         reading["rate"] = str(options.rate)
-    identity = {
+    identity: dict[str, Any] = {
         "input": _input_of(plan.source_path, plan.source_digest),
         "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
         "reading": {name: value for name, value in reading.items() if value is not None},
@@ -49,6 +49,12 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
         "picture": [*form.size, form.pixel_format, str(form.sample_aspect), str(form.time_base)],
         "encoder": [form.codec, dict(form.options)],
     }
+    if len(plan.forms) > 1 or form.key_grid or form.rates.mean or form.rates.cap:
+        identity["keyframes"] = form.key_grid and str(form.key_grid.seconds)
+        identity["renditions"] = [
+            [*each.size, str(each.sample_aspect), each.rates.mean, each.rates.cap, each.rates.two_pass]
+            for each in plan.forms
+        ]
     return json.loads(json.dumps(identity))
 
 
@@ -91,7 +97,7 @@ def find_begun(job: Job, request: Request, workspace: Workspace) -> Iterator[Beg
                 plan = plan_video(reader, job, as_begun, needs_segments=True)
             settings = Settings.from_stored(identity["settings"]).as_stored()
             if identity_of(plan) == identity | {"settings": settings}:
-                plan = dataclasses.replace(plan, cuts=Cuts(**stored["cuts"]))
+                plan = plan.with_cuts(Cuts(**stored["cuts"]))
                 yield Begun(key, plan, stored.get("needs_survey", False))
     else:
         return

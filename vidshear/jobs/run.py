@@ -1,17 +1,18 @@
 """Carries out a video's plan: encodes its pending segments, reports progress, and publishes the output."""
 
 import abc
-import os
+import itertools
 import time
 from pathlib import Path
 
 from vidshear.jobs.files.output import PathLike, publish, writing
 from vidshear.jobs.files.workspace import Workspace
-from vidshear.jobs.joining import StoredSegments, open_writer
+from vidshear.jobs.joining import StoredSegments
+from vidshear.jobs.outputs.ladder import publish_ladder
+from vidshear.jobs.outputs.writers import Writers, new_partial
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Job, VideoResult
 from vidshear.jobs.segment import FrameSource, Report, Segment, encode_segment
-from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.opening import is_pipe
 from vidshear.video.numbered import Numbered, bytes_of
 from vidshear.video.reading.reader import VideoReader
@@ -41,16 +42,15 @@ class Run(abc.ABC):
         total = self.plan.cuts.frames
         self.job.observer.progress(self._done, None if total is None else max(total, self._done))
 
-    def publish(self, finished: Path | str, report: Report, began: float, *, overwrite: bool) -> VideoResult:
-        """`began` is the job's start by `time.monotonic`."""
-        plan, info, output = self.plan, self.plan.info, self.job.output_path
-        size = None
+    def publish(
+        self, finished: list[Path], report: Report, began: float, *, overwrite: list[bool]
+    ) -> VideoResult:
+        """`began` is the job's start by `time.monotonic`. The lists have an item for each output."""
+        plan, info, size = self.plan, self.plan.info, 0
         if self._workspace:
-            with writing(output):
-                files = self._files(Path(finished), report.frames)
-                size = sum(partial.stat().st_size for partial in files)
-                for partial, name in files.items():
-                    publish(partial, name, overwrite=overwrite)
+            for partial, output, may_overwrite in zip(finished, plan.outputs, overwrite, strict=True):
+                with writing(output):
+                    size += self._publish(partial, output, report.frames, may_overwrite)
             self._workspace.close(succeeded=True)
         self._warn(*report.warnings)
         self.job.observer.progress(report.frames, report.frames)
@@ -72,14 +72,28 @@ class Run(abc.ABC):
             denoise=plan.settings.noise,
             sharpen=plan.settings.sharpen,
             source_bytes=self._source_bytes,
-            output_bytes=size,
+            output_bytes=size if self._workspace else None,
             stages=tuple(stage.describe() for stage in plan.frame_plan.stages),
+            renditions=tuple(
+                {"output": output, "size": size, "bitrate": bitrate or None}
+                for output, size, bitrate in zip(itertools.cycle(plan.outputs), plan.sizes, report.bitrates)
+            ),
         )
 
-    def _files(self, partial: Path, frames: int) -> dict[Path, PathLike]:
+    def _publish(self, finished: Path, output: str, frames: int, overwrite: bool) -> int:
+        """Gives its bytes."""
+        files = self._files(finished, output, frames)
+        size = sum(partial.stat().st_size for partial in files)
+        if self.plan.form.container.playlist:
+            return size + publish_ladder(finished, output, overwrite=overwrite)
+        for partial, name in files.items():
+            publish(partial, name, overwrite=overwrite)
+        return size
+
+    def _files(self, partial: Path, output: str, frames: int) -> dict[Path, PathLike]:
         """Each finished file, and the name that it gets. Numbered pictures keep the input's numbers."""
-        if not (numbered := self.plan.form.container.is_numbered and Numbered.of(self.job.output_path)):
-            return {partial: self.job.output_path}
+        if not (numbered := self.plan.form.container.is_numbered and Numbered.of(output)):
+            return {partial: output}
         source = Numbered.of(self.job.source_path)
         first = min(source.numbers(), default=1) if source and self.plan.excerpt.is_whole else 1
         if older := set(numbered.numbers()) - set(range(first, first + frames)):
@@ -88,7 +102,7 @@ class Run(abc.ABC):
 
     def _warn(self, *texts: str) -> None:
         """The plan's warnings wait for the first call, so that a refusal is the only line that is seen."""
-        for text in (*self.plan.info.warnings, *self.plan.form.warnings, *texts):
+        for text in (*self.plan.warnings, *texts):
             if (line := f"{self.plan.info.name}: {text}") not in self._warnings:
                 self._warnings.append(line)
                 self.job.observer.warning(line)
@@ -104,23 +118,24 @@ class WholeRun(Run):
         super().__init__(job, plan, workspace)
         self.pending = [Segment(0, None, None, Path(job.output_path))]
         self._reader, self._report = reader, Report()
-        self._path = workspace.partial_output if workspace else PIPE
-        name = os.fspath(job.output_path) if workspace else "standard output"
         source = reader.demuxer if reader.demuxer.is_pipe else plan.source_path
         # The encoder's threads follow the CPUs, not the workers: its output depends on their number.
-        self._writer = open_writer(plan, self._path, name, source, usable_cpus())
+        self._writers = Writers(
+            plan, new_partial(workspace.folder) if workspace else None, source, usable_cpus()
+        )
 
     def encode(self, segment: Segment, upscale: FrameUpscaler) -> None:
-        self._warn(*self._writer.warnings)
+        self._warn(*self._writers.warnings)
         self.advance(0)
-        self._report = FrameSource(self.plan, self._reader, upscale, self.advance).send_to(self._writer.write)
+        source = FrameSource(self.plan, self._reader, upscale, self.advance)
+        self._report = source.send_to([writer.write for writer in self._writers.each])
 
-    def finish(self) -> tuple[Path | str, Report]:
-        self._report.finish(self.plan, self._writer)
-        return self._path, self._report
+    def finish(self) -> tuple[list[Path], Report]:
+        self._report.finish(self.plan, self._writers)
+        return self._writers.partials, self._report
 
     def close(self) -> None:
-        self._writer.close()
+        self._writers.close()
 
 
 class SegmentedRun(Run):

@@ -70,9 +70,9 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         tasks: list[Callable[[], Future[Any]]] = [partial(backend.submit, run, part) for part in run.pending]
         return _Step(tasks, lambda frames: run.advance(frames or 0))
 
-    def may_overwrite() -> bool:
-        outdated = job.replaces if isinstance(job, RecordedJob) else None
-        return request.overwrite or bool(outdated and outdated.found_in(job.output_path))
+    def may_overwrite(output: str) -> bool:
+        outdated = job.replaces if isinstance(job, RecordedJob) else ()
+        return request.overwrite or any(each.found_in(output) for each in outdated)
 
     if job.makes_folder:
         make_folder(Path(job.output_path).parent)
@@ -80,7 +80,8 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
     if name != PIPE:
         workspace = Workspace(job.output_path)
         resources.enter_context(finally_call(workspace.close))
-        check_video_output(job.output_path, [job.source_path], overwrite=may_overwrite())
+        for output in job.outputs:
+            check_video_output(output, [job.source_path], overwrite=may_overwrite(output))
     for begun in find_begun(job, request, workspace) if workspace else ():
         key, plan, is_long = begun.key, begun.plan, False
         if not begun.needs_survey:
@@ -111,25 +112,27 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         if not key:
             reader.close()
         key, segments = stored_segments(plan, workspace, key)
-        run = SegmentedRun(
-            job, plan, workspace, key, segments, (yield call(check_stored, plan, segments, name))
-        )
+        run = SegmentedRun(job, plan, workspace, key, segments, (yield call(check_stored, plan, segments)))
         yield encode(run)
         if digest_of(plan.source_path) != plan.source_digest:
             raise _changed(plan)
-        finished, report = yield call(join, plan, segments, name)
+        finished, report = yield call(join, plan, segments)
     if not source:
-        return run.publish(finished, report, began, overwrite=request.overwrite)
+        return run.publish(finished, report, began, overwrite=[request.overwrite] * len(finished))
     if not (source := source.found_in(job.source_path)):
         raise _changed(plan)
-    made = yield call(_fingerprint, plan, finished)
-    result = run.publish(finished, report, began, overwrite=may_overwrite())
+    made = []
+    for path in finished:
+        made.append((yield call(_fingerprint, plan, path)))
+    result = run.publish(finished, report, began, overwrite=[*map(may_overwrite, job.outputs)])
     damage = report.damage.describe(plan.info.rate) if report.damage else None
-    try:
-        paths = paths_to(job.source_path, name)
-        store_record(Path(name), Record(paths, source, made, settings_of(request), damage))
-    except OutputError as error:
-        job.observer.warning(f"{name}: it is finished, but has no record: {error}")
+    requests = request.each() if job.sized_outputs else [request]
+    for output, fingerprint, its_request in zip(job.outputs, made, requests, strict=True):
+        try:
+            paths = paths_to(job.source_path, output)
+            store_record(Path(output), Record(paths, source, fingerprint, settings_of(its_request), damage))
+        except OutputError as error:
+            job.observer.warning(f"{output}: it is finished, but has no record: {error}")
     return result
 
 
@@ -210,7 +213,7 @@ class _Runner:
             with as_input_errors(name):
                 yield
         except VidshearError as error:
-            if not str(error).startswith((f"{name}: ", f"{job.output_path}: ", "standard output: ")):
+            if not str(error).startswith(tuple(f"{n}: " for n in (name, *job.outputs, "standard output"))):
                 error.args = (f"{name}: {error}",)
             self._end(job, error)
             # Its frames hold decoders and pictures, in a cycle with the future that holds the error.

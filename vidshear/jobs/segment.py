@@ -2,10 +2,9 @@
 
 import contextlib
 import dataclasses
-import io
 import math
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -13,7 +12,8 @@ from typing import Any
 
 from vidshear.errors import WorkerError
 from vidshear.jobs.files.cleanup import finally_call
-from vidshear.jobs.files.output import publish, remove, writing
+from vidshear.jobs.files.output import publish, remove_unfinished, writing
+from vidshear.jobs.outputs.writers import Writers
 from vidshear.jobs.planning import VideoPlan, no_frames
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import radius_of
@@ -23,10 +23,7 @@ from vidshear.video.demuxing.damage import Damage
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import is_opaque
 from vidshear.video.reading.reader import LONGEST_FRAME, VideoReader
-from vidshear.video.writing.encoder import Encoder
-from vidshear.video.writing.packet_file import PacketFileWriter
-from vidshear.video.writing.uncached import UncachedFile
-from vidshear.video.writing.writer import VideoWriter
+from vidshear.video.writing.delivery.passes import SegmentCoder
 from vidshear.workers.ring import FrameUpscaler
 
 _RESIZED = "its size changes midway, and every frame is brought to the one output size"
@@ -39,7 +36,10 @@ class Segment:
     number: int
     start: int | None
     end: int | None
-    path: Path
+    path: Path  # of the first rendition, which is stored last
+
+    def path_of(self, rendition: int) -> Path:
+        return self.path.with_suffix(f".{rendition}.segment") if rendition else self.path
 
 
 @dataclass
@@ -51,6 +51,7 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     deinterlaced: int = 0
     shrunk: list[Size] = field(default_factory=list)  # the sizes that are wider or higher than the output
+    bitrates: list[int] = field(default_factory=list)  # of each rendition, once the outputs are complete
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -64,14 +65,15 @@ class Report:
         for text in later.warnings:
             self.warn(text)
 
-    def finish(self, plan: VideoPlan, writer: VideoWriter) -> None:
-        """Completes the output that holds these frames."""
+    def finish(self, plan: VideoPlan, writers: Writers) -> None:
+        """Completes the outputs that hold these frames."""
         if not self.frames:
             raise no_frames(plan.info, plan.request.excerpt)
-        writer.finish()
+        writers.finish()
+        self.bitrates = [round(writer.meter.mean) for writer in writers.each]
         if self.shrunk:
             self.warnings[self.warnings.index(_RESIZED)] = _shrinking(plan, self.shrunk)
-        self.warnings += writer.warnings
+        self.warnings += writers.warnings
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "Report":
@@ -89,16 +91,24 @@ class FrameSource:
     on_frame: Callable[[], None] = lambda: None
 
     def send_to(
-        self, write: Callable[[Frame], None], start: int | None = None, end: int | None = None
+        self, writes: Sequence[Callable[[Frame], None]], start: int | None = None, end: int | None = None
     ) -> Report:
+        """Each rendition's frames go to its own function."""
         plan, report = self.plan, Report()
         sources = _source_frames(plan, self.reader, report, start, end)
         if not self.reader.demuxer.is_pipe:  # there, reading also writes the other tracks, and may block
             sources = read_ahead(sources)
-        frames = self.upscale(sources, plan.settings, plan.form.size)
+        frames = self.upscale(sources, plan.settings, *plan.sizes)
         with contextlib.closing(sources), contextlib.closing(frames):
             for frame in frames:
-                write(frame)
+                count = len(frame.planes) // len(writes)
+                for number, (write, size) in enumerate(zip(writes, plan.sizes, strict=True)):
+                    planes, picture = frame.planes[number * count :][:count], frame.picture
+                    write(
+                        dataclasses.replace(
+                            frame, planes=planes, picture=dataclasses.replace(picture, size=size)
+                        )
+                    )
                 report.frames += 1
                 report.deinterlaced += frame.field is not None
                 self.on_frame()
@@ -112,17 +122,22 @@ def encode_segment(source: FrameSource, segment: Segment, cpus: int) -> int:
     """Leaves the whole segment under its name, or nothing. Gives the number of its frames."""
     # A worker that was taken to be lost may still be writing the same segment.
     partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
-    with finally_call(lambda: remove(partial)), writing(segment.path):
-        with UncachedFile(io.FileIO(partial, "wb")) as file:
-            encoder = Encoder(source.plan.form, cpus)
-            packets = PacketFileWriter(file, encoder.context.extradata or b"")
-            report = source.send_to(
-                lambda frame: packets.write(encoder.encode(frame)), segment.start, segment.end
-            )
-            packets.write(encoder.flush())
-            check_count(segment, packets.count, report.frames)
-            packets.finish(dataclasses.asdict(report))
-        publish(partial, segment.path)
+    edges = {"is_first": segment.start is None, "is_last": segment.end is None}
+    with (
+        finally_call(lambda: remove_unfinished(partial)),
+        writing(segment.path),
+        contextlib.ExitStack() as stack,
+    ):
+        partial.mkdir()
+        coders = [
+            stack.enter_context(contextlib.closing(SegmentCoder(form, cpus, partial / str(number), **edges)))
+            for number, form in enumerate(source.plan.forms)
+        ]
+        report = source.send_to([coder.write for coder in coders], segment.start, segment.end)
+        for number, coder in reversed(list(enumerate(coders))):
+            path, count = coder.finish(dataclasses.asdict(report))
+            check_count(segment, count, report.frames)
+            publish(path, segment.path_of(number))
     return report.frames
 
 

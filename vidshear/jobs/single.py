@@ -10,6 +10,7 @@ from vidshear.errors import OutputError, SettingsError, VidshearError, naming
 from vidshear.filesystem import is_terminal
 from vidshear.jobs.backends import open_backend
 from vidshear.jobs.files.output import PathLike, check_video_output
+from vidshear.jobs.outputs.names import outputs_for
 from vidshear.jobs.request import Job, Observer, Request, VideoResult, make_request
 from vidshear.video.containers import PIPE, container_for
 
@@ -25,9 +26,10 @@ def upscale_video(
 ) -> VideoResult:
     """Write `source_path` at a higher resolution, and change nothing else.
 
-    The keywords are the command's flags; `size` may also be (width, height). `progress` is called with
-    the frames done and the frames expected, or None if that is unknown. Raises a `VidshearError`. Of a
-    damaged input it keeps what decodes, says what was lost in the result's `damage`, and warns.
+    The keywords are the command's flags; `size` may also be (width, height), and a flag that takes a list
+    takes a Python list too. `progress` is called with the frames done and the frames expected, or None if
+    that is unknown. Raises a `VidshearError`. Of a damaged input it keeps what decodes, says what was lost
+    in the result's `damage`, and warns.
     """
     request = make_request(**flags)
     observer = Observer() if progress is None else _ProgressOnly(progress)
@@ -49,9 +51,11 @@ def run_one(
     for path in (source_path, output_path):
         if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
             raise SettingsError(f"{path!r} is not a file name; give the input's name and then the output's")
+    job = job_for(source_path, output_path, request, observer)
     if os.fspath(output_path) != PIPE:
         inputs = ["/dev/stdin" if os.fspath(source_path) == PIPE else source_path]
-        check_video_output(output_path, inputs, overwrite=request.overwrite)
+        for output in job.outputs:
+            check_video_output(output, inputs, overwrite=request.overwrite)
     elif is_terminal(1):
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
     with naming(output_path):
@@ -59,10 +63,16 @@ def run_one(
     with contextlib.closing(open_backend(workers, scheduler)) as backend:
         from vidshear.jobs.runner import run_jobs
 
-        [(_, outcome)] = run_jobs([Job(source_path, output_path, observer)], request, backend)
+        [(_, outcome)] = run_jobs([job], request, backend)
     if isinstance(outcome, VidshearError):
         raise outcome
     return outcome
+
+
+def job_for(source_path: PathLike, output_path: PathLike, request: Request, observer: Observer) -> Job:
+    with naming(output_path):
+        outputs = outputs_for(output_path, request.renditions)
+    return Job(source_path, outputs[0] if outputs else output_path, observer, sized_outputs=outputs)
 
 
 class _ProgressOnly(Observer):

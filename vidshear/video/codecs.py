@@ -1,11 +1,14 @@
 """The codecs that vidshear writes, and the user's choice among them. Light to import."""
 
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from vidshear.errors import SettingsError
 from vidshear.video.containers import CONTAINERS, Container
+from vidshear.video.delivery import TrackChoice, format_bit_rate
 from vidshear.video.encoders import Quality, describe
 
 
@@ -22,6 +25,15 @@ class Codec:
     takes_fractional_crf: bool = False
     quality: Quality = lambda crf: {"crf": f"{crf:g}"}
     needs_bit_rate: bool = False
+    has_buffer_model: bool = False  # it keeps to a cap by itself
+    keeps_any_cap: bool = False  # also at a variable frame rate, so it need not be checked
+    caps_only_crf: bool = False  # it refuses a cap beside a mean rate
+    caps_by_mean: bool = False  # beside a CRF, its option for the mean rate is the cap
+    statistics: str | None = None  # the option that names a first pass's file
+    rate_options: Mapping[str, str] = field(default_factory=dict)  # beside a mean rate
+    # These leave the key frames to vidshear. None if every frame is one.
+    forced_keys: Mapping[str, str] | None = None
+    written: str = ""  # the format's name; only for an encoder that has no row
     pixel_formats: tuple[str, ...] = ()  # if empty, all of the encoder's
     safe_formats: tuple[str, ...] = ()  # if any, it gets another only when the user names it
     smallest_sizes: tuple[tuple[int, int], ...] = ((1, 1),)  # a picture must cover one of them
@@ -48,6 +60,8 @@ class Codec:
     plays_hdr: bool = False  # on televisions and phones
 
 
+_NEVER = "100000"  # frames between an encoder's own key frames
+_FORCING = {"forced-idr": "1", "forced_idr": "1", "sc_threshold": "1000000000"}
 CODECS = {
     "h264": Codec(
         "libx264", {"preset": "medium"}, aliases=("avc", "x264"),
@@ -55,6 +69,10 @@ CODECS = {
         # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
         threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),
         marks_aspect=True, hdr10_keys=("mastering-display", "cll"),
+        has_buffer_model=True, keeps_any_cap=True, statistics="stats",
+        # A second pass would fit the header to its segment.
+        rate_options={"x264-params": "stitchable=1"},
+        forced_keys={"forced-idr": "1", "x264-params": "keyint=infinite:scenecut=0:open-gop=0"},
         caption_units=(b"\x06", rb"[\x01\x21\x41\x61\x25\x45\x65]"),
     ),
     "hevc": Codec(
@@ -65,6 +83,8 @@ CODECS = {
         thread_parameter=lambda cpus: f"pools={cpus}", frames_in_memory=(40, 160), marks_aspect=True,
         quicktime_tag="hvc1", hdr10_keys=("master-display", "max-cll"), plays_hdr=True,
         caption_units=(b"\x4e\x01", rb"[\x00-\x3f]"), smallest_sizes=((16, 16),),
+        has_buffer_model=True, statistics="x265-stats",
+        forced_keys={"forced-idr": "1", "x265-params": "keyint=-1:scenecut=0:open-gop=0"},
     ),
     "av1": Codec(
         "libsvtav1", {"preset": "8"}, aliases=("svtav1",),
@@ -72,13 +92,15 @@ CODECS = {
         lossless={"svtav1-params": "lossless=1"}, crfs=(1, 24, 63), parameters="svtav1-params",
         thread_parameter=lambda cpus: f"lp={min(cpus.bit_length(), 6)}", highest_rate=240,
         frames_in_memory=(200, 300), hdr10_keys=("mastering-display", "content-light"),
-        hdr10_in_decimals=True, plays_hdr=True,
+        hdr10_in_decimals=True, plays_hdr=True, caps_only_crf=True,
+        forced_keys={"svtav1-params": f"keyint={_NEVER}:scd=0:irefresh-type=2"},
         # SVT-AV1 overruns a buffer if the picture has only one or two 8x8 blocks. Four leave a margin.
         smallest_sizes=((10, 10), (4, 26), (26, 4)),
     ),
     "vp9": Codec(
         "libvpx-vp9", {"cpu-used": "4", "row-mt": "1"}, lossless={"lossless": "1"},
-        crfs=(0, 24, 63), frames_in_memory=(20, 80), takes_odd_sizes=True, alpha=("420",),
+        crfs=(0, 24, 63), frames_in_memory=(20, 80), takes_odd_sizes=True, alpha=("420",), caps_by_mean=True,
+        forced_keys={"g": _NEVER, "keyint_min": _NEVER},
     ),
     "prores": Codec(
         "prores_ks", alpha=("444",), profiles={"422": "hq", "444": "4444"}, is_for_editing=True,
@@ -113,13 +135,14 @@ def codec_for(name: str) -> Codec:
     """A row of the table, or what FFmpeg says of any other encoder."""
     if name in CODECS:
         return CODECS[name]
-    muxers = tuple(each.muxer for each in CONTAINERS.values() if each.holds_tracks)
+    muxers = tuple(dict.fromkeys(each.muxer for each in CONTAINERS.values() if each.holds_tracks))
     if not (found := name.isascii() and name.isprintable() and describe(name, muxers)):
         raise SettingsError(
             f"codec {name!r} is unknown; choose one of {', '.join(CODECS)}, "
             "or a video encoder of FFmpeg's that PyAV has"
         )
     family = found.family
+    forcing = {key: value for key, value in _FORCING.items() if key in found.own_options}
     codec = Codec(
         found.name,
         muxers=found.muxers,
@@ -128,6 +151,9 @@ def codec_for(name: str) -> Codec:
         takes_fractional_crf=True,
         quality=family.quality or (lambda crf: {}),
         needs_bit_rate=family.needs_bit_rate,
+        caps_by_mean=True,
+        forced_keys=None if found.is_intra_only else {"g": _NEVER, "keyint_min": _NEVER} | forcing,
+        written=found.codec,
         pixel_formats=found.pixel_formats,
         safe_formats=family.safe_formats,
         counts_frames=True,
@@ -146,7 +172,25 @@ def codec_for(name: str) -> Codec:
 
 
 def _holds(container: Container, codec: str) -> bool:
-    return codec in container.codecs or container.muxer in codec_for(codec).muxers
+    facts = codec_for(codec)
+    is_taken = container.muxer in facts.muxers and re.fullmatch(container.held_codecs, facts.written)
+    return codec in container.codecs or bool(is_taken)
+
+
+def flattened(options: Mapping[str, str]) -> dict[str, str]:
+    """With the items of an encoder's own list of parameters beside the other options."""
+    lists = (value for key, value in options.items() if re.fullmatch(r"\w+-params|x264opts", key))
+    items = (item.partition("=") for value in lists for item in value.split(":"))
+    return {**options, **{key: value for key, _, value in items}}
+
+
+# For each of these flags, the encoder options that would contradict it.
+_CONTRADICTIONS = {
+    "bitrate": "b|crf|qp|cq|global_quality|bitrate|tbr|rc|lossless",
+    "max_bitrate": "b|maxrate|bufsize|rc_init_occupancy|vbv.(maxrate|bufsize|init)|mbr|qp|lossless",
+    "two_pass": "pass|stats|passlogfile|x265-stats",
+    "keyframes": "g|keyint|intra-period|intra-refresh",
+}
 
 
 @dataclass(frozen=True)
@@ -158,17 +202,26 @@ class Encoding:
     lossless: bool = False
     options: Mapping[str, str] = field(default_factory=dict)
     pixel_format: str | None = None
+    bitrate: int | None = None
+    max_bitrate: int | None = None
+    two_pass: bool = False
+    keyframes: Fraction | None = None  # seconds
+    mux_options: Mapping[str, str] = field(default_factory=dict)
+    tracks: TrackChoice = field(default_factory=TrackChoice)
 
     def __post_init__(self) -> None:
         if self.pixel_format is not None:
             object.__setattr__(self, "pixel_format", str(self.pixel_format).strip().lower())
         if self.codec is not None:
             object.__setattr__(self, "codec", codec_name(self.codec))
-        if not isinstance(self.options, Mapping):
-            raise SettingsError(
-                f"encoder_options is {self.options!r}; pass a dict such as {{'preset': 'slow'}}"
-            )
-        object.__setattr__(self, "options", {str(key): str(value) for key, value in self.options.items()})
+        for name, keyword, example in (
+            ("options", "encoder_options", {"preset": "slow"}),
+            ("mux_options", "mux_options", {"movflags": "frag_keyframe"}),
+        ):
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise SettingsError(f"{keyword} is {given!r}; pass a dict such as {example}")
+            object.__setattr__(self, name, {str(key): str(value) for key, value in given.items()})
+        self._check_delivery()
         if self.crf is None:
             return
         if not isinstance(self.crf, numbers.Real):
@@ -177,8 +230,37 @@ class Encoding:
             raise SettingsError("both --crf and --lossless are given; give one of them")
         object.__setattr__(self, "crf", float(self.crf))
 
+    def _check_delivery(self) -> None:
+        given = {"--crf": self.crf is not None, "--lossless": self.lossless}
+        clashes = [("--bitrate", flag) for flag in given if given[flag] and self.bitrate]
+        clashes += [("--max-bitrate", "--lossless")] * bool(self.max_bitrate and self.lossless)
+        for name, keys in _CONTRADICTIONS.items():
+            options = (key for key in flattened(self.options) if re.fullmatch(keys, key))
+            clashes += [
+                (f"--{name.replace('_', '-')}", f"-x {key}") for key in options if getattr(self, name)
+            ]
+        if clashes:
+            raise SettingsError(f"both {' and '.join(clashes[0])} are given; give one of them")
+        if self.two_pass and not self.bitrate:
+            raise SettingsError("--two-pass has no rate to meet; give --bitrate too")
+        if self.bitrate and self.max_bitrate and self.bitrate > self.max_bitrate:
+            rate, cap = map(format_bit_rate, (self.bitrate, self.max_bitrate))
+            raise SettingsError(f"--bitrate {rate} is above --max-bitrate {cap}; lower it, or raise the cap")
+
+    @property
+    def key_interval(self) -> int | None:
+        """In frames, if an encoder option gives it."""
+        options = flattened(self.options)
+        text = options.get("keyint", options.get("g", ""))
+        return int(text) or None if re.fullmatch(r"[0-9]{1,9}", text) else None
+
     def candidates(self, container: Container) -> list[str]:
         """The codecs that can do as asked in this container, the preferred first."""
+        container.options_with(self.mux_options)
+        if not container.holds_tracks and (self.tracks.audio_codec or self.tracks.audio_bitrate):
+            raise SettingsError(
+                f".{container.suffix} holds no audio; leave out --audio-codec and --audio-bitrate"
+            )
         if self.codec and not _holds(container, self.codec):
             if not (homes := " or .".join(c.suffix for c in CONTAINERS.values() if _holds(c, self.codec))):
                 raise SettingsError(f"no container here holds {self.codec}; choose another codec")
@@ -195,6 +277,11 @@ class Encoding:
         codec = codec_for(name)
         if self.lossless and codec.lossless is None:
             return f"{name} cannot be lossless; leave out --lossless, or choose ffv1 or h264"
+        if (self.bitrate or self.max_bitrate) and codec.crfs is None:
+            flag = "--bitrate" if self.bitrate else "--max-bitrate"
+            return f"{name} has no rate control; leave out {flag}, or choose another codec or container"
+        if self.keyframes and codec.forced_keys is None:
+            return f"{name} has only key frames; leave out --keyframes, or choose another codec or container"
         if self.crf is not None and codec.crfs is None:
             return f"{name} has no CRF; leave out --crf, or choose another codec or container"
         if self.crf is not None and codec.crfs and not 0 <= self.crf <= codec.crfs[2]:

@@ -1,11 +1,12 @@
 """The containers that vidshear writes: one row of facts for each. Light to import."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from vidshear.errors import OutputError
+from vidshear.errors import OutputError, SettingsError
 from vidshear.video.numbered import Numbered
 
 PIPE = "-"
@@ -20,12 +21,17 @@ class Container:
     default_codecs: tuple[str, ...]  # the default is the first that holds the picture as it is
     other_codecs: tuple[str, ...] = ()
     writer: str | None = None  # a key of `writer.WRITERS`; without one, FFmpeg's muxer writes all tracks
+    playlist: Literal["hls", "dash"] | None = None  # the muxer that cuts each track into files of `muxer`
+    free_options: tuple[str, ...] = ()  # if any, the user may set only these of the muxer's
     mux_options: Mapping[str, str] = field(default_factory=dict)
     # The form of its headers, which hold rotation, HDR10, 3D and 360-degree tags for any codec.
     headers: Literal["boxes", "ebml"] | None = None
     audio_codec: str = ""  # for audio that it refuses
     text_codec: str = ""  # for text subtitles that it refuses
     played_audio: str = ".*"  # a pattern for the audio codecs that most of its players take
+    # A pattern for the codecs of video and subtitles that it holds, where its muxer would take any.
+    held_codecs: str = ".*"
+    holds_tags: bool = True  # and chapters
     holds_attachments: bool = False  # cover art among them
     cover_tracks: tuple[str, ...] = ()  # the types of cover art that it holds as a track
     tag_boxes: tuple[str, ...] = ()  # if any, other tags need the muxer's general form
@@ -52,6 +58,19 @@ class Container:
     def holds_tracks(self) -> bool:
         return bool(self.audio_codec)
 
+    def options_with(self, given: Mapping[str, str]) -> dict[str, str]:
+        """The muxer's. The user's `movflags` are added to fast start, unless they ask for fragments."""
+        options = dict(self.mux_options)
+        for key, value in given.items():
+            if self.writer or (
+                self.free_options and key not in self.free_options and options.get(key) != value
+            ):
+                remedy = f"it takes {', '.join(self.free_options)}" if self.free_options else "leave it out"
+                raise SettingsError(f"--mux-option {key}={value} does not apply to .{self.suffix}; {remedy}")
+            is_added = key == "movflags" and key in options and not re.search("frag|dash|cmaf|_moov", value)
+            options[key] = f"{options[key]}{'' if value[:1] in '+-' else '+'}{value}" if is_added else value
+        return options
+
 
 _QUICKTIME_TAGS = (
     *("title", "artist", "album", "date", "comment", "description", "genre", "copyright", "keywords"),
@@ -67,6 +86,16 @@ _MP4 = Container(
         "compilation", "disc",
     ),
 )  # fmt: skip
+_HLS = Container(
+    "m3u8", "mp4", ("h264", "hevc"), ("av1", "vp9"), playlist="hls",
+    free_options=("hls_time", "start_number"), mux_options={
+        "hls_segment_type": "fmp4", "hls_playlist_type": "vod", "hls_flags": "independent_segments",
+        "avoid_negative_ts": "disabled",
+    },
+    audio_codec="aac", text_codec="webvtt", played_audio="aac", held_codecs="h264|hevc|av1|vp9|webvtt",
+    holds_tags=False, holds_exact_rate=True, needs_quicktime_tag=True, marks_aspect=True,
+    is_for_delivery=True, is_kept_by_batch=False,
+)  # fmt: skip
 _ROWS = (
     _MP4,
     replace(
@@ -81,6 +110,20 @@ _ROWS = (
     Container(
         "webm", "webm", ("vp9", "av1"), headers="ebml", audio_codec="libopus", text_codec="webvtt",
         is_for_delivery=True,
+    ),
+    Container(
+        # The delay gives a receiver time to fill its buffer, as the `ffmpeg` program does.
+        "ts", "mpegts", ("h264", "hevc"), mux_options={"max_delay": "700000"}, audio_codec="aac",
+        played_audio="aac|aac_latm|mp2|mp3|ac3|eac3|dts|opus", holds_tags=False, is_for_delivery=True,
+        held_codecs="h264|hevc|mpeg2video|dvb_subtitle|dvb_teletext", is_kept_by_batch=False,
+    ),
+    _HLS,
+    replace(
+        _HLS, suffix="mpd", playlist="dash", free_options=("seg_duration", "frag_type", "frag_duration"),
+        mux_options={
+            "dash_segment_type": "mp4", "use_template": "1", "use_timeline": "1",
+            "avoid_negative_ts": "disabled",
+        },
     ),
     Container("y4m", "yuv4mpegpipe", ("raw",), writer="y4m", marks_aspect=True, marks_colour=False),
     Container(

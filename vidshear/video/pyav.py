@@ -5,14 +5,20 @@ Elsewhere, a track's codec settings are reached through `codec_context`, which b
 
 import contextlib
 import io
+import logging.handlers
+import re
+import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, Literal
 
 import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
+
+from vidshear.errors import SettingsError
+from vidshear.video.log import captured_errors, reason
 
 # Tags that are not UTF-8 keep their bytes, as surrogates. PyAV 19 always does this, and has no such keyword.
 _KEEP_TAGS: dict[str, Any] = (
@@ -41,6 +47,32 @@ def accepts(muxer: str, add: Callable[[OutputContainer], object]) -> bool:
         with contextlib.suppress(av.FFmpegError):
             trial.close()
     return True
+
+
+def check_mux_options(muxer: str, options: Mapping[str, str]) -> None:
+    """PyAV 19 warns of the options that a muxer leaves over, and PyAV 18 logs them."""
+    remedy = f"see FFmpeg's documentation of the muxer {muxer}"
+    records = logging.handlers.BufferingHandler(100)
+    logger, disabled = logging.getLogger("av.container.output"), logging.root.manager.disable
+    with warnings.catch_warnings(record=True, action="always") as caught, captured_errors() as messages:
+        logger.addHandler(records)
+        logging.disable(logging.NOTSET)
+        # Fast start opens its file again, by name.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            try:
+                with open_to_write(f"file:{folder}/trial", muxer, options=dict(options)) as trial:
+                    trial.add_stream("libopus" if muxer == "webm" else "aac", 48000)
+                    trial.start_encoding()
+            except (ValueError, av.FFmpegError) as error:
+                raise SettingsError(
+                    f"a --mux-option is refused ({reason(error, messages)}); {remedy}"
+                ) from error
+            finally:
+                logging.disable(disabled)
+                logger.removeHandler(records)
+    text = " ".join([*(str(each.message) for each in caught), *(r.getMessage() for r in records.buffer)])
+    if unknown := [key for key in options if re.search(rf"(?<![\w-]){re.escape(key)}('|,|$)", text)]:
+        raise SettingsError(f"--mux-option {unknown[0]} is unknown; {remedy}")
 
 
 def video_context(codec: str, mode: Literal["r", "w"]) -> av.VideoCodecContext:

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from vidshear.cli.flags.delivery import DELIVERY_FLAGS
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
 from vidshear.cli.flags.strengths import STRENGTH_HELP, one_value, value_list
 from vidshear.pipeline.presets import BASELINES, PRESETS, USUAL_NEIGHBOURS
@@ -23,6 +24,7 @@ _HEADINGS = {
     "Picture": f"size scale {' '.join(FLAGS)} deinterlace crop",
     "Input": "start duration program rate",
     "Encoding": "codec pixel-format crf lossless encoder-option",
+    "Delivery": f"{' '.join(DELIVERY_FLAGS)} mux-option",
     "Running": "workers scheduler segment-frames overwrite quiet json version help",
     "The published method, with --preset paper": " ".join(PAPER_FLAGS),
 }
@@ -78,13 +80,16 @@ def files_argument(name: str, metavar: str) -> Decorator:
     return click.argument(name, metavar=metavar, nargs=-1, required=True, callback=_expand_wildcards)
 
 
-size_options = combine(
-    click.option(
-        "--size",
-        metavar="SIZE",
-        help="1080p, 4k, 1920x1080 or 1920:-1.  [default: the next of 720p, 1080p, 2160p and 4320p]",
-    ),
-    click.option("--scale", metavar="RATIO", help="Enlarge by this ratio instead, up to 8: 1.5 or 2x."),
+_SIZE_HELP = "1080p, 4k, 1920x1080 or 1920:-1.{}  [default: the next of 720p, 1080p, 2160p and 4320p]"
+_scale_option = click.option(
+    "--scale", metavar="RATIO", help="Enlarge by this ratio instead, up to 8: 1.5 or 2x."
+)
+size_options = combine(click.option("--size", metavar="SIZE", help=_SIZE_HELP.format("")), _scale_option)
+_sizes_option = click.option(
+    "--size",
+    metavar="SIZE,...",
+    multiple=True,  # to warn of it
+    help=_SIZE_HELP.format(" Several go into out_{size}.mp4 or a playlist."),
 )
 preset_option = choice_option(
     "--preset",
@@ -194,6 +199,17 @@ encoding_options = combine(
         help="Pass an option to the encoder, such as preset=slow. Repeatable.",
     ),
 )
+_delivery_options = combine(
+    *(click.option(f"--{name}", **flag) for name, flag in DELIVERY_FLAGS.items()),
+    click.option(
+        "--mux-option",
+        "mux_options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=_split_pairs,
+        help="Pass an option to the container, such as movflags=frag_keyframe+empty_moov. Repeatable.",
+    ),
+)
 workers_option = click.option(
     "--workers", type=int, metavar="N", help="Worker processes.  [default: one for each CPU]"
 )
@@ -215,11 +231,13 @@ json_option = click.option(
 )
 # All that the main command and `batch` share.
 upscaling_options = combine(
-    size_options,
+    _sizes_option,
+    _scale_option,
     method_options,
     reading_options,
     excerpt_options,
     encoding_options,
+    _delivery_options,
     workers_option,
     segment_options,
     overwrite_option,

@@ -14,6 +14,7 @@ from vidshear.errors import OutputError
 from vidshear.filesystem import check_writable
 from vidshear.jobs.files.cleanup import finally_call
 from vidshear.video.numbered import Numbered, files_of
+from vidshear.video.writing.delivery.playlists import media_of
 
 PathLike = str | os.PathLike[str]
 _RETRY_SECONDS = (0.02, 0.08, 0.3, 0.6) if sys.platform == "win32" else ()
@@ -50,6 +51,8 @@ def check_video_output(path: PathLike, inputs: Iterable[PathLike], *, overwrite:
             check_output(picture, overwrite=overwrite)
     else:
         check_output(path, sources, overwrite=overwrite)
+        if any(is_same_file(file, source) for file in media_of(Path(path)) for source in sources):
+            raise OutputError(f"{path}: the input is a part of this ladder; choose another name")
 
 
 @contextlib.contextmanager
@@ -67,8 +70,7 @@ def atomic_output(
 def publish(partial: Path, path: PathLike, *, overwrite: bool = True) -> None:
     """Give a finished file its name, so that after a power cut the name never holds less than all of it."""
     target = destination(path)
-    with open(partial, "r+b") as file:
-        _sync(file.fileno())
+    sync_file(partial)
     if not overwrite and target.exists():
         raise OutputError(f"{path}: the output appeared during the run; pass --overwrite to replace it")
     try:
@@ -86,6 +88,11 @@ def publish(partial: Path, path: PathLike, *, overwrite: bool = True) -> None:
             _sync(folder)
         finally:
             os.close(folder)
+
+
+def sync_file(path: Path) -> None:
+    with open(path, "r+b") as file:
+        _sync(file.fileno())
 
 
 def _sync(descriptor: int) -> None:
@@ -113,6 +120,12 @@ def remove(path: Path) -> None:
     """For cleaning up, so it never raises: that would hide the failure that led here."""
     with contextlib.suppress(OSError):
         _patiently(path.unlink)
+
+
+def remove_unfinished(path: Path) -> None:
+    """Also a folder, with all that it holds."""
+    shutil.rmtree(path, ignore_errors=True)
+    remove(path)
 
 
 @contextlib.contextmanager

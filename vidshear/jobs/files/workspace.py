@@ -4,6 +4,7 @@
         lock
         job-KEY.json        the version, what `jobs.resuming` records, and where segments begin
         KEY-00000.segment   see `vidshear.video.writing.packet_file`
+        KEY-00000.1.segment the same frames in the second rendition, and so on
 
 KEY is a hash of the identity, so work with other settings is never mixed in, nor lost before this succeeds.
 """
@@ -20,7 +21,7 @@ from typing import Any
 import filelock
 
 from vidshear.errors import OutputError
-from vidshear.jobs.files.output import PathLike, destination, publish, remove, writing
+from vidshear.jobs.files.output import PathLike, destination, publish, remove_unfinished, writing
 from vidshear.migrations import RESUME_STATE, migrated, version_of
 from vidshear.video.numbered import Numbered, files_of
 
@@ -62,7 +63,6 @@ class Workspace:
         self._output = output
         target = destination(output)
         self.folder = target.with_name(name_for(target.name, SUFFIX))
-        self.partial_output = self.folder / "output.part"
         self._lock = filelock.FileLock(self.folder / "lock", blocking=False, thread_local=False)
         with writing(output):
             self.folder.mkdir(exist_ok=True)
@@ -130,4 +130,4 @@ class Workspace:
     def _remove(self, pattern: str) -> None:
         for path in self.folder.iterdir():
             if re.fullmatch(pattern, path.name):
-                remove(path)
+                remove_unfinished(path)

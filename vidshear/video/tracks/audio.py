@@ -19,6 +19,7 @@ from vidshear.video.tracks.converters import Copier, decoded
 LONGEST_PRIMING = Fraction(3, 20)
 _BITS_PER_CHANNEL = 96_000
 _USUAL_LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
+_MOST_CHANNELS = {"libmp3lame": 2, "mp2": 2, "ac3": 6, "eac3": 6}
 _LEAST_FRAMES = 3  # of one format; a damaged frame can claim any
 _SAMPLED_PACKETS = 8  # every eighth is enough where each states its own format
 
@@ -135,18 +136,25 @@ class AudioRecoder:
     """Keeps the most channels and the highest rate of `formats`."""
 
     def __init__(
-        self, source: Any, output: Any, codec: str, formats: set[AudioFormat], warn: Callable[[str], None]
+        self,
+        source: Any,
+        output: Any,
+        codec: str,
+        formats: set[AudioFormat],
+        warn: Callable[[str], None],
+        bit_rate: int | None = None,
     ) -> None:
         self._source, audio = source, source.codec_context
         channels, rate = map(max, zip(*formats or {AudioFormat.of(audio)}, strict=True))
+        channels = min(channels, _MOST_CHANNELS.get(codec, channels))
         rates = av.Codec(codec, "w").audio_rates
         rate = rate if not rates or rate in rates else 48000
         self.track = output.add_stream(codec, rate, layout=_layout(codec, channels))
         encoder = self.track.codec_context
-        if codec != "flac":
-            encoder.bit_rate = _BITS_PER_CHANNEL * encoder.channels
+        if encoder.codec.lossy:
+            encoder.bit_rate = bit_rate or _BITS_PER_CHANNEL * encoder.channels
         elif audio.format and audio.format.bits > 16:
-            encoder.format = "s32"
+            encoder.format = max(encoder.codec.audio_formats, key=lambda each: each.bits).name
         self._encode = _Encoding(encoder, warn)
 
     def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:

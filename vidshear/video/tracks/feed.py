@@ -7,6 +7,7 @@ from fractions import Fraction
 import av
 from av.packet import PacketSideData
 
+from vidshear.errors import SettingsError
 from vidshear.video.containers import Container
 from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time, shift_packet
 from vidshear.video.excerpt import Excerpt
@@ -41,13 +42,18 @@ class Feed:
         self._waiting: collections.deque[av.Packet] = collections.deque()
         self._read_to = excerpt.start - _SLACK
         self._begun: set[int] = set()
-        self._last_dts: dict[int, int] = {}
+        self._last_dts: dict[Recoder, int] = {}
         self._next_time: dict[int, int] = {}
         self._missed_headers: dict[int, PacketSideData] = {}  # from before the excerpt
         self._is_done = not routes
         if routes and may_seek and excerpt.start > _SLACK and not source.seek(excerpt.start - _SLACK):
             source.rewind()
-        source.listener = self._take if routes else None
+        if routes and source.listener:
+            raise SettingsError(
+                "a pipe's audio and subtitles can go into only one file; save it to a file first, "
+                "write a playlist, or give --audio none --subtitles none"
+            )
+        source.listener = self._take if routes else source.listener
 
     def write_until(self, seconds: Fraction) -> None:
         """Write what is due by that time of the output."""
@@ -125,11 +131,11 @@ class Feed:
             packet.stream = track
             assert track.time_base is not None
             packet.rescale_ts(av.AVRational(track.time_base.numerator, track.time_base.denominator))
-            last = self._last_dts.get(track.index)
+            last = self._last_dts.get(route)
             if packet.dts is not None:
                 # Muxers refuse a time that does not rise. Matroska lets subtitles begin together.
                 must_rise = track.type != "subtitle" or bool(self._lead_in)
                 least = packet.dts if last is None else last + must_rise
-                packet.dts = self._last_dts[track.index] = max(packet.dts, least)
+                packet.dts = self._last_dts[route] = max(packet.dts, least)
                 packet.pts = packet.dts if packet.pts is None else max(packet.pts, packet.dts)
             self._mux(packet)

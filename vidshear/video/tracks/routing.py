@@ -9,7 +9,9 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
+from vidshear.errors import SettingsError
 from vidshear.video.containers import Container
+from vidshear.video.delivery import TrackChoice, format_bit_rate
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.demuxing.opening import is_cover
 from vidshear.video.excerpt import Excerpt
@@ -36,14 +38,19 @@ class Tracks:
         add_video: Callable[[], Stream],
         leave_out: Collection[int],
         video: VideoInfo | None,
+        choice: TrackChoice,
+        output_for: Callable[[Stream], OutputContainer],
     ) -> None:
+        """`output_for` says where a track goes that is kept: in a ladder, each has its own muxer."""
+        self._choice, self._output_for = choice, output_for
         self._source, self._output, self._container = source, output, container
         self._excerpt, self._video = excerpt, video
         self.routes: dict[int, Recoder] = {}
         self.numbers: dict[int, int] = {}  # the output's track for each of the input's
         self.covers: list[av.Packet] = []  # to be written once the header is
         self.warnings: list[str] = []  # an audio route may add to them while it works
-        self._audio_formats = formats_by_track(source, excerpt)
+        has_audio = any(s.type == "audio" and s.index not in leave_out for s in source.program.streams)
+        self._audio_formats = formats_by_track(source, excerpt) if has_audio else {}
         for stream in source.program.streams:
             if stream.index == source.video.index:
                 copy_track_tags(stream, track := add_video(), excerpt, is_recoded=True, is_main_video=True)
@@ -67,12 +74,14 @@ class Tracks:
         change = self._change_in(stream)
         # Other codecs state their channels in each packet, but containers have one sample rate for a track.
         must_convert = change and (is_aac(stream) or change != "channels")
-        if not must_convert and self._can_copy(stream):
+        if stream.type == "audio" and _codec_of(stream) and (asked := self._as_asked(stream, must_convert)):
+            route = asked
+        elif not must_convert and self._can_copy(stream):
             route = self._copier(stream)
             if change:
                 self.warnings.append(f"{subject} changes its channels midway, which not all players follow")
-        elif (conversion := self._conversion(stream)) and self._takes(conversion):
-            route, cause = conversion(self._output), f".{suffix} cannot hold it"
+        elif (conversion := self._conversion(stream)) and self._takes(stream, conversion):
+            route, cause = conversion(self._output_for(stream)), f".{suffix} cannot hold it"
             if change:
                 cause = f"it changes its {change} midway"
             elif self._is_unplayable(stream):
@@ -93,17 +102,42 @@ class Tracks:
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
             )
 
+    def _as_asked(self, stream: Stream, must_convert: object) -> Recoder | None:
+        """Audio in the user's codec or at the user's rate. What is in that codec already is copied."""
+        container, codec, rate = self._container, self._choice.audio_codec, self._choice.audio_bitrate
+        if not (codec or rate):
+            return None
+        codec = codec or (container.audio_codec if av.Codec(container.audio_codec, "w").lossy else "aac")
+        name = av.Codec(codec, "w").canonical_name
+        formats, warn = self._audio_formats[stream.index], self._warner(stream)
+
+        def convert(output: OutputContainer) -> Recoder:
+            return AudioRecoder(stream, output, codec, formats, warn, rate)
+
+        is_held = (
+            container.held_codecs == ".*" or container.playlist or re.fullmatch(container.played_audio, name)
+        )
+        if not (is_held and self._takes(stream, convert)):
+            wanted = f"{name} at {format_bit_rate(rate)}" if rate else name
+            raise SettingsError(
+                f"{describe_track(stream)} cannot be {wanted} in .{container.suffix}; "
+                f"choose another --audio-codec{' or --audio-bitrate' * bool(rate)}"
+            )
+        is_so_already = name == _codec_of(stream) and not (rate or must_convert)
+        return self._copier(stream) if is_so_already else convert(self._output_for(stream))
+
     def _change_in(self, stream: Stream) -> str:
         """What changes in an audio track; empty if nothing does."""
-        values = zip(*self._audio_formats[stream.index], strict=True)
+        values = zip(*self._audio_formats.get(stream.index, ()), strict=True)
         names = zip(("channels", "sample rate"), values, strict=False)
         return " and ".join(name for name, seen in names if len(set(seen)) > 1)
 
     def _copier(self, stream: Stream) -> Copier:
+        output = self._output_for(stream)
         if stream.type != "audio":
-            return Copier(stream, self._output, self._container)
+            return Copier(stream, output, self._container)
         formats, is_watched = self._audio_formats[stream.index], self._source.is_pipe and self._source.is_live
-        return AudioCopier(stream, self._output, self._container, formats, is_watched, self._warner(stream))
+        return AudioCopier(stream, output, self._container, formats, is_watched, self._warner(stream))
 
     def _warner(self, stream: Stream) -> Callable[[str], None]:
         warnings, subject = self.warnings, describe_track(stream)
@@ -123,7 +157,9 @@ class Tracks:
             return self._container.holds_attachments
         if stream.type == "data" or not _codec_of(stream) or self._is_unplayable(stream):
             return False
-        return self._takes(lambda output: Copier(stream, output, self._container))
+        if stream.type != "audio" and not re.fullmatch(self._container.held_codecs, _codec_of(stream)):
+            return False
+        return self._takes(stream, lambda output: Copier(stream, output, self._container))
 
     def _is_unplayable(self, stream: Stream) -> bool:
         return stream.type == "audio" and not re.fullmatch(self._container.played_audio, _codec_of(stream))
@@ -135,17 +171,19 @@ class Tracks:
         if stream.type == "audio":
             formats, warn = self._audio_formats[stream.index], self._warner(stream)
             return lambda output: AudioRecoder(stream, output, container.audio_codec, formats, warn)
-        if stream.type == "subtitle" and stream.codec_context.codec.text_sub:
+        if stream.type == "subtitle" and stream.codec_context.codec.text_sub and container.text_codec:
             return lambda output: TextRecoder(stream, output, container.text_codec)
         if stream.type == "video":
             return lambda output: VideoRecoder(stream, output, container.default_codecs[0])
         return None
 
-    def _takes(self, add: Callable[[OutputContainer], object]) -> bool:
+    def _takes(self, stream: Stream, add: Callable[[OutputContainer], object]) -> bool:
         def write_header(trial: OutputContainer) -> None:
             add(trial)
             trial.start_encoding()
 
+        if self._container.playlist and stream.type != "audio":  # a further video would count as a rendition
+            return stream.type == "subtitle" and accepts("webvtt", write_header)
         return accepts(self._container.muxer, write_header)
 
     def _add_cover(self, stream: Stream) -> None:

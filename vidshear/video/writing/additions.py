@@ -91,7 +91,8 @@ def losses(form: OutputFormat) -> list[str]:
         ("the 3D tag", "mkv"): info.stereo_mode and not holds_stereo,
         ("the 360-degree tag", "mkv"): info.sphere and not container.headers,
         ("the XMP data", "mp4"): info.headers.xmp and not has_boxes,
-        (f"the region or script of each language ({languages})", "mkv"): languages and not is_ebml,
+        (f"the region or script of each language ({languages})", "mkv"): languages
+        and not (is_ebml or container.playlist),
     }
     return [
         f"{what} is dropped, since it cannot be written to .{container.suffix}; .{remedy} keeps it"

@@ -4,11 +4,13 @@ import math
 import os
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import numpy as np
 from av.codec.context import Flags
 from av.container import OutputContainer
+from av.video.frame import PictureType
 
 from vidshear.errors import OutputError, SettingsError
 from vidshear.pipeline.sizes import format_size
@@ -30,10 +32,23 @@ def library_version() -> str:
     return f"PyAV {av.__version__}"
 
 
+class Statistics(NamedTuple):
+    """The first of two passes writes them, and the second reads them."""
+
+    number: int
+    path: str
+
+
 class Encoder:
     """Given a container, it adds its track to that, as `stream`; the packets are the caller's to mux."""
 
-    def __init__(self, form: OutputFormat, cpus: int, container: OutputContainer | None = None) -> None:
+    def __init__(
+        self,
+        form: OutputFormat,
+        cpus: int,
+        container: OutputContainer | None = None,
+        statistics: Statistics | None = None,
+    ) -> None:
         os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints to standard error itself
         self._form = form
         self._codec = codec = codec_for(form.codec)
@@ -55,7 +70,7 @@ class Encoder:
             stream.set_display_matrix(form.display_matrix)
             self.stream, context = stream, stream.codec_context
         self.context = context
-        self._configure(cpus)
+        self._configure(cpus, statistics)
         self._open()
         layout = Layout.of(form.picture)
         self._frame = av.VideoFrame(*form.size, layout.name)
@@ -66,9 +81,9 @@ class Encoder:
         self._times: dict[int, int] = {}  # of recent frames, by their number
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
-        self._frames = 0
+        self._frames, self._group = 0, -1
 
-    def _configure(self, cpus: int) -> None:
+    def _configure(self, cpus: int, statistics: Statistics | None) -> None:
         form, context, codec = self._form, self.context, self._codec
         context.width, context.height = form.size
         context.pix_fmt = form.pixel_format
@@ -79,7 +94,13 @@ class Encoder:
             context.codec_tag = codec.quicktime_tag
         context.thread_type, context.thread_count = codec.thread_type, codec.threads(cpus)
         threading = {str(codec.parameters): codec.thread_parameter(cpus)} if codec.thread_parameter else {}
-        context.options = {**merge_options(form.codec, threading, form.options)}
+        options = merge_options(form.codec, threading, form.options, form.rates.options(codec))
+        if statistics:
+            context.flags |= Flags.pass1 if statistics.number == 1 else Flags.pass2
+            options[str(codec.statistics)] = statistics.path
+        if form.key_grid:
+            options["flags"] = f"{options.get('flags', '')}+cgop"
+        context.options = {**options}
 
     def _open(self) -> None:
         form = self._form
@@ -119,6 +140,9 @@ class Encoder:
         if self._codec.counts_frames:
             picture.pts, picture.duration, self._times[self._frames] = self._frames, 1, frame.pts
             self._times.pop(self._frames - _LONGEST_DELAY, None)
+        if grid := self._form.key_grid:
+            earlier, self._group = self._group, grid.group_of(frame.pts)
+            picture.pict_type = PictureType.NONE if self._group == earlier else PictureType.I
         self._durations[frame.pts] = frame.duration
         self._captions[frame.pts] = frame.captions
         self._frames += 1

@@ -3,22 +3,27 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from vidshear.errors import SettingsError
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.sizes import Target, check_sides, format_size
-from vidshear.video.codecs import Encoding, codec_for
+from vidshear.video.codecs import Encoding, codec_for, flattened
 from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, SMPTE170M, UNSPECIFIED, Colour, Hdr10
 from vidshear.video.containers import Container
+from vidshear.video.delivery import TrackChoice
 from vidshear.video.pixels import Layout
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.writing.choice import Choice, choose
+from vidshear.video.writing.delivery.keyframes import KeyGrid
+from vidshear.video.writing.delivery.rates import Rates
 
 # A change of shape this small comes from rounding the size, and cannot be seen.
 _SHAPE_TOLERANCE = 0.005
 
+_PLAYLIST_KEYFRAMES = Fraction(2)  # seconds
 _RATE_CONTROLS = {"b", "qp", "crf"}
 _BIT_RATES = (100_000, 800_000_000)  # the highest is that of H.264's highest level
 
@@ -40,16 +45,27 @@ class OutputFormat:
     hdr10: Hdr10 | None = None
     warnings: tuple[str, ...] = ()
     source: VideoInfo | None = None  # for the tags and subtitles that follow its rate and crop
+    rates: Rates = field(default_factory=Rates)
+    key_grid: KeyGrid | None = None  # without one, the encoder places the key frames
+    mux_options: Mapping[str, str] = field(default_factory=dict)
+    tracks: TrackChoice = field(default_factory=TrackChoice)
 
     @property
     def size(self) -> Size:
         return self.picture.size
 
+    def with_rates(self, **changes: Any) -> "OutputFormat":
+        return dataclasses.replace(self, rates=dataclasses.replace(self.rates, **changes))
+
 
 def choose_format(
-    info: VideoInfo, container: Container, encoding: Encoding, target: Target | Size
+    info: VideoInfo,
+    container: Container,
+    encoding: Encoding,
+    target: Target | Size,
+    start: Fraction = Fraction(0),
 ) -> OutputFormat:
-    """A `Target` must enlarge, and is rounded to suit the codec; a plain size is taken as it is."""
+    """A `Target` is rounded to suit the codec; a plain size is taken as it is. `start` is the excerpt's."""
     warnings: list[str] = []
     choice = choose(info, container, encoding, warnings)
     (codec, pixel_format, layout), facts = choice, codec_for(choice.codec)
@@ -69,16 +85,21 @@ def choose_format(
     else:
         size = target
     _check_not_tiny(size, codec)
-    if info.hdr10 and not container.headers:
+    if info.hdr10 and not (container.headers or (container.holds_tracks and facts.hdr10_keys)):
         warnings.append(f"the HDR10 metadata is dropped, since .{container.suffix} cannot hold it; .mkv can")
     if info.has_captions and not facts.caption_units:
         warnings.append(
             f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can"
         )
     matrix = _scaled_matrix(info, size)
-    if matrix and not container.headers:
+    if matrix and not (container.headers or container.playlist):
         warnings.append(f"the rotation or mirroring is dropped, since {container.suffix} cannot hold it")
     options = _encoder_options(info, encoding, choice, size, colour, warnings)
+    keyframes = encoding.keyframes
+    if container.playlist and not keyframes:  # renditions must agree, so even `g` becomes a time
+        keyframes = encoding.key_interval / info.rate if encoding.key_interval else _PLAYLIST_KEYFRAMES
+    if keyframes:
+        options = merge_options(codec, options, facts.forced_keys or {})
     aspect = kept_aspect(info.sample_aspect, info.picture.size, size) if holds_aspect else Fraction(1)
     return OutputFormat(
         container=container,
@@ -96,6 +117,10 @@ def choose_format(
         hdr10=info.hdr10 if container.headers else None,
         warnings=tuple(warnings),
         source=info,
+        rates=Rates(encoding.bitrate, encoding.max_bitrate, encoding.two_pass),
+        key_grid=KeyGrid.of(info, keyframes, start) if keyframes else None,
+        mux_options=container.options_with(encoding.mux_options),
+        tracks=encoding.tracks,
     )
 
 
@@ -206,6 +231,8 @@ def _encoder_options(
     controls = _RATE_CONTROLS | codec.quality(0).keys()
     if encoding.lossless:
         quality = codec.lossless or {}
+    elif encoding.bitrate:
+        quality = codec.rate_options
     elif codec.crfs and (encoding.crf is not None or not controls & encoding.options.keys()):
         lowest, usual, _ = codec.crfs
         crf = usual if encoding.crf is None else max(encoding.crf, lowest)
@@ -214,7 +241,11 @@ def _encoder_options(
                 f"the CRF is raised to {crf}, the lowest that {name} has; --lossless loses nothing"
             )
         quality = codec.quality(crf if codec.takes_fractional_crf else round(crf))
-    if codec.needs_bit_rate and codec.crfs:
+        if encoding.max_bitrate:  # which needs room to raise the quantiser
+            quality = {key: value for key, value in quality.items() if key != "qmax"}
+    if encoding.crf is not None:
+        warnings += _ignored_beside_crf(encoding.options, codec.caps_by_mean and "crf" in quality)
+    if codec.needs_bit_rate and codec.crfs and not encoding.bitrate:
         crf_or_usual = codec.crfs[1] if encoding.crf is None else encoding.crf
         quality = {**quality, "b": str(_bit_rate(crf_or_usual, size, info.rate))}
     tags = {"chroma_sample_location": colour.siting} if colour.siting else {}
@@ -223,6 +254,14 @@ def _encoder_options(
     if info.hdr10 and codec.hdr10_keys and codec.parameters:
         tags[codec.parameters] = ":".join(info.hdr10.parameters(codec))
     return merge_options(name, codec.options, quality, tags, encoding.options)
+
+
+def _ignored_beside_crf(options: Mapping[str, str], is_capped_by_b: bool) -> list[str]:
+    given = flattened(options)
+    found = [f"--crf and -x {key} both set the quality; give one" for key in ("crf", "qp") if key in given]
+    if given.get("b", "0") != "0" and not is_capped_by_b:
+        found.append("-x b is ignored beside --crf; give --bitrate alone, or --max-bitrate beside --crf")
+    return found
 
 
 def _bit_rate(crf: float, size: Size, rate: Fraction) -> int:

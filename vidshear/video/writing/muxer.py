@@ -5,19 +5,25 @@ import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import av
+from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
 from vidshear.video.demuxing.demux import LATE_TRACK, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
-from vidshear.video.pyav import open_to_write
+from vidshear.video.pyav import open_to_write, stream_of
 from vidshear.video.tracks import tags
+from vidshear.video.tracks.choosing import language_of
 from vidshear.video.tracks.code_pages import convert_to_utf8
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
 from vidshear.video.writing import additions
+from vidshear.video.writing.delivery.pieces import Piece
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.steady import SteadyClock
@@ -32,7 +38,15 @@ class HiddenTrack:
     tags: Mapping[str, str]
 
 
+def _put(pieces: list[Piece], packet: av.Packet) -> None:
+    """Not a method, since the feed keeps it, and that cycle would hold the encoder."""
+    output: Any = stream_of(packet).container
+    next((piece for piece in pieces if piece.output is output), output).mux(packet)
+
+
 class Muxer:
+    """For a playlist, `path` is the ladder's folder and, as a last part, the rendition's number."""
+
     def __init__(
         self,
         path: str | os.PathLike[str],
@@ -47,9 +61,14 @@ class Muxer:
         self._path, self._form, self._cpus, self._leave_out = path, form, cpus, leave_out
         self._clock = SteadyClock.if_needed(form, excerpt.start)
         # The feed keeps the tracks in step, so the muxer need not wait long for a subtitle.
-        options = {"max_interleave_delta": str(2 * av.time_base), **form.container.mux_options}
-        url = f"file:{os.fspath(path)}"
-        self._output = open_to_write(url, form.container.muxer, container_options=options)
+        options = {"max_interleave_delta": str(2 * av.time_base), **form.mux_options}
+        self.pieces: list[Piece] = []
+        if form.container.playlist:
+            self.pieces.append(Piece(Path(path).parent, "video", int(Path(path).name), form))
+            self._output = self.pieces[0].output
+        else:
+            url = f"file:{os.fspath(path)}"
+            self._output = open_to_write(url, form.container.muxer, container_options=options)
         self._hidden, self._hidden_packets = hidden, hidden.coded.packets() if hidden else iter(())
         self._next_hidden = next(self._hidden_packets, None)
         self._feed: Feed | None = None
@@ -87,11 +106,37 @@ class Muxer:
             self._track.disposition |= Disposition.default
             self._hidden_track.disposition = Disposition(0)
             self._hidden_track.metadata.update(self._hidden.tags)
-        self._output.start_encoding()
+        options, audio = self._output.container_options, self._output.streams.audio
+        if "empty_moov" in options.get("movflags", "") and any("ac3" in s.codec_context.name for s in audio):
+            options["movflags"] += "+delay_moov"  # AC-3's header is made from its first packet
+        for piece in self.pieces:
+            piece.settle_clock()
+        if not self.pieces:
+            self._output.start_encoding()
+
+    def _output_for(self, stream: Stream) -> OutputContainer:
+        if not self.pieces:
+            return self._output
+        number, language = (
+            sum(p.kind == stream.type for p in self.pieces),
+            language_of(stream, self._form.source),
+        )
+        self.pieces.append(Piece(self.pieces[0].folder, stream.type, number, self._form, language))
+        return self.pieces[-1].output
 
     def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
         output, container, video = self._output, self._form.container, self._form.source
-        tracks = Tracks(source, output, container, excerpt, self._add_video, self._leave_out, video)
+        tracks = Tracks(
+            source,
+            output,
+            container,
+            excerpt,
+            self._add_video,
+            self._leave_out,
+            video,
+            self._form.tracks,
+            self._output_for,
+        )
         self.warnings = tracks.warnings  # the same list, to which the tracks add while they are written
         output.metadata.update(tags.container_tags(source.container, excerpt))
         if video:
@@ -99,7 +144,14 @@ class Muxer:
             if video.recorded:
                 self.warnings += tags.add_recording_date(output.metadata, video.recorded, container)
         tags.copy_chapters(source.container, output, source.origin, excerpt)
-        self.warnings += convert_to_utf8(output)
+        if not container.holds_tags:
+            lost = [f"the tag {key}" for key in output.metadata if not key.startswith("service_")]
+            if lost := lost + ["the chapters"] * bool(source.container.chapters()):
+                self.warnings.append(
+                    f".{container.suffix} cannot hold these, so they are dropped: {', '.join(lost)}"
+                )
+        for each in [piece.output for piece in self.pieces] or [output]:
+            self.warnings += convert_to_utf8(each)
         if unusual := tags.tags_without_a_box(output.metadata, container):
             if tracks.covers:
                 cause = f".{container.suffix} cannot hold them beside cover art"
@@ -108,7 +160,9 @@ class Muxer:
                 output.container_options["movflags"] += "+use_metadata_tags"
         self._write_header(tracks.numbers)
         output.mux(tracks.covers)
-        self._feed = Feed(source, tracks.routes, excerpt, output.mux, container, may_seek=may_seek)
+        self._feed = Feed(
+            source, tracks.routes, excerpt, partial(_put, self.pieces), container, may_seek=may_seek
+        )
 
     def mux(self, packet: av.Packet) -> None:
         if self._clock:
@@ -125,7 +179,7 @@ class Muxer:
         if self._feed:
             self._feed.write_until(packet_time(packet) or Fraction(0))
         packet.stream = track
-        self._output.mux(packet)
+        _put(self.pieces, packet)
 
     def finish(self) -> None:
         self._mux_hidden(before=float("inf"))
@@ -133,6 +187,8 @@ class Muxer:
             self._feed.finish()
             if self._feed.source.has_unseen_tracks:
                 self.warnings.append(LATE_TRACK)
+        for piece in self.pieces:
+            piece.finish()
         self._output.close()
         if self._additions:
             with open(self._path, "r+b") as file:
@@ -140,6 +196,8 @@ class Muxer:
 
     def abandon(self) -> None:
         """Closing always writes the index, and fast start would then copy the whole file: remove it first."""
+        for piece in self.pieces:
+            piece.abandon()
         with contextlib.suppress(OSError):
             os.unlink(self._path)
         with contextlib.suppress(av.FFmpegError):

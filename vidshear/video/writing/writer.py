@@ -10,12 +10,16 @@ import av
 import numpy as np
 
 from vidshear.errors import OutputError
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.log import captured_errors, reason
 from vidshear.video.pixels import Frame
+from vidshear.video.tracks.choosing import unwanted
 from vidshear.video.tracks.routing import all_but_the_video
 from vidshear.video.writing.additions import losses
+from vidshear.video.writing.delivery.pieces import Piece
+from vidshear.video.writing.delivery.rates import Meter
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.gif import GifMuxer
 from vidshear.video.writing.muxer import HiddenTrack, Muxer
@@ -48,18 +52,21 @@ class VideoWriter:
         hidden: HiddenTrack | None = None,
     ) -> None:
         self._name, self._container = name or os.fspath(path), form.container
+        self._form, self.meter = form, Meter(form.rates.cap)
         self._is_finished = self._has_encoded = False
         self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str):
                 input_options = form.source.input_options if form.source else None
                 source = stack.enter_context(Demuxer(source, input_options, needs_all_tracks=True))
+            self._losses = losses(form)
+            if source:
+                leave_out = {*leave_out, *unwanted(source, form.tracks, form.source, self._losses)}
             if writer := form.container.writer:
                 self._muxer = WRITERS[writer](path, form, cpus)
             else:
                 excerpt = excerpt or Excerpt()
                 self._muxer = Muxer(path, form, cpus, source, excerpt, may_seek, leave_out, hidden)
-            self._losses = losses(form)
             if source and not form.container.holds_tracks and (lost := all_but_the_video(source, leave_out)):
                 suffix, names = form.container.suffix, ", ".join(lost)
                 self._losses.append(f"{suffix} holds only the picture, so these are dropped: {names}")
@@ -81,6 +88,11 @@ class VideoWriter:
     def warnings(self) -> list[str]:
         return self._losses + self._muxer.warnings
 
+    @property
+    def pieces(self) -> list[Piece]:
+        """Of a ladder."""
+        return self._muxer.pieces if isinstance(self._muxer, Muxer) else []
+
     def write(self, frame: Frame) -> None:
         if isinstance(self._muxer, Y4mMuxer) and not self.encoder.converts:
             with self._failures():  # the encoder would only copy the planes, twice
@@ -91,6 +103,7 @@ class VideoWriter:
             self.write_packet(packet)
 
     def write_packet(self, packet: av.Packet) -> None:
+        self.meter.add(packet)
         with self._failures():
             self._muxer.mux(packet)
 
@@ -100,6 +113,8 @@ class VideoWriter:
         with self._failures():
             self._muxer.finish()
         self._is_finished = True
+        size = format_size(self._form.size)
+        self._losses += [f"the video of {size} {text}" for text in self.meter.misses(self._form.rates)]
 
     @contextlib.contextmanager
     def _failures(self) -> Iterator[None]:

@@ -1,0 +1,152 @@
+"""Writes each track of a ladder through an HLS or DASH muxer of its own, into one folder.
+
+So renditions need not wait for each other, and any number of subtitles can go with them.
+"""
+
+import contextlib
+import io
+import re
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import av
+from av.bitstream import BitStreamFilterContext
+
+from vidshear.video.codecs import codec_for
+from vidshear.video.pyav import open_to_write, with_data
+from vidshear.video.writing.delivery.playlists import NUMBER, hls_segments
+from vidshear.video.writing.format import OutputFormat
+
+# FFmpeg reads % and $ in the paths that it gets, so it gets bare names, and Python opens the files.
+_NOWHERE = "vidshear:/"
+_SHORTEST_END = 0.25  # seconds
+
+
+def _open(folder: Path, files: list[BinaryIO], url: str, *_: object) -> BinaryIO:
+    """Not a method, since the muxer keeps it, and that cycle would hold the encoder."""
+    files[:] = [file for file in files if not file.closed]
+    files.append(open(folder / url.rpartition("/")[2], "wb"))  # noqa: SIM115
+    return files[-1]
+
+
+class Piece:
+    """One track, which is added to `output`. Its files' names begin with `name`."""
+
+    def __init__(
+        self, folder: Path, kind: str, number: int, form: OutputFormat, language: str = "und"
+    ) -> None:
+        self.folder, self.kind, self.name, self.form = folder, kind, f"{kind}{number}", form
+        self.language, self.start = language, Fraction(0)
+        self._first: av.Packet | None = None
+        self._files: list[BinaryIO] = []
+        self._filter: BitStreamFilterContext | None = None
+        if kind == "subtitle":
+            self.index = folder / f"{self.name}.vtt"
+            self.output = open_to_write(f"file:{self.index}", "webvtt")
+            return
+        assert form.key_grid and form.container.playlist
+        # Shorter than a group, so that every key frame begins a segment.
+        seconds = f"{float(form.key_grid.seconds) / (2 if kind == 'video' else 1):f}"
+        options = {"hls_time": seconds, "hls_fmp4_init_filename": f"{self.name}-init.mp4"}
+        options["hls_segment_filename"] = f"{_NOWHERE}{self.name}-%05d.m4s"
+        if form.container.playlist == "dash":
+            options = {"seg_duration": seconds, "init_seg_name": f"{self.name}-init.mp4"}
+            options["media_seg_name"] = f"{self.name}-{NUMBER}.m4s"
+        self.index = folder / f"{self.name}.{form.container.suffix}"
+        self.output = open_to_write(
+            _NOWHERE + self.index.name,
+            form.container.playlist,
+            container_options=options | dict(form.mux_options),
+            io_open=partial(_open, folder, self._files),
+        )
+
+    @property
+    def track(self) -> Any:
+        return self.output.streams[0]
+
+    @property
+    def has_packets(self) -> bool:
+        return self._first is not None
+
+    def settle_clock(self) -> None:
+        """As the muxer will have it, for its header waits for the first packet."""
+        if self.kind != "video":
+            ticks = self.track.codec_context.sample_rate if self.kind == "audio" else 1000
+            self.track.time_base = Fraction(1, ticks)
+
+    def mux(self, packet: av.Packet) -> None:
+        if not self.has_packets:
+            self._begin(packet)
+        for each in self._filter.filter(packet) if self._filter else (packet,):
+            each.stream = self.track
+            self.output.mux(each)
+
+    def _begin(self, first: av.Packet) -> None:
+        self._first, options = with_data(first, bytes(first)), self.output.container_options
+        self.start = max((first.pts or 0) * first.time_base, Fraction(0))
+        if self.start and self.kind != "subtitle":  # or it would be an empty edit, which browsers ignore
+            key = "format_options" if "seg_duration" in options else "hls_segment_options"
+            options[key] = "movflags=+frag_discont"
+        is_aac = self.kind == "audio" and self.track.codec_context.codec.canonical_name == "aac"
+        if is_aac and not self.track.codec_context.extradata:  # from a broadcast
+            self._filter = BitStreamFilterContext("aac_adtstoasc", self.track)
+
+    def finish(self) -> None:
+        if self.kind == "subtitle":
+            self.output.start_encoding()
+        elif self._first is not None:
+            self.codec = self._codec_string(self._first)
+        # A closed container's tracks must not be touched.
+        track = self.track
+        self.flags = {flag.name for flag in av.stream.Disposition if track.disposition & flag}
+        self.channels = track.codec_context.layout.nb_channels if self.kind == "audio" else 0
+        title = next((text for key, text in track.metadata.items() if key.lower() == "title"), "")
+        self.title = " ".join("".join(c if c.isprintable() else " " for c in title).split())
+        self.output.close()
+        for file in self._files:
+            file.close()
+        if self.has_packets and self.index.suffix == ".m3u8":
+            self._join_a_short_end()
+
+    def _join_a_short_end(self) -> None:
+        """hls.js ignores edit lists, and waits for ever for a last segment that is shorter than the edit."""
+        segments = hls_segments(text := self.index.read_text("utf-8"))
+        if len(segments) < 2 or segments[-1][1] >= _SHORTEST_END:
+            return
+        (before, seconds), (last, rest) = segments[-2:]
+        with open(self.folder / before, "ab") as file:
+            file.write((self.folder / last).read_bytes())
+        (self.folder / last).unlink()
+        longest = max(1, *(round(length) for _, length in segments), round(seconds + rest))
+        head = re.sub(r"(?<=TARGETDURATION:)\d+", str(longest), text.rsplit("#EXTINF", 2)[0])
+        self.index.write_text(
+            f"{head}#EXTINF:{seconds + rest:f},\n{before}\n#EXT-X-ENDLIST\n", "utf-8", newline="\n"
+        )
+
+    def abandon(self) -> None:
+        with contextlib.suppress(av.FFmpegError, OSError):
+            self.output.close()
+        for file in self._files:
+            with contextlib.suppress(OSError):
+                file.close()
+
+    def _codec_string(self, packet: av.Packet) -> str:
+        """As in RFC 6381. Only FFmpeg's DASH muxer knows it for every codec."""
+        files: dict[str, io.BytesIO] = {}
+
+        def keep(url: str, *_: object) -> io.BytesIO:
+            return files.setdefault(url.rpartition(".")[2], _KeptOpen())
+
+        options = {"dash_segment_type": "mp4"}
+        with open_to_write(f"{_NOWHERE}a.mpd", "dash", container_options=options, io_open=keep) as trial:
+            packet.stream = track = trial.add_stream_from_template(self.track, opaque=True)
+            if self.kind == "video" and (tag := codec_for(self.form.codec).quicktime_tag):
+                track.codec_context.codec_tag = tag
+            trial.mux(packet)
+        return re.findall(r'codecs="([^"]*)"', files["mpd"].getvalue().decode())[-1]
+
+
+class _KeptOpen(io.BytesIO):
+    def close(self) -> None: ...
