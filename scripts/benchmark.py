@@ -29,6 +29,7 @@ from av.video.reformatter import VideoReformatter
 
 import vidshear
 from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, screen_recording
+from scripts.benchmark_delivery import ladder, renditions
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.single import run_one
 from vidshear.pipeline.fusion import align
@@ -312,6 +313,8 @@ PARTS = {
         start,
         memory,
         batch,
+        renditions,
+        ladder,
     )
 }
 

@@ -56,8 +56,8 @@ def as_1080p(clip: Path, work: Path) -> Path:
     return _written(decoded(clip, 75), work / "1080p.mp4", (1920, 1080), "libx264", preset="veryfast")
 
 
-def as_small(clip: Path, work: Path) -> Path:
-    return _written(decoded(clip, 6), work / "small.mp4", (320, 180), "libx264", preset="veryfast")
+def as_small(clip: Path, work: Path, frames: int = 6, size: tuple[int, int] = (320, 180)) -> Path:
+    return _written(decoded(clip, frames), work / "small.mp4", size, "libx264", preset="veryfast")
 
 
 def screen_recording(work: Path) -> Path:
