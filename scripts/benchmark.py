@@ -179,7 +179,7 @@ def chroma(clip: Path, _: Path) -> None:
             preset,
             cleaned,
             partial(cleaned, "--chroma=plain"),
-            _cpu_of_children if os.name == "posix" else time.perf_counter,
+            clock=_cpu_of_children if os.name == "posix" else time.perf_counter,
         )
 
 
@@ -227,6 +227,7 @@ def report_ratio(
     name: str,
     first: Callable[[], object],
     second: Callable[[], object],
+    *,
     clock: Callable[[], float] = time.perf_counter,
 ) -> None:
     """The two take turns, so that a change in the machine's speed meets both."""

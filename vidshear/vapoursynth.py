@@ -12,9 +12,10 @@ import vapoursynth as vs
 from vidshear.errors import SettingsError
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan, make_plan
-from vidshear.pipeline.settings import Settings, radius_of, usable_offsets
+from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import TypedScale, TypedSize, parse_target
 from vidshear.pipeline.stage import Neighbour, Window
+from vidshear.temporal.neighbours import change_between, neighbours_of
 from vidshear.temporal.noise import RUN, noise_of
 from vidshear.video.colour import UNSPECIFIED, Colour
 from vidshear.video.reading.reader import LONGEST_FRAME
@@ -61,13 +62,12 @@ class _Filter:
 
     def applied_to(self, clip: vs.VideoNode, picture: PictureFormat) -> vs.VideoNode:
         clips, plan = [clip], self._plan(picture)
-        if offsets := plan.offsets:
+        if plan.offsets:
             rows = sum(_rows_for(*plane) for plane in plan.buffer_planes)
             blank = clip.std.BlankClip(width=_ROW_BYTES, height=rows, format=vs.GRAY8, keep=True)
             buffers = _in_parallel(blank, [clip], self._prepare)
-            radius = radius_of(offsets)
-            clips = [_shifted(clip, offset) for offset in range(-radius, radius + 1)]
-            clips += [_shifted(buffers, offset) for offset in _both_ways(offsets)]
+            window = range(-self.settings.radius, self.settings.radius + 1)
+            clips = [_shifted(each, offset) for each in (clip, buffers) for offset in window]
         blank = clip.std.BlankClip(width=self.size[0], height=self.size[1], keep=True)
         return _in_parallel(blank, clips, lambda n, f: self._finish(n, len(clip), f[0], f[1:]))
 
@@ -87,25 +87,32 @@ class _Filter:
         self, n: int, count: int, blank: vs.VideoFrame, frames: Sequence[vs.VideoFrame]
     ) -> vs.VideoFrame:
         offsets = self._plan(_picture_of(frames[0])).offsets
-        radius = radius_of(offsets)
+        radius = self.settings.radius if offsets else 0
         window, own = frames[: 2 * radius + 1], frames[radius]
         picture, result = _picture_of(own), blank.copy()
-        # Copies, since the kernels are compiled for arrays that can be written to.
-        buffers = {
-            offset: [plane.copy() for plane in self._buffer_in(frame, picture)]
-            for offset, frame in zip(_both_ways(offsets), frames[len(window) :], strict=False)
-        }
+
+        def buffer_at(offset: int) -> list[np.ndarray]:
+            """A copy, since the kernels are compiled for arrays that can be written to."""
+            return [plane.copy() for plane in self._buffer_in(frames[len(window) + radius + offset], picture)]
+
+        def change_at(offset: int) -> float:
+            earlier, later = (_planes_of(window[radius + at])[0] for at in (offset - 1, offset))
+            return change_between(earlier, later, picture.depth)
 
         def is_there(offset: int) -> bool:
             between = window[radius + min(offset, 0) : radius + max(offset, 0) + 1]
             return 0 <= n + offset < count and not any(map(_stands_alone, between))
 
         neighbours = [
-            Neighbour(abs(offset), _planes_of(window[radius + offset]), buffers[offset])
-            for offset in usable_offsets(offsets, is_there)
+            Neighbour(distance, _planes_of(window[radius + offset]), buffer_at(offset))
+            for distance, offset in neighbours_of(
+                offsets, min(radius, self.settings.hold_radius), is_there, change_at
+            )
         ]
         before = [plane.copy() for plane in _planes_of(own)]
-        self._plan(picture).finish(Window(before, buffers.get(0, []), neighbours), _planes_of(result))
+        self._plan(picture).finish(
+            Window(before, buffer_at(0) if offsets else [], neighbours), _planes_of(result)
+        )
         result.props.clear()
         result.props.update(own.props)
         if aspect := _aspect_of(own.props) or Fraction(*picture.size) != Fraction(*self.size):
@@ -129,10 +136,6 @@ def _in_parallel(
 
 def _rows_for(shape: tuple[int, int], dtype: str) -> int:
     return math.ceil(math.prod(shape) * np.dtype(dtype).itemsize / _ROW_BYTES)
-
-
-def _both_ways(offsets: tuple[int, ...]) -> list[int]:
-    return sorted({0, *offsets, *(-offset for offset in offsets)})
 
 
 def _shifted(clip: vs.VideoNode, offset: int) -> vs.VideoNode:

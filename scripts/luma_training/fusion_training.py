@@ -10,7 +10,8 @@ from scripts.luma_training.patch_bank import PatchBank
 from scripts.train.soap import Soap
 from vidshear.kernels.temporal.layout import CODE_VALUE
 from vidshear.pipeline import conditioning
-from vidshear.pipeline.settings import OFFSETS, usable_offsets
+from vidshear.pipeline.settings import OFFSETS
+from vidshear.temporal.neighbours import usable_offsets
 from vidshear.temporal.weights import FusionWeights
 
 _BATCH, _WARM_UP = 8, 100

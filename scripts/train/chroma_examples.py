@@ -14,10 +14,11 @@ from vidshear.chroma.gathering import OWN_PLANES
 from vidshear.pipeline import chroma, fusion, sources
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import OFFSETS, SOURCE_CLASSES, Settings, usable_offsets
+from vidshear.pipeline.settings import OFFSETS, SOURCE_CLASSES, Settings
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import lanczos
+from vidshear.temporal.neighbours import usable_offsets
 
 _FRAME_STEPS = (0, 3)  # their windows share many frames, and they differ in their kind of coding
 _PATCHES = 512

@@ -5,7 +5,6 @@ import math
 from vidshear.errors import InputError
 from vidshear.jobs.planning import VideoPlan
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import radius_of
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import codec_for
 from vidshear.video.fields.pictures import FRAMES_HELD
@@ -50,9 +49,9 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
         + before
         * min(
             frames,
-            _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * radius_of(settings.offsets),
+            _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * settings.radius,
         )
-        + layout.slot_bytes * min(frames + 2 * radius_of(settings.offsets), layout.count)
+        + layout.slot_bytes * min(frames + 2 * settings.radius, layout.count)
         + scratch * min(frames, workers)
         + after * min(most, least + 3 * frames)
     )

@@ -16,7 +16,6 @@ from vidshear.jobs.files.output import publish, remove_unfinished, writing
 from vidshear.jobs.outputs.writers import Writers
 from vidshear.jobs.planning import VideoPlan, no_frames
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import radius_of
 from vidshear.pipeline.sizes import MAX_RATIO, format_size
 from vidshear.video.demuxing.ahead import read_ahead
 from vidshear.video.demuxing.damage import Damage
@@ -172,7 +171,7 @@ def _source_frames(
 
     A long frame that overlaps an excerpt's edge, as in a screen recording, is cut to fit.
     """
-    info, excerpt, context = reader.info, plan.excerpt, radius_of(plan.settings.offsets)
+    info, excerpt, context = reader.info, plan.excerpt, plan.settings.radius
     zero, overlap = info.ticks(excerpt.start), info.ticks(LONGEST_FRAME)
     last = None if excerpt.end is None else info.ticks(excerpt.end)
     edges = (zero or None) if start is None else start, last if end is None else end

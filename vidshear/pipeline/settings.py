@@ -22,18 +22,8 @@ ENGINES = ("auto", "numpy")
 # The frames that a video's frame is fused with, in the order in which they are taken, and how many of them.
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 MOST_NOISE, MOST_BLUR = 20, 1.5
-_NO_FLAGS = ("skips_unchanged", "weights")
-
-
-def radius_of(offsets: tuple[int, ...]) -> int:
-    return max(map(abs, offsets), default=0)
-
-
-def usable_offsets(offsets: tuple[int, ...], is_there: Callable[[int], bool]) -> list[int]:
-    """Near a video's ends the frame on the other side stands in, so that a still scene stays still."""
-    return [
-        offset if is_there(offset) else -offset for offset in offsets if is_there(offset) or is_there(-offset)
-    ]
+_LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
+_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold")
 
 
 @dataclass(frozen=True)
@@ -53,6 +43,7 @@ class Settings:
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
     weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
+    longest_hold: int | None = None  # of a drawing that takes detail from others; stored work may have 0
 
     @classmethod
     def given(cls, flags: Mapping[str, Any], **fixed: Any) -> "Settings":
@@ -131,7 +122,13 @@ class Settings:
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
         chroma = "clean" if self.cleans_chroma else "plain"
-        return replace(self, neighbours=len(self.offsets), chroma=chroma, weights=self._weight_set)
+        return replace(
+            self,
+            neighbours=len(self.offsets),
+            chroma=chroma,
+            weights=self._weight_set,
+            longest_hold=self.hold_radius,
+        )
 
     def files_for(self, *roles: str) -> dict[str, str]:
         return {role: dict(self._weight_set)[role] for role in roles}
@@ -163,6 +160,17 @@ class Settings:
     @property
     def offsets(self) -> tuple[int, ...]:
         return OFFSETS[: self.method.neighbours if self.neighbours is None else self.neighbours]
+
+    @property
+    def hold_radius(self) -> int:
+        if self.longest_hold is not None:
+            return self.longest_hold
+        return max(_LONGEST_HOLD, *map(abs, self.offsets)) if self.offsets else 0
+
+    @property
+    def radius(self) -> int:
+        """A frame depends on no frame that is further away."""
+        return max((self.hold_radius, *map(abs, self.offsets)))
 
     @property
     def source_class(self) -> str:

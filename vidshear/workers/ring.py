@@ -9,8 +9,7 @@ from typing import Protocol
 from vidshear.errors import VidshearError, WorkerError
 from vidshear.kernels.compiling import CompilingNotice
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.renditions import make_renditions
-from vidshear.pipeline.settings import Settings, radius_of
+from vidshear.pipeline.settings import Settings
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
 from vidshear.workers.slots import SlotLayout, in_worker
@@ -30,8 +29,7 @@ class FrameUpscaler(Protocol):
 def slot_layout(
     settings: Settings, source: PictureFormat, sizes: tuple[Size, ...], workers: int
 ) -> SlotLayout:
-    radius = radius_of(make_renditions(settings, source, sizes).offsets)
-    return SlotLayout(settings, source, sizes, slots_needed(radius, workers))
+    return SlotLayout(settings, source, sizes, slots_needed(settings.radius, workers))
 
 
 def upscale_here(frames: Iterable[Frame], settings: Settings, *sizes: Size) -> Generator[Frame, None, None]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 
 import numpy as np
 
-from vidshear.pipeline.settings import radius_of, usable_offsets
+from vidshear.temporal.neighbours import change_between, neighbours_of
 from vidshear.video.pixels import Frame
 from vidshear.workers.slots import Slots
 
@@ -42,12 +42,13 @@ def through_window(
     """
     layout, count = slots.layout, slots.layout.count
     offsets, output = layout.plan.offsets, layout.plan.output
-    radius = radius_of(offsets)
+    radius, longest_hold = layout.settings.radius, layout.settings.hold_radius
     results: dict[int, Frame] = {}  # by slot
     preparing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
     finishing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
     taken, delay = 0, radius + _lead(radius, workers)
     pictures: dict[int, int] = {}  # by slot: the number of the first in a run of equal frames
+    changes: dict[int, float] = {}  # by slot: from the frame before
     last_recipe: object = None
 
     def repeating(number: int, part: str) -> Callable[[], None]:
@@ -65,8 +66,13 @@ def through_window(
         earlier, last_recipe = last_recipe, None
         if (frame := results[number % count]).is_context:
             return
-        others = usable_offsets(offsets, lambda offset: are_neighbours(*sorted((number, number + offset))))
-        neighbours = [(abs(offset), (number + offset) % count) for offset in others]
+        others = neighbours_of(
+            offsets,
+            longest_hold,
+            lambda offset: are_neighbours(*sorted((number, number + offset))),
+            lambda offset: changes[(number + offset) % count],
+        )
+        neighbours = [(distance, (number + offset) % count) for distance, offset in others]
         last_recipe = frame.field, [(far, pictures[at]) for far, at in [(0, number % count), *neighbours]]
         if last_recipe == earlier:
             finishing.append((number, repeating(number, "after")))
@@ -85,6 +91,10 @@ def through_window(
         may_skip = layout.settings.skips_unchanged and number > 0
         is_held = may_skip and all(map(_are_equal, frame.planes, slots.slots[before].before))
         pictures[number % count] = pictures[before] if is_held else number
+        if longest_hold and number:
+            changes[number % count] = change_between(
+                slots.slots[before].before[0], frame.planes[0], output.depth
+            )
         _copy(slot.before, frame.planes)
         results[number % count] = dataclasses.replace(frame, planes=slot.after, picture=output)
         if offsets:

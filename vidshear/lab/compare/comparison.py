@@ -23,7 +23,7 @@ from vidshear.lab.compare.screen import as_shown, upright
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import FLAGS, Settings, radius_of
+from vidshear.pipeline.settings import FLAGS, Settings
 from vidshear.pipeline.sizes import Target, format_size
 from vidshear.pipeline.sources import choose_source
 from vidshear.video.containers import CONTAINERS
@@ -121,7 +121,7 @@ def compare(
     reference_path: PathLike | None = None,
 ) -> Comparison:
     """On the frames at `times`, or else on `count` from across the video. Each candidate is a method."""
-    context = max(radius_of(each.offsets) for each in candidates)
+    context = max(each.radius for each in candidates)
     with contextlib.ExitStack() as stack:
 
         def opened(name: PathLike, input_options: InputOptions) -> VideoReader:
@@ -213,7 +213,7 @@ def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | Non
 
 def _upscaled(moments: Sequence[Moment], settings: Settings, size: Size) -> tuple[list[Frame], float]:
     """Also the CPU seconds for a frame. The first call loads the kernels, so it does not count."""
-    upscaled, seconds, radius = [], [], radius_of(settings.offsets)
+    upscaled, seconds, radius = [], [], settings.radius
     for moment in moments if len(moments) > 1 else [*moments, *moments]:
         centre = [frame.is_context for frame in moment.window].index(False)
         [frame], spent = upscale_timed(

@@ -19,7 +19,7 @@ from vidshear.lab.evaluate.originals import Luma, Original
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import Settings, radius_of
+from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import format_size
 from vidshear.video import vmaf
 from vidshear.video.pixels import Frame
@@ -105,7 +105,7 @@ def evaluate(
     tallies: dict[tuple[Path, Trial], _Tally] = collections.defaultdict(_Tally)
     waiting: collections.deque[tuple[_Tally, Future[list[_FrameScore]]]] = collections.deque()
     finished = itertools.count(1)
-    radius = max(1, *(radius_of(trial.settings.offsets) for trial in trials))  # VMAF needs the next frame
+    radius = max(1, *(trial.settings.radius for trial in trials))  # VMAF needs the next frame
 
     def collect(down_to: int) -> None:
         while len(waiting) > down_to:
@@ -158,7 +158,7 @@ def _score_run(
     source = PictureFormat(downscaled_size, lumas[0].depth)
     originals = [luma.plane[: size[1], : size[0]] for luma in lumas]
     frames = []
-    for n in _around(wanted, radius_of(trial.settings.offsets), len(lumas)):
+    for n in _around(wanted, trial.settings.radius, len(lumas)):
         small = trial.downscaling(originals[n], source.peak)
         frames.append(Frame([small], source, n, 1, n not in wanted, lumas[n].stands_alone))
     _warm_up(trial.settings, source, size)

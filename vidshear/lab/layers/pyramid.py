@@ -109,5 +109,5 @@ def add_to_checksum(checksum: int, planes: Planes) -> int:
 
 
 def _predicting(settings: Settings) -> Settings:
-    """The format enlarges chroma linearly, whatever the preset."""
-    return dataclasses.replace(settings, chroma="plain")
+    """The format enlarges chroma linearly, and knows no held drawings."""
+    return dataclasses.replace(settings, chroma="plain", longest_hold=0)
