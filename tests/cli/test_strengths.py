@@ -47,7 +47,7 @@ def test_chroma_is_averaged_along_the_motion(tmp_path):
     upscale(clip(tmp_path / "clean.mkv"), tmp_path / "truth.y4m", preset="balanced")
     noisy, scores = clip(tmp_path / "noisy.mkv", 12), []
     for name, flags in {
-        "plain": {},
+        "plain": {"chroma": "plain"},
         "alone": {"denoise": 7, "neighbours": 0},
         "fused": {"denoise": 7},
     }.items():

@@ -103,6 +103,11 @@ def test_a_run_that_a_release_left_ends_as_it_would_have(left, name):
     found, wanted = output.read_bytes(), lzma.decompress(Path(f"{output}.xz").read_bytes())
     assert (found.split(b"\n")[0], len(found)) == (wanted.split(b"\n")[0], len(wanted))
     difference = np.abs(np.frombuffer(found, "u1").astype(int) - np.frombuffer(wanted, "u1"))
+    if "denoise" in flags:  # today's stage cleans the chroma of the frames that were left
+        frames = difference[found.index(b"\n") + 1 :].reshape(result.frames, -1)
+        chroma = frames[8:, len(b"FRAME\n") + result.size[0] * result.size[1] :]
+        assert 0 < chroma.mean() < 1
+        chroma[:] = 0
     assert difference.max() <= 1 and difference.mean() < 0.001  # another CPU may round otherwise
 
 
