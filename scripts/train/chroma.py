@@ -16,7 +16,7 @@ from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.temporal.network import DISTANCES
 from vidshear.temporal.weights import FusionWeights
 
-SCORE, SIGNALS = "gain", 5
+SCORE = "gain"
 _PATCH, _MARGIN = 56, 8  # samples
 _OTHER_COUNT_SHARE = 0.25  # of the batches, which get any number of neighbours
 
@@ -55,7 +55,7 @@ def _mixed(x: Tensor, matrix: Tensor) -> Tensor:
 class Model(nn.Module):
     """Every parameter is a stack of matrices, as the optimiser wants."""
 
-    def __init__(self, fine: int, coarse: int, gate: int, width: int, layers: int) -> None:
+    def __init__(self, fine: int, coarse: int, gate: int, width: int, layers: int, signals: int) -> None:
         super().__init__()
         bands = fine + coarse
 
@@ -80,8 +80,8 @@ class Model(nn.Module):
             "exit": noise(0.02, width + 1, 2 * bands + 4)
             + functional.pad(torch.ones(1, 4), (2 * bands, 0, width, 0)),
             "synthesis": synthesis,
-            "signals": torch.zeros(SIGNALS, gate + width),
-            "signal_gains": torch.zeros(SIGNALS, 2 * bands + 4),
+            "signals": torch.zeros(signals, gate + width),
+            "signal_gains": torch.zeros(signals, 2 * bands + 4),
         }
         self.weights = nn.ParameterDict(
             {k: nn.Parameter(v.reshape(-1, *v.shape[-2:]).clone()) for k, v in shapes.items()}
@@ -191,8 +191,14 @@ def _errors(
 def loss(
     model: Model, examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator
 ) -> Tensor:
-    """Each shot's error as a share of the input's, so that a clean source counts as much as a coarse one."""
     batch = [examples[index] for index in random.integers(len(examples), size=recipe["batch"])]
+    return loss_of(model, batch, recipe, random)
+
+
+def loss_of(
+    model: Model, batch: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator
+) -> Tensor:
+    """Each shot's error as a share of the input's, so that a clean source counts as much as a coarse one."""
     count = int(random.integers(9)) if random.random() < _OTHER_COUNT_SHARE else recipe["neighbours"]
     stacks, wanted, kept = [], [], _PATCH - 2 * _MARGIN
     for example in batch:

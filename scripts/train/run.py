@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from scripts.train import chroma, chroma_examples, coding_error, coding_error_examples, pairs
+from scripts.train import chroma, chroma_denoise, chroma_examples, coding_error, coding_error_examples, pairs
 from scripts.train.cache import key_of, load, store
 from scripts.train.soap import Soap
 
@@ -21,6 +21,7 @@ from scripts.train.soap import Soap
 KINDS: dict[str, tuple[ModuleType, ModuleType]] = {
     "coding-error": (coding_error, coding_error_examples),
     "chroma": (chroma, chroma_examples),
+    "chroma-denoise": (chroma_denoise, chroma_examples),
 }
 WEIGHTS, PROVENANCE = "weights.json", "provenance.json"
 _STEPS_PER_CHECKPOINT, _WARM_UP_STEPS = 500, 50
@@ -34,7 +35,12 @@ class Run:
         self._kind, self._examples = KINDS[recipe["kind"]]
         self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on())
         files = [(task.key, task.file.split) for task in tasks]
-        code = Path(inspect.getfile(self._kind)), Path(inspect.getfile(Soap)), Path(__file__)
+        code = (
+            Path(inspect.getfile(self._kind)),
+            Path(inspect.getfile(self._kind.Model)),
+            Path(inspect.getfile(Soap)),
+            Path(__file__),
+        )
         self.folder = runs / f"{name}-{key_of(recipe, files, self._examples_key, *code)}"
 
     def finish(self, pool: Executor) -> dict[str, Any]:

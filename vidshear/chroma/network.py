@@ -5,6 +5,7 @@ that band of luma times the local slope of chroma over luma, and for the neighbo
 three are zero where the colour is flat, so a flat colour stays as it is, and grey stays grey.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,10 +19,18 @@ from vidshear.temporal.network import (
     samples_of,
     synthesised,
 )
+from vidshear.temporal.noise import finest_noise
 from vidshear.temporal.weights import FusionWeights
 
 Weights = dict[str, np.ndarray]
 _AROUND = [(dy, dx) for dy in range(-2, 3) for dx in range(-2, 3)]
+
+
+def noise_signals(planes: Sequence[np.ndarray], depth: int) -> np.ndarray:
+    """How noisy these chroma planes are, in steps of a quarter octave. --denoise states only luma's noise."""
+    noise = math.sqrt(np.mean([finest_noise(plane) ** 2 for plane in planes])) / 2 ** (depth - 8)
+    level = round(4 * math.log2(max(noise, 0.25))) / 8
+    return np.array([level, level**2], np.float32)
 
 
 def conditioned(family: FusionWeights, signals: np.ndarray) -> FusionWeights:

@@ -1,13 +1,14 @@
 """The stage that cleans chroma on its own grid, guided by luma and by the aligned neighbours."""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from vidshear import weights
 from vidshear.chroma.gathering import OWN_PLANES, Gatherer
-from vidshear.chroma.network import CHROMA, conditioned
+from vidshear.chroma.network import CHROMA, conditioned, noise_signals
 from vidshear.pipeline.conditioning import CODING_ERROR
 from vidshear.pipeline.fusion import engine_for
 from vidshear.pipeline.picture import PictureFormat
@@ -32,32 +33,27 @@ def gatherer_for(settings: Settings, source: PictureFormat, ratio: float) -> Gat
 
 
 def clean(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
-    files = settings.files_for("chroma")
+    files = settings.files_for(role := "chroma-denoise" if settings.noise else "chroma")
 
     def load() -> Run:
-        family = FusionWeights.from_json(weights.read(files["chroma"]), files["chroma"])
-        network = engine_for(settings.engine).Fusion(
-            conditioned(family, signals_of(settings, source)), CHROMA
-        )
+        family = FusionWeights.from_json(weights.read(files[role]), files[role])
         gather, remembered = gatherer_for(settings, source, ratio), LastFusion()
         no_signals = np.empty((gather.shape[0] // 2, 0), np.float32)
+
+        @cache
+        def network_for(*seen: float) -> Callable[..., None]:
+            signals = np.append(signals_of(settings, source), seen)
+            return engine_for(settings.engine).Fusion(conditioned(family, signals), CHROMA)
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
             last = remembered if settings.remembers else LastFusion()
             distances = tuple(other.distance for other in window.neighbours)
             stack = last.spare_planes((OWN_PLANES + 2 * len(distances), *gather.shape))
-            gather(
-                [window.planes[0], *planes],
-                [other.planes for other in window.neighbours],
-                window.motion,
-                stack,
-            )
-            last.fill(
-                np.asarray(outputs),
-                stack,
-                distances,
-                partial(network, stack, distances, no_signals, source.depth),
-            )
+            others = [other.planes for other in window.neighbours]
+            gather([window.planes[0], *planes], others, window.motion, stack)
+            network = network_for(*(noise_signals(planes, source.depth) if settings.noise else ()))
+            fill = partial(network, stack, distances, no_signals, source.depth)
+            last.fill(np.asarray(outputs), stack, (distances, network), fill)
 
         return run
 

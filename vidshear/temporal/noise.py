@@ -59,8 +59,18 @@ def _left_variances(frame: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _fine_variances(picture: np.ndarray) -> np.ndarray:
+    return _variances(_finest(picture), picture[1:-1, 1:-1])
+
+
+def _finest(picture: np.ndarray) -> np.ndarray:
     """Second differences both ways cancel edges along the axes, and multiply white noise by six."""
-    return _variances(np.diff(np.diff(picture.astype(np.float32), 2, 0), 2, 1) / 6, picture[1:-1, 1:-1])
+    return np.diff(np.diff(picture.astype(np.float32), 2, 0), 2, 1) / 6
+
+
+def finest_noise(plane: np.ndarray) -> float:
+    """The standard deviation of white noise that would give the plane's finest texture."""
+    sizes = np.abs(_finest(plane)[::2, ::2])
+    return float(np.median(sizes)) / 0.6745 if sizes.size else 0
 
 
 def _variances(residue: np.ndarray, picture: np.ndarray) -> np.ndarray:
