@@ -15,15 +15,17 @@ from vidshear.temporal import fusion_compiled, fusion_definition
 from vidshear.temporal.frame_buffer import buffer_planes
 from vidshear.temporal.weights import FusionWeights
 
-presets = st.sampled_from(["balanced", "best"])
+presets = st.sampled_from([("balanced", "chroma"), ("best", "chroma"), ("fast", "chroma-denoise")])
 all_distances = st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple)
 
 
 @functools.cache
 def network(engine, preset):
-    name = dict(weights.current(preset, "heavy"))["chroma"]
+    name = dict(weights.current(preset[0], "heavy"))[preset[1]]
     family = FusionWeights.from_json(weights.read(name), name)
-    return engine.Fusion(conditioned(family, np.array([0, 1, 0.5, 0.25, 0])), CHROMA)
+    return engine.Fusion(
+        conditioned(family, np.resize([0, 1, 0.5, 0.25, 0], family.shapes["signals"][0])), CHROMA
+    )
 
 
 def cleaned(engine, preset, stack, distances, size, dtype="float32", depth=8):

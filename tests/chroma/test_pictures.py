@@ -101,6 +101,19 @@ def test_grey_stays_exactly_grey(tmp_path, pix_fmt, grey):
     assert (planes(tmp_path / "out.mkv")[1] == grey).all()
 
 
+@pytest.mark.parametrize(("neighbours", "least"), [(0, 7), (4, 9)])
+def test_denoise_removes_colour_noise_and_spares_colour_that_has_none(tmp_path, neighbours, least):
+    def noisy(number, size):
+        return rounded(pan(number, size) + np.random.default_rng(number).normal(0, 12, (*size[::-1], 3)))
+
+    coding = {"codec": "ffv1", "options": {}, "pix_fmt": "yuv444p"}
+    source, truth = clip(tmp_path / "in.mkv", draw=noisy, **coding), clip(tmp_path / "truth.mkv", **coding)
+    assert gain(source, truth, denoise=7, neighbours=neighbours) > least
+    upscale(truth, tmp_path / "plain.y4m")
+    upscale(truth, tmp_path / "denoised.y4m", preset="balanced", denoise=7, neighbours=neighbours)
+    assert psnr(*(planes(tmp_path / f"{name}.y4m")[1] for name in ("plain", "denoised"))) > 46
+
+
 def test_plain_is_linear_and_leaves_luma_as_it_is(tmp_path):
     source, found = clip(tmp_path / "in.mkv"), {}
     for name, flags in {

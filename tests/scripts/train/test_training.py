@@ -73,7 +73,9 @@ def test_a_few_steps_lower_the_loss(folder, name):
 
 
 @pytest.mark.parametrize("count", [0, 3, 8])
-@pytest.mark.parametrize("name", [name for name, recipe in MODELS.items() if recipe["kind"] == "chroma"])
+@pytest.mark.parametrize(
+    "name", [name for name, recipe in MODELS.items() if recipe["kind"] != "coding-error"]
+)
 def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, name, count):
     its_run, examples = run_of(folder, name)
     model, example = (
@@ -83,7 +85,7 @@ def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, na
     stack, distances, signals = (
         example.stack[: 3 + 2 * count],
         example.distances[:count],
-        np.float32([1, 0.5, 0.3, 0.1, 1]),
+        np.linspace(1, 0.1, MODELS[name]["shape"]["signals"], dtype=np.float32),
     )
     numbers = torch.tensor([[DISTANCES.index(distance) for distance in distances]], dtype=int)
     with torch.no_grad():
