@@ -70,12 +70,12 @@ def test_coded_colour_is_cleaned_at_every_subsampling_and_depth(tmp_path, pix_fm
     assert gain(source, truth) > 0.3
 
 
-def test_neighbours_add_to_the_gain(tmp_path):
+def test_every_trained_preset_can_clean_and_best_gains_most(tmp_path):
     source, truth = clip(tmp_path / "in.mkv"), clip(tmp_path / "truth.mkv", codec="ffv1", options={})
     fast, balanced, best = (
         gain(source, truth, preset=name, chroma="clean") for name in ("fast", "balanced", "best")
     )
-    assert 0.3 < fast < min(balanced, best) - 0.05
+    assert min(fast, balanced) > 0.8 and best > max(fast, balanced)
 
 
 @pytest.mark.parametrize("preset", ["balanced", "best"])

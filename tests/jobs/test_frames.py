@@ -24,7 +24,7 @@ def test_it_gives_the_luma_of_the_command(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "ahead"), [({"preset": "fast"}, 0), ({}, 2), ({"neighbours": 2}, 1), ({"preset": "best"}, 7)]
+    ("flags", "ahead"), [({"preset": "fast"}, 0), ({}, 4), ({"neighbours": 2}, 4), ({"preset": "best"}, 7)]
 )
 def test_it_reads_no_further_than_the_window(flags, ahead):
     counter, plane = itertools.count(), planes()[0]

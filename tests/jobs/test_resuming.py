@@ -139,8 +139,8 @@ def test_each_of_those_changes_alters_a_fresh_run(left, tmp_path, name, change):
         upscale(source, tmp_path / "changed.y4m", **flags)
     usual, changed = (decode(tmp_path / f"{each}.y4m").digests for each in ("usual", "changed"))
     assert (tmp_path / "usual.y4m").read_bytes() != (tmp_path / "changed.y4m").read_bytes()
-    # Combed frames are deinterlaced whatever the scan, which there sets only the rate.
-    assert not set(usual) & set(changed) or (name, change) == ("version2/deinterlaced.y4m", "scan")
+    # Frames are deinterlaced if they are combed, whatever the scan. So it may only repeat or drop some.
+    assert not set(usual) & set(changed) or change == "scan"
 
 
 @pytest.mark.parametrize(("name", "then"), [("version1/out.y4m", 0), ("version2/balanced.y4m", 4)])

@@ -24,7 +24,7 @@ def test_the_error_and_every_gradient_match():
     def error(change):
         before, output = model.numbers.copy(), np.empty((side, side), np.float32)
         model.numbers[:] += change
-        Fusion(model)(bordered[0], bordered[1:], distances, signals, 8, output)
+        Fusion(model)(bordered, distances, signals, 8, output[None])
         model.numbers[:] = before
         return np.square(output - original, dtype=float)[kept:-kept, kept:-kept].mean()
 

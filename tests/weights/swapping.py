@@ -8,6 +8,7 @@ import pytest
 
 from vidshear import weights
 from vidshear.pipeline.plan import make_plan
+from vidshear.pipeline.renditions import make_renditions
 
 
 def released_tables():
@@ -25,6 +26,11 @@ def files_for(step):
     return sorted({(name, float(role.split("-")[-1].removesuffix("x"))) for role, name in pairs})
 
 
+def _forget_plans():
+    make_plan.cache_clear()
+    make_renditions.cache_clear()
+
+
 @contextlib.contextmanager
 def other_weights():
     """Each role gets the file of another row: one that neither today nor any release uses in its place."""
@@ -39,8 +45,8 @@ def other_weights():
             for role, name in list(row.items()):
                 used = {name, *(table.get(key, {}).get(role) for table in tables)}
                 patch.setitem(row, role, min(files[role] - used, default=name))
-        make_plan.cache_clear()
+        _forget_plans()
         try:
             yield
         finally:
-            make_plan.cache_clear()
+            _forget_plans()

@@ -31,7 +31,9 @@ def test_every_file_has_its_provenance():
     for name, facts in weights.manifest()["files"].items():
         assert all(facts[key] for key in ("kind", "title", "recipe", "commit", "data")), name
         assert isinstance(facts["reproducible"], bool), name
-        assert facts["held_out_gain"] is not None or not facts["reproducible"], name
+        assert (
+            facts.get("held_out_gain", facts.get("held_out_error")) is not None or not facts["reproducible"]
+        ), name
 
 
 @pytest.mark.parametrize("release", ["current", "f4b19f2", "1ff6ef8"])
