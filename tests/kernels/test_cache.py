@@ -17,7 +17,7 @@ FILES = ("fir._resample-0a.kernel", "ready-0a", "kernels_0a/fir._resample-9.py31
 
 def start(root, **variables):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(root)} | variables
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)  # Wine needs all three
     return subprocess.Popen([sys.executable, "-c", START], env=environment, text=True, **pipes)
 
 
