@@ -34,6 +34,8 @@ def aged(folder, files=(), days=31):
         (folder / name).touch()
     for path in (*folder.rglob("*"), folder):
         os.utime(path, (time.time() - days * DAY,) * 2)
+        if path.lstat().st_atime > time.time() - DAY:
+            pytest.skip("a file's time of last reading cannot be set here, as under Wine")
     return folder
 
 
