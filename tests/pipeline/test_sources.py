@@ -28,3 +28,8 @@ from vidshear.pipeline.sources import CodingEvidence, choose_source
 )
 def test_class_follows_the_evidence(evidence, source):
     assert choose_source(evidence) == source
+
+
+def test_a_stated_blur_leaves_the_decision_to_the_decoder_if_it_has_a_quantiser():
+    assert choose_source(CodingEvidence("h264", quantiser=22, seen=30), is_blurred=True) == "light"
+    assert choose_source(CodingEvidence("hevc", seen=30), is_blurred=True) == "compressed"

@@ -123,7 +123,9 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     digest = digest_of(job.source_path) if needs_segments or is_checked else None
     settings = request.settings.with_noise(lambda: measure_noise(reader))
     if settings.uses_source and settings.source == "auto":
-        settings = dataclasses.replace(settings, source=choose_source(measure_reader(reader)))
+        settings = dataclasses.replace(
+            settings, source=choose_source(measure_reader(reader), bool(settings.sharpen))
+        )
     return VideoPlan(
         os.path.abspath(job.source_path),
         digest,

@@ -87,7 +87,7 @@ def upscale_still(
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
     if settings.uses_source and settings.source == "auto":
         coding = dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
-        settings = dataclasses.replace(settings, source=choose_source(coding))
+        settings = dataclasses.replace(settings, source=choose_source(coding, bool(settings.sharpen)))
     settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
     is_unspoilt = still.coding.lossless and settings.source not in COMPRESSED and not settings.noise
     if is_unspoilt and settings.chroma == "auto":

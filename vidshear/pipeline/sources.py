@@ -25,12 +25,12 @@ class CodingEvidence:
     seen: float | None = None  # the one that the pictures show, of all their encodes together
 
 
-def choose_source(evidence: CodingEvidence) -> str:
+def choose_source(evidence: CodingEvidence, is_blurred: bool = False) -> str:
     """Never `soft`, which coding does not reveal. Without evidence, the class that errs least either way."""
     seen = evidence.seen if evidence.seen and evidence.seen >= _LEAST_SEEN else 0
     if evidence.quantiser is not None:
         told = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, _MPEG_OFFSET)
-        quantiser = max(told, seen - _SEEN_MARGIN)
+        quantiser = told if is_blurred else max(told, seen - _SEEN_MARGIN)  # blur makes coding look coarser
     elif evidence.lossless or evidence.seen is not None:
         quantiser = seen
     else:

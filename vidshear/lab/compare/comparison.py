@@ -152,7 +152,7 @@ def compare(
 
     source = request.settings.source if any(each.uses_source for each in candidates) else None
     if source == "auto":
-        source = choose_source(measure_coding(path))
+        source = choose_source(measure_coding(path), any(each.sharpen for each in candidates))
     candidates = [dataclasses.replace(each, source=source or "auto") for each in candidates]
     compiling = CompilingNotice(observer.notice)
     with naming(info.name), on_compiling(compiling):
