@@ -18,7 +18,6 @@ from scripts.luma_training.cache import remembered
 from scripts.luma_training.conditioning_search import searched_conditioning
 from scripts.luma_training.fusion_model import with_signals
 from scripts.luma_training.patch_bank import PatchBank, patch_bank
-from vidshear import weights
 from vidshear.pipeline import conditioning, fusion
 from vidshear.pipeline.presets import USUAL_NEIGHBOURS
 from vidshear.pipeline.settings import Settings
@@ -43,8 +42,7 @@ def first_family(preset: str) -> FusionWeights:
     """Its members are the shipped merges for whole frames and for fields, whatever the dials."""
     names = Settings(preset, "compressed").files_for("fuse-1.5x", "fuse-fields-1.5x").values()
     whole, fields = (
-        with_signals(FusionWeights.from_json(weights.read(name), name), fusion.FIELD_SIGNALS).matrices
-        for name in names
+        with_signals(FusionWeights.stored(name), fusion.FIELD_SIGNALS).matrices for name in names
     )
     others = len(conditioning.noise_terms(Settings(), has_field=False, is_alone=False)) - 2
     return FusionWeights.of(

@@ -6,7 +6,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from vidshear import weights
 from vidshear.chroma.gathering import OWN_PLANES, Gatherer
 from vidshear.chroma.network import CHROMA, conditioned, noise_signals
 from vidshear.pipeline.conditioning import CODING_ERROR
@@ -36,7 +35,7 @@ def clean(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
     files = settings.files_for(role := "chroma-denoise" if settings.noise else "chroma")
 
     def load() -> Run:
-        family = FusionWeights.from_json(weights.read(files[role]), files[role])
+        family = FusionWeights.stored(files[role])
         gather, remembered = gatherer_for(settings, source, ratio), LastFusion()
         no_signals = np.empty((gather.shape[0] // 2, 0), np.float32)
 

@@ -11,7 +11,6 @@ import numpy as np
 from vidshear import weights
 from vidshear.temporal.weights import FusionWeights
 
-ROLE = "coding-error"
 SHIFTS, BLOCK = (0, 2, 4), 8
 PATCH = BLOCK + max(SHIFTS)
 _FEWEST_PATCHES = 100
@@ -55,5 +54,4 @@ def estimated_quantiser(patches: np.ndarray, network: FusionWeights | None = Non
 
 @functools.cache
 def _shipped() -> FusionWeights:
-    name = weights.manifest()["current"]["auto"][ROLE]
-    return FusionWeights.from_json(weights.read(name), name)
+    return FusionWeights.stored(weights.manifest()["current"]["auto"]["coding-error"])

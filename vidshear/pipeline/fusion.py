@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from vidshear import weights
 from vidshear.kernels.temporal.layout import BORDER
 from vidshear.pipeline import conditioning
 from vidshear.pipeline.picture import PictureFormat
@@ -93,7 +92,7 @@ class _Fusing:
     def _load(self, name: str, has_field: bool, is_alone: bool) -> tuple[Callable[..., None], int]:
         """A network, and how many signals it takes."""
         settings, engine = self._settings, engine_for(self._settings.engine)
-        found = FusionWeights.from_json(weights.read(self._files[name]), self._files[name])
+        found = FusionWeights.stored(self._files[name])
         if name == "denoise":
             terms = conditioning.noise_terms(settings, has_field=has_field, is_alone=is_alone)
             found = found.member(terms).in_units(conditioning.noise_unit(settings))

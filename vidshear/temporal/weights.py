@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vidshear import weights
 from vidshear.errors import InputError
 
 FORMAT_VERSION = 1
@@ -61,6 +62,11 @@ class FusionWeights:
             name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()
         }
         return json.dumps({"version": FORMAT_VERSION, "matrices": matrices}, separators=(",", ":")) + "\n"
+
+    @classmethod
+    def stored(cls, name: str) -> "FusionWeights":
+        """A file of the weights store."""
+        return cls.from_json(weights.read(name), name)
 
     @classmethod
     def from_json(cls, text: str, name: str) -> "FusionWeights":
