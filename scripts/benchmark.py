@@ -32,7 +32,7 @@ from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped,
 from scripts.benchmark_delivery import ladder, renditions
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.single import run_one
-from vidshear.pipeline.fusion import align
+from vidshear.pipeline.luma.fusion import align
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS

@@ -12,7 +12,7 @@ import scipy.ndimage
 from PIL import Image, ImageDraw, ImageFont
 
 import vidshear
-from scripts.luma_training.pairs import encoded, resized
+from scripts.luma_clips import encoded, resized
 from scripts.make_sample import master_frames
 from vidshear.pipeline.presets import TRAINED_PRESETS
 

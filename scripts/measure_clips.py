@@ -18,7 +18,7 @@ import av
 import numpy as np
 
 import vidshear
-from scripts.luma_training.pairs import decoded_luma, encoded_file, resized
+from scripts.luma_clips import decoded_luma, encoded_file, resized
 from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
 from vidshear.pipeline.sources import choose_source
 from vidshear.video.reading.compression import measure_coding

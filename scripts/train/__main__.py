@@ -4,6 +4,7 @@ import tomllib
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 from scripts.train import data, pairs
 from vidshear.errors import InputError, VidshearError
@@ -33,22 +34,33 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit("stopped; run the same command to go on")
 
 
+def recipe_of(recipes: dict[str, Any], name: str) -> dict[str, Any]:
+    """A model's keys, with those that all models of its kind share."""
+    own = recipes["models"][name]
+    shared = recipes.get("kinds", {}).get(own["kind"], {})
+    return shared | own | {"shape": shared.get("shape", {}) | own["shape"]}
+
+
 def _train(folder: Path, names: list[str], recipes_path: Path, manifest: Path, runs: Path) -> None:
     recipes = tomllib.loads(recipes_path.read_text("utf-8-sig"))
     for name in set(names) - set(recipes["models"]):
         raise InputError(
             f"{recipes_path}: it has no model {name}; choose from {', '.join(recipes['models'])}"
         )
-    tasks = pairs.tasks_for(folder, data.listed_files(manifest, recipes["shots"]["left_out"]), recipes)
-    for task in tasks:
-        if task.checksum != task.file.sha256:  # a cut that another FFmpeg made is as good
-            print(f"warning: {task.path} is not the very file that the manifest lists", file=sys.stderr)
+    models = {name: recipe_of(recipes, name) for name in names or recipes["models"]}
+    variants = {recipe.get("variant") for recipe in models.values()}
+    tasks = {variant: pairs.tasks_for(folder, manifest, recipes, variant) for variant in variants}
+    # A cut that another FFmpeg made is as good.
+    for path in sorted(
+        {task.path for its in tasks.values() for task in its if task.checksum != task.file.sha256}
+    ):
+        print(f"warning: {path} is not the very file that the manifest lists", file=sys.stderr)
 
     from scripts.train.run import Run  # which loads PyTorch
 
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for name in names or recipes["models"]:
-            run = Run(name, recipes["models"][name], tasks, runs)
+        for name, recipe in models.items():
+            run = Run(name, recipe, tasks[recipe.get("variant")], runs)
             [(score, mean)] = run.finish(pool)["held_out"].items()
             print(f"{name}: mean {score} {mean} on held-out data; the run is {run.folder}")
 

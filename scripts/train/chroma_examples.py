@@ -3,6 +3,7 @@
 import inspect
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from scripts.train.shots import SIZE
 from vidshear import weights
 from vidshear.chroma import gathering
 from vidshear.chroma.gathering import OWN_PLANES
-from vidshear.pipeline import chroma, fusion, sources
+from vidshear.pipeline import chroma, sources
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.luma import fusion
 from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.settings import OFFSETS, SOURCE_CLASSES, Settings
 from vidshear.resample.fir import Resampler
@@ -40,7 +42,7 @@ class Example:
         return "noisy" if self.signals[2] else self.codec
 
 
-def depends_on() -> list[object]:
+def depends_on(recipe: dict[str, Any]) -> list[object]:
     """What else decides the examples: for one, the luma on which motion is found."""
     rows = (dict(weights.current("balanced", source)) for source in SOURCE_CLASSES)
     refinements = [name for row in rows for role, name in row.items() if role.startswith("refine-to-fuse")]
@@ -54,10 +56,10 @@ def depends_on() -> list[object]:
     ]
 
 
-def cut(pair: Pair, random: np.random.Generator) -> list[Example]:
+def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list[Example]:
     patches = np.concatenate([patches_of(frame[0], 8, _PATCHES) for frame in pair.frames[:12]])
-    source = sources.choose_source(replace(pair.coding, seen=estimated_quantiser(patches)))
-    settings = Settings("balanced", source, neighbours=len(OFFSETS), denoise=pair.noise, chroma="plain")
+    settings = Settings("balanced", neighbours=len(OFFSETS), denoise=pair.noise, chroma="plain")
+    settings = settings.with_source(lambda: replace(pair.coding, seen=estimated_quantiser(patches)))
     picture, frames = pair.picture, pair.frames
     plan = make_plan(settings, picture, SIZE)
     ratio = plan.stages[0].size[0] / picture.size[0]

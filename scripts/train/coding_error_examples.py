@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
@@ -24,11 +25,11 @@ class Example:
     kind: str
 
 
-def depends_on() -> list[object]:
+def depends_on(recipe: dict[str, Any]) -> list[object]:
     return [inspect.getsource(patches_of), coding_error.PATCH]
 
 
-def cut(pair: Pair, random: np.random.Generator) -> list[Example]:
+def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list[Example]:
     times = random.permutation(len(pair.frames))[:_FRAMES]
     coded, uncoded = np.array([pair.frames[time][0] for time in times]), pair.uncoded[times]
     versions = [(coded, quantiser_of(coded, uncoded), pair.codec)] * (pair.codec != "lossless")

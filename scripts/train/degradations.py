@@ -1,4 +1,4 @@
-"""Makes an input as real files are made: downscaled, perhaps noisy, and coded once or twice."""
+"""Makes an input as real files are made: downscaled, perhaps soft, noisy or interlaced, and coded."""
 
 import os
 import tempfile
@@ -15,11 +15,12 @@ from scipy import ndimage
 from scripts.train.shots import SIZE, Random, Shot
 from vidshear.lab.repeatable import repeatable
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import MOST_NOISE
+from vidshear.pipeline.settings import MOST_BLUR, MOST_NOISE
 from vidshear.pipeline.sources import CodingEvidence
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import LANCZOS3, Filter, Grid
 from vidshear.stills.reading import read_still
+from vidshear.video.filters import Deinterlacer
 from vidshear.video.pixels import Layout, planes_of
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.writing.priority import keeping_priority
@@ -61,6 +62,7 @@ def _wide_crf(crf: float, **more: str) -> dict[str, str]:
 # Each codec's encoder, and options that leave about as much error as x264 does at a CRF.
 CODECS: dict[str, tuple[str, Callable[[float, Random], dict[str, str]]]] = {
     "h264": ("libx264", lambda crf, r: _crf(crf, preset=_pick(r, "medium", "medium", "veryfast"))),
+    "h264-live": ("libx264", lambda crf, r: _crf(crf, preset=_pick(r, "medium", "veryfast"), bf="0")),
     "h264-main": ("libx264", lambda crf, r: _crf(crf, profile="main", bf=_pick(r, 0, 2))),
     "h264-baseline": ("libx264", lambda crf, r: _crf(crf, profile="baseline")),
     "hevc": ("libx265", lambda crf, r: _crf(crf, preset="fast") | {"x265-params": "log-level=0:pools=none"}),
@@ -81,7 +83,10 @@ class Pair:
     codec: str  # the first, which does the harm
     coding: CodingEvidence  # what the last encode reveals
     uncoded: np.ndarray  # the input's luma before any encode
+    downscaling: str  # the filter
     noise: float  # as the user states it
+    blur: float
+    first_field: int | None  # as in `Frame`; the frames' fields alternate
 
 
 def pick(shares: Mapping[str, float], random: Random) -> str:
@@ -91,51 +96,96 @@ def pick(shares: Mapping[str, float], random: Random) -> str:
 def grids_of(picture: PictureFormat) -> list[tuple[Grid, Grid]]:
     """Where each plane's samples lie in the original."""
     luma = across, down = Grid.between(SIZE[0], picture.size[0]), Grid.between(SIZE[1], picture.size[1])
+    if not picture.subsampling:
+        return [luma]
     chroma = [
         Grid(length, grid.step * step, grid.origin + siting * grid.step)
         for grid, length, step, siting in zip(
-            luma, picture.plane_sizes[1], picture.subsampling or (), picture.siting, strict=True
+            luma, picture.plane_sizes[1], picture.subsampling, picture.siting, strict=True
         )
     ]
     return [(across, down), (chroma[0], chroma[1]), (chroma[0], chroma[1])]
 
 
 def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
-    codec, ratio = pick(recipe["codecs"], random), float(pick(recipe["ratios"], random))
-    size, crf = (round(SIZE[0] / ratio), round(SIZE[1] / ratio)), random.triangular(*recipe["crf"])
+    has_fields = len(shot) > 1 and random.random() < recipe["fields_share"]
+    codec = pick(
+        recipe["field_codecs" if has_fields else "codecs" if len(shot) > 1 else "still_codecs"], random
+    )
+    ratio, crf = pick(recipe["ratios"], random), random.triangular(*recipe["crf"])
     name = pick(recipe["formats"], random) if codec in ("h264", "lossless") else "yuv420p"
     layout = Layout((1, 1)) if codec == "jpeg" else Layout.named(name)
     assert layout and layout.subsampling
-    picture = PictureFormat(size, 8, layout.subsampling, (0, (layout.subsampling[1] - 1) / 2))
-    kernel, noise = FILTERS[pick(recipe["filters"], random)], 0.0
+    picture = PictureFormat((round(SIZE[0] / float(ratio)), round(SIZE[1] / float(ratio))))
+    if shot.shape[1] > 1:
+        picture = PictureFormat(picture.size, 8, layout.subsampling, (0, (layout.subsampling[1] - 1) / 2))
     if codec == "jpeg":
         shot = shot[len(shot) // 2 :][:1]
     if random.random() < recipe["vivid_share"]:
         shot = _vivid(shot, random)
-    if random.random() < recipe["noisy_share"]:
-        noise = 0.4 + (MOST_NOISE - 0.4) * random.random() ** 2.2
+    noise = (0.4 + (MOST_NOISE - 0.4) * random.random() ** 2.2) * (random.random() < recipe["noisy_share"])
+    blur = MOST_BLUR * random.random() ** 1.3 * (random.random() < recipe["blurred_share"][noise > 0])
     # People choose the strength by eye, and some ask for it where there is no noise.
     strength = noise * random.lognormal(0, 0.1) * (random.random() > recipe["overstated_share"])
-    strengths, planes = [strength, *[strength * random.uniform(0, 1.1)] * 2], []
-    for number, (across, down) in enumerate(grids_of(picture)):
-        resample, small = (
-            Resampler.onto(SIZE, across, down, 255, kernel),
-            np.empty((len(shot), down.length, across.length), np.float32),
-        )
-        for frame, output in zip(shot, small, strict=True):
-            resample(frame[number], output)
-        small += strengths[number] * _grain(small.shape, random) if strengths[number] else 0
-        planes.append(small.round().clip(0, 255).astype(np.uint8))
-    frames = [list(frame) for frame in zip(*planes, strict=True)]
+    is_plain = codec == "lossless" and not (has_fields or noise or blur)
+    filters = recipe["filters"]
+    downscaling = pick(filters.get("lossless" if is_plain else ratio, filters["other"]), random)
+    planes = _downscaled(shot, picture, FILTERS[downscaling], blur * float(ratio), strength, random)
+    frames, field = [list(frame) for frame in zip(*planes, strict=True)], None
+    if has_fields:
+        frames = _woven(frames, field := int(random.integers(2)))
     with tempfile.TemporaryDirectory() as folder:
         if codec == "jpeg":
             frames, coding = _as_jpeg(frames[0], crf, Path(folder, "still.jpg"), random)
-            return Pair(shot, frames, picture, codec, coding, planes[0], noise)
-        frames = _coded(frames, layout, codec, crf, path := Path(folder, "shot.nut"), random)
-        if codec != "lossless" and random.random() < recipe["twice_share"]:
-            again = pick(recipe["second_codecs"], random) if name == "yuv420p" else "h264"
-            frames = _coded(frames, layout, again, random.uniform(*recipe["second_crf"]), path, random)
-        return Pair(shot, frames, picture, codec, measure_coding(path), planes[0], noise)
+        elif codec == "lossless":
+            coding = CodingEvidence("rawvideo", lossless=True)
+        else:
+            frames = _coded(frames, layout, codec, crf, has_fields, path := Path(folder, "shot.nut"), random)
+            if not has_fields and random.random() < recipe["twice_share"]:
+                again = pick(recipe["second_codecs"], random) if name == "yuv420p" else "h264"
+                frames = _coded(
+                    frames, layout, again, random.uniform(*recipe["second_crf"]), False, path, random
+                )
+            coding = measure_coding(path)
+    if field is not None:
+        frames = _deinterlaced(frames, field)[: len(shot)]
+    return Pair(shot, frames, picture, codec, coding, planes[0], downscaling, noise, blur, field)
+
+
+def _downscaled(
+    shot: Shot, picture: PictureFormat, kernel: Filter, blur: float, noise: float, random: Random
+) -> list[np.ndarray]:
+    """Each plane's frames. `blur` is in the original's pixels."""
+    strengths, planes = [noise, *[noise * random.uniform(0, 1.1)] * 2], []
+    soft = ndimage.gaussian_filter(shot, (0, 0, blur, blur), output=np.float32) if blur else shot
+    for number, (across, down) in enumerate(grids_of(picture)):
+        resample = Resampler.onto(SIZE, across, down, 255, kernel)
+        small = np.empty((len(shot), down.length, across.length), np.float32)
+        for frame, output in zip(soft, small, strict=True):
+            resample(frame[number], output)
+        small += strengths[number] * _grain(small.shape, random) if strengths[number] else 0
+        planes.append(small.round().clip(0, 255).astype(np.uint8))
+    return planes
+
+
+def _woven(frames: Frames, first: int) -> Frames:
+    """Each two frames give one. The earlier supplies the rows from `first` on."""
+    woven = []
+    for earlier, later in zip(frames[::2], [*frames[1::2], frames[-1]], strict=False):
+        woven.append([plane.copy() for plane in later])
+        for plane, other in zip(woven[-1], earlier, strict=True):
+            plane[first::2] = other[first::2]
+    return woven
+
+
+def _deinterlaced(woven: Frames, first: int) -> Frames:
+    def fields_of(planes: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+        frames = [av.VideoFrame.from_ndarray(np.ascontiguousarray(plane), "gray") for plane in planes]
+        deinterlace, order = Deinterlacer(), ("tff", "bff")[first]
+        threes = zip([None, *frames], frames, [*frames[1:], None], strict=False)
+        return [field.to_ndarray().copy() for three in threes for field in deinterlace(*three, order)]
+
+    return [list(frame) for frame in zip(*map(fields_of, zip(*woven, strict=True)), strict=True)]
 
 
 def _vivid(shot: Shot, random: Random) -> Shot:
@@ -156,28 +206,28 @@ def _grain(shape: tuple[int, ...], random: Random) -> np.ndarray:
     return grain / grain.std()
 
 
-def _coded(frames: Frames, layout: Layout, codec: str, crf: float, path: Path, random: Random) -> Frames:
+def _coded(
+    frames: Frames, layout: Layout, codec: str, crf: float, has_fields: bool, path: Path, random: Random
+) -> Frames:
     os.environ.setdefault("SVT_LOG", "0")
     (encoder, options), (height, width) = CODECS[codec], frames[0][0].shape
     muxer = "matroska" if codec == "av1" else "nut"
     with av.open(str(path), "w", muxer) as container:
-        stream = container.add_stream(
-            encoder, 25, repeatable(encoder, options(crf, random)), width=width, height=height
-        )
+        chosen = options(crf, random) | ({"flags": "+ildct+ilme"} if has_fields else {})
+        stream = container.add_stream(encoder, 25, repeatable(encoder, chosen), width=width, height=height)
         assert isinstance(stream, av.VideoStream)
         stream.codec_context.pix_fmt, stream.codec_context.thread_count = layout.name, 1
         with keeping_priority():
             container.start_encoding()
         for planes in frames:
-            for target, plane in zip(
-                planes_of(frame := av.VideoFrame(width, height, layout.name)), planes, strict=True
-            ):
-                target[:] = plane
+            for number, target in enumerate(planes_of(frame := av.VideoFrame(width, height, layout.name))):
+                target[:] = planes[number] if number < len(planes) else 128
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     with av.open(str(path)) as container:
         container.streams.video[0].codec_context.thread_count = 1
-        return [[plane.copy() for plane in planes_of(frame)] for frame in container.decode(video=0)]
+        decoded = container.decode(video=0)
+        return [[plane.copy() for plane in planes_of(frame)[: len(frames[0])]] for frame in decoded]
 
 
 def _as_jpeg(
@@ -185,8 +235,8 @@ def _as_jpeg(
 ) -> tuple[Frames, CodingEvidence]:
     """As the product reads a still: its decoder has brought chroma to the full size."""
     quality = round(float(np.interp(crf, (12, 23, 38), (96, 75, 15))))
-    image = Image.merge("YCbCr", [Image.fromarray(plane) for plane in planes])
+    image = Image.merge("YCbCr" if planes[1:] else "L", [Image.fromarray(plane) for plane in planes])
     image.save(path, quality=quality, subsampling=_pick(random, "4:2:0", "4:2:0", "4:2:0", "4:2:2", "4:4:4"))
     with Image.open(path) as decoded:
-        decoded.draft("YCbCr", None)
+        decoded.draft(image.mode, None)
         return [[np.array(plane) for plane in decoded.split()]], read_still(path).coding

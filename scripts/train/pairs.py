@@ -13,7 +13,7 @@ import numpy as np
 
 from scripts.train import degradations, shots
 from scripts.train.cache import cached, key_of, load, store
-from scripts.train.data import DataFile, checksum_of
+from scripts.train.data import DataFile, checksum_of, listed_files
 from scripts.train.degradations import Pair
 
 Examples = Callable[[Pair, np.random.Generator], list[Any]]
@@ -35,14 +35,17 @@ class Task:
         return key_of(self.file.file, self.checksum, self.count, self.recipe, *code)
 
 
-def tasks_for(folder: Path, files: list[DataFile], recipes: dict[str, Any]) -> list[Task]:
-    recipe = {name: recipes[name] for name in ("shots", "degradations")}
+def tasks_for(folder: Path, manifest: Path, recipes: dict[str, Any], variant: str | None) -> list[Task]:
+    """A variant of the recipes' shots and degradations changes some of their keys."""
+    changes = recipes["variants"][variant] if variant else {}
+    recipe = {name: recipes[name] | changes.get(name, {}) for name in ("shots", "degradations")}
+    files, emphasis = listed_files(manifest, recipe["shots"].pop("left_out")), recipe["shots"].pop("emphasis")
     clips = collections.Counter(file.source for file in files if not file.is_still)
 
     def count(file: DataFile) -> int:
-        if file.is_still:
-            return recipes["shots"]["per_still"]
-        return math.ceil(recipes["shots"]["per_clip"] / math.sqrt(clips[file.source]))
+        shots = recipe["shots"]
+        usual = shots["per_still"] if file.is_still else shots["per_clip"] / math.sqrt(clips[file.source])
+        return math.ceil(usual * emphasis.get(file.source, 1))
 
     return [Task(folder / file.file, file, checksum_of(folder, file), count(file), recipe) for file in files]
 

@@ -1,6 +1,7 @@
 """One model's training, in a folder of its own. A stopped run goes on from its last checkpoint."""
 
 import collections
+import functools
 import inspect
 import json
 import subprocess
@@ -15,11 +16,14 @@ import torch
 
 from scripts.train import chroma, chroma_denoise, chroma_examples, coding_error, coding_error_examples, pairs
 from scripts.train.cache import key_of, load, store
+from scripts.train.luma import fusion, fusion_examples, refinement, refinement_examples
 from scripts.train.soap import Soap
 
 # For each kind of model: the module with its `Model`, `loss` and `scores`, and that of its examples.
 KINDS: dict[str, tuple[ModuleType, ModuleType]] = {
     "coding-error": (coding_error, coding_error_examples),
+    "refinement": (refinement, refinement_examples),
+    "fusion": (fusion, fusion_examples),
     "chroma": (chroma, chroma_examples),
     "chroma-denoise": (chroma_denoise, chroma_examples),
 }
@@ -33,11 +37,11 @@ class Run:
     def __init__(self, name: str, recipe: dict[str, Any], tasks: list[pairs.Task], runs: Path) -> None:
         self._name, self._recipe, self._tasks, self._cache = name, recipe, tasks, runs / "cache"
         self._kind, self._examples = KINDS[recipe["kind"]]
-        self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on())
+        self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on(recipe))
         files = [(task.key, task.file.split) for task in tasks]
         code = (
             Path(inspect.getfile(self._kind)),
-            Path(inspect.getfile(self._kind.Model)),
+            *(Path(inspect.getfile(part)) for part in self._kind.Model.__mro__[:-2]),
             Path(inspect.getfile(Soap)),
             Path(__file__),
         )
@@ -56,11 +60,13 @@ class Run:
         return json.loads(path.read_text("utf-8"))
 
     def examples(self, pool: Executor) -> dict[str, list[Any]]:
-        return pairs.examples_of(self._tasks, self._examples.cut, self._examples_key, self._cache, pool)
+        cut = functools.partial(self._examples.cut, recipe=self._recipe)
+        return pairs.examples_of(self._tasks, cut, self._examples_key, self._cache, pool)
 
     def trained(self, examples: list[Any]) -> Any:
         recipe, checkpoint = self._recipe, self.folder / "checkpoint"
         torch.set_num_threads(1)  # the models are too small for more; train two at once instead
+        torch.set_flush_denormal(True)
         torch.manual_seed(recipe["seed"])
         model = self._kind.Model(**recipe["shape"])
         fresh = 0, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])

@@ -22,9 +22,9 @@ def ship(run: Path, store: Path) -> str:
         **{f"held_out_{score}": mean for score, mean in provenance["held_out"].items()},
         "reproducible": provenance["commit"].isalnum() and provenance["commit"] != "unknown",
     }
-    for preset in recipe["presets"]:
-        row = manifest["current"].get(preset, {}) | {recipe["role"]: name}
-        manifest["current"][preset] = dict(sorted(row.items()))
+    for role, rows in recipe["serves"].items():
+        for row in rows:
+            manifest["current"][row] = dict(sorted((manifest["current"].get(row, {}) | {role: name}).items()))
     (store / f"{name}.json").write_text(text, "utf-8", newline="\n")
     (store / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n", "utf-8", newline="\n")
     return name

@@ -15,16 +15,18 @@ from vidshear.resample.taps import LANCZOS3, Grid
 from vidshear.video.pixels import planes_of
 
 SIZE = (432, 336)  # it has even sides after a downscale by 1.5, 2, 3 or 4
-Shot = np.ndarray  # (frames, 3, height, width): limited-range 8-bit YUV 4:4:4
+Shot = np.ndarray  # (frames, planes, height, width): limited-range 8-bit YUV 4:4:4, or luma alone
 Random = np.random.Generator
 
 
 def shots_of(path: Path, is_still: bool, count: int, recipe: dict[str, Any], random: Random) -> list[Shot]:
     found = list((_filmed if is_still else _cut)(path, count, recipe, random))
     for number, shot in enumerate(list(found)):
-        if random.random() < recipe["event_share"]:
-            other = np.resize(found[number - 1][..., ::-1, :], shot.shape)
-            found[number] = _EVENTS[random.integers(len(_EVENTS))](shot.copy(), other, random)
+        if len(shot) > 1 and random.random() < recipe["event_share"]:
+            shape = (len(shot), 3, *SIZE[::-1])
+            other = np.broadcast_to(np.resize(found[number - 1][..., ::-1, :], shot.shape), shape)
+            event = _EVENTS[random.integers(len(_EVENTS))]
+            found[number] = event(np.broadcast_to(shot, shape).copy(), other, random)[:, : shot.shape[1]]
     return found
 
 
@@ -41,13 +43,13 @@ def _cut(path: Path, count: int, recipe: dict[str, Any], random: Random) -> Iter
     with av.open(str(path)) as container:
         decoded = container.decode(video=0)
         frames = [planes_of(f.reformat(format="yuv420p", dst_color_range=ColorRange.MPEG)) for f in decoded]
-    size = np.array(frames[0][0].shape[::-1])
+    size, least = np.array(frames[0][0].shape[::-1]), recipe["least_downscale"].get(path.parts[-3], 1)
     for _ in range(count):
         pace = 2 if len(frames) > 96 and random.random() < 0.3 else 1
         span = min(int(random.choice(recipe["frames"])) * pace, len(frames))
         start = random.integers(len(frames) - span + 1)
         # A downscale hides the clip's own coding errors.
-        step = min(max(size.min() / random.choice(recipe["lines"]), recipe["least_downscale"]), *size / SIZE)
+        step = min(max(size.min() / random.choice(recipe["lines"]), least), *size / SIZE)
         # Of two places, the one with more detail: sky teaches little.
         corners = random.uniform(0, np.maximum(size - step * np.array(SIZE), 0), (2, 2))
         views = [_view(frames[start][0], corner, np.full(2, step)).astype(int) for corner in corners]
@@ -55,21 +57,24 @@ def _cut(path: Path, count: int, recipe: dict[str, Any], random: Random) -> Iter
         places = [
             (corner, np.full(2, step)),
             *[((corner + np.array([0.5, 0])) / 2, np.full(2, step / 2))] * 2,
-        ]
+        ][: recipe["planes"]]
         chosen = frames[start : start + span : pace]
-        yield np.array(
-            [[_view(p, *place) for p, place in zip(frame, places, strict=True)] for frame in chosen]
-        )
+        yield np.array([[_view(frame[k], *place) for k, place in enumerate(places)] for frame in chosen])
 
 
 def _filmed(path: Path, count: int, recipe: dict[str, Any], random: Random) -> Iterator[Shot]:
-    """A pan with a slight zoom and sensor noise."""
+    """Pans with a slight zoom and sensor noise, and then parts of the picture as it is."""
     with Image.open(path) as image:
         full_range = np.moveaxis(np.asarray(image.convert("YCbCr"), np.float32), 2, 0)
     gain, black = np.reshape([[219 / 255, 224 / 255, 224 / 255], [16, 15.56, 15.56]], (2, 3, 1, 1))
-    planes, size = (full_range * gain + black).astype(np.float32), np.array(full_range.shape[:0:-1])
+    picture = (full_range * gain + black).astype(np.float32)[: recipe["planes"]]
+    size = np.array(picture.shape[:0:-1])
     for _ in range(count):
         step, length = random.uniform(0.7, max(0.75, min(*size / SIZE, 1.6))), recipe["frames"][0]
+        planes = picture
+        if random.random() < recipe["sharpened_share"]:  # cameras resolve less than their pixels, and sharpen
+            step, blur = step * 0.8, (0, *[random.uniform(0.7, 1.5)] * 2)
+            planes = picture + random.uniform(0.3, 1.2) * (picture - ndimage.gaussian_filter(picture, blur))
         centre = size / 2 + random.uniform(-0.5, 0.5, 2) * np.maximum(size - step * np.array(SIZE), 0)
         pan, zoom = random.uniform(-3, 3, 2) * random.random(), random.uniform(-0.006, 0.006)
         frames = []
@@ -80,6 +85,10 @@ def _filmed(path: Path, count: int, recipe: dict[str, Any], random: Random) -> I
         grain = noise * random.standard_normal(shot[:, 0].shape, np.float32)
         shot[:, 0] = (shot[:, 0] + grain).round().clip(0, 255)
         yield shot
+    for _ in range(recipe["parts_per_still"]):
+        step = random.choice([1, random.uniform(1, max(min(*size / SIZE), 1.3))])
+        corner = random.integers(np.maximum(size - step * np.array(SIZE), 0).astype(int) + 1)
+        yield np.array([[_view(plane, corner, np.full(2, step)) for plane in picture]])
 
 
 def _blended(shot: Shot, other: np.ndarray, shares: np.ndarray) -> Shot:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scripts.luma_training.pairs import encoded
+from scripts.luma_clips import encoded
 from tests.cli.test_strengths import drawing
 from tests.clips import decode, make_clip
 from tests.lab.layers.masters import layers

@@ -6,7 +6,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from scripts.luma_training.pairs import encoded
+from scripts.luma_clips import encoded
 from tests.pictures import psnr, resized, rounded
 from vidshear import upscale_frames
 from vidshear.video.pixels import planes_of

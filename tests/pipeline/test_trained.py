@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from scripts.luma_training.pairs import encoded
+from scripts.luma_clips import encoded
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_plane
 from vidshear.pipeline.picture import PictureFormat

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from scripts.luma_training.pairs import encoded
+from scripts.luma_clips import encoded
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_frames, upscale_plane
 

@@ -14,7 +14,6 @@ from vidshear.jobs.request import Job, Request
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.renditions import Renditions, make_renditions
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import choose_source
 from vidshear.video.codecs import codec_for, flattened
 from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.excerpt import Excerpt
@@ -122,10 +121,7 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
         forms = [form.with_rates(is_checked=True) for form in forms]
     digest = digest_of(job.source_path) if needs_segments or is_checked else None
     settings = request.settings.with_noise(lambda: measure_noise(reader))
-    if settings.uses_source and settings.source == "auto":
-        settings = dataclasses.replace(
-            settings, source=choose_source(measure_reader(reader), bool(settings.sharpen))
-        )
+    settings = settings.with_source(lambda: measure_reader(reader))
     return VideoPlan(
         os.path.abspath(job.source_path),
         digest,

@@ -11,7 +11,6 @@ from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
-from vidshear.pipeline.sources import choose_source
 from vidshear.video.numbered import Numbered
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
@@ -85,9 +84,9 @@ def upscale_still(
         new_size = target.size_for(still.size, turned=still.turned)
     if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
         raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
-    if settings.uses_source and settings.source == "auto":
-        coding = dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
-        settings = dataclasses.replace(settings, source=choose_source(coding, bool(settings.sharpen)))
+    settings = settings.with_source(
+        lambda: dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
+    )
     settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
     is_unspoilt = still.coding.lossless and settings.source not in COMPRESSED and not settings.noise
     if is_unspoilt and settings.chroma == "auto":

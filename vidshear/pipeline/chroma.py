@@ -8,10 +8,10 @@ import numpy as np
 
 from vidshear.chroma.gathering import OWN_PLANES, Gatherer
 from vidshear.chroma.network import CHROMA, conditioned, noise_signals
-from vidshear.pipeline.conditioning import CODING_ERROR
-from vidshear.pipeline.fusion import engine_for
+from vidshear.pipeline.luma.fusion import engine_for
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sources import CLASS_SIGNAL
 from vidshear.pipeline.stage import Planes, Run, Stage, Window
 from vidshear.resample.taps import Grid
 from vidshear.temporal import motion
@@ -21,7 +21,7 @@ from vidshear.temporal.weights import FusionWeights
 
 def signals_of(settings: Settings, source: PictureFormat) -> np.ndarray:
     """What the network is told once for a video."""
-    noise, error = math.log2(1 + settings.noise / 2) / 2, CODING_ERROR[settings.source_class]
+    noise, error = math.log2(1 + settings.noise / 2) / 2, CLASS_SIGNAL[settings.source_class]
     return np.array([error < 0, max(error, 0), noise, noise**2, source.subsampling == (1, 1)], np.float32)
 
 

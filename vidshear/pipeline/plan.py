@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from vidshear.pipeline import chroma, fusion, refinement
+from vidshear.pipeline import chroma
+from vidshear.pipeline.luma import fusion, refinement
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, PlaneFilter, Planes, Stage, Window

@@ -11,6 +11,7 @@ from vidshear import weights
 from vidshear.errors import SettingsError, check_choice
 from vidshear.pipeline.presets import PRESETS, Preset
 from vidshear.pipeline.published.settings import PaperSettings
+from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of
 from vidshear.weights import WeightSet
 
 COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
@@ -23,7 +24,7 @@ ENGINES = ("auto", "numpy")
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 MOST_NOISE, MOST_BLUR = 20, 1.5
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
-_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold")
+_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold", "coding")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Settings:
     skips_unchanged: bool = False
     weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
     longest_hold: int | None = None  # of a drawing that takes detail from others; stored work may have 0
+    coding: Coding | None = None  # as measured; else the point that the source class stands for
 
     @classmethod
     def given(cls, flags: Mapping[str, Any], **fixed: Any) -> "Settings":
@@ -75,6 +77,8 @@ class Settings:
             )
         if self.weights is not None:
             object.__setattr__(self, "weights", tuple(map(tuple, self.weights)))
+        if self.coding is not None:
+            object.__setattr__(self, "coding", Coding(*self.coding))
         if self.chroma == "clean" and not self.method.is_trained:
             raise SettingsError(
                 f"the preset {self.preset} cannot clean chroma; choose fast, balanced or best"
@@ -119,6 +123,14 @@ class Settings:
         """Settles a `denoise` of auto."""
         return replace(self, denoise=min(measure(), MOST_NOISE)) if self.denoise == "auto" else self
 
+    def with_source(self, measure: Callable[[], CodingEvidence]) -> "Settings":
+        """Settles a `source` of auto."""
+        is_open = self.uses_source and self.source == "auto"
+        return self.with_coding(coding_of(measure(), bool(self.sharpen))) if is_open else self
+
+    def with_coding(self, coding: Coding) -> "Settings":
+        return replace(self, source=class_of(coding), coding=coding)
+
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
         chroma = "clean" if self.cleans_chroma else "plain"
@@ -126,15 +138,15 @@ class Settings:
             self,
             neighbours=len(self.offsets),
             chroma=chroma,
-            weights=self._weight_set,
+            weights=self.weight_set,
             longest_hold=self.hold_radius,
         )
 
     def files_for(self, *roles: str) -> dict[str, str]:
-        return {role: dict(self._weight_set)[role] for role in roles}
+        return {role: dict(self.weight_set)[role] for role in roles}
 
     @property
-    def _weight_set(self) -> WeightSet:
+    def weight_set(self) -> WeightSet:
         return weights.current(self.preset, self.source_class) if self.weights is None else self.weights
 
     @property
@@ -176,6 +188,10 @@ class Settings:
     def source_class(self) -> str:
         """Where nothing is known of the coding, `auto` counts as `clean`."""
         return "clean" if self.source == "auto" else self.source
+
+    @property
+    def coding_point(self) -> Coding:
+        return self.coding or Coding(POINTS[self.source_class])
 
     @property
     def uses_source(self) -> bool:

@@ -1,18 +1,31 @@
-"""Chooses a video's source class from what its pictures and its last encode reveal."""
+"""Places a video on the scale of coding errors, from what its pictures and its last encode reveal."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-# Each class, and the H.264 quantiser below which it is chosen.
+
+class Coding(NamedTuple):
+    error: float  # the quantiser at which x264 would leave as much
+    smoothing: int = 0  # of block edges by the codec: -1 for none, 1 for more than H.264's, else 0
+
+
+# What each name of a source class stands for. Layered streams depend on these.
+POINTS = {"clean": 0.0, "soft": 0.0, "light": 22.0, "compressed": 28.5, "heavy": 34.5}
+# The classes that a measured error is given, each up to its limit. Coding does not reveal `soft`.
 _LIMITS = {"clean": 7.0, "light": 26.0, "compressed": 31.5, "heavy": math.inf}
+# The coarser scale of the networks that are told only the class.
+CLASS_SIGNAL = {"clean": -1.0, "soft": -1.0, "light": 0.0, "compressed": 0.5, "heavy": 1.0}
 
 # With the same step, VP9 leaves less error than H.264, and codecs without its deblocking filter more.
 # Every other decoder that gives a quantiser is of that kind, and gives MPEG's: DivX 3, WMV2, FLV1 and more.
-_QUANTISER_OFFSETS = {"h264": 0, "vp9": -3, "mjpeg": 0}  # a JPEG still's is on H.264's scale already
+_QUANTISER_OFFSETS = {"h264": 0, "vp9": -4, "mjpeg": 0}  # a JPEG still's is on H.264's scale already
 _MPEG_OFFSET = 3
+_SMOOTHING_CODECS = ("vp9", "hevc", "av1", "vvc")
 
 _LEAST_SEEN = 20  # pictures that were never coded can look as if they had been, with a quantiser up to this
-_SEEN_MARGIN = 2  # by which the pictures must look coarser than the decoder says, to be believed instead
+_SEEN_OFFSET = 1.5  # x264's mean quantiser is higher than what it leaves, since B-frames copy finer ones
+_EARLIER_ENCODE = 5  # where the pictures look this much coarser than the decoder says, one did the harm
 
 
 @dataclass(frozen=True)
@@ -25,14 +38,20 @@ class CodingEvidence:
     seen: float | None = None  # the one that the pictures show, of all their encodes together
 
 
-def choose_source(evidence: CodingEvidence, is_blurred: bool = False) -> str:
-    """Never `soft`, which coding does not reveal. Without evidence, the class that errs least either way."""
-    seen = evidence.seen if evidence.seen and evidence.seen >= _LEAST_SEEN else 0
-    if evidence.quantiser is not None:
-        told = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, _MPEG_OFFSET)
-        quantiser = told if is_blurred else max(told, seen - _SEEN_MARGIN)  # blur makes coding look coarser
-    elif evidence.lossless or evidence.seen is not None:
-        quantiser = seen
-    else:
-        return "compressed"
-    return next(name for name, limit in _LIMITS.items() if quantiser < limit)
+def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:
+    """Without evidence, the point that errs least either way."""
+    smooths, seen = evidence.codec in _SMOOTHING_CODECS and not evidence.lossless, evidence.seen or 0
+    is_seen = seen >= _LEAST_SEEN or (smooths and evidence.quantiser is None)
+    if evidence.quantiser is None:
+        if evidence.seen is None and not evidence.lossless:
+            return Coding(POINTS["compressed"], int(smooths))
+        return Coding(round(seen + _SEEN_OFFSET, 1) if is_seen else 0.0, int(smooths))
+    error = told = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, _MPEG_OFFSET)
+    if is_seen and not is_blurred:  # blur makes coding look coarser
+        error = max((told + seen + _SEEN_OFFSET) / 2, seen)
+    is_like_h264 = evidence.codec == "h264" or error > told + _EARLIER_ENCODE
+    return Coding(round(error, 1), 0 if is_like_h264 else 1 if smooths else -1)
+
+
+def class_of(coding: Coding) -> str:
+    return next(name for name, limit in _LIMITS.items() if coding.error < limit)

@@ -1,15 +1,15 @@
-"""The weights of a fusion network, and their file."""
+"""The weights of a network, and their file. Version 2 adds the names of a family's terms."""
 
+import functools
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vidshear import weights
-from vidshear.errors import InputError
 
-FORMAT_VERSION = 1
 _BLIND_TO_THE_MEAN = {"features", "fine", "coarse"}
 
 
@@ -22,11 +22,15 @@ class FusionWeights:
 
     shapes: dict[str, tuple[int, ...]]
     numbers: np.ndarray
+    terms: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, matrices: dict[str, np.ndarray]) -> "FusionWeights":
+    def of(cls, matrices: dict[str, np.ndarray], terms: tuple[str, ...] = ()) -> "FusionWeights":
         numbers = np.concatenate([matrix.ravel() for matrix in matrices.values()], dtype=np.float32)
-        return cls({name: matrix.shape for name, matrix in matrices.items()}, numbers)
+        return cls({name: matrix.shape for name, matrix in matrices.items()}, numbers, terms)
+
+    def with_numbers(self, numbers: np.ndarray) -> "FusionWeights":
+        return replace(self, numbers=numbers)
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Views of anything that is laid out like `numbers`."""
@@ -44,10 +48,13 @@ class FusionWeights:
         """How many numbers it is told about each row of cells."""
         return self.shapes.get("context_signals", (0,))[0]
 
-    def member(self, terms: np.ndarray) -> "FusionWeights":
+    def member(self, factors: Sequence[float]) -> "FusionWeights":
         """Of a family: the sum of its terms, with these factors."""
         return FusionWeights.of(
-            {name: np.tensordot(terms, matrix, 1) for name, matrix in self.matrices.items()}
+            {
+                name: np.tensordot(np.array(factors, np.float32), matrix, 1)
+                for name, matrix in self.matrices.items()
+            }
         )
 
     def in_units(self, code_values: float) -> "FusionWeights":
@@ -61,22 +68,19 @@ class FusionWeights:
         matrices = {
             name: np.round(matrix.astype(float), 5).tolist() for name, matrix in self.matrices.items()
         }
-        return json.dumps({"version": FORMAT_VERSION, "matrices": matrices}, separators=(",", ":")) + "\n"
+        head = {"version": 2, "terms": self.terms} if self.terms else {"version": 1}
+        return json.dumps({**head, "matrices": matrices}, separators=(",", ":")) + "\n"
 
     @classmethod
+    @functools.lru_cache(maxsize=8)
     def stored(cls, name: str) -> "FusionWeights":
         """A file of the weights store."""
         return cls.from_json(weights.read(name), name)
 
     @classmethod
     def from_json(cls, text: str, name: str) -> "FusionWeights":
-        try:
-            fields = json.loads(text)
-            if fields["version"] != FORMAT_VERSION:
-                raise InputError(f"{name}: weights format {fields['version']} is unknown; upgrade vidshear")
+        with weights.parsed(text, name, versions=(1, 2)) as fields:
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
             for key in matrices.keys() & _BLIND_TO_THE_MEAN:  # or rounding lets brightness in
                 matrices[key] -= matrices[key].mean(-2, keepdims=True)
-            return cls.of(matrices)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{name}: the weights are damaged ({error}); reinstall vidshear") from error
+            return cls.of(matrices, tuple(fields.get("terms", ())))

@@ -4,10 +4,11 @@
 same table for the releases whose stored files do not name their weights.
 """
 
+import contextlib
 import functools
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,18 @@ def current(preset: str, source_class: str) -> WeightSet:
     return _row(manifest()["current"], preset, source_class)
 
 
+@functools.cache
+def _releases() -> dict[str, dict[str, dict[str, str]]]:
+    return json.loads((FOLDER / "released.json").read_text("utf-8"))
+
+
 def released(release: str, preset: str, source_class: str) -> WeightSet:
-    return _row(json.loads((FOLDER / "released.json").read_text("utf-8"))[release], preset, source_class)
+    return _row(_releases()[release], preset, source_class)
+
+
+def is_released(name: str) -> bool:
+    """Whether it is one of the files that `released.json` lists."""
+    return any(name in row.values() for table in _releases().values() for row in table.values())
 
 
 def _row(table: Mapping[str, Mapping[str, str]], preset: str, source_class: str) -> WeightSet:
@@ -51,3 +62,14 @@ def read(name: str) -> str:
     if name_of(text) != name:
         raise InputError(f"{path}: these weights are missing or damaged; reinstall vidshear")
     return text
+
+
+@contextlib.contextmanager
+def parsed(text: str, name: str, versions: tuple[int, ...]) -> Iterator[dict[str, Any]]:
+    """A file's fields. Any fault in them is reported as damage."""
+    try:
+        if (fields := json.loads(text))["version"] not in versions:
+            raise InputError(f"{name}: weights format {fields['version']} is unknown; upgrade vidshear")
+        yield fields
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{name}: the weights are damaged ({error}); reinstall vidshear") from error

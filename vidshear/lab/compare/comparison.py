@@ -1,7 +1,6 @@
 """Upscales a few frames of a video with each method."""
 
 import contextlib
-import dataclasses
 import functools
 import os
 from collections.abc import Sequence
@@ -25,7 +24,6 @@ from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import FLAGS, Settings
 from vidshear.pipeline.sizes import Target, format_size
-from vidshear.pipeline.sources import choose_source
 from vidshear.video.containers import CONTAINERS
 from vidshear.video.input_options import NO_CROP, InputOptions
 from vidshear.video.pixels import Frame
@@ -150,10 +148,9 @@ def compare(
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )
 
-    source = request.settings.source if any(each.uses_source for each in candidates) else None
-    if source == "auto":
-        source = choose_source(measure_coding(path), any(each.sharpen for each in candidates))
-    candidates = [dataclasses.replace(each, source=source or "auto") for each in candidates]
+    coding = functools.cache(lambda: measure_coding(path))
+    candidates = [each.with_source(coding) for each in candidates]
+    source = next((each.used_source for each in candidates if each.uses_source), None)
     compiling = CompilingNotice(observer.notice)
     with naming(info.name), on_compiling(compiling):
         workload = estimate.measure_workload(moments, form, max(1, round(length * info.rate)), usable_cpus())

@@ -25,7 +25,7 @@ from vidshear.lab.layers.pyramid import (
 )
 from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
-from vidshear.pipeline.sources import CodingEvidence, choose_source
+from vidshear.pipeline.sources import Coding, class_of
 from vidshear.video.pixels import Frame
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.stored_track import StoredTrack
@@ -119,7 +119,7 @@ def _with_best_source(settings: Settings, pyramid: Pyramid, base: Base) -> Setti
 
     # The classes for lossless input sharpen coding errors, which change, and so cost bits in every frame.
     # On the training clips that outweighs their better prediction at 2x, but not at 1.5x.
-    is_coded = choose_source(CodingEvidence("h264", quantiser=base.qp)) != "clean"
+    is_coded = class_of(Coding(base.qp)) != "clean"
     excluded = ("clean", "soft") if is_coded and base.quality.frames > 1 and pyramid.ratio == 2 else ()
     sources = [source for source in SOURCE_CLASSES if source not in excluded]
     return min((dataclasses.replace(settings, source=source) for source in sources), key=error)

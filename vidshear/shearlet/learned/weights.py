@@ -1,16 +1,13 @@
-"""The weights of the learned refinement, and their file."""
+"""The weights of the learned refinement."""
 
 import dataclasses
-import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from vidshear.errors import InputError
-
-FORMAT_VERSION = 1
-_LAYERS_KEY = "mixing"  # in the file
+from vidshear import weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +54,38 @@ class RefinementWeights:
 
         return dataclasses.replace(self, passes=tuple(map(scaled, self.passes)))
 
-    def to_json(self) -> str:
-        def rounded(array: np.ndarray) -> Any:
-            return np.round(array.astype(float), 6).tolist()
-
-        fields: dict[str, Any] = {"version": FORMAT_VERSION, **dataclasses.asdict(self)}
-        for step in fields["passes"]:
-            step[_LAYERS_KEY] = step.pop("conv_layers")
-        return json.dumps(fields, default=rounded, separators=(",", ":")) + "\n"
+    @classmethod
+    def of(cls, matrices: Mapping[str, np.ndarray]) -> "RefinementWeights":
+        """From the numbers that are trained. Any values of them keep a flat picture flat."""
+        passes = []
+        for number, levels in enumerate(matrices["levels"][:, 0]):
+            # A first knot of zero hides the mean.
+            analysis, synthesis = np.split(np.pad(matrices["rings"][number], ((0, 0), (1, 0))), 2)
+            logarithms, gains = np.split(levels, [len(analysis) + 1])
+            thresholds, floor, layers = np.exp(2 * logarithms[:-1]), np.exp(2 * logarithms[-1]), None
+            if "entry" in matrices:
+                entry, taps, inner, exit = (
+                    matrices[name][number] for name in ("entry", "neighbours", "inner", "exit")
+                )
+                # The last bias cancels what the others make of a flat picture.
+                at_rest = (entry[-1].clip(-1, 1) * taps.sum(1) @ inner[:-1] + inner[-1]).clip(-1, 1) @ exit
+                layers = ConvLayers(np.asarray(floor), entry, taps.T, inner, np.vstack([exit, -at_rest]))
+            down, up = map(_lowpass_terms, matrices["filters"][number])
+            passes.append(Pass(analysis, synthesis, thresholds, gains, down, up, layers))
+        ratio, margin = matrices["tile"].tolist()
+        return cls(ratio, round(margin), _lowpass_terms(matrices["first"][0]), tuple(passes))
 
     @classmethod
     def from_json(cls, text: str, name: str) -> "RefinementWeights":
-        try:
-            fields = json.loads(text)
-            if fields["version"] != FORMAT_VERSION:
-                raise InputError(f"{name}: weights format {fields['version']} is unknown; upgrade vidshear")
+        """A file of the first two releases, which holds these fields as they are."""
+        with weights.parsed(text, name, versions=(1,)) as fields:
             passes = tuple(_read_pass(**step) for step in fields["passes"])
             return cls(float(fields["ratio"]), int(fields["margin"]), _array(fields["first"]), passes)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{name}: the weights are damaged ({error}); reinstall vidshear") from error
+
+
+def _lowpass_terms(free: np.ndarray) -> np.ndarray:
+    """Even and odd terms each sum to a half: flat areas pass whole and leave no image at frequency 2."""
+    return np.concatenate([0.5 - free.reshape(-1, 2).sum(0), free])
 
 
 def _array(values: Any) -> np.ndarray:
@@ -83,6 +93,6 @@ def _array(values: Any) -> np.ndarray:
 
 
 def _read_pass(**arrays: Any) -> Pass:
-    layers = arrays.pop(_LAYERS_KEY)
+    layers = arrays.pop("mixing")
     read = ConvLayers(**{name: _array(values) for name, values in layers.items()}) if layers else None
     return Pass(**{name: _array(values) for name, values in arrays.items()}, conv_layers=read)

@@ -4,6 +4,7 @@ Frequencies are in units of the input's Nyquist frequency. The estimate's spectr
 *fine grid* of twice the input's bins per axis; bins that the output cannot hold stay empty.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,7 @@ def representable(bins: np.ndarray, length: int, ratio: float) -> np.ndarray:
     return 2 * np.abs(bins) < ratio * length
 
 
+@functools.lru_cache(maxsize=2)
 def bands(shape: tuple[int, int], ratio: float) -> list[Band]:
     """The directions over an input of `shape`, whose sides are even."""
     found = []

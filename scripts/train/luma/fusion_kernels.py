@@ -1,6 +1,6 @@
-"""The merge's gradients on patches: its own programme runs forwards, and then each step backwards.
+"""The fusion's gradients on patches: its own graph runs forwards, and then each step backwards.
 
-A patch is one long row of cells, so that what lies within reach of its edge is void.
+A patch is one long row of cells, so that what lies within the radius of its edge is void.
 """
 
 import math
@@ -192,7 +192,7 @@ def _backwards(
 
 
 class _Laid:
-    """A programme laid out for patches, with the convolutions that carry slopes back through its own."""
+    """A graph laid out for patches, with the convolutions that carry slopes back through its own."""
 
     def __init__(self, model: FusionWeights, distances: tuple[int, ...]) -> None:
         recording = Recording.of(model, distances)
@@ -228,7 +228,7 @@ class Patches:
     """Runs a model, whose numbers may change, on patches of (frame and aligned neighbours, height, width)."""
 
     def __init__(self, model: FusionWeights) -> None:
-        self._model, self._memory = model, vectors(1)
+        self.model, self._memory = model, vectors(1)
         self._laid: dict[tuple[int, ...], _Laid] = {}
         self.gradient = np.zeros_like(model.numbers)
         recording = Recording.of(model, [1])
@@ -244,8 +244,8 @@ class Patches:
     ) -> float:
         """The mean squared error. Adds `weight` times its gradient to `gradient`."""
         if distances not in self._laid:
-            self._laid[distances] = _Laid(self._model, distances)
-        laid, numbers = self._laid[distances], self._model.numbers
+            self._laid[distances] = _Laid(self.model, distances)
+        laid, numbers = self._laid[distances], self.model.numbers
         if 2 * laid.slopes > len(self._memory):
             self._memory = vectors(2 * laid.slopes // LANES)
             self._memory[ONE * _PITCH : (ONE + 1) * _PITCH] = 1

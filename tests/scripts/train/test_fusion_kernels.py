@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-
 from scripts.luma_training.fusion_gradients import CELLS, Patches
 from scripts.luma_training.fusion_model import FusionShape
+
 from tests.kernels.test_fusion import busy_model
 from vidshear.kernels.temporal.layout import BORDER
 from vidshear.temporal.fusion_definition import Fusion

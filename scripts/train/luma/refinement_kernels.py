@@ -191,7 +191,7 @@ def convolve(
     rows: tuple,
     change: np.ndarray,
 ) -> None:
-    """Add the mixing to `change`. `floor` is squared; `hidden` and `scales` are kept for the gradients."""
+    """Adds to `change`. `floor` is squared; `hidden` and `scales` are kept for the gradients."""
     (entry, filters, inner, exit), (near, deep, result, _) = weights, rows
     for first in range(0, POSITIONS, TILE):
         _normalise_row(parts, first, floor, result, scales)

@@ -1,4 +1,4 @@
-"""The kernels of `gradients` as differentiable torch functions. A tensor's last axis is the lanes."""
+"""The refinement's kernels as differentiable torch functions. A tensor's last axis is the lanes."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scripts.luma_training import gradients
-from scripts.luma_training.gradients import GUARD, PARTS, POSITIONS
+from scripts.train.luma import refinement_kernels as gradients
+from scripts.train.luma.refinement_kernels import GUARD, PARTS, POSITIONS
 from vidshear.kernels.lanes import LANES
 from vidshear.kernels.tiles.layout import TILE
 
@@ -64,7 +64,7 @@ class AddMapped(torch.autograd.Function):
 
 
 class BandChange(torch.autograd.Function):
-    """The spectra of the bands' change, from theirs. `mixing` is empty, or a floor and four matrices."""
+    """The spectra of the bands' change, from theirs. `layers` is empty, or a floor and four matrices."""
 
     @staticmethod
     def forward(

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-
 from scripts.luma_training import gradients
 from scripts.luma_training.gradients import GUARD, PARTS, POSITIONS
+
 from vidshear.kernels.lanes import LANES
 from vidshear.kernels.tiles.layout import BANDS, TILE
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from vidshear import weights
-from vidshear.pipeline.conditioning import Conditioning
+from vidshear.pipeline.luma import conditioning, released
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.stage import PlaneFilter, Planes, Run, Stage, Window
@@ -41,8 +41,7 @@ def origin_of(align: str, ratio: float) -> float:
 
 def refine(settings: Settings, source: PictureFormat, ratio: float, *, into_buffer: bool) -> Stage:
     """The first stage. Before temporal fusion, cheaper weights may serve as well."""
-    roles = [f"{'refine-to-fuse' if settings.offsets else 'refine'}-{ratio:g}x"]
-    files = settings.files_for(*roles, *["conditioning"] * bool(settings.noise or settings.sharpen))
+    files = settings.files_for(f"{'refine-to-fuse' if settings.offsets else 'refine'}-{ratio:g}x")
     size, gain = enlarged(source.size, ratio), 1 << 16 - source.depth
 
     def load_for_buffer() -> Run:
@@ -61,19 +60,19 @@ def refine(settings: Settings, source: PictureFormat, ratio: float, *, into_buff
 
 
 def refine_again(settings: Settings, source: PictureFormat, size: Size, ratio: float) -> Stage:
-    """Its input, of `size`, is sharpened already, so weights for a heavier class suit it best."""
+    """Its input, of `size`, is sharpened and denoised already, so it has weights of its own."""
     files = settings.files_for(f"refine-again-{ratio:g}x")
     load = partial(_refiner, replace(settings, denoise=0, sharpen=0), source, 1, *files.values())
     return Stage.for_each_plane("refine again", "luma", enlarged(size, ratio), load, weights=files)
 
 
-def _refiner(
-    settings: Settings, source: PictureFormat, gain: int, name: str, conditioning: str | None = None
-) -> PlaneFilter:
+def _refiner(settings: Settings, source: PictureFormat, gain: int, name: str) -> PlaneFilter:
     """For samples that are `gain` times the source's."""
-    found = RefinementWeights.from_json(weights.read(name), name)
-    if conditioning:
-        found = Conditioning.from_json(weights.read(conditioning)).applied(found, settings)
+    if weights.is_released(name):
+        found = released.refinement(settings, name)
+    else:
+        found = RefinementWeights.of(conditioning.mixed(name, settings).matrices)
+        found = found.in_units(conditioning.unit_of(settings))
     found = found.in_units(gain * _code_values_per_unit(source, settings.source))
     origin, peak = origin_of(settings.align, found.ratio), gain * source.peak
     if settings.engine == "numpy":

@@ -1,1 +1,0 @@
-"""Fits the schedules: `python -m scripts.train_refinement`."""

@@ -1,0 +1,1 @@
+"""The models of the refinement and of temporal fusion."""

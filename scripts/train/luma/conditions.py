@@ -1,0 +1,119 @@
+"""What a pair's input is taken for, and how often each kind of input is trained on."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from scripts.train.degradations import Pair
+from scripts.train.shots import SIZE
+from vidshear.pipeline import sources
+from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.luma import conditioning
+from vidshear.pipeline.luma.refinement import enlarged, stage_ratios
+from vidshear.pipeline.settings import Settings
+from vidshear.resample.fir import Resampler
+from vidshear.resample.planes import resampled
+from vidshear.resample.taps import Grid, lanczos
+from vidshear.temporal.weights import FusionWeights
+
+_LEAST_CODED = 12.0  # the point for clean input learns from nothing that was coded
+_TERM_SCALE = 0.5  # the other terms learn more slowly than the constant one, which all inputs share
+
+
+class HasKind(Protocol):
+    @property
+    def kind(self) -> str: ...
+
+
+Example = TypeVar("Example", bound=HasKind)
+
+
+def code() -> list[object]:
+    """What decides a pair's settings."""
+    return [Path(sources.__file__), inspect.getsource(settings_of), inspect.getsource(kind_of)]
+
+
+def settings_of(pair: Pair, preset: str) -> Settings:
+    """With the product's own estimate of the coding, so that the models learn how far to trust it."""
+    settings, evidence = Settings(preset, denoise=pair.noise, sharpen=pair.blur), pair.coding
+    if pair.codec == "lossless":
+        return replace(settings, source="soft" if kind_of(pair) == "soft" else "clean")
+    if evidence.seen is None:
+        evidence = replace(evidence, seen=estimated_quantiser(patches_of(pair.frames[0][0], 8, 4096)))
+    coding = sources.coding_of(evidence, bool(pair.blur))
+    return settings.with_coding(coding._replace(error=max(coding.error, _LEAST_CODED)))
+
+
+def kind_of(pair: Pair) -> str:
+    if pair.first_field is not None or pair.noise or pair.blur:
+        return "fields" if pair.first_field is not None else "noisy" if pair.noise else "blurred"
+    if pair.codec == "lossless":
+        return "clean" if pair.downscaling == "lanczos" else "soft"
+    return "coded"
+
+
+def ratios_of(pair: Pair) -> tuple[float, ...]:
+    return stage_ratios(pair.picture.size, SIZE)
+
+
+def wanted_of(pair: Pair, time: int, ratio: float) -> np.ndarray:
+    """The original, at so many times the input's size."""
+    original, size = pair.original[time, 0], enlarged(pair.picture.size, ratio)
+    if size == SIZE:
+        return original.copy()
+    downscale = Resampler.onto(SIZE, *map(Grid.between, SIZE, size), 255, lanczos(6))
+    return resampled(downscale, original).round().clip(0, 255).astype(np.uint8)
+
+
+def drawn(examples: Sequence[Example], emphasis: dict[str, float], random: np.random.Generator) -> Example:
+    """An example's chance is in proportion to its kind's emphasis, which is 1 unless given."""
+    while True:
+        example = examples[random.integers(len(examples))]
+        if random.random() * max(1, 1, *emphasis.values()) < emphasis.get(example.kind, 1):
+            return example
+
+
+def turned(planes: np.ndarray, turn: int) -> np.ndarray:
+    flipped = planes[..., :: 1 - 2 * (turn & 1), :: 1 - (turn & 2)]
+    return np.ascontiguousarray(flipped.swapaxes(-1, -2) if turn & 4 else flipped)
+
+
+class Family(nn.Module):
+    """Matrices, each of which is a sum of terms. All but the constant term start from zero."""
+
+    def __init__(self, terms: list[str], matrices: dict[str, Tensor]) -> None:
+        super().__init__()
+        assert terms[0] == "1"
+        self.terms, self.shapes = terms, {name: matrix.shape for name, matrix in matrices.items()}
+        self.weights = nn.ParameterDict()
+        for name, matrix in matrices.items():  # as a stack of matrices, which the optimiser wants
+            stack = torch.stack([matrix, *[torch.zeros_like(matrix)] * (len(terms) - 1)])
+            self.weights[name] = nn.Parameter(stack.reshape(-1, *matrix.shape[-2:]))
+
+    def stacks(self) -> dict[str, Tensor]:
+        """With the terms along the first axis."""
+        return {name: self.weights[name].view(-1, *shape) for name, shape in self.shapes.items()}
+
+    def _scales(self) -> Tensor:
+        return torch.tensor([1, *[_TERM_SCALE] * (len(self.terms) - 1)])
+
+    def factors(self, settings: Settings, **facts: bool) -> Tensor:
+        """Of the stacks' terms."""
+        numbers = conditioning.terms_of(settings, **facts)
+        return torch.tensor([numbers[term] for term in self.terms]) * self._scales()
+
+    @torch.no_grad()
+    def export(self, **constants: Any) -> str:
+        matrices = {
+            name: (m.movedim(0, -1) * self._scales()).movedim(-1, 0).numpy()
+            for name, m in self.stacks().items()
+        }
+        for name, values in constants.items():
+            matrices[name] = np.outer(np.eye(len(self.terms))[0], values)
+        return FusionWeights.of(matrices, tuple(self.terms)).to_json()

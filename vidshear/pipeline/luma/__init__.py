@@ -1,0 +1,1 @@
+"""The stages that enlarge luma with trained weights."""

@@ -1,0 +1,109 @@
+"""The stage of temporal fusion: it aligns the neighbours' frame buffers, and takes detail from them.
+
+It works on the first stage's grid, where aliases can be told apart. It also removes noise, so with noise it
+runs even for frames that have no neighbours.
+"""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from vidshear import weights
+from vidshear.kernels.temporal.layout import BORDER
+from vidshear.pipeline.luma import conditioning, released
+from vidshear.pipeline.luma.refinement import enlarged, origin_of
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.stage import Planes, Stage, Window
+from vidshear.temporal import motion
+from vidshear.temporal.frame_buffer import FrameBuffer
+from vidshear.temporal.memory import LastFusion
+from vidshear.temporal.weights import FusionWeights
+
+FIELD_SIGNALS = 2
+_FULL_NOISE = 1.0  # without neighbours the network fades in up to here, so that a little noise is like none
+
+
+def fuse(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
+    name = dict(settings.weight_set).get(role := f"fuse-{ratio:g}x")
+    is_released = name is None or weights.is_released(name)
+    files = released.fusion_files(settings, ratio) if is_released else settings.files_for(role)
+    load = functools.partial(_Fusing, settings, source, ratio, files, is_released)
+    return Stage("fuse", "luma", enlarged(source.size, ratio), load, files, settings.offsets)
+
+
+def follows_lighter(settings: Settings, ratio: float) -> bool:
+    """Whether the frames come from the refinement of a faster preset than the one that the fusion is for."""
+    is_coarse = settings.source in ("compressed", "heavy")
+    return not settings.method.neighbours or (ratio == 1.5 and is_coarse and bool(settings.offsets))
+
+
+def field_signals(settings: Settings, ratio: float, field: int, rows: int) -> np.ndarray:
+    """For each row of a buffer's cells: the phase of the real rows, the input's even or odd ones."""
+    centres = origin_of(settings.align, ratio) + (2 * np.arange(rows) + 0.5 - BORDER) / ratio
+    return np.column_stack([wave(np.pi * (centres - field)) for wave in (np.cos, np.sin)])
+
+
+def align(
+    settings: Settings, own: FrameBuffer, others: Sequence[FrameBuffer], planes: np.ndarray
+) -> list[np.ndarray]:
+    """Fill `planes` with `own` and then the others, moved onto it. Gives each other's vectors."""
+    planes[0], engine = own[0], motion.engine_for(settings.engine)
+    pairs = zip(others, planes[1:], strict=True)
+    return [
+        motion.align(own, other, settings.method.motion_corrections, engine, plane) for other, plane in pairs
+    ]
+
+
+class _Fusing:
+    def __init__(
+        self,
+        settings: Settings,
+        source: PictureFormat,
+        ratio: float,
+        files: Mapping[str, str],
+        is_released: bool,
+    ) -> None:
+        self._settings, self._source, self._ratio = settings, source, ratio
+        self._files, self._is_released = files, is_released
+        self._network, self._last = functools.cache(self._load), LastFusion()
+
+    def __call__(self, window: Window, _: Planes, outputs: Planes) -> None:
+        settings, own, [output] = self._settings, window.buffer[0], outputs
+        field = window.field if settings.offsets else None
+        last = self._last if settings.remembers else LastFusion()
+        planes = last.spare_planes((1 + len(window.neighbours), *own.shape))
+        window.motion = align(settings, window.buffer, [other.buffer for other in window.neighbours], planes)
+        distances = tuple(other.distance for other in window.neighbours)
+        network, count = self._network(fields=field is not None, alone=not distances)
+        signals = np.zeros((len(own) // 2, count), np.float32)
+        if field is not None:
+            phases = field_signals(settings, self._ratio, field, len(signals))
+            signals[:] = released.more_signals(settings, phases) if self._is_released else phases
+        fill = functools.partial(network, planes, distances, signals, self._source.depth)
+        last.fill(output[None], planes, (distances, field), fill)
+
+    def _load(self, *, fields: bool, alone: bool) -> tuple[Callable[..., None], int]:
+        """A network, and how many signals it takes."""
+        settings = self._settings
+        if self._is_released:
+            found = released.fusion(settings, self._files, fields=fields, alone=alone)
+        else:
+            [name], lighter = self._files.values(), follows_lighter(settings, self._ratio)
+            found = conditioning.mixed(name, settings, fields=fields, alone=alone, lighter=lighter)
+            matrices = found.in_units(conditioning.unit_of(settings)).matrices
+            matrices["synthesis"] *= min(settings.noise / _FULL_NOISE, 1) if alone else 1
+            found = FusionWeights.of({k: m for k, m in matrices.items() if fields or "signals" not in k})
+        return engine_for(settings.engine).Fusion(found), found.signal_count
+
+
+def engine_for(name: str) -> Any:
+    if name == "numpy":
+        from vidshear.temporal import fusion_definition
+
+        return fusion_definition
+    from vidshear.temporal import fusion_compiled
+
+    return fusion_compiled
