@@ -20,7 +20,7 @@ import numpy as np
 import vidshear
 from scripts.luma_clips import decoded_luma, encoded_file, resized
 from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
-from vidshear.pipeline.sources import choose_source
+from vidshear.pipeline.sources import class_of, coding_of
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.vmaf import vmaf
 
@@ -65,7 +65,7 @@ def downscaled(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, str]:
     with tempfile.TemporaryDirectory() as work:
         path = Path(work, "small.mkv")
         path.write_bytes(encoded_file(resized(truth, 1 / ratio, downscaling), encoder, options))
-        return decoded_luma(path.read_bytes()), ratio, choose_source(measure_coding(path))
+        return decoded_luma(path.read_bytes()), ratio, class_of(coding_of(measure_coding(path)))
 
 
 def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[float]]:

@@ -19,7 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--recipes", type=Path, default=Path(__file__).with_name("recipes.toml"))
     parser.add_argument("--manifest", type=Path, default=data.MANIFEST)
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="the folder for runs and their cache")
-    given = parser.parse_args(arguments)
+    given = parser.parse_intermixed_args(arguments)
     try:
         _train(given.data, given.models, given.recipes, given.manifest, given.runs)
     except ModuleNotFoundError as error:

@@ -5,20 +5,35 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scripts.luma_training.fusion_model import FusionShape, initial, with_signals
 from vidshear.temporal import fusion_compiled, fusion_definition
 from vidshear.temporal.frame_buffer import buffer_planes
+from vidshear.temporal.weights import FusionWeights
 
-SHAPES = FusionShape(8, 8, 4, 16, 1), FusionShape(4, 12, 8, 8, 4, 0)
+SHAPES = (8, 8, 4, 16, 1, 4), (4, 12, 8, 8, 4, 0)
 
 
 def busy_model(shape, signals):
     """Every part of it matters to the result."""
-    random = np.random.default_rng(0)
-    model = with_signals(initial(shape, random), signals)
-    model.numbers[:] += 0.1 * random.standard_normal(len(model.numbers))
-    model.matrices["features"][:] -= model.matrices["features"].mean(0)
-    return model
+    (bands, features, gate, width, layers, extras), random = shape, np.random.default_rng(0)
+    shapes = {
+        "features": (36, features),
+        "analysis": (16, bands),
+        "context": (features, gate),
+        "gate_in": (bands + 4, gate),
+        "gate_spread": (gate, 9),
+        "gate_out": (gate + 1, bands),
+        "entry": (features + bands + extras + 1, width),
+        "spread": (layers, width, 9),
+        "inner": (layers, width + 1, width),
+        "exit": (width + 1, bands),
+        "synthesis": (4 * bands, 4),
+    } | ({"context_signals": (signals, gate), "entry_signals": (signals, width)} if signals else {})
+    matrices = {name: 0.2 * random.standard_normal(sides) for name, sides in shapes.items()}
+    matrices["features"] -= matrices["features"].mean(0)
+    matrices["gate_spread"] += 0.1
+    matrices["gate_in"][bands:] += 0.5
+    matrices["gate_out"][-1] += 0.5
+    return FusionWeights.of(matrices)
 
 
 @pytest.mark.parametrize(("dtype", "depth"), [("uint8", 8), ("uint16", 10), ("float32", 16)])

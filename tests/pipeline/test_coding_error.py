@@ -14,7 +14,7 @@ from vidshear.jobs.still import upscale_still
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.colour import quantiser_seen_in
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import choose_source
+from vidshear.pipeline.sources import class_of, coding_of
 from vidshear.video.reading.compression import measure_coding
 
 
@@ -44,7 +44,7 @@ def test_an_earlier_encode_is_found(tmp_path, name, codec, options):
     for first, classes in ({"crf": "33"}, ("compressed", "heavy")), ({"qp": "0"}, ("clean", "light")):
         last = again(coded(tmp_path / "first.mkv", **first), tmp_path / name, codec, **options)
         evidence = measure_coding(last)
-        assert choose_source(evidence) in classes
+        assert class_of(coding_of(evidence)) in classes
     assert evidence.seen < 20 or not evidence.lossless
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from vidshear.pipeline.sources import CodingEvidence, choose_source
+from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ from vidshear.pipeline.sources import CodingEvidence, choose_source
         (CodingEvidence("rawvideo", lossless=True, seen=19), "clean"),
         (CodingEvidence("rawvideo", lossless=True, seen=33), "heavy"),
         (CodingEvidence("h264", quantiser=17, seen=30), "compressed"),
-        (CodingEvidence("h264", quantiser=25, seen=27), "light"),
+        (CodingEvidence("h264", quantiser=25, seen=24), "light"),
         (CodingEvidence("h264", quantiser=5, seen=19), "clean"),
         (CodingEvidence("h264", quantiser=33, seen=10), "heavy"),
         (CodingEvidence("hevc", seen=22), "light"),
@@ -27,9 +27,36 @@ from vidshear.pipeline.sources import CodingEvidence, choose_source
     ],
 )
 def test_class_follows_the_evidence(evidence, source):
-    assert choose_source(evidence) == source
+    assert class_of(coding_of(evidence)) == source
 
 
 def test_a_stated_blur_leaves_the_decision_to_the_decoder_if_it_has_a_quantiser():
-    assert choose_source(CodingEvidence("h264", quantiser=22, seen=30), is_blurred=True) == "light"
-    assert choose_source(CodingEvidence("hevc", seen=30), is_blurred=True) == "compressed"
+    assert class_of(coding_of(CodingEvidence("h264", quantiser=22, seen=30), is_blurred=True)) == "light"
+    assert class_of(coding_of(CodingEvidence("hevc", seen=30), is_blurred=True)) == "compressed"
+
+
+@pytest.mark.parametrize(
+    ("evidence", "smoothing"),
+    [
+        (CodingEvidence("mpeg4", quantiser=25, seen=29), -1),
+        (CodingEvidence("h264", quantiser=25, seen=24), 0),
+        (CodingEvidence("av1", seen=28), 1),
+        (CodingEvidence("vp9", quantiser=33, seen=27), 1),
+        (CodingEvidence("mpeg2video", quantiser=16, seen=33), 0),
+        (CodingEvidence("hevc", lossless=True, seen=33), 0),
+    ],
+)
+def test_the_codec_counts_only_where_it_did_the_harm(evidence, smoothing):
+    assert coding_of(evidence).smoothing == smoothing
+
+
+def test_the_error_rises_with_either_clue():
+    by_decoder = [coding_of(CodingEvidence("h264", quantiser=q, seen=26)).error for q in range(10, 45)]
+    by_pictures = [coding_of(CodingEvidence("h264", quantiser=18, seen=q)).error for q in range(10, 45)]
+    assert by_decoder == sorted(by_decoder) and by_pictures == sorted(by_pictures)
+    assert by_pictures[-1] == 44
+
+
+def test_each_name_stands_for_a_point_in_its_own_class():
+    assert POINTS == {"clean": 0, "soft": 0, "light": 22, "compressed": 28.5, "heavy": 34.5}
+    assert [class_of(Coding(point)) for point in POINTS.values()] == ["clean", "clean", *list(POINTS)[2:]]

@@ -10,7 +10,7 @@ from vidshear.cli.main import run
 from vidshear.errors import InputError
 from vidshear.jobs.still import is_still_job, upscale_still
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import choose_source
+from vidshear.pipeline.sources import class_of, coding_of
 from vidshear.stills.reading import png_chunks, read_still
 from vidshear.video.pixels import planes_of
 from vidshear.video.writing.priority import keeping_priority
@@ -85,7 +85,7 @@ def test_hdr_colours_are_tagged_or_named(tmp_path):
 @pytest.mark.parametrize(("quality", "source"), [(100, "clean"), (60, "compressed")])
 def test_the_source_class_follows_the_coding(tmp_path, quality, source):
     ramps("RGBA").save(tmp_path / "in.avif", quality=quality)
-    assert choose_source(read_still(tmp_path / "in.avif").coding) == source
+    assert class_of(coding_of(read_still(tmp_path / "in.avif").coding)) == source
 
 
 def test_an_animation_is_a_still_only_with_a_warning(tmp_path):

@@ -9,7 +9,7 @@ from vidshear.cli.main import run
 from vidshear.errors import InputError, OutputError, SettingsError
 from vidshear.jobs.still import is_still, upscale_still
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import CodingEvidence, choose_source
+from vidshear.pipeline.sources import CodingEvidence, class_of, coding_of
 from vidshear.stills.reading import Still, read_still
 from vidshear.stills.writing import encode_still
 
@@ -174,7 +174,7 @@ def test_further_pictures_in_a_file_get_a_warning(tmp_path, suffix):
 )
 def test_the_source_class_follows_the_coding(tmp_path, name, options, source):
     Image.fromarray(ramps(3)).save(tmp_path / name, **options)
-    assert choose_source(read_still(tmp_path / name).coding) == source
+    assert class_of(coding_of(read_still(tmp_path / name).coding)) == source
 
 
 @pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "WebP"])

@@ -11,13 +11,14 @@ from vidshear.temporal.weights import FusionWeights
 def test_every_fusion_survives_its_file(name):
     model = FusionWeights.from_json(weights.read(name), name)
     again = FusionWeights.from_json(model.to_json(), name)
-    assert again.shapes == model.shapes and np.abs(again.numbers - model.numbers).max() < 2e-5
+    assert (again.shapes, again.terms) == (model.shapes, model.terms)
+    assert np.abs(again.numbers - model.numbers).max() < 2e-5
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"version": 2}', "format 2 is unknown"),
+        ('{"version": 3}', "format 3 is unknown"),
         ('{"version": 1, "matrices": {}}', "damaged"),
         ("{", "damaged"),
     ],
@@ -25,3 +26,10 @@ def test_every_fusion_survives_its_file(name):
 def test_a_bad_file_is_named(text, cause):
     with pytest.raises(InputError, match=f"^some.json: .*{cause}"):
         FusionWeights.from_json(text, "some.json")
+
+
+def test_version_2_opens_whole():
+    text = '{"version": 2, "terms": ["1", "noise"], "matrices": {"exit": [[[1, 2]], [[10, 20]]]}}'
+    family = FusionWeights.from_json(text, "some.json")
+    assert family.terms == ("1", "noise")
+    assert family.member([1, 0.5]).matrices["exit"].tolist() == [[6, 12]]

@@ -2,16 +2,15 @@
 
 import numpy as np
 import pytest
-from scripts.luma_training.fusion_gradients import CELLS, Patches
-from scripts.luma_training.fusion_model import FusionShape
 
+from scripts.train.luma.fusion_kernels import CELLS, Patches
 from tests.kernels.test_fusion import busy_model
 from vidshear.kernels.temporal.layout import BORDER
 from vidshear.temporal.fusion_definition import Fusion
 
 
 def test_the_error_and_every_gradient_match():
-    model, random, distances = busy_model(FusionShape(8, 8, 4, 16, 2), 4), np.random.default_rng(0), (1, 2, 7)
+    model, random, distances = busy_model((8, 8, 4, 16, 2, 4), 4), np.random.default_rng(0), (1, 2, 7)
     side = 2 * CELLS
     planes = (random.integers(3000, size=(side, side)) + random.integers(900, size=(4, side, side))).astype(
         "u2"

@@ -1,10 +1,10 @@
-"""The fit's kernels against NumPy, and their gradients against finite differences of that NumPy twin."""
+"""The refinement's training kernels against NumPy, and their gradients against finite differences of that NumPy twin."""
 
 import numpy as np
 import pytest
-from scripts.luma_training import gradients
-from scripts.luma_training.gradients import GUARD, PARTS, POSITIONS
 
+from scripts.train.luma import refinement_kernels as gradients
+from scripts.train.luma.refinement_kernels import GUARD, PARTS, POSITIONS
 from vidshear.kernels.lanes import LANES
 from vidshear.kernels.tiles.layout import BANDS, TILE
 
@@ -78,7 +78,7 @@ def test_shrink():
     assert_gradients(twin, arguments, change, (of_parts, *(total.sum(-1) for total in sums)))
 
 
-def test_mix():
+def test_convolve():
     def affine(matrix, x):
         return matrix[:-1].T @ x + matrix[-1, :, None]
 

@@ -1,10 +1,12 @@
-import json
+import dataclasses
 
 import numpy as np
 import pytest
 
 from tests.weights.swapping import files_for
 from vidshear import InputError, weights
+from vidshear.pipeline.luma.conditioning import mixed
+from vidshear.pipeline.settings import Settings
 from vidshear.shearlet.learned.weights import RefinementWeights
 
 # Written out, so that a change of the format cannot pass unnoticed.
@@ -14,7 +16,12 @@ VERSION_1 = """{"version": 1, "ratio": 1.5, "margin": 3, "first": [0.5, 0.5], "p
 
 
 def test_version_1_opens_whole():
-    assert json.loads(RefinementWeights.from_json(VERSION_1, "old.json").to_json()) == json.loads(VERSION_1)
+    ratio, margin, first, [(*arrays, layers)] = dataclasses.astuple(
+        RefinementWeights.from_json(VERSION_1, "old")
+    )
+    assert (ratio, margin, first.tolist()) == (1.5, 3, [0.5, 0.5])
+    assert [array.tolist() for array in arrays] == [[[0, 1]], [[0, 2]], [3], [0.25], [4], [5]]
+    assert [array.tolist() for array in layers] == [6, [[7]], [[8]], [[9]], [[10]]]
 
 
 @pytest.mark.parametrize(
@@ -32,7 +39,12 @@ def test_a_newer_or_damaged_file_is_refused(text, words):
 
 @pytest.mark.parametrize(("name", "ratio"), files_for("refine"))
 def test_shipped_weights_leave_the_mean_alone(name, ratio):
-    refinement = RefinementWeights.from_json(weights.read(name), name)
+    if weights.is_released(name):
+        refinement = RefinementWeights.from_json(weights.read(name), name)
+    else:
+        refinement = RefinementWeights.of(
+            mixed(name, Settings(source="heavy", denoise=5, sharpen=1)).matrices
+        )
     assert refinement.ratio == ratio
     for step in refinement.passes:
         assert not step.analysis[:, 0].any()

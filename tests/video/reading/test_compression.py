@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.clips import make_clip, picture, upscale
-from vidshear.pipeline.sources import choose_source
+from vidshear.pipeline.sources import class_of, coding_of
 from vidshear.video.reading.compression import measure_coding
 
 
@@ -42,7 +42,7 @@ def test_every_codec_on_mpeg_s_scale_gets_the_same_class(tmp_path, codec):
     path, options = tmp_path / ("in.rm" if codec == "rv20" else "in.avi"), {"qmin": "5", "qmax": "5"}
     evidence = measure_coding(make_clip(path, 4, size=(128, 96), codec=codec, options=options, draw=grainy))
     assert evidence.quantiser == pytest.approx(23.9, abs=0.5)  # at which H.264 is light
-    assert choose_source(evidence) == "compressed"
+    assert class_of(coding_of(evidence)) == "compressed"
 
 
 @pytest.mark.parametrize(
