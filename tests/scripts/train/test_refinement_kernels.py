@@ -1,4 +1,4 @@
-"""The refinement's training kernels against NumPy, and their gradients against finite differences of that NumPy twin."""
+"""The refinement's training kernels against NumPy, and their gradients against its finite differences."""
 
 import numpy as np
 import pytest
