@@ -64,29 +64,32 @@ class Run:
         return pairs.examples_of(self._tasks, cut, self._examples_key, self._cache, pool)
 
     def trained(self, examples: list[Any]) -> Any:
+        """The recipe's own steps come first, and then those of each change that it lists under `then`."""
         recipe, checkpoint = self._recipe, self.folder / "checkpoint"
         torch.set_num_threads(1)  # the models are too small for more; train two at once instead
         torch.set_flush_denormal(True)
         torch.manual_seed(recipe["seed"])
-        model = self._kind.Model(**recipe["shape"])
-        fresh = 0, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
+        fresh = 0, self._kind.Model(**recipe["shape"]), None, np.random.default_rng(recipe["seed"])
         done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
-        steps, losses, start = recipe["steps"], [], time.monotonic()
-        for step in range(done + 1, steps + 1):
+        phases = [recipe | changes for changes in ({}, *recipe.get("then", ()))]
+        steps = [(phase, step) for phase in phases for step in range(1, phase["steps"] + 1)]
+        losses, start = [], time.monotonic()
+        for number, (phase, step) in enumerate(steps[done:], done + 1):
+            optimiser = Soap(model.parameters()) if step == 1 else optimiser
             for parameter in model.parameters():  # a batch without neighbours leaves some unused
                 parameter.grad = torch.zeros_like(parameter)
-            (loss := self._kind.loss(model, examples, recipe, random)).backward()
+            (loss := self._kind.loss(model, examples, phase, random)).backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), _LARGEST_GRADIENT)
-            optimiser.step(
-                recipe["rate"] * min(step / _WARM_UP_STEPS, (steps + 1 - step) / steps / _FALLING_SHARE, 1)
-            )
+            falling = (phase["steps"] + 1 - step) / phase["steps"] / _FALLING_SHARE
+            optimiser.step(phase["rate"] * min(step / _WARM_UP_STEPS, falling, 1))
             losses.append(loss.item())
-            if step % _STEPS_PER_CHECKPOINT == 0 or step == steps:
-                store(checkpoint, (step, model, optimiser, random))
-                left = (time.monotonic() - start) / (step - done) * (steps - step) / 60
+            if number % _STEPS_PER_CHECKPOINT == 0 or number == len(steps):
+                store(checkpoint, (number, model, optimiser, random))
+                left = (time.monotonic() - start) / (number - done) * (len(steps) - number) / 60
                 mean = np.mean(losses[-_STEPS_PER_CHECKPOINT:])
                 print(
-                    f"{self._name}: step {step} of {steps}, loss {mean:.4f}, {left:.0f} min left", flush=True
+                    f"{self._name}: step {number} of {len(steps)}, loss {mean:.4f}, {left:.0f} min left",
+                    flush=True,
                 )
         return model
 

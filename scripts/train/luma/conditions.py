@@ -71,8 +71,11 @@ def wanted_of(pair: Pair, time: int, ratio: float) -> np.ndarray:
     return resampled(downscale, original).round().clip(0, 255).astype(np.uint8)
 
 
-def drawn(examples: Sequence[Example], emphasis: dict[str, float], random: np.random.Generator) -> Example:
+def drawn(examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator) -> Example:
     """An example's chance is in proportion to its kind's emphasis, which is 1 unless given."""
+    emphasis = recipe["emphasis"]
+    if only := recipe.get("only"):
+        examples = [example for example in examples if example.kind == only]
     while True:
         example = examples[random.integers(len(examples))]
         if random.random() * max(1, 1, *emphasis.values()) < emphasis.get(example.kind, 1):
@@ -87,6 +90,8 @@ def turned(planes: np.ndarray, turn: int) -> np.ndarray:
 class Family(nn.Module):
     """Matrices, each of which is a sum of terms. All but the constant term start from zero."""
 
+    only: str | None = None  # the one term that learns, from the kind of input that it is named for
+
     def __init__(self, terms: list[str], matrices: dict[str, Tensor]) -> None:
         super().__init__()
         assert terms[0] == "1"
@@ -98,7 +103,11 @@ class Family(nn.Module):
 
     def stacks(self) -> dict[str, Tensor]:
         """With the terms along the first axis."""
-        return {name: self.weights[name].view(-1, *shape) for name, shape in self.shapes.items()}
+        found = {name: self.weights[name].view(-1, *shape) for name, shape in self.shapes.items()}
+        if not self.only:
+            return found
+        learns = torch.tensor([term == self.only for term in self.terms])
+        return {name: m.where(learns.view(-1, *[1] * (m.ndim - 1)), m.detach()) for name, m in found.items()}
 
     def _scales(self) -> Tensor:
         return torch.tensor([1, *[_TERM_SCALE] * (len(self.terms) - 1)])

@@ -98,10 +98,11 @@ def loss(
     model: Model, examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator
 ) -> Tensor:
     batch, counts, patches = (
-        [drawn(examples, recipe["emphasis"], random) for _ in range(recipe["batch"])],
+        [drawn(examples, recipe, random) for _ in range(recipe["batch"])],
         [],
         model.patches,
     )
+    model.only = recipe.get("only")
     chosen = [each.patches[random.integers(len(each.patches))] for each in batch]
     for example, patch in zip(batch, chosen, strict=True):
         count = len(patch.distances)

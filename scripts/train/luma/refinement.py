@@ -202,9 +202,9 @@ def loss(
     model: Model, examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator
 ) -> Tensor:
     """Each tile's error over Lanczos's, so that smooth footage counts as much as detailed footage."""
-    losses = []
+    losses, model.only = [], recipe.get("only")
     for _ in range(recipe["batch"]):  # the kernels run each group of tiles with one set of weights
-        first = drawn(examples, recipe["emphasis"], random)
+        first = drawn(examples, recipe, random)
         others = [first, *(examples[index] for index in random.integers(len(examples), size=_CANDIDATES))]
         places = np.array([_place(each.settings) for each in others])
         likeness, rows = np.exp(-np.square(places - places[0]).sum(1) / 2), []
