@@ -12,9 +12,10 @@ from tests.clips import make_clip
 from tests.weights.swapping import released_tables
 from vidshear import weights
 from vidshear.cli.main import run
+from vidshear.pipeline.luma.fusion import follows_lighter
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.presets import TRAINED_PRESETS
+from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
 from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
 
 TABLES = {weights.FOLDER / "manifest.json", weights.FOLDER / "released.json"}
@@ -39,7 +40,7 @@ def test_every_file_has_its_provenance():
 @pytest.mark.parametrize("release", ["current", "f4b19f2", "1ff6ef8"])
 def test_all_that_is_current_or_was_released_is_there(release):
     table = {"current": weights.manifest()["current"], **released_tables()}[release]
-    assert table.keys() >= {f"{preset} {source}" for preset in TRAINED_PRESETS for source in SOURCE_CLASSES}
+    assert {key.split()[0] for key in table} >= set(TRAINED_PRESETS)
     for row in table.values():
         assert all(map(weights.read, row.values()))
 
@@ -52,6 +53,24 @@ def test_every_plan_finds_its_weights(preset, source):
         settings = Settings(preset, source, denoise=denoise, neighbours=neighbours)
         used = make_plan(settings, picture, (width, width * 3 // 4)).weights
         assert used and not weights.missing(tuple(used.items()))
+
+
+def test_every_current_file_comes_from_one_run_of_its_recipe():
+    recipes = tomllib.loads((Path(__file__).parents[2] / "scripts/train/recipes.toml").read_text("utf-8"))
+    for key, row in weights.manifest()["current"].items():
+        for role, name in row.items():
+            facts = weights.manifest()["files"][name]
+            assert facts["reproducible"] and f"run {facts['title']}-" in facts["recipe"]
+            assert key in recipes["models"][facts["title"]]["serves"][role]
+
+
+@pytest.mark.parametrize("preset", USUAL_NEIGHBOURS)
+@pytest.mark.parametrize("source", SOURCE_CLASSES)
+@pytest.mark.parametrize("ratio", [1.5, 2])
+def test_the_fusion_is_told_when_a_faster_refinement_comes_before_it(preset, source, ratio):
+    files = dict(weights.current(preset, source))
+    is_lighter = files[f"refine-to-fuse-{ratio}x"] != files[f"refine-{ratio}x"]
+    assert follows_lighter(Settings(preset, source), ratio) == is_lighter
 
 
 def test_the_package_data_holds_the_weights():

@@ -47,3 +47,13 @@ def test_a_second_encode_hides_the_first_from_the_decoder_but_not_from_the_label
     assert twice[0].coding.quantiser < once[0].coding.quantiser - 6
     first, both = (quantiser_of(lumas, pair.uncoded) for pair, lumas in (once, twice))
     assert 33 < first < 42 and first - 0.5 < both < first + 2
+
+
+def test_fields_keep_their_own_rows_and_a_blur_softens():
+    pair, lumas = degraded("h264", 20, fields_share=1, field_codecs={"lossless": 1})
+    for time, (luma, whole) in enumerate(zip(lumas, pair.uncoded, strict=True)):
+        real = (pair.first_field + time) % 2
+        assert np.array_equal(luma[real::2], whole[real::2]) and not np.array_equal(luma, whole)
+    sharp, soft = (degraded("lossless", 20, blurred_share=[share] * 2) for share in (0, 1))
+    assert soft[0].blur > sharp[0].blur == 0
+    assert np.diff(soft[1].astype(int)).std() < np.diff(sharp[1].astype(int)).std()

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import shutil
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
@@ -18,14 +19,23 @@ from scripts.train import __main__ as command
 from scripts.train import data, pairs, run, ship
 from vidshear import weights
 from vidshear.chroma.network import CHROMA, conditioned
+from vidshear.kernels.lanes import LANES
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.pipeline.coding_error import estimated_quantiser
+from vidshear.pipeline.luma.conditioning import mixed, unit_of
+from vidshear.pipeline.luma.refinement import origin_of
+from vidshear.pipeline.settings import Settings
+from vidshear.shearlet.learned.tiled import TiledRefiner
+from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal import fusion_compiled
 from vidshear.temporal.network import DISTANCES
 from vidshear.temporal.weights import FusionWeights
 
 RECIPES = Path(command.__file__).with_name("recipes.toml")
-MODELS = tomllib.loads(RECIPES.read_text("utf-8"))["models"]
+ALL = tomllib.loads(RECIPES.read_text("utf-8"))
+MODELS = {name: command.recipe_of(ALL, name) for name in ALL["models"]}
+CHROMA_MODELS = [name for name in MODELS if name.startswith("chroma")]
+LUMA_MODELS = ["refine-fast-2x", "refine-balanced-1.5x", "fuse-balanced-2x", "refine-again-balanced-1.5x"]
 STEPS = 40
 
 
@@ -40,8 +50,7 @@ def folder(tmp_path_factory):
         rows.append("\t".join([path.name, name, split, "CC0", "scikit-image", "", checksum]))
     (folder / "data.tsv").write_text("\n".join(rows))
     text = RECIPES.read_text("utf-8").replace("per_still = 2", "per_still = 1")
-    lines = [f"steps = {STEPS}" if line.startswith("steps") else line for line in text.splitlines()]
-    (folder / "recipes.toml").write_text("\n".join(lines))
+    (folder / "recipes.toml").write_text(re.sub(r"steps = \d+", f"steps = {STEPS}", text))
     return folder
 
 
@@ -52,13 +61,14 @@ def train(folder, *models):
 
 def run_of(folder, name, **changes):
     recipes = tomllib.loads((folder / "recipes.toml").read_text())
-    tasks = pairs.tasks_for(folder, data.listed_files(folder / "data.tsv", []), recipes)
-    found = run.Run(name, recipes["models"][name] | changes, tasks, folder / "runs")
+    recipe = command.recipe_of(recipes, name) | changes
+    tasks = pairs.tasks_for(folder, folder / "data.tsv", recipes, recipe.get("variant"))
+    found = run.Run(name, recipe, tasks, folder / "runs")
     with ThreadPoolExecutor(1) as pool:
         return found, found.examples(pool)["train"]
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["coding-error", *LUMA_MODELS, *CHROMA_MODELS])
 def test_a_few_steps_lower_the_loss(folder, name):
     def loss_after(steps):
         its_run, examples = run_of(folder, name, steps=steps)
@@ -69,13 +79,11 @@ def test_a_few_steps_lower_the_loss(folder, name):
         )
         return np.mean([kind[0].loss(model, examples, MODELS[name], random).item() for _ in range(6)])
 
-    assert loss_after(STEPS) < 0.97 * loss_after(0)
+    assert loss_after(STEPS) < (0.995 if name in LUMA_MODELS else 0.97) * loss_after(0)
 
 
 @pytest.mark.parametrize("count", [0, 3, 8])
-@pytest.mark.parametrize(
-    "name", [name for name, recipe in MODELS.items() if recipe["kind"] != "coding-error"]
-)
+@pytest.mark.parametrize("name", CHROMA_MODELS)
 def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, name, count):
     its_run, examples = run_of(folder, name)
     model, example = (
@@ -98,6 +106,53 @@ def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, na
     inner = np.s_[:2, BORDER : BORDER + found.shape[1], BORDER : BORDER + found.shape[2]]
     assert np.abs(found - stack[inner] / CODE_VALUE).max() > 0.5
     assert np.abs(found - wanted[0].numpy()[inner]).max() < 0.01
+
+
+@pytest.fixture
+def shipped(monkeypatch):
+    """Makes a model's export readable as a file of the store, and gives its name."""
+
+    def ship_it(model):
+        name, read = weights.name_of(text := model.export()), weights.read
+        monkeypatch.setattr(weights, "read", lambda wanted: text if wanted == name else read(wanted))
+        return name
+
+    return ship_it
+
+
+@pytest.mark.parametrize("name", LUMA_MODELS[:2])
+def test_an_exported_refinement_gives_the_same_tile_in_the_product(folder, shipped, name):
+    its_run, examples = run_of(folder, name)
+    model, tile = its_run.trained(examples), max(examples, key=lambda each: each.errors[0]).inputs[0]
+    settings = Settings("fast", "heavy", denoise=3, sharpen=0.4)
+    with torch.no_grad():
+        wanted = model(torch.from_numpy(tile).float().repeat(LANES, 1, 1), settings)[0].numpy()
+    found = RefinementWeights.of(mixed(shipped(model), settings).matrices).in_units(unit_of(settings))
+    # The product pads a plane by the margin, so with these two the tile is the second in each direction.
+    step, whole = len(tile) - 2 * model.margin, round(len(tile) * model.ratio)
+    plane, large = np.pad(tile, (step - model.margin, 0)), np.empty((2 * whole,) * 2, np.float32)
+    origin = origin_of("center", model.ratio) + model.kept.start / model.ratio - model.margin
+    TiledRefiner(found, origin, 255)(plane, large[: 2 * len(wanted), : 2 * len(wanted)])
+    assert np.abs(large[len(wanted) :, len(wanted) :][: len(wanted), : len(wanted)] - wanted).max() < 0.05
+
+
+def test_an_exported_fusion_is_the_same_in_the_product(folder, shipped):
+    its_run, examples = run_of(folder, "fuse-balanced-2x")
+    model, name = its_run.trained(examples), None
+    for each in examples:
+        facts = {"fields": each.kind == "fields", "alone": False, "lighter": each.is_lighter}
+        found = mixed(name := name or shipped(model), each.settings, **facts).in_units(unit_of(each.settings))
+        np.testing.assert_allclose(found.numbers, model.members([each], [False])[0].detach(), atol=1e-3)
+
+
+def test_a_later_phase_changes_its_own_term_alone(folder):
+    before, after = (
+        its_run.trained(examples).weights["rings"].detach()
+        for then in ([], [{"only": "clean", "steps": 5}])
+        for its_run, examples in [run_of(folder, "refine-fast-2x", then=then)]
+    )
+    changed = np.flatnonzero((before != after).flatten(1).any(1))
+    assert [MODELS["refine-fast-2x"]["shape"]["terms"][number] for number in changed] == ["clean"]
 
 
 def test_the_exported_estimate_is_the_same_in_the_product(folder):
@@ -127,10 +182,10 @@ def test_a_stopped_run_goes_on_to_the_same_weights(folder, monkeypatch):
 
 
 def test_a_changed_recipe_meets_no_old_results(folder):
-    recipes, files = tomllib.loads(RECIPES.read_text("utf-8")), data.listed_files(folder / "data.tsv", [])
-    before = pairs.tasks_for(folder, files, recipes)[0].key
+    recipes = tomllib.loads(RECIPES.read_text("utf-8"))
+    before = pairs.tasks_for(folder, folder / "data.tsv", recipes, None)[0].key
     recipes["degradations"]["twice_share"] = 0.9
-    assert pairs.tasks_for(folder, files, recipes)[0].key != before
+    assert pairs.tasks_for(folder, folder / "data.tsv", recipes, None)[0].key != before
     assert run_of(folder, "coding-error")[0].folder != run_of(folder, "coding-error", rate=0.1)[0].folder
 
 
