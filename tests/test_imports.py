@@ -21,7 +21,7 @@ LAYERS = [
         "video.fields video.headers",
         "video",
         "pipeline",
-        "chroma",
+        "chroma restore",
     ),
     *("shearlet.published shearlet.learned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),

@@ -40,7 +40,8 @@ def _resume_state_2(job: Stored) -> None:
     settings["chroma"] = "clean" if settings["denoise"] else "plain"
     files = dict(weights.current(preset, source)) | dict(weights.released("1ff6ef8", preset, source))
     decided = {"source": source, "chroma": settings["chroma"], "weights": tuple(sorted(files.items()))}
-    decided["longest_hold"] = 0
+    settings["native"] = "off"
+    decided |= {"longest_hold": 0, "native": "off", "snaps_shape": False}
     decided |= {name: old[key] for name, key in (("denoise", "denoise"), ("bars", "crop")) if key in old}
     if settings["neighbours"] == {"balanced": 4, "best": 8}.get(preset):
         decided["neighbours"] = settings["neighbours"]

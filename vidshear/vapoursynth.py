@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -15,16 +15,17 @@ from vidshear.pipeline.plan import Plan, make_plan
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import TypedScale, TypedSize, parse_target
 from vidshear.pipeline.stage import Neighbour, Window
+from vidshear.pipeline.stretched import with_native
 from vidshear.temporal.neighbours import change_between, neighbours_of
 from vidshear.temporal.noise import RUN, noise_of
-from vidshear.video.colour import UNSPECIFIED, Colour
+from vidshear.video.colour import BT709, UNSPECIFIED, Colour
 from vidshear.video.reading.reader import LONGEST_FRAME
 from vidshear.video.writing.format import kept_aspect, size_steps
 
 __all__ = ["upscale"]
 
 _SITINGS = dict(enumerate(("left", "center", "topleft", "top", "bottomleft", "bottom")))
-_NOISE_PLACES = 5
+_PLACES = 5
 _ROW_BYTES = 4096  # of the frames that hold frame buffers, so that VapourSynth pads no row
 
 
@@ -43,11 +44,13 @@ def upscale(
         raise SettingsError(f"the clip is {kind.name}; convert it with core.resize, such as to vs.YUV444P16")
     with clip.get_frame(0) as first:
         picture, aspect = _picture_of(first), _aspect_of(first.props) or Fraction(1)
-    clip.clear_cache()  # while a script loads, mpv gives a black frame in place of the first
     steps = picture.subsampling or (1, 1)
     new_size = target.size_for(picture.size, sample_aspect=aspect, multiple=size_steps(target, steps, steps))
 
-    return _Filter(checked.with_noise(lambda: _noise_in(clip)), new_size).applied_to(clip, picture)
+    checked = checked.with_noise(lambda: noise_of(_runs(clip, RUN)))
+    checked = with_native(checked, picture.size, lambda: [luma for [luma] in _runs(clip, 1)])
+    clip.clear_cache()  # while a script loads, mpv gives black frames in place of the real ones
+    return _Filter(checked, new_size).applied_to(clip, picture)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -111,10 +114,12 @@ class _Filter:
         ]
         before = [plane.copy() for plane in _planes_of(own)]
         self._plan(picture).finish(
-            Window(before, buffer_at(0) if offsets else [], neighbours), _planes_of(result)
+            Window(before, buffer_at(0) if offsets else [], neighbours, time=n), _planes_of(result)
         )
         result.props.clear()
         result.props.update(own.props)
+        if self.settings.matrix == "bt709" and picture.subsampling and picture.sd_shares:
+            result.props["_Matrix"] = BT709
         if aspect := _aspect_of(own.props) or Fraction(*picture.size) != Fraction(*self.size):
             new = kept_aspect(Fraction(aspect), picture.size, self.size)
             result.props.update({"_SARNum": new.numerator, "_SARDen": new.denominator})
@@ -157,11 +162,20 @@ def _picture_of(frame: vs.VideoFrame) -> PictureFormat:
         )
     steps = None if kind.color_family == vs.GRAY else (1 << kind.subsampling_w, 1 << kind.subsampling_h)
     colour = Colour(
-        transfer=props.get("_Transfer", UNSPECIFIED), siting=_SITINGS.get(props.get("_ChromaLocation"))
+        matrix=props.get("_Matrix", UNSPECIFIED),
+        transfer=props.get("_Transfer", UNSPECIFIED),
+        siting=_SITINGS.get(props.get("_ChromaLocation")),
     )
     size, siting = (frame.width, frame.height), colour.siting_offsets(steps)
     return PictureFormat(
-        size, kind.bits_per_sample, steps, siting, False, props.get("_Range") == 1, colour.transfer_name
+        size,
+        kind.bits_per_sample,
+        steps,
+        siting,
+        False,
+        props.get("_Range") == 1,
+        colour.transfer_name,
+        colour.sd_shares(size),
     )
 
 
@@ -174,7 +188,8 @@ def _stands_alone(frame: vs.VideoFrame) -> bool:
     return frame.props.get("_DurationNum", 0) > LONGEST_FRAME * frame.props.get("_DurationDen", 1)
 
 
-def _noise_in(clip: vs.VideoNode) -> float:
+def _runs(clip: vs.VideoNode, length: int) -> Iterator[list[np.ndarray]]:
+    """Of luma from across the clip, in 8-bit code values."""
     unit = np.float32(1 << clip.format.bits_per_sample - 8)
-    starts = sorted({max(len(clip) - RUN, 0) * place // _NOISE_PLACES for place in range(_NOISE_PLACES)})
-    return noise_of([np.asarray(f[0]) / unit for f in clip[start : start + RUN].frames()] for start in starts)
+    for start in sorted({max(len(clip) - RUN, 0) * place // _PLACES for place in range(_PLACES)}):
+        yield [np.asarray(frame[0]) / unit for frame in clip[start : start + length].frames()]

@@ -6,12 +6,11 @@ import numpy as np
 
 from vidshear.kernels.temporal.layout import BLOCK, BORDER
 from vidshear.resample.fir import Resampler
-from vidshear.resample.taps import Filter, Grid
+from vidshear.resample.taps import TENT, Grid
 from vidshear.temporal import motion
 from vidshear.temporal.frame_buffer import extend_edges, inside
 
 OWN_PLANES = 3  # both chroma planes, and luma
-_TENT = Filter(1, lambda distance: 1 - distance)
 
 
 class Gatherer:
@@ -30,7 +29,7 @@ class Gatherer:
             np.uint16(1 << 16 - depth),
             (down.length, across.length),
         )
-        self._downscale = Resampler.onto(size, across, down, 0, _TENT)
+        self._downscale = Resampler.onto(size, across, down, 0, TENT)
         self._steps = np.array([down.step * ratio, across.step * ratio], np.float32)
         self.shape = (
             down.length + -down.length % BLOCK + 2 * BORDER,

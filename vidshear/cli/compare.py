@@ -72,6 +72,7 @@ _COLUMNS = {
 @options.neighbours_option
 @options.strength_list_options
 @options.chroma_option
+@options.restoring_options
 @options.align_option
 @options.reading_options
 @options.encoding_options
@@ -146,7 +147,9 @@ def _candidates(
     each = [dataclasses.replace(shared, denoise=noise, sharpen=blur) for noise, blur in strengths]
     if (noises or blurs) and not set(presets) & set(TRAINED_PRESETS):
         raise SettingsError("none of these presets can denoise or sharpen; add -m fast, balanced or best")
-    candidates = list(dict.fromkeys(one.with_preset(name) for name in (_BASELINE, *presets) for one in each))
+    baseline = dataclasses.replace(shared.with_preset(_BASELINE), deband=False, grain=0)
+    others = (one.with_preset(name) for name in presets if name != _BASELINE for one in each)
+    candidates = list(dict.fromkeys([baseline, *others]))
     if len(candidates) > _MOST_METHODS:
         raise SettingsError(
             f"the lists make {len(candidates)} pictures of each frame; shorten them to {_MOST_METHODS}"
@@ -159,6 +162,7 @@ def _report(comparison: "Comparison") -> dict[str, Any]:
         "source_size": comparison.info.picture.size,
         "size": comparison.form.size,
         "source": comparison.source,
+        "native": comparison.native,
         "frames": comparison.workload.frames,
         "times": [shot.seconds for shot in comparison.shots],
         "methods": [dataclasses.asdict(method) for method in comparison.methods if method.file_seconds],

@@ -52,6 +52,8 @@ def summary(result: VideoResult) -> str:
         found.append(f"{count(result.deinterlaced_frames, 'frame')} deinterlaced")
     if any(result.crop):
         found.append(f"cropped by {':'.join(map(str, result.crop))}")
+    if result.native:
+        found.append(f"stretched from {format_size(result.native)}")
     method = method_of(result.preset, result.source, result.neighbours, **strengths_of(result))
     remark = f" ({'; '.join(found)})" if found else ""
     sizes = " to ".join(map(_in_units, filter(None, (result.source_bytes, result.output_bytes))))

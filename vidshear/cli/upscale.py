@@ -79,6 +79,7 @@ def _upscale_video(
 def _upscale_still(
     source_path: str, output_path: str, quiet: bool, as_json: bool, flags: dict[str, Any]
 ) -> Status:
+    from vidshear.cli.flags.strengths import strengths_of
     from vidshear.cli.reporting import method_of
     from vidshear.jobs.still import upscale_still
     from vidshear.pipeline.settings import FLAGS, Settings
@@ -107,8 +108,9 @@ def _upscale_still(
     for text in result.warnings:
         warn(text)
     if not quiet:
-        sizes = f"{format_size(result.source_size)} to {format_size(result.size)}"
-        method = method_of(settings.preset, result.source, denoise=result.denoise, sharpen=result.sharpen)
+        remark = f" (stretched from {format_size(result.native)})" if result.native else ""
+        sizes = f"{format_size(result.source_size)}{remark} to {format_size(result.size)}"
+        method = method_of(settings.preset, result.source, 0, **strengths_of(result))
         say(f"{output_path}: {sizes}, {method}")
     if as_json:
         head = {"input": source_path, "output": output_path, "status": "done", "preset": settings.preset}

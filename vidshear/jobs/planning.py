@@ -13,18 +13,19 @@ from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.request import Job, Request
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.renditions import Renditions, make_renditions
-from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.settings import Output, Settings
+from vidshear.pipeline.stretched import with_native
 from vidshear.video.codecs import codec_for, flattened
 from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import check_mux_options
 from vidshear.video.reading.compression import measure_reader
-from vidshear.video.reading.noise import measure_noise
+from vidshear.video.reading.lumas import measure_noise, sample_lumas
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
-from vidshear.video.writing.format import OutputFormat, choose_format
+from vidshear.video.writing.format import OutputFormat, format_for
 
 # Encoder options that describe or record a whole video. Each segment's encoder starts them anew.
 _FOR_A_WHOLE_VIDEO = re.compile(
@@ -95,7 +96,9 @@ def forms_for(
     targets = (
         (one.encoding, dataclasses.replace(one.target, may_reduce=may_reduce)) for one in request.each()
     )
-    return [choose_format(info, container, encoding, target, start) for encoding, target in targets]
+    return [
+        format_for(request.settings, info, container, encoding, target, start) for encoding, target in targets
+    ]
 
 
 def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
@@ -122,6 +125,8 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     digest = digest_of(job.source_path) if needs_segments or is_checked else None
     settings = request.settings.with_noise(lambda: measure_noise(reader))
     settings = settings.with_source(lambda: measure_reader(reader))
+    settings = with_native(settings, info.picture.size, lambda: sample_lumas(reader))
+    settings = dataclasses.replace(settings, output=Output(forms[0].picture.depth, bool(forms[0].grain)))
     return VideoPlan(
         os.path.abspath(job.source_path),
         digest,

@@ -163,3 +163,5 @@ class VideoResult:
     stages: tuple[dict[str, Any], ...] = field(default=(), hash=False)  # that each frame went through
     # For each size: its `output`, its `size`, and its video's mean `bitrate` in bits a second.
     renditions: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    native: Size | None = None  # that it was enlarged from, if it had been stretched
+    grain: float = 0.0

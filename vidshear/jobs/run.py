@@ -71,6 +71,8 @@ class Run(abc.ABC):
             crop=(*info.crop,),
             denoise=plan.settings.noise,
             sharpen=plan.settings.sharpen,
+            native=plan.settings.native_size,
+            grain=plan.settings.grain,
             source_bytes=self._source_bytes,
             output_bytes=size if self._workspace else None,
             stages=tuple(stage.describe() for stage in plan.frame_plan.stages),

@@ -16,7 +16,7 @@ from vidshear.jobs.files.output import publish, remove_unfinished, writing
 from vidshear.jobs.outputs.writers import Writers
 from vidshear.jobs.planning import VideoPlan, no_frames
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.sizes import MAX_RATIO, format_size
+from vidshear.pipeline.sizes import format_size
 from vidshear.video.demuxing.ahead import read_ahead
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.pixels import Frame
@@ -157,10 +157,10 @@ def _shrinking(plan: VideoPlan, sizes: list[Size]) -> str:
     first = plan.info.picture.size
     largest = max(sizes, key=lambda size: (_ratio(size, first), size))
     scale = math.ceil(100 * _ratio(largest, first)) / 100
-    remedy = f"give --scale {scale:g} or more" if scale <= MAX_RATIO else "cut it where the size changes"
     return (
         f"its size changes midway from {format_size(first)}, and frames as large as {format_size(largest)} "
-        f"come out smaller, at {format_size(plan.form.size)}; to keep their detail, {remedy}"
+        f"come out smaller, at {format_size(plan.form.size)}; "
+        f"to keep their detail, give --scale {scale:g} or more"
     )
 
 
@@ -190,5 +190,5 @@ def _source_frames(
             if not (is_context or info.alpha_matters or is_opaque(planes[-1], picture.depth)):
                 report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
             planes, picture = planes[:-1], dataclasses.replace(picture, alpha=False)
-        frame = dataclasses.replace(frame, pts=begins - zero, duration=ends - begins)
+        frame = dataclasses.replace(frame, pts=begins - zero, duration=ends - begins, shift=zero)
         yield dataclasses.replace(frame, planes=planes, picture=picture, is_context=is_context)

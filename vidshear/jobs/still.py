@@ -26,6 +26,8 @@ class StillResult:
     denoise: float  # as given, or as measured
     sharpen: float
     stages: tuple[dict[str, Any], ...]
+    native: Size | None  # that it was enlarged from, if it had been stretched
+    grain: float
 
 
 def is_still(path: PathLike) -> bool:
@@ -71,7 +73,9 @@ def upscale_still(
     overwrite: bool = False,
 ) -> StillResult:
     """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
-    from vidshear.pipeline.colour import noise_in, plan_for, quantiser_seen_in, upscale_pixels
+    from vidshear.pipeline.colour import luma_of, noise_in, plan_for, quantiser_seen_in, upscale_pixels
+    from vidshear.pipeline.stage import in_order
+    from vidshear.pipeline.stretched import with_native
     from vidshear.stills.reading import read_still
     from vidshear.stills.writing import encode_still
 
@@ -88,7 +92,9 @@ def upscale_still(
         lambda: dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
     )
     settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
-    is_unspoilt = still.coding.lossless and settings.source not in COMPRESSED and not settings.noise
+    with naming(source_path):
+        settings = with_native(settings, still.size, lambda: [luma_of(still.pixels)])
+    is_unspoilt = still.coding.lossless and settings.used_source not in COMPRESSED and not settings.noise
     if is_unspoilt and settings.chroma == "auto":
         settings = dataclasses.replace(settings, chroma="plain")
 
@@ -103,7 +109,15 @@ def upscale_still(
         partial.write_bytes(data)
     warnings = [f"{source_path}: {text}" for text in still.warnings]
     warnings += [f"{output_path}: {text}" for text in dropped]
-    stages = tuple(stage.describe() for stage in plan.stages)
+    stages = tuple(stage.describe() for stage in in_order(plan.stages))
     return StillResult(
-        still.size, new_size, settings.used_source, tuple(warnings), settings.noise, settings.sharpen, stages
+        still.size,
+        new_size,
+        settings.used_source,
+        tuple(warnings),
+        settings.noise,
+        settings.sharpen,
+        stages,
+        settings.native_size,
+        settings.grain,
     )

@@ -6,6 +6,7 @@ from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan, make_plan
 from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.stage import in_order
 from vidshear.temporal.noise import noise_of
 
 LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # BT.601
@@ -22,14 +23,14 @@ _PATCHES = 8192
 
 def noise_in(pixels: np.ndarray) -> float:
     """`pixels` are as for `plan_for`."""
-    return noise_of([[_luma_of(pixels)]])
+    return noise_of([[luma_of(pixels)]])
 
 
 def quantiser_seen_in(pixels: np.ndarray) -> float | None:
-    return estimated_quantiser(patches_of(_luma_of(pixels), 8, _PATCHES))
+    return estimated_quantiser(patches_of(luma_of(pixels), 8, _PATCHES))
 
 
-def _luma_of(pixels: np.ndarray) -> np.ndarray:
+def luma_of(pixels: np.ndarray) -> np.ndarray:
     """In 8-bit code values."""
     luma = pixels[..., :3] @ np.array(LUMA_WEIGHTS, np.float32) if pixels.shape[2] >= 3 else pixels[..., 0]
     return luma / np.float32(256 ** (pixels.itemsize - 1))
@@ -48,7 +49,7 @@ def upscale_pixels(pixels: np.ndarray, plan: Plan) -> np.ndarray:
     to_planes = np.eye(channels, dtype=np.float32)
     if source.subsampling:
         to_planes[:3, :3] = _TO_PLANES
-    centre = np.float32(source.peak + 1) / 2 * any(stage.name == "clean" for stage in plan.stages)
+    centre = np.float32(source.peak + 1) / 2 * any(stage.name == "clean" for stage in in_order(plan.stages))
     if centre:
         to_planes[1:3] *= _TO_VIDEO_RANGE
     planes = np.tensordot(to_planes, without_hidden_edges(pixels) if source.alpha else pixels, (1, 2))

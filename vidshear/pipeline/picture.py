@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 Size = tuple[int, int]  # (width, height)
+BT709_SHARES = (0.2126, 0.0722)  # of red and blue in luma
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class PictureFormat:
     alpha: bool = False
     full_range: bool = False
     transfer: str = "sdr"  # or "pq", "hlg"
+    sd_shares: tuple[float, float] | None = None  # of red and blue in luma, if by an older matrix than BT.709
 
     @property
     def peak(self) -> int:

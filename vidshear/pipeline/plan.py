@@ -8,14 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from vidshear.pipeline import chroma
+from vidshear.pipeline import chroma, stretched
+from vidshear.pipeline.finishing import finishing_stages
 from vidshear.pipeline.luma import fusion, refinement
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stage import Neighbour, PlaneFilter, Planes, Stage, Window
+from vidshear.pipeline.sizes import native_for
+from vidshear.pipeline.stage import (
+    PARTS,
+    Neighbour,
+    PlaneFilter,
+    Planes,
+    Stage,
+    Window,
+    floats_like,
+    in_order,
+)
 from vidshear.resample.fir import Resampler
-from vidshear.resample.taps import Grid
-from vidshear.temporal.frame_buffer import FrameBuffer, Shape, buffer_planes
+from vidshear.resample.taps import LANCZOS3, LANCZOS4, Filter, Grid
+from vidshear.temporal.frame_buffer import FrameBuffer, Shape
 
 
 @dataclass(frozen=True)
@@ -33,29 +44,29 @@ class Plan:
 
     @property
     def buffer_planes(self) -> list[tuple[Shape, str]]:
-        return next((buffer_planes(stage.size[::-1]) for stage in self.stages if stage.fills_buffer), [])
+        return list(self.stages[0].buffer)
 
     @property
     def weights(self) -> dict[str, str]:
-        return {role: name for stage in self.stages for role, name in stage.weights.items()}
+        return {role: name for stage in in_order(self.stages) for role, name in stage.weights.items()}
 
     def prepare(self, planes: Planes, buffer: FrameBuffer) -> None:
         """Fill a frame's buffer."""
-        for stage in self.stages:
-            if stage.fills_buffer:
-                stage.run(Window(planes), planes[:1], buffer)
+        if (first := self.stages[0]).buffer:
+            first.run(Window(planes), planes[PARTS[first.planes]], buffer)
 
     def finish(self, window: Window, outputs: Planes) -> None:
         """Fill `outputs`. A frame that has no buffer yet gets one for itself."""
         if not window.buffer:
             window.buffer = [np.empty(*plane) for plane in self.buffer_planes]
             self.prepare(window.planes, window.buffer)
-        planes, last = list(window.planes), {stage.planes: stage for stage in self.stages}
-        for stage in (stage for stage in self.stages if not stage.fills_buffer):
-            part = {"luma": slice(1), "chroma": slice(1, 3), "alpha": slice(-1, None)}[stage.planes]
-            made: Any = outputs[part]
-            if stage is not last[stage.planes]:
-                made = np.empty((len(made), *stage.size[::-1]), np.float32)
+        planes, numbers = list(window.planes), range(len(outputs))
+        last = {number: stage for stage in self.stages for number in numbers[PARTS[stage.planes]]}
+        for stage in (stage for stage in self.stages if not stage.buffer):
+            made: Any = outputs[part := PARTS[stage.planes]]
+            if stage is not last[numbers[part][0]]:
+                is_mixed = stage.planes in ("colour", "all")  # such stages work at the output's size
+                made = floats_like(made) if is_mixed else np.empty((len(made), *stage.size[::-1]), np.float32)
             stage.run(window, planes[part], made)
             planes[part] = made
 
@@ -76,14 +87,28 @@ class Plan:
 
 @lru_cache(maxsize=8)
 def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
-    """Plans do not pickle: send these arguments to another process. A source of `auto` counts as `clean`."""
+    """Plans do not pickle: send these arguments to another process. What is `auto` counts as clean or off."""
+    plan = _enlarging(settings, source, size)
+    stages, picture, native = list(plan.stages), plan.output, source.size
+    if settings.native not in ("auto", "off"):
+        native = native_for(settings.native, source.size, is_lenient=True)
+    if native != source.size:
+        small = _enlarging(settings.at_native_size(), dataclasses.replace(source, size=native), size)
+        stages = stretched.stages_around(settings, small, plan)
+    output = dataclasses.replace(picture, depth=max(settings.output.depth, source.depth))
+    stages += finishing_stages(settings, picture, max(size[1] / native[1], 1), output.depth)
+    return Plan(source, output, tuple(stages))
+
+
+def _enlarging(settings: Settings, source: PictureFormat, size: Size) -> Plan:
     output = dataclasses.replace(source, size=size)
     grids = [Grid.between(old, new, settings.align) for old, new in zip(source.size, size, strict=True)]
-    ratios = refinement.stage_ratios(source.size, size) if settings.method.is_trained else ()
+    is_refined = settings.method.is_trained and (size != source.size or settings.has_flaws)
+    ratios = refinement.stage_ratios(source.size, size) if is_refined else ()
     stages: list[Stage] = []
 
-    def resample(planes: str, old: Size, across: Grid, down: Grid) -> None:
-        load = partial(Resampler.onto, old, across, down, source.peak)
+    def resample(planes: str, old: Size, across: Grid, down: Grid, *, kernel: Filter = LANCZOS4) -> None:
+        load = partial(Resampler.onto, old, across, down, source.peak, kernel)
         stages.append(Stage.for_each_plane("resample", planes, (across.length, down.length), load))
 
     if ratios:
@@ -98,8 +123,9 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
         if inner != settings or size != (source.size[0] * reached, source.size[1] * reached):
             origin = refinement.origin_of(inner.align, reached)
             rest = (Grid(g.length, g.step * reached, (g.origin - origin) * reached) for g in grids)
-            resample("luma", stages[-1].size, *rest)
-    elif settings.method.is_baseline or settings.method.dictionary:
+            # The refinement assumes the shorter filter, so that one gives the input's sharpness back.
+            resample("luma", stages[-1].size, *rest, kernel=LANCZOS3 if size == source.size else LANCZOS4)
+    elif size != source.size and (settings.method.is_baseline or settings.method.dictionary):
         stages.append(
             Stage.for_each_plane(settings.preset, "luma", size, partial(_published, settings, source, size))
         )

@@ -10,6 +10,8 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, TypedScale, TypedSize, parse_target
+from vidshear.pipeline.stage import Window
+from vidshear.pipeline.stretched import with_native
 from vidshear.temporal.noise import noise_of
 
 _OVERSHOOT = 0.5  # a filtered float picture may leave 0..1 a little; one in 0..255 is a mistake
@@ -36,20 +38,23 @@ def upscale_plane(
     )
 
 
-def upscale_with(plane: np.ndarray, settings: Settings, target: Target, depth: int | None) -> np.ndarray:
+def upscale_with(
+    plane: np.ndarray, settings: Settings, target: Target, depth: int | None, time: int = 0
+) -> np.ndarray:
     width, height = target.size_for(size_of(plane))
     picture = PictureFormat(size_of(plane), checked_depth(plane, depth))
     settings = settings.with_noise(lambda: noise_of([[in_code_values(plane, depth)]]))
+    settings = with_native(settings, picture.size, lambda: [in_code_values(plane, depth)])
     plan = make_plan(settings, picture, (width, height))
     if plane.dtype.kind == "u":
         output = np.empty((height, width), plane.dtype.newbyteorder("="))
-        plan.apply([plane.astype(output.dtype, copy=False)], [output])
+        plan.finish(Window([plane.astype(output.dtype, copy=False)], time=time), [output])
         return output.astype(plane.dtype, copy=False)
     # Measured from one of its samples, a flat plane is all zeros, which no rounding error can disturb.
     level, peak = plane[0, 0].astype(np.promote_types(plane.dtype, np.float32)), plan.source.peak
-    level *= not settings.noise  # a canvas holds no negative samples
+    level *= not (settings.noise or settings.grain)  # which need the true levels
     enlarged = np.empty((height, width), np.float32)
-    plan.apply([((plane - level) * peak).astype(np.float32)], [enlarged])
+    plan.finish(Window([((plane - level) * peak).astype(np.float32)], time=time), [enlarged])
     return (enlarged / peak + level).clip(0, 1).astype(plane.dtype)
 
 

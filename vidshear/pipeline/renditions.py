@@ -12,8 +12,9 @@ import numpy as np
 
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan, make_plan
+from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window
+from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, floats_like, in_order
 from vidshear.temporal.frame_buffer import FrameBuffer, Shape
 
 
@@ -59,7 +60,9 @@ class Renditions:
         windows = {}
         for trunk, (_, place) in self._buffers.items():
             others = [Neighbour(far, planes, buffer[place]) for far, planes, buffer in window.neighbours]
-            windows[trunk] = _SharedWindow(window.planes, window.buffer[place], others, window.field)
+            windows[trunk] = _SharedWindow(
+                window.planes, window.buffer[place], others, window.field, time=window.time
+            )
         for plan, its_outputs in zip(self.plans, self.split(outputs), strict=True):
             plan.finish(windows[_trunk(plan)], its_outputs)
 
@@ -67,7 +70,7 @@ class Renditions:
 @lru_cache(maxsize=8)
 def make_renditions(settings: Settings, source: PictureFormat, sizes: tuple[Size, ...]) -> Renditions:
     """Beside other sizes, one that is no enlargement is only resampled."""
-    plain, plans = Settings("fir", align=settings.align, engine=settings.engine), []
+    plain, plans = dataclasses.replace(settings, paper=PaperSettings()).with_preset("fir"), []
     for size in sizes:
         is_plain = len(sizes) > 1 and size[0] <= source.size[0] and size[1] <= source.size[1]
         plans.append(make_plan(plain if is_plain else settings, source, size))
@@ -75,13 +78,13 @@ def make_renditions(settings: Settings, source: PictureFormat, sizes: tuple[Size
     uses = collections.Counter(key for stages in keyed for key in stages)
     stages = {key: stage for each in keyed for key, stage in each.items()}
     for key, stage in stages.items():
-        if uses[key] > 1 and not stage.fills_buffer:
-            stages[key] = _run_once(stage, key, source.peak)
+        if uses[key] > 1 and not stage.buffer:
+            stages[key] = _run_once(stage, key, plans[0].output.peak)
     shared = (
         dataclasses.replace(plan, stages=tuple(stages[key] for key in keys))
         for plan, keys in zip(plans, keyed, strict=True)
     )
-    return Renditions(tuple(shared), tuple(stages.values()))
+    return Renditions(tuple(shared), tuple(in_order(list(stages.values()))))
 
 
 def _places(counts: Sequence[int]) -> list[slice]:
@@ -101,7 +104,13 @@ def _keyed_stages(plan: Plan) -> Iterator[tuple[Hashable, Stage]]:
     """Stages with the same key make the same planes."""
     before: dict[str, Hashable] = {}
     for stage in plan.stages:
-        before[stage.planes] = before.get(stage.planes, _trunk(plan)), _facts(stage)
+        # A stage for one part of the picture sees only that part's earlier stages.
+        earlier = (
+            before.get(stage.planes, _trunk(plan))
+            if stage.planes in ("luma", "chroma")
+            else tuple(before.values())
+        )
+        before[stage.planes] = earlier, before.get("all"), before.get("colour"), _trunk(plan), _facts(stage)
         yield before[stage.planes], stage
 
 
@@ -109,7 +118,7 @@ def _run_once(stage: Stage, key: Hashable, peak: int) -> Stage:
     def run(window: Window, planes: Planes, outputs: Planes) -> None:
         assert isinstance(window, _SharedWindow)
         if key not in window.made:
-            window.made[key] = np.empty((len(outputs), *outputs[0].shape), np.float32)
+            window.made[key] = floats_like(outputs)
             stage.run(window, planes, window.made[key])
         for output, made in zip(outputs, window.made[key], strict=True):
             output[:] = made if output.dtype.kind == "f" else np.rint(made).clip(0, peak)

@@ -5,12 +5,13 @@ import json
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from vidshear import weights
 from vidshear.errors import SettingsError, check_choice
 from vidshear.pipeline.presets import PRESETS, Preset
 from vidshear.pipeline.published.settings import PaperSettings
+from vidshear.pipeline.sizes import parse_native
 from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of
 from vidshear.weights import WeightSet
 
@@ -22,9 +23,24 @@ CHROMA_MODES = ("auto", "clean", "plain")
 ENGINES = ("auto", "numpy")
 # The frames that a video's frame is fused with, in the order in which they are taken, and how many of them.
 OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
-MOST_NOISE, MOST_BLUR = 20, 1.5
+MATRICES = ("keep", "bt709")
+MOST_NOISE, MOST_BLUR, MOST_GRAIN = 20, 1.5, 10
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
-_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold", "coding")
+_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold", "coding", "stretch", "output", "snaps_shape")
+
+
+class Stretch(NamedTuple):
+    """What is known of a stretched video beside its native size."""
+
+    filter: str = "bicubic"
+    error: float | None = None  # the coding error at that size, unless the user gave a source class
+
+
+class Output(NamedTuple):
+    """What the encoder takes."""
+
+    depth: int = 0  # if more than the source's
+    makes_grain: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,11 +57,18 @@ class Settings:
     denoise: float | str = 0.0  # the noise's standard deviation in 8-bit code values, or "auto"
     sharpen: float = 0.0  # the blur's, in the input's pixels
     chroma: str = "auto"
+    native: str = "auto"  # or "off", "360p", "640x360"
+    deband: bool = False
+    grain: float = 0.0  # its standard deviation in 8-bit code values
+    matrix: str = "keep"
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
     weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
     longest_hold: int | None = None  # of a drawing that takes detail from others; stored work may have 0
     coding: Coding | None = None  # as measured; else the point that the source class stands for
+    stretch: Stretch | None = None
+    output: Output = field(default_factory=Output)
+    snaps_shape: bool | None = None  # as in `Target`; stored work may have False
 
     @classmethod
     def given(cls, flags: Mapping[str, Any], **fixed: Any) -> "Settings":
@@ -66,7 +89,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         choices = {"preset": tuple(PRESETS), "source": SOURCES, "align": ALIGNMENTS, "engine": ENGINES}
-        for name, allowed in (choices | {"chroma": CHROMA_MODES}).items():
+        for name, allowed in (choices | {"chroma": CHROMA_MODES, "matrix": MATRICES}).items():
             check_choice(name, getattr(self, name), allowed)
         if not isinstance(self.paper, PaperSettings):
             raise SettingsError(f"paper is {self.paper!r}; pass a vidshear.PaperSettings")
@@ -77,8 +100,16 @@ class Settings:
             )
         if self.weights is not None:
             object.__setattr__(self, "weights", tuple(map(tuple, self.weights)))
-        if self.coding is not None:
-            object.__setattr__(self, "coding", Coding(*self.coding))
+        for name, kind in (("coding", Coding), ("stretch", Stretch)):  # stored work has lists
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, kind(*values))
+        object.__setattr__(self, "native", parse_native(self.native))
+        if self.native not in ("auto", "off") and not self.method.is_trained:
+            raise SettingsError(
+                f"the preset {self.preset} cannot start from a native size; choose fast, balanced or best"
+            )
+        if not isinstance(self.deband, bool):
+            raise SettingsError(f"deband is {self.deband!r}; give True or False")
         if self.chroma == "clean" and not self.method.is_trained:
             raise SettingsError(
                 f"the preset {self.preset} cannot clean chroma; choose fast, balanced or best"
@@ -97,7 +128,11 @@ class Settings:
             )
 
     def _check_strengths(self) -> None:
-        for name, most, more in (("denoise", MOST_NOISE, ", or auto"), ("sharpen", MOST_BLUR, "")):
+        for name, most, more in (
+            ("denoise", MOST_NOISE, ", or auto"),
+            ("sharpen", MOST_BLUR, ""),
+            ("grain", MOST_GRAIN, ""),
+        ):
             value = getattr(self, name)
             if not (more and isinstance(value, str) and value == "auto"):
                 if (
@@ -107,17 +142,15 @@ class Settings:
                 ):
                     raise SettingsError(f"{name} is {value!r}; give a number from 0 to {most}{more}")
                 object.__setattr__(self, name, float(value))
-            if value and not self.method.is_trained:
+            if value and name != "grain" and not self.method.is_trained:
                 raise SettingsError(f"the preset {self.preset} cannot {name}; choose fast, balanced or best")
 
     def with_preset(self, preset: str) -> "Settings":
         """For tables of several presets, in which neighbours and strengths apply to those that take them."""
         neighbours = self.neighbours if PRESETS[preset].neighbours else None
-        denoise, sharpen = (self.denoise, self.sharpen) if PRESETS[preset].is_trained else (0, 0)
-        chroma = self.chroma if PRESETS[preset].is_trained else "auto"
-        return replace(
-            self, preset=preset, neighbours=neighbours, denoise=denoise, sharpen=sharpen, chroma=chroma
-        )
+        plain = {"denoise": 0, "sharpen": 0, "chroma": "auto", "native": "auto"}
+        changes: dict[str, Any] = {} if PRESETS[preset].is_trained else plain
+        return replace(self, preset=preset, neighbours=neighbours, **changes)
 
     def with_noise(self, measure: Callable[[], float]) -> "Settings":
         """Settles a `denoise` of auto."""
@@ -130,6 +163,10 @@ class Settings:
 
     def with_coding(self, coding: Coding) -> "Settings":
         return replace(self, source=class_of(coding), coding=coding)
+
+    def at_native_size(self) -> "Settings":
+        error = (self.stretch or Stretch()).error
+        return self if error is None else self.with_coding(Coding(error))
 
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
@@ -158,6 +195,15 @@ class Settings:
         return self.chroma == "clean" or (
             self.chroma == "auto" and (self.method.cleans_chroma or bool(self.noise))
         )
+
+    @property
+    def has_flaws(self) -> bool:
+        """Whether there is anything to remove at the same size."""
+        return self.source_class != "clean" or bool(self.noise or self.sharpen)
+
+    @property
+    def adds_grain(self) -> bool:
+        return bool(self.grain) and not self.output.makes_grain
 
     @property
     def remembers(self) -> bool:
@@ -200,7 +246,13 @@ class Settings:
 
     @property
     def used_source(self) -> str | None:
-        return self.source if self.uses_source else None
+        return self.at_native_size().source if self.uses_source else None
+
+    @property
+    def native_size(self) -> tuple[int, int] | None:
+        """Once it is settled."""
+        width, _, height = self.native.partition("x")
+        return (int(width), int(height)) if height else None
 
 
 FLAGS = tuple(each.name for each in dataclasses.fields(Settings) if each.name not in _NO_FLAGS)

@@ -1,5 +1,6 @@
 """Turns a size or scale, as people type them, into the output's size. Light to import."""
 
+import contextlib
 import math
 import numbers
 import re
@@ -12,7 +13,9 @@ from vidshear.pipeline.picture import Size
 
 MAX_SIDE = 16384
 MAX_WEBP_SIDE = 16383
-MAX_RATIO = 8
+_MOST_DEFAULT_RATIO = 8
+_STANDARD_SHAPES = (16 / 9, 4 / 3, 3 / 4, 9 / 16)
+_LEAST_NATIVE = 16
 DEFAULT_LINES = (720, 1080, 2160, 4320)
 LEAST_DEFAULT_RATIO = 1.25
 _NAMED_LINES = {"hd": 720, "fhd": 1080, "2k": 1080, "qhd": 1440, "4k": 2160, "uhd": 2160, "8k": 4320}
@@ -31,6 +34,7 @@ class Target:
     scale: float | None = None
     _: KW_ONLY
     may_reduce: bool = False  # as a ladder's lower renditions do
+    snaps_shape: bool = True  # to a standard one, from which the source differs only by its rounding
 
     @property
     def is_exact(self) -> bool:
@@ -46,24 +50,18 @@ class Target:
     ) -> Size:
         """The stored size, checked against the limits. `turned` says that players rotate by a quarter."""
         check_sides(source_size, "the picture")
-        width, height = self._unrounded(source_size, float(sample_aspect), turned)
-        size = _nearest(width, multiple[0]), _nearest(height, multiple[1])
-        if not self.may_reduce:  # rounding up to an even size must not count as an enlargement
+        shape = source_size[0] * float(sample_aspect) / source_size[1]
+        width, height = self._unrounded(source_size, shape, turned)
+        if not self.may_reduce and self.scale != 1:  # rounding must not count as an enlargement
             _check_larger(source_size, (_nearest(width, 1), _nearest(height, 1)))
+        if self.snaps_shape and sample_aspect == 1 and width > source_size[0] and height > source_size[1]:
+            width, height = self._unrounded(source_size, _standard_shape(source_size), turned)
+        size = _nearest(width, multiple[0]), _nearest(height, multiple[1])
         check_sides(size, "the target")
-        if any(
-            new > _nearest(MAX_RATIO * old, m)
-            for old, new, m in zip(source_size, size, multiple, strict=True)
-        ):
-            raise SettingsError(
-                f"the target {format_size(size)} is more than {MAX_RATIO} times the input's "
-                f"{format_size(source_size)}; choose a smaller size, or upscale twice"
-            )
         return size
 
-    def _unrounded(self, source_size: Size, sample_aspect: float, turned: bool) -> tuple[float, float]:
+    def _unrounded(self, source_size: Size, shape: float, turned: bool) -> tuple[float, float]:
         source_width, source_height = source_size
-        shape = source_width * sample_aspect / source_height
         if self.scale is not None:
             return source_width * self.scale, source_height * self.scale
         if self.lines is not None:
@@ -108,9 +106,46 @@ def parse_scale(scale: TypedScale) -> float:
     if not match or not divisor:
         raise SettingsError(f"scale {scale!r} is not a positive number; give one such as 1.5 or 2x")
     value = float(match[1]) / divisor
-    if not 1 < value <= MAX_RATIO:
-        raise SettingsError(f"scale {scale} is out of range; give one above 1 and up to {MAX_RATIO}")
+    if not 1 <= value <= MAX_SIDE:
+        raise SettingsError(f"scale {scale} is out of range; give 1 or more, up to {MAX_SIDE} pixels a side")
     return value
+
+
+def parse_native(native: TypedSize) -> str:
+    """Gives auto, off, or the size as in 360p or 640x360."""
+    if isinstance(native, str) and (word := native.strip().lower()) in ("auto", "off"):
+        return word
+    with contextlib.suppress(SettingsError):
+        size = _parse_size(str(native) if isinstance(native, int) else native)
+        sides = [size.lines] if size.lines else [size.width, size.height]
+        if all(side and _LEAST_NATIVE <= side <= MAX_SIDE for side in sides):
+            return f"{size.lines}p" if size.lines else f"{size.width}x{size.height}"
+    raise SettingsError(
+        f"native is {native!r}; give auto, off, or a size such as 360p or 640x360, "
+        f"from {_LEAST_NATIVE} pixels up to the input's"
+    )
+
+
+def native_for(native: str, source_size: Size, is_lenient: bool = False) -> Size:
+    """Lines are the shorter side's. Lenience is for frames whose size changes midway."""
+    target, (width, height) = _parse_size(native), source_size
+    if target.lines:
+        share = target.lines / min(source_size)
+        size = tuple(
+            target.lines if side == min(source_size) else _nearest(side * share, 2) for side in source_size
+        )
+    else:
+        size = target.width or 0, target.height or 0
+    if target.lines == min(source_size):
+        return source_size
+    if size[0] <= width and size[1] <= height:
+        return size[0], size[1]
+    if is_lenient:
+        return source_size
+    raise SettingsError(
+        f"native {native} is larger than the input; give a size from {_LEAST_NATIVE} pixels up to "
+        f"{format_size(source_size)}, or auto"
+    )
 
 
 def format_size(size: Size) -> str:
@@ -150,6 +185,12 @@ def _parse_size(size: TypedSize) -> Target:
     raise SettingsError(f"size {size!r} is not a size; give one such as {examples}")
 
 
+def _standard_shape(size: Size) -> float:
+    """426x240 is 16:9 but for the rounding of its longer side."""
+    shape, rounding = size[0] / size[1], min(2 / max(size), 0.005) - 1e-6
+    return next((each for each in _STANDARD_SHAPES if abs(shape / each - 1) < rounding), shape)
+
+
 def _fit_box(source_size: Size, shape: float, lines: int) -> tuple[float, float]:
     """Square pixels, unless they would take samples away from a side."""
     long_side = 2 * math.ceil(lines * 8 / 9)
@@ -166,7 +207,7 @@ def _default_size(source_size: Size, shape: float) -> tuple[float, float]:
         width, height = _fit_box(source_size, shape, lines)
         ratios = width / source_size[0], height / source_size[1]
         if min(ratios) >= LEAST_DEFAULT_RATIO - 1e-9:
-            excess = max(1, max(ratios) / MAX_RATIO)
+            excess = max(1, max(ratios) / _MOST_DEFAULT_RATIO)
             return width / excess, height / excess
     raise NotLargerError(
         f"the input's {format_size(source_size)} is too large for a default target; give a size or a scale"
@@ -178,6 +219,7 @@ def _check_larger(source_size: Size, size: Size) -> None:
         raise NotLargerError(
             f"the target {format_size(size)} is not larger than the input's {format_size(source_size)}; "
             "choose a larger size or scale"
+            + (", or clean it up with --scale 1" if size == source_size else "")
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vidshear.pipeline.picture import Size
-from vidshear.temporal.frame_buffer import FrameBuffer
+from vidshear.temporal.frame_buffer import FrameBuffer, Shape
 
 Planes = Sequence[np.ndarray]  # in code values: integers or float32
 PlaneFilter = Callable[[np.ndarray, np.ndarray], None]  # fills its second argument from its first
@@ -29,8 +29,16 @@ class Window:
     neighbours: Sequence[Neighbour] = ()
     field: int | None = None  # as in `Frame`
     motion: Sequence[np.ndarray] = ()  # each neighbour's vectors on the buffer's grid, once they are found
+    time: int = 0  # the frame's, in any unit
 
 
+PARTS = {
+    "luma": slice(1),
+    "chroma": slice(1, 3),
+    "alpha": slice(-1, None),
+    "colour": slice(3),
+    "all": slice(None),
+}
 Run = Callable[[Window, Planes, Planes], None]  # fills the last planes from those before
 
 
@@ -39,12 +47,15 @@ class Stage:
     """Cheap to make. Its tables and kernels are loaded only in a process that runs it."""
 
     name: str
-    planes: str  # luma, chroma or alpha
+    planes: str  # one of `PARTS`
     size: Size  # of the planes that it makes
     load: Callable[[], Run]
     weights: Mapping[str, str] = field(default_factory=dict)  # the names of its files, by their role
     offsets: tuple[int, ...] = ()  # the other frames that it needs
-    fills_buffer: bool = False  # then it runs once for a frame, and all windows that hold the frame share it
+    # The shape and type of each plane, if it fills the frame's buffer. Then it runs once for a frame, and all
+    # windows that hold the frame share it.
+    buffer: tuple[tuple[Shape, str], ...] = ()
+    inner: tuple["Stage", ...] = ()  # those that it runs first
 
     @classmethod
     def for_each_plane(
@@ -68,3 +79,16 @@ class Stage:
     def describe(self) -> dict[str, Any]:
         facts = {"stage": self.name, "planes": self.planes, "size": self.size}
         return facts | {"offsets": self.offsets, "weights": dict(self.weights)}
+
+
+def in_order(stages: Sequence[Stage]) -> list[Stage]:
+    """With the inner ones."""
+    return [each for stage in stages for each in (*stage.inner, stage)]
+
+
+def floats_like(planes: Planes) -> Any:
+    """One array, if their shapes allow."""
+    shapes = [plane.shape for plane in planes]
+    if len(set(shapes)) == 1:
+        return np.empty((len(shapes), *shapes[0]), np.float32)
+    return [np.empty(shape, np.float32) for shape in shapes]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vidshear.resample.taps import LANCZOS4, Filter
+from vidshear.resample.taps import LANCZOS4, TENT, Filter, cubic
 
 # The taps that give the sample halfway between two known ones, up to the centre.
 _HALF_SAMPLE_TAPS = {
@@ -16,14 +16,7 @@ _HALF_SAMPLE_TAPS = {
 _UPSAMPLER_OF = {"d3": "u2", "d9": "u4", "d13": "u6", "d17": "u8", "d25": "u12"}
 
 
-def _keys(distance: np.ndarray) -> np.ndarray:
-    near = (1.5 * distance - 2.5) * distance**2 + 1
-    far = ((-0.5 * distance + 2.5) * distance - 4) * distance + 2
-    return np.where(distance < 1, near, far)
-
-
-LINEAR = Filter(1, lambda distance: 1 - distance)
-BICUBIC = Filter(2, _keys)
+BICUBIC = cubic(0.5)
 
 
 def halfband_taps(name: str) -> np.ndarray:
@@ -37,7 +30,7 @@ def halfband_taps(name: str) -> np.ndarray:
 
 def halfband_kernel(name: str) -> Filter:
     """A kernel that has the published taps at whole and half samples, and is smooth between them."""
-    known = {"u2": LINEAR, "u4": BICUBIC}.get(_UPSAMPLER_OF.get(name, name))
+    known = {"u2": TENT, "u4": BICUBIC}.get(_UPSAMPLER_OF.get(name, name))
     if known:
         return known
     taps = 2 * halfband_taps(name)

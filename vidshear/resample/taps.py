@@ -19,7 +19,18 @@ def lanczos(lobes: int) -> Filter:
     return Filter(lobes, lambda distance: np.sinc(distance) * np.sinc(distance / lobes))
 
 
+def cubic(sharpness: float) -> Filter:
+    """Keys's: 0.5 is Catmull-Rom, and 0.6 FFmpeg's bicubic."""
+
+    def weight(x: np.ndarray) -> np.ndarray:
+        near = 1 + x * x * ((2 - sharpness) * x + sharpness - 3)
+        return np.where(x < 1, near, -sharpness * (x - 1) * (x - 2) ** 2)
+
+    return Filter(2, weight)
+
+
 LANCZOS3, LANCZOS4 = lanczos(3), lanczos(4)
+TENT = Filter(1, lambda distance: 1 - distance)
 
 
 @dataclass(frozen=True)

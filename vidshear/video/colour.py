@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import av
 
-from vidshear.pipeline.picture import Size
+from vidshear.pipeline.picture import BT709_SHARES, Size
 from vidshear.video.codecs import Codec
 from vidshear.video.pixels import side_data_of
 
@@ -14,6 +14,9 @@ UNSPECIFIED = 2
 RGB, BT709, BT470BG, SMPTE170M, BT2020 = 0, 1, 5, 6, 9
 SRGB, PQ, HLG = 13, 16, 18
 LIMITED, FULL = 1, 2
+# The shares of red and blue in luma, for the matrices of standard definition and for all.
+_SD_SHARES = {4: (0.30, 0.11), BT470BG: (0.299, 0.114), SMPTE170M: (0.299, 0.114), 7: (0.212, 0.087)}
+LUMA_SHARES = _SD_SHARES | {BT709: BT709_SHARES, BT2020: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
 _RESERVED = (0, 3)
 _DISPLAY_UNITS = [50000] * 8 + [10000] * 2
 # Where the first chroma sample lies, from the first luma sample (0) to the last that it covers (1).
@@ -65,6 +68,10 @@ class Colour:
             primaries=system if self.primaries == UNSPECIFIED else self.primaries,
             transfer=SMPTE170M if self.transfer == UNSPECIFIED else self.transfer,
         )
+
+    def sd_shares(self, size: Size) -> tuple[float, float] | None:
+        """As in `PictureFormat`."""
+        return _SD_SHARES.get(self.as_players_assume(size).matrix)
 
     def siting_offsets(self, subsampling: tuple[int, int] | None) -> tuple[float, float]:
         """In luma samples. Untagged chroma counts as sited left, as in the MPEG codecs."""

@@ -27,6 +27,7 @@ class Frame:
     stands_alone: bool = False  # shown for so long that it neither has neighbours nor is one
     field: int | None = None  # if it is made from one field: 0 where its even rows are the real ones, else 1
     captions: bytes = b""  # closed captions, in the triplets of ATSC A/53
+    shift: int = 0  # by which an excerpt's `pts` lies before the input's
 
 
 @dataclass(frozen=True)

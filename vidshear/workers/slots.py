@@ -85,11 +85,13 @@ class Slots:
         """Fill a slot's buffer."""
         self.layout.plan.prepare(self.slots[number].before, self.slots[number].buffer)
 
-    def finish(self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None) -> None:
+    def finish(
+        self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None, time: int
+    ) -> None:
         """Fill a slot's output. Each neighbour is a distance in frames, and a slot whose buffer is filled."""
         before, buffer, after = self.slots[number]
         others = [Neighbour(distance, *self.slots[other][:2]) for distance, other in neighbours]
-        self.layout.plan.finish(Window(before, buffer, others, field), after)
+        self.layout.plan.finish(Window(before, buffer, others, field, time=time), after)
 
 
 _mapped = lru_cache(maxsize=1)(SlotLayout.map)

@@ -73,11 +73,16 @@ def through_window(
             lambda offset: changes[(number + offset) % count],
         )
         neighbours = [(distance, (number + offset) % count) for distance, offset in others]
-        last_recipe = frame.field, [(far, pictures[at]) for far, at in [(0, number % count), *neighbours]]
+        time = (frame.pts + frame.shift) * layout.settings.adds_grain
+        last_recipe = (
+            frame.field,
+            time,
+            [(far, pictures[at]) for far, at in [(0, number % count), *neighbours]],
+        )
         if last_recipe == earlier:
             finishing.append((number, repeating(number, "after")))
         else:
-            finishing.append((number, start(Slots.finish, number % count, neighbours, frame.field)))
+            finishing.append((number, start(Slots.finish, number % count, neighbours, frame.field, time)))
 
     def finished(last: int) -> Iterator[Frame]:
         while finishing and finishing[0][0] <= last:
@@ -93,7 +98,7 @@ def through_window(
         pictures[number % count] = pictures[before] if is_held else number
         if longest_hold and number:
             changes[number % count] = change_between(
-                slots.slots[before].before[0], frame.planes[0], output.depth
+                slots.slots[before].before[0], frame.planes[0], layout.source.depth
             )
         _copy(slot.before, frame.planes)
         results[number % count] = dataclasses.replace(frame, planes=slot.after, picture=output)

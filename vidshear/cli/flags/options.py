@@ -11,7 +11,7 @@ from vidshear.cli.flags.delivery import DELIVERY_FLAGS
 from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
 from vidshear.cli.flags.strengths import STRENGTH_HELP, one_value, value_list
 from vidshear.pipeline.presets import BASELINES, PRESETS, USUAL_NEIGHBOURS
-from vidshear.pipeline.settings import ALIGNMENTS, CHROMA_MODES, ENGINES, FLAGS, OFFSETS, SOURCES
+from vidshear.pipeline.settings import ALIGNMENTS, CHROMA_MODES, ENGINES, FLAGS, MATRICES, OFFSETS, SOURCES
 from vidshear.video.codecs import CODECS
 from vidshear.video.input_options import DEINTERLACE_MODES
 
@@ -82,7 +82,7 @@ def files_argument(name: str, metavar: str) -> Decorator:
 
 _SIZE_HELP = "1080p, 4k, 1920x1080 or 1920:-1.{}  [default: the next of 720p, 1080p, 2160p and 4320p]"
 _scale_option = click.option(
-    "--scale", metavar="RATIO", help="Enlarge by this ratio instead, up to 8: 1.5 or 2x."
+    "--scale", metavar="RATIO", help="Enlarge by this ratio instead: 1.5 or 2x. 1 cleans up at the same size."
 )
 size_options = combine(click.option("--size", metavar="SIZE", help=_SIZE_HELP.format("")), _scale_option)
 _sizes_option = click.option(
@@ -135,12 +135,25 @@ strength_list_options = combine(
         for name, letter in (("denoise", "N"), ("sharpen", "S"))
     )
 )
+restoring_options = combine(
+    click.option(
+        "--native",
+        default="auto",
+        show_default=True,
+        metavar="SIZE",
+        help="The size that the input was stretched from: 360p, 640x360, auto or off.",
+    ),
+    click.option("--deband", is_flag=True, help="Smooth the steps in skies and dark walls."),
+    click.option("--grain", default="0", metavar="N", callback=one_value, help=STRENGTH_HELP["grain"]),
+    choice_option("--matrix", MATRICES, "keep", "bt709 converts the colour of standard definition."),
+)
 method_options = combine(
     preset_option,
     source_option,
     neighbours_option,
     strength_options,
     chroma_option,
+    restoring_options,
     align_option,
     engine_option,
 )

@@ -1,15 +1,16 @@
-"""Reads the values of --denoise and --sharpen. `Settings` checks them."""
+"""Reads the values of --denoise, --sharpen and --grain. `Settings` checks them."""
 
 import re
 
 import click
 
-from vidshear.pipeline.settings import FLAGS, MOST_BLUR, MOST_NOISE
+from vidshear.pipeline.settings import FLAGS, MOST_BLUR, MOST_GRAIN, MOST_NOISE
 
 STRENGTH_HELP = {
     "denoise": f"Remove noise of this standard deviation in 8-bit code values, up to {MOST_NOISE}; "
     "auto measures it.  [default: 0]",
     "sharpen": f"Undo a blur of S input pixels, up to {MOST_BLUR}; 0.3 looks crisp.  [default: 0]",
+    "grain": f"Add fine grain of this standard deviation, up to {MOST_GRAIN}; 2 is faint.  [default: 0]",
 }
 
 

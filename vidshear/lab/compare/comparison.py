@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from statistics import fmean
 
@@ -22,13 +22,14 @@ from vidshear.lab.compare.screen import as_shown, upright
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import FLAGS, Settings
+from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, format_size
+from vidshear.pipeline.stretched import with_native
 from vidshear.video.containers import CONTAINERS
 from vidshear.video.input_options import NO_CROP, InputOptions
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding
-from vidshear.video.reading.noise import measure_noise
+from vidshear.video.reading.lumas import measure_noise, sample_lumas
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.format import OutputFormat, choose_format
@@ -73,6 +74,7 @@ class Comparison:
     info: VideoInfo
     form: OutputFormat
     source: str | None  # the class, if a method uses one
+    native: Size | None
     workload: estimate.Workload
     methods: list[Method]
     shots: list[Shot]
@@ -94,6 +96,8 @@ class Comparison:
     @property
     def summary(self) -> str:
         parts = [f"{format_size(self.info.picture.size)} to {format_size(self.form.size)}"]
+        if self.native:
+            parts.append(f"stretched from {format_size(self.native)}")
         if self.source:
             parts.append(f"source {self.source}")
         if self.info.scan.kind != "progressive":
@@ -142,14 +146,20 @@ def compare(
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
         noise = functools.cache(lambda: measure_noise(reader))
+        coding, lumas = (
+            functools.cache(lambda: measure_coding(path)),
+            functools.cache(lambda: sample_lumas(reader)),
+        )
         is_varied = any(_own_flags(each, request.settings).keys() - {"preset"} for each in candidates)
-        candidates = list(dict.fromkeys(each.with_noise(noise) for each in candidates))
+        # The page shows the colours that the tags say, so another matrix would change nothing on it.
+        settled = (replace(each, matrix="keep").with_noise(noise).with_source(coding) for each in candidates)
+        with naming(info.name):
+            candidates = list(dict.fromkeys(with_native(each, info.picture.size, lumas) for each in settled))
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )
 
-    coding = functools.cache(lambda: measure_coding(path))
-    candidates = [each.with_source(coding) for each in candidates]
+    native = next((each.native_size for each in candidates if each.native_size), None)
     source = next((each.used_source for each in candidates if each.uses_source), None)
     compiling = CompilingNotice(observer.notice)
     with naming(info.name), on_compiling(compiling):
@@ -183,13 +193,17 @@ def compare(
         methods.append(Method(REFERENCE))
         columns.append(originals)
     shots = [_shot(views) for views in zip(*columns, strict=True)]
-    return Comparison(info, form, source, workload, methods, shots)
+    return Comparison(info, form, source, native, workload, methods, shots)
 
 
 def _own_flags(settings: Settings, shared: Settings) -> dict[str, str]:
     """The flags that a method does not share with the others, as they are typed."""
-    usual = vars(shared.with_preset(settings.preset)) | {"preset": Settings.preset, "source": settings.source}
-    own = {name: value for name in FLAGS if (value := getattr(settings, name)) != usual[name]}
+    usual = vars(shared.with_preset(settings.preset)) | {"preset": Settings.preset}
+    own = {
+        name: value
+        for name in ("preset", "denoise", "sharpen")
+        if (value := getattr(settings, name)) != usual[name]
+    }
     return {
         name: f"--{name} {value:{'g' if isinstance(value, float) else ''}}" for name, value in own.items()
     }

@@ -9,20 +9,10 @@ from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import BICUBIC
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import Grid
-from vidshear.video.colour import BT470BG, BT709, BT2020, SMPTE170M
+from vidshear.video.colour import BT709, BT2020, LUMA_SHARES
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
 
-# The shares of red and blue in luma, by FFmpeg's number for the matrix.
-_LUMA_SHARES = {
-    BT709: (0.2126, 0.0722),
-    4: (0.30, 0.11),
-    BT470BG: (0.299, 0.114),
-    SMPTE170M: (0.299, 0.114),
-    7: (0.212, 0.087),
-    BT2020: (0.2627, 0.0593),
-    10: (0.2627, 0.0593),
-}
 _YCGCO = 8
 # x and y of red, green and blue. Players show the narrow gamuts as they are, and so does this.
 _SRGB_PRIMARIES = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
@@ -94,7 +84,7 @@ def _chroma_matrix(matrix: int, primaries: int) -> np.ndarray:
     """What each chroma plane adds to red, green and blue."""
     if matrix == _YCGCO:
         return np.array([[-1, 1, -1], [1, 0, -1]], np.float32)
-    red, blue = _LUMA_SHARES.get(matrix) or _LUMA_SHARES[BT2020 if primaries == BT2020 else BT709]
+    red, blue = LUMA_SHARES.get(matrix) or LUMA_SHARES[BT2020 if primaries == BT2020 else BT709]
     green = 1 - red - blue
     rows = [[0, -blue * (1 - blue) / green, 1 - blue], [1 - red, -red * (1 - red) / green, 0]]
     return 2 * np.array(rows, np.float32)

@@ -13,7 +13,7 @@ from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.stage import PlaneFilter, Planes, Run, Stage, Window
 from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal import motion
-from vidshear.temporal.frame_buffer import inside
+from vidshear.temporal.frame_buffer import buffer_planes, inside
 
 # Each chain of stages, cheapest first, and the largest ratio that it serves; the FIR filter does the rest.
 # On held-out pictures a third stage gains nothing, nor does 1.5 x 1.5 over a single stage of 2.
@@ -25,8 +25,9 @@ _TRANSFER_CONTRAST = {"sdr": 1.0, "hlg": 0.75, "pq": 0.58}
 
 
 def stage_ratios(source_size: Size, size: Size) -> tuple[float, ...]:
+    """At the same size, a picture is cleaned by enlarging it and downscaling the result."""
     ratio = max(after / before for before, after in zip(source_size, size, strict=True))
-    if ratio <= 1:
+    if ratio <= 1 and size != source_size:
         return ()
     return next(chain for chain, largest in _CHAINS.items() if ratio <= largest)
 
@@ -54,7 +55,7 @@ def refine(settings: Settings, source: PictureFormat, ratio: float, *, into_buff
         return fill
 
     if into_buffer:
-        return Stage("refine", "luma", size, load_for_buffer, files, fills_buffer=True)
+        return Stage("refine", "luma", size, load_for_buffer, files, buffer=tuple(buffer_planes(size[::-1])))
     load = partial(_refiner, settings, source, 1, *files.values())
     return Stage.for_each_plane("refine", "luma", size, load, weights=files)
 

@@ -135,7 +135,16 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
     matrix = struct.unpack_from("9i", side_data["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in side_data else None
     siting = colour.siting_offsets(layout.subsampling)
     is_full, transfer = colour.range == FULL, colour.transfer_name
-    coded = PictureFormat(size, layout.depth, layout.subsampling, siting, layout.alpha, is_full, transfer)
+    coded = PictureFormat(
+        size,
+        layout.depth,
+        layout.subsampling,
+        siting,
+        layout.alpha,
+        is_full,
+        transfer,
+        colour.sd_shares(size),
+    )
     planar, first_time = Converter(layout.name, colour).if_needed, (frame.pts or 0) * demuxer.time_base
 
     def find_scan() -> Scan:

@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+import av
+
 from vidshear.errors import SettingsError
 from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import Encoding, codec_for, flattened
 from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, SMPTE170M, UNSPECIFIED, Colour, Hdr10
@@ -49,6 +52,7 @@ class OutputFormat:
     key_grid: KeyGrid | None = None  # without one, the encoder places the key frames
     mux_options: Mapping[str, str] = field(default_factory=dict)
     tracks: TrackChoice = field(default_factory=TrackChoice)
+    grain: float = 0.0  # that the encoder describes to players
 
     @property
     def size(self) -> Size:
@@ -121,6 +125,33 @@ def choose_format(
         key_grid=KeyGrid.of(info, keyframes, start) if keyframes else None,
         mux_options=container.options_with(encoding.mux_options),
         tracks=encoding.tracks,
+    )
+
+
+def format_for(
+    settings: Settings,
+    info: VideoInfo,
+    container: Container,
+    encoding: Encoding,
+    target: Target,
+    start: Fraction,
+) -> OutputFormat:
+    """For frames as these settings make them: in their matrix, and rounded at the output's depth."""
+    warnings = []
+    if settings.matrix == "bt709" and info.picture.subsampling:
+        if info.picture.sd_shares:
+            colour = dataclasses.replace(info.colour.as_players_assume(info.coded_size), matrix=BT709)
+            info = dataclasses.replace(info, colour=colour)
+        elif info.colour.matrix not in (UNSPECIFIED, BT709):
+            warnings.append("--matrix converts only standard-definition colour, so this stays as it is")
+    target = dataclasses.replace(target, snaps_shape=settings.snaps_shape is not False)
+    form = choose_format(info, container, encoding, target, start)
+    deep = dataclasses.replace(form.picture, depth=max(form.layout.depth, form.picture.depth))
+    return dataclasses.replace(
+        form,
+        picture=deep if Layout.of(deep).name in av.video.format.names else form.picture,
+        grain=settings.grain if codec_for(form.codec).grain_table and not encoding.lossless else 0,
+        warnings=(*form.warnings, *warnings),
     )
 
 

@@ -1,0 +1,151 @@
+"""Video that was stretched before: it is enlarged from its native size, and what is sharper is put back.
+
+A frame that has such a part also goes through the plan that it would have had anyway, and that part is taken
+from there. So a logo, a sharp scene or a wrong size costs time, and no detail.
+"""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.settings import Settings, Stretch
+from vidshear.pipeline.sizes import format_size, native_for
+from vidshear.pipeline.sources import CodingEvidence, coding_of
+from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window
+from vidshear.resample.fir import Resampler
+from vidshear.resample.planes import resampled
+from vidshear.resample.taps import TENT, Grid
+from vidshear.restore import descaling
+from vidshear.restore.native import native_size
+
+if TYPE_CHECKING:
+    from vidshear.pipeline.plan import Plan
+
+_PICTURES, _PATCHES = 6, 2048
+_CLEARLY_BETTER = 0.86  # of what the usual filter leaves unexplained
+
+
+def with_native(settings: Settings, size: Size, sample: Callable[[], Sequence[np.ndarray]]) -> Settings:
+    """Settles `native` after the source. `sample` gives some pictures of `size`, in 8-bit code values."""
+    if settings.stretch:  # as in a resumed run
+        return settings
+    off = dataclasses.replace(settings, native="off")
+    if settings.native == "off" or not settings.method.is_trained:
+        return off
+    native = None if settings.native == "auto" else native_for(settings.native, size)
+    if native == size:
+        return off
+    lumas = [luma for luma in sample() if luma.shape == size[::-1] and np.ptp(luma[::8])]
+    lumas = lumas[:: -(-len(lumas) // _PICTURES) or 1]
+    if not (native := native or native_size(lumas)):
+        return off
+    if not lumas:
+        return dataclasses.replace(settings, native=format_size(native), stretch=Stretch())
+    found = {}
+    for name in descaling.STRETCHES:
+        descaler = descaling.Descaler(size, native, name)
+        smalls = [resampled(descaler.down, luma) for luma in lumas]
+        found[name] = smalls, np.array(list(map(descaler.powers, lumas, smalls)))
+    usual, other = found
+    name = other if found[other][1][:, 0].mean() < _CLEARLY_BETTER * found[usual][1][:, 0].mean() else usual
+    smalls, powers = found[name]
+    if settings.native == "auto" and min(map(descaling.sharpness, powers)) > 0:
+        return off
+    error = None
+    if settings.coding or settings.source == "auto":
+        # The first encode's blocks are back on their grid, and the last one's errors have shrunk.
+        seen = estimated_quantiser(np.concatenate([patches_of(small, 8, _PATCHES) for small in smalls]))
+        shrunk = settings.coding_point.error - 3 * math.log2(math.prod(size) / math.prod(native))
+        error = round(max(coding_of(CodingEvidence("rawvideo", lossless=True, seen=seen)).error, shrunk), 1)
+    return dataclasses.replace(settings, native=format_size(native), stretch=Stretch(name, error))
+
+
+def stages_around(settings: Settings, small: "Plan", whole: "Plan") -> list[Stage]:
+    """`small` starts from the native size, and `whole` from the input's. Both give floats."""
+    work = functools.cache(functools.partial(_Descaled, settings, small, whole))
+    buffer = tuple(plane for part in _buffer_parts(small, whole) for plane in part)
+    first = {
+        f"{name} {role}": file
+        for name, plan in (("small", small), ("whole", whole))
+        for role, file in plan.stages[0].weights.items()
+    }
+    return [
+        Stage("descale", "all", small.source.size, lambda: work().prepare, first, buffer=buffer),
+        Stage(
+            "put back",
+            "all",
+            small.output.size,
+            lambda: work().finish,
+            whole.weights,
+            small.offsets,
+            inner=small.stages,
+        ),
+    ]
+
+
+def _buffer_parts(small: "Plan", whole: "Plan") -> list[list[tuple[tuple[int, int], str]]]:
+    """The small planes, the sharp parts, and each plan's own buffer."""
+    planes = [((height, width), "float32") for width, height in small.source.plane_sizes]
+    across, down = descaling.blocks_of(whole.source.size)
+    return [planes, [((down, across), "float32")], small.buffer_planes, whole.buffer_planes]
+
+
+def _down_to(source: PictureFormat, native: Size, stretch: str) -> list[Resampler]:
+    """For each plane after luma."""
+    grids = [Grid.between(*pair) for pair in zip(source.size, native, strict=True)]
+    onto = functools.partial(Resampler.onto, peak=0, kernel=descaling.inverse(stretch))
+    found = []
+    if source.subsampling:
+        found += [
+            onto(source.plane_sizes[1], *map(Grid.subsampled, grids, source.subsampling, source.siting))
+        ] * 2
+    return found + [onto(source.size, *grids)] * source.alpha
+
+
+class _Descaled:
+    def __init__(self, settings: Settings, small: "Plan", whole: "Plan") -> None:
+        source, native, stretch = whole.source, small.source.size, (settings.stretch or Stretch()).filter
+        self._small, self._whole = small, whole
+        self._descaler = descaling.Descaler(source.size, native, stretch, 2.0 ** (source.depth - 8))
+        self._downs = [self._descaler.down, *_down_to(source, native, stretch)]
+        self._ends = list(itertools.accumulate(map(len, _buffer_parts(small, whole)), initial=0))
+        blocks = descaling.blocks_of(source.size)
+        self._spreads = [Resampler.between(blocks, size, 0, TENT) for size in whole.output.plane_sizes]
+
+    def _parts(self, buffer: Planes) -> list[Planes]:
+        return [buffer[start:end] for start, end in itertools.pairwise(self._ends)]
+
+    def prepare(self, _: Window, planes: Planes, buffer: Planes) -> None:
+        smalls, [sharp], for_small, for_whole = self._parts(buffer)
+        for down, plane, small in zip(self._downs, planes, smalls, strict=True):
+            down(plane, small)
+        sharp[:] = descaling.sharp_parts(self._descaler.powers(planes[0], smalls[0]))
+        self._small.prepare(smalls, for_small)
+        if sharp.any():
+            self._whole.prepare(planes, for_whole)
+
+    def finish(self, window: Window, _: Planes, outputs: Planes) -> None:
+        smalls, [sharp], for_small, for_whole = self._parts(window.buffer)
+        others = [(other, self._parts(other.buffer)) for other in window.neighbours]
+        of_small = Window(
+            smalls, for_small, [Neighbour(other.distance, its[0], its[2]) for other, its in others]
+        )
+        usable = [other._replace(buffer=its[3]) for other, its in others if its[1][0].any()]
+        of_whole = Window(window.planes, for_whole, usable, window.field)
+        if not sharp.any():
+            return self._small.finish(of_small, outputs)
+        if sharp.min() == 1:
+            return self._whole.finish(of_whole, outputs)
+        soft, kept = ([np.empty(output.shape, np.float32) for output in outputs] for _ in "ab")
+        self._small.finish(of_small, soft)
+        self._whole.finish(of_whole, kept)
+        for spread, plane, other, output in zip(self._spreads, soft, kept, outputs, strict=True):
+            plane += resampled(spread, sharp) * (other - plane)
+            output[:] = plane if output.dtype.kind == "f" else np.rint(plane).clip(0, self._whole.output.peak)

@@ -1,0 +1,74 @@
+"""Finds the size from which a picture was stretched.
+
+Enlarging mirrors the spectrum: along an axis that had N samples, the cosine coefficients N - k and N + k tend
+to have opposite signs. A codec's blocks do the same at each eighth of the length, and long straight lines at
+many N in a row, so both are told apart.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_PAIRS = 12  # of coefficients around each N
+_LINES = 192  # of each picture, about; adjacent ones are averaged
+_SHARES = 1 / 6.2, 0.82  # of the length, between which N is looked for
+_SHORTEST = 96
+_AROUND = np.array([*range(-9, -1), *range(2, 10)])  # the N that a true one stands out from
+_OVER_THE_BLOCKS = 1.25
+_LINE_STEP = 6  # times the usual step
+_SLACK = 2  # pixels, by which a side may have been rounded
+# The score that both axes need: if they agree on the ratio, and if not.
+_LEAST_SCORE, _LEAST_ANAMORPHIC = 0.08, 0.25
+
+
+def native_size(lumas: Sequence[np.ndarray]) -> tuple[int, int] | None:
+    """(width, height), from some pictures of one size in 8-bit code values. None if nothing shows."""
+    if not lumas or min(lumas[0].shape) < _SHORTEST:
+        return None
+    across, down = scores(lumas), scores([luma.T for luma in lumas])
+    widths = np.rint(np.arange(len(down)) * len(across) / len(down)).astype(int)
+    widths = (widths[:, None] + np.arange(-_SLACK, _SLACK + 1)).clip(0, len(across) - 1)
+    both = np.minimum(down, across[widths].max(1))
+    if both[height := int(both.argmax())] >= _LEAST_SCORE:
+        return int(widths[height, across[widths[height]].argmax()]), height
+    if min(across.max(), down.max()) >= _LEAST_ANAMORPHIC:
+        return int(across.argmax()), int(down.argmax())
+    return None
+
+
+def scores(lumas: Sequence[np.ndarray]) -> np.ndarray:
+    """For each width that the pictures may have had: about 0 if they did not, and at most 1."""
+    spectra = np.concatenate([_spectra(luma) for luma in lumas])
+    length, signs = spectra.shape[1], np.sign(spectra) * (np.abs(spectra) > 1e-3)
+    found = _opposition(signs) / (1e-9 - _opposition(np.abs(signs)))
+    found -= np.max([np.roll(found, step) for step in _AROUND], 0).clip(0)
+
+    # Steps between blocks oppose equally at every eighth. H.264's small blocks add to the even ones.
+    spectra /= np.sqrt(np.square(spectra[:, length // 8 :]).mean(1, keepdims=True) + 0.02)
+    places = np.rint(np.arange(8) * length / 8).astype(int)
+    strengths = _opposition(spectra)[places]
+    for eighth, place in enumerate(places[1:], 1):
+        blocks = strengths[5::2].mean() if eighth % 2 else strengths[6]
+        if eighth > 4 or strengths[eighth] < _OVER_THE_BLOCKS * blocks:
+            found[place - 1 : place + 2] = 0
+    found[: int(length * _SHARES[0])] = found[int(length * _SHARES[1]) :] = 0
+    return found
+
+
+def _spectra(luma: np.ndarray) -> np.ndarray:
+    """Of the steps along the rows: the rows' cosine coefficients, each times about its frequency."""
+    group, length = max(2, len(luma) // _LINES), luma.shape[1]
+    rows = luma[: len(luma) // group * group].reshape(-1, group, length).mean(1, np.float32)
+    steps = np.diff(rows, prepend=rows[:, :1])
+    # The edge of a black bar would drown all else.
+    sizes = np.abs(steps).mean(0)
+    is_line = sizes > _LINE_STEP * np.median(sizes[sizes > sizes.mean() / 8]) if sizes.any() else sizes > 0
+    steps[:, np.convolve(is_line, np.ones(5), "same") > 0] = 0
+    return np.fft.rfft(steps, 2 * length, norm="ortho").imag[:, :length].astype(np.float32)
+
+
+def _opposition(spectra: np.ndarray) -> np.ndarray:
+    total = np.zeros(spectra.shape[1])
+    for k in range(1, _PAIRS + 1):
+        total[k:-k] -= np.einsum("ij,ij->j", spectra[:, : -2 * k], spectra[:, 2 * k :])
+    return total
