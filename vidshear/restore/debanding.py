@@ -7,31 +7,31 @@ import numpy as np
 
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
-from vidshear.resample.taps import TENT, lanczos
+from vidshear.resample.taps import TENT, cubic
 
-_COPIES = (3, 8, 20)  # how many of the source's pixels each one of a smaller copy spans
+Size = tuple[int, int]
+
+_COPIES = (3, 16)  # how many of the source's pixels each one of a smaller copy spans
 # In 8-bit code values. Detail that is fainter than the first is removed, and from the second on it stays.
-_FAINT = (0.45, 0.8)
-_SMOOTH = lanczos(2)  # unlike a mean, it keeps the curve of a glow
+_FAINT = (0.6, 1.1)
+_SMOOTH = cubic(0.5)  # unlike a mean, it keeps the curve of a glow
+_MARGIN = 16  # around the first copy, where slopes go on, since a mirror would bend them
+
+
+def _level(large: Size, small: Size) -> list[Resampler]:
+    """Down and up, for the picture and then for the shares."""
+    ways = (large, small), (small, large)
+    return [Resampler.between(*way, 0, kernel) for kernel in (_SMOOTH, TENT) for way in ways]
 
 
 class Debander:
     """A part is replaced by its smoother version, from the smallest copy up, if that differs only faintly."""
 
-    def __init__(self, size: tuple[int, int], ratio: float, unit: float, step: float) -> None:
+    def __init__(self, size: Size, ratio: float, unit: float, step: float) -> None:
         """`ratio` is the enlargement, `unit` one 8-bit code value, and `step` one of the output's."""
-        sizes = [
-            size,
-            *((max(round(size[0] / ratio / n), 1), max(round(size[1] / ratio / n), 1)) for n in _COPIES),
-        ]
-        self._levels = [
-            [
-                Resampler.between(*pair, 0, kernel)
-                for kernel in (_SMOOTH, TENT)
-                for pair in ((large, small), (small, large))
-            ]
-            for large, small in itertools.pairwise(sizes)
-        ]
+        first = np.maximum(np.rint(np.divide(size, ratio * _COPIES[0])), 1).astype(int)
+        sizes = [np.rint((first + 2 * _MARGIN) * _COPIES[0] / n).astype(int).tolist() for n in _COPIES]
+        self._levels = [_level(*pair) for pair in [(size, first.tolist()), *itertools.pairwise(sizes)]]
         self._limits, self._dither = np.square(np.multiply(_FAINT, unit)), _dither(size) * np.float32(step)
 
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
@@ -40,8 +40,10 @@ class Debander:
     def _smoothed(self, plane: np.ndarray, level: int) -> np.ndarray:
         if level == len(self._levels):
             return plane
-        down, up, mean, spread = self._levels[level]
-        change = resampled(up, self._smoothed(resampled(down, plane), level + 1))
+        (down, up, mean, spread), margin = self._levels[level], 0 if level else _MARGIN
+        copy = resampled(down, plane)
+        smooth = self._smoothed(np.pad(copy, margin, "reflect", reflect_type="odd"), level + 1)
+        change = resampled(up, smooth[margin:, margin:][: len(copy), : copy.shape[1]])
         change -= plane
         shares = np.interp(resampled(mean, np.square(change)), self._limits, (1, 0)).astype(np.float32)
         if not level:
@@ -51,7 +53,7 @@ class Debander:
 
 
 @functools.lru_cache(maxsize=2)
-def _dither(size: tuple[int, int]) -> np.ndarray:
+def _dither(size: Size) -> np.ndarray:
     """Even over half a step each way, with no coarse pattern (Roberts's sequence). It stands still."""
     phases = np.add.outer(0.569840291 * np.arange(size[1]), 0.754877666 * np.arange(size[0])) % 1
     return (np.abs(2 * phases - 1) - 0.5).astype(np.float32)
