@@ -61,13 +61,6 @@ def main() -> None:
             columns[preset] = restored(lumas, preset=preset, source=source)
         columns["original"] = truth[FRAME]
         sheet(columns).save(IMAGES / f"crops-{source}.png", optimize=True)
-        if source == "compressed":
-            chosen = {
-                "Lanczos": columns["Lanczos"],
-                "vidshear": columns["balanced"],
-                "original": truth[FRAME],
-            }
-            sheet(chosen).save(IMAGES / "crops.png", optimize=True)
 
 
 if __name__ == "__main__":

@@ -47,6 +47,12 @@ CASES = {
         {},
         {"size": (250, 200), "source": "light", "denoise": 4, "sharpen": 0.3, "neighbours": 5},
     ),
+    "restoring": (
+        "yuv420p",
+        "YUV420P8",
+        {},
+        {"scale": 1, "source": "light", "native": "48x40", "deband": True, "matrix": "bt709"},
+    ),
     "deep and full": (
         "yuv422p10le",
         "YUV422P10",
@@ -155,3 +161,11 @@ def test_clips_that_it_cannot_take_are_refused():
         with pytest.raises(SettingsError, match="the clip"):
             filter_.upscale(clip, scale=2)
     assert filter_.upscale(blank[:1], scale=1.5, denoise="auto").get_frame(0).width == 960
+
+
+def test_grain_follows_the_frame_and_the_new_matrix_is_tagged():
+    grey = vs.core.std.BlankClip(width=64, height=48, format=vs.YUV420P8, color=[120, 128, 128], length=3)
+    result = filter_.upscale(grey, scale=2, preset="fast", grain=3, matrix="bt709")
+    first, second, again = (np.array(result.get_frame(n)[0]) for n in (1, 2, 1))
+    assert np.array_equal(first, again) and not np.array_equal(first, second)
+    assert first.std() == pytest.approx(3, rel=0.1) and result.get_frame(0).props["_Matrix"] == 1

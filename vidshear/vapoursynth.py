@@ -26,6 +26,7 @@ __all__ = ["upscale"]
 
 _SITINGS = dict(enumerate(("left", "center", "topleft", "top", "bottomleft", "bottom")))
 _PLACES = 5
+_ENDLESS = 1 << 26  # frames; a player that does not know the length states more, and cannot read ahead
 _ROW_BYTES = 4096  # of the frames that hold frame buffers, so that VapourSynth pads no row
 
 
@@ -48,7 +49,9 @@ def upscale(
     new_size = target.size_for(picture.size, sample_aspect=aspect, multiple=size_steps(target, steps, steps))
 
     checked = checked.with_noise(lambda: noise_of(_runs(clip, RUN)))
-    checked = with_native(checked, picture.size, lambda: [luma for [luma] in _runs(clip, 1)])
+    checked = with_native(
+        checked, picture.size, lambda: [run[0] for run in _runs(clip, 1)] if len(clip) < _ENDLESS else []
+    )
     clip.clear_cache()  # while a script loads, mpv gives black frames in place of the real ones
     return _Filter(checked, new_size).applied_to(clip, picture)
 

@@ -44,8 +44,8 @@ def test_scales_as_people_type_them(typed):
 @pytest.mark.parametrize(
     "flags",
     [
-        *({"size": size} for size in ("big", "", "0x0", "-1:-1", (1.5, 2), 1080, "20000x11250", "12000:-1")),
-        *({"scale": scale} for scale in ("nan", float("inf"), 1, 0.5, -2, 8.1, "2/0", True)),
+        *({"size": size} for size in ("big", "", "0x0", "-1:-1", (1.5, 2), 1080, "20000x11250", "17000:-1")),
+        *({"scale": scale} for scale in ("nan", float("inf"), 0.5, -2, 12.9, "2/0", True)),
         {"size": "4k", "scale": 2},
     ],
 )
@@ -58,3 +58,28 @@ def test_what_cannot_work_is_refused(flags):
 def test_a_target_must_be_larger(size):
     with pytest.raises(NotLargerError, match="1280x720"):
         target_size((1280, 720), size=size)
+
+
+@pytest.mark.parametrize(
+    ("source", "flags", "size"),
+    [
+        ((426, 240), {"size": "1080p"}, (1920, 1080)),
+        ((240, 426), {"size": "1080p"}, (1080, 1920)),
+        ((854, 480), {"size": "1080p"}, (1920, 1080)),
+        ((852, 480), {"size": "1920:-1"}, (1920, 1080)),
+        ((426, 240), {}, (1280, 720)),
+        ((426, 240), {"scale": 2}, (852, 480)),
+        ((424, 240), {"size": "1080p"}, (1908, 1080)),
+        ((30, 16), {"size": "-1:160"}, (300, 160)),
+        ((160, 120), {"size": "1080p"}, (1440, 1080)),
+        ((160, 120), {"scale": 102.4}, (16384, 12288)),
+        ((160, 120), {"scale": 1}, (160, 120)),
+    ],
+)
+def test_a_shape_that_is_standard_but_for_rounding_is_taken_as_such_and_any_ratio_works(source, flags, size):
+    assert target_size(source, multiple=(2, 2), **flags) == size
+
+
+def test_the_standard_shape_makes_no_enlargement():
+    with pytest.raises(NotLargerError, match="--scale 1"):
+        target_size((852, 480), size="480p")

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from vidshear.lab.evaluate.scoring import Score, Trial
 
 STUDY_NAMES = ("filters", "scales", "thresholds", "reductions")
+_MOST_RATIO = 8
 _REPORT_VERSION = 1
 _PUBLISHED_TABLE = ("lanczos", "bicubic", "nedi", "spline", "8tap", "12tap", "contourlet", "paper")
 _USUAL_METHODS = ("lanczos", "bicubic", *TRAINED_PRESETS)
@@ -125,7 +126,8 @@ def command(
     from vidshear.lab.evaluate.originals import find_originals
     from vidshear.lab.evaluate.scoring import evaluate
 
-    ratio = parse_scale(scale)
+    if not 1 < (ratio := parse_scale(scale)) <= _MOST_RATIO:
+        raise SettingsError(f"scale {scale} is out of range; give one above 1 and up to {_MOST_RATIO}")
     downscaling = Downscaling(downscaling_name or ("paper" if ratio == 2 else "lanczos"), ratio)
     if plot and not study:
         raise SettingsError("--plot draws a study; choose one with --study")

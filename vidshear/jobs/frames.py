@@ -28,8 +28,8 @@ def upscale_frames(
     """Enlarge a video's luma planes on the calling thread, each with detail from its neighbours.
 
     Planes and keywords are as for `upscale_plane`. It yields a new array for each plane, and reads at most
-    seven planes ahead. It copies each at once, so a decoder may use the same buffer again. What is "auto" in
-    `denoise` and `native` is measured on the first six.
+    seven planes ahead. It copies each at once, so a decoder may use the same buffer again. A `denoise` of
+    "auto" is measured on the first six, and `native` on the first.
     """
     checked, target = Settings.given(settings, skips_unchanged=True), parse_target(size, scale)
     if not isinstance(planes, Iterable):
@@ -40,13 +40,12 @@ def upscale_frames(
 def _upscaled(
     planes: Iterator[np.ndarray], settings: Settings, target: Target, depth: int | None
 ) -> Iterator[np.ndarray]:
-    if settings.denoise == "auto" or (settings.native != "off" and settings.method.is_trained):
-        head = [plane.copy() for plane in itertools.islice(planes, RUN)]
-        runs = [
-            [in_code_values(plane, depth) for plane in run] for _, run in itertools.groupby(head, size_of)
-        ]
-        settings, planes = settings.with_noise(lambda: noise_of(runs)), itertools.chain(head, planes)
-        settings = with_native(settings, size_of(head[0]), lambda: runs[0]) if head else settings
+    head = [plane.copy() for plane in itertools.islice(planes, RUN if settings.denoise == "auto" else 1)]
+    if not head:
+        return
+    runs = [[in_code_values(plane, depth) for plane in run] for _, run in itertools.groupby(head, size_of)]
+    settings = with_native(settings.with_noise(lambda: noise_of(runs)), size_of(head[0]), lambda: runs[0])
+    planes = itertools.chain(head, planes)
     if settings.offsets:
         yield from _fused(planes, settings, target, depth)
     else:

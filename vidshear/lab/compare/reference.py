@@ -28,7 +28,7 @@ def reference_size(reference: VideoInfo, source: VideoInfo, asked: Size | None) 
     except SettingsError:
         raise SettingsError(
             f"{reference.name}: its {format_size(size)} is no enlargement of the input's "
-            f"{format_size(source.picture.size)}, by up to 8; give the input's full-size original"
+            f"{format_size(source.picture.size)}; give the input's full-size original"
         ) from None
 
 
