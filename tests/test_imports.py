@@ -25,7 +25,7 @@ LAYERS = [
     ),
     *("shearlet.published shearlet.learned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),
-    *("migrations", "weights", "filesystem", "errors"),
+    *("migrations", "weights", "storage", "filesystem", "errors"),
 ]
 RANKS = {name: rank for rank, row in enumerate(LAYERS) for name in row.split()}
 HOMES = {
@@ -33,6 +33,8 @@ HOMES = {
     "PIL": "stills video",
     "numba": "kernels",
     "llvmlite": "kernels",
+    "fsspec": "storage",
+    "aiohttp": "storage",
     "click": "cli",
     "rich": "cli",
 }

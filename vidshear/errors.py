@@ -8,17 +8,25 @@ from collections.abc import Iterator
 class VidshearError(Exception):
     """The base of every error that vidshear raises on purpose."""
 
+    kind = "internal"  # for programs, so a released one never changes
+
 
 class SettingsError(VidshearError, ValueError):
     """An option or argument has a value that cannot work."""
+
+    kind = "settings"
 
 
 class InputError(VidshearError):
     """The input cannot be read or is not something that can be upscaled."""
 
+    kind = "input"
+
 
 class OutputError(VidshearError):
     """The output cannot be written."""
+
+    kind = "output"
 
     @classmethod
     def from_system(cls, path: object, error: OSError) -> "OutputError":
@@ -38,6 +46,28 @@ class OutputError(VidshearError):
 
 class WorkerError(VidshearError):
     """A worker process died or cannot do its work."""
+
+    kind = "worker"
+
+
+class StorageError(VidshearError):
+    """A bucket or a web server does not do what is asked."""
+
+
+class RefusedError(StorageError):
+    """It answers, and another try would not help."""
+
+    kind = "refused"
+
+
+class UnreachableError(StorageError):
+    """It is silent or faulty, and the time for retries is up."""
+
+    kind = "unreachable"
+
+
+class ConflictError(OutputError):
+    """Another run or program wrote the output first."""
 
 
 class NotLargerError(SettingsError):
