@@ -4,7 +4,15 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from vidshear.errors import InputError, OutputError, SettingsError, VidshearError, WorkerError
+    from vidshear.errors import (
+        InputError,
+        OutputError,
+        SettingsError,
+        StorageError,
+        VidshearError,
+        WorkerError,
+    )
+    from vidshear.jobs.batch.running import FileResult, upscale_batch
     from vidshear.jobs.frames import upscale_frames
     from vidshear.jobs.request import VideoResult
     from vidshear.jobs.single import upscale_video
@@ -13,13 +21,16 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "FileResult",
     "InputError",
     "OutputError",
     "PaperSettings",
     "SettingsError",
+    "StorageError",
     "VideoResult",
     "VidshearError",
     "WorkerError",
+    "upscale_batch",
     "upscale_frames",
     "upscale_plane",
     "upscale_video",
@@ -27,8 +38,10 @@ __all__ = [
 
 # Imported on first use, so that `vidshear --help` loads neither NumPy nor PyAV.
 _HOMES = {
+    "FileResult": "jobs.batch.running",
     "PaperSettings": "pipeline.published.settings",
     "VideoResult": "jobs.request",
+    "upscale_batch": "jobs.batch.running",
     "upscale_frames": "jobs.frames",
     "upscale_plane": "pipeline.plane",
     "upscale_video": "jobs.single",

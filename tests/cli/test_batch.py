@@ -7,9 +7,9 @@ from PIL import Image
 
 from tests.clips import cut_short, decode, make_clip
 from tests.systems import CAN_LINK, workers_of
+from vidshear import upscale_batch
 from vidshear.cli.main import run
 from vidshear.jobs.backends import LocalBackend
-from vidshear.jobs.batch import plan_batch
 from vidshear.jobs.request import Job, Observer, make_request
 from vidshear.jobs.runner import run_jobs
 
@@ -93,8 +93,8 @@ def test_clashes_are_caught_before_any_work(library, capfd, arguments, words):
 
 
 def test_a_file_given_twice_is_planned_once_and_the_output_folder_not_at_all(library):
-    entries = plan_batch(
-        ["films/a.mp4", "./films/a.mp4", "films/old [b]"], library / "old [b]", make_request(scale=2)
+    entries = upscale_batch(
+        ["films/a.mp4", "./films/a.mp4", "films/old [b]"], library / "old [b]", scale=2, dry_run=True
     )
     assert [entry.status for entry in entries] == ["planned"]
 

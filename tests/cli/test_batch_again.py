@@ -15,6 +15,7 @@ from vidshear.jobs import backends, finished
 from vidshear.jobs.finished import RecordedJob, settings_of
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.runner import run_jobs
+from vidshear.storage import locate
 
 FILM, OUTPUT, RECORD = Path("in/film.mkv"), Path("out/film.mkv"), Path("out/.vidshear/film.mkv.json")
 CUE = "1\n00:00:00,000 --> 00:00:01,000\nHello\n"
@@ -103,7 +104,7 @@ def test_an_output_that_is_replaced_while_it_is_redone_stays(batch):
         def progress(self, done, total):
             OUTPUT.write_text("mine")
 
-    job = RecordedJob(FILM, OUTPUT, Editor(), replaces=(finished.read_record(OUTPUT).output,))
+    job = RecordedJob(FILM, OUTPUT, Editor(), replaces=(finished.read_record(locate(OUTPUT)).output,))
     [(_, outcome)] = run_jobs([job], make_request(scale=2, preset="fir"), _backend())
     assert "--overwrite" in str(outcome) and OUTPUT.read_text() == "mine"
 

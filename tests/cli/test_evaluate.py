@@ -163,7 +163,8 @@ def test_bad_requests_get_one_line_and_change_nothing(capsys, folder, words, exp
     before = {path: path.read_bytes() for path in folder.rglob("*.*")}
     assert run(["evaluate", *words.split()]) != 0
     out, err = capsys.readouterr()
-    assert not out and err.count("\n") == 1 and expected in err
+    assert err.count("\n") == 1 and expected in err
+    assert json.loads(out)["error"] in err if "--json" in words else not out
     assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
 
 

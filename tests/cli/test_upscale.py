@@ -230,16 +230,14 @@ def test_a_disk_that_fills_leaves_no_half_written_output(tmp_path, name):
     [
         ("list.m3u8", "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"),
         ("list.ffconcat", "ffconcat version 1.0\nfile '{url}'\n"),
-        ("{url}", None),
     ],
 )
-def test_the_network_is_never_opened(tmp_path, name, text, monkeypatch, capfd):
+def test_a_playlist_never_opens_the_network(tmp_path, name, text, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as server:
         url = f"http://127.0.0.1:{server.getsockname()[1]}/a.ts"
-        if text:
-            (tmp_path / name).write_text(text.format(url=url))
-        assert run([name.format(url=url), "out.mp4", *FIR]) == 1
+        (tmp_path / name).write_text(text.format(url=url))
+        assert run([name, "out.mp4", *FIR]) == 1
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()

@@ -6,8 +6,7 @@ import av
 import pytest
 
 from tests.clips import cut_short, make_clip, upscale
-from vidshear.jobs.batch import plan_batch
-from vidshear.jobs.request import make_request
+from vidshear import upscale_batch
 
 HEAVY = (av.VideoFrame, av.CodecContext, av.filter.Graph, av.container.Container)
 
@@ -30,7 +29,7 @@ def test_nothing_heavy_waits_for_the_collector(tmp_path, made, flags):
     gc.disable()
     try:
         before = heavy_objects()
-        plan_batch([source], tmp_path / "out", make_request(scale=2))
+        list(upscale_batch([source], tmp_path / "out", scale=2, dry_run=True))
         upscale(source, tmp_path / "out.mkv", **flags)
         upscale(source, tmp_path / "out.m3u8", bitrate="100k", **flags)
         upscale(cut_short(source, 0.9), tmp_path / "cut.mkv", **flags)

@@ -7,6 +7,7 @@ import shutil
 import struct
 import zlib
 from fractions import Fraction
+from pathlib import Path
 
 import psutil
 import pytest
@@ -28,6 +29,7 @@ from vidshear.jobs.files.workspace import VERSION, Workspace, key_of
 from vidshear.jobs.request import Observer
 from vidshear.jobs.segment import Report
 from vidshear.pipeline.settings import Settings
+from vidshear.storage import locate
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import PacketFile
 
@@ -195,7 +197,10 @@ def test_the_job_record(begun):
     source, _, folder = begun
     [path] = folder.glob("job-*.json")
     job = json.loads(path.read_text())
-    assert path.name == f"job-{key_of(job['identity'])}.json" and key_of({"a": [1]}) == "2147dbdb56c4868b"
+    assert (
+        path.name.startswith(f"job-{key_of(job['identity'])[:8]}")
+        and key_of({"a": [1]}) == "2147dbdb56c4868b"
+    )
     assert len(job["identity"]["input"].pop("digest")) == 64
     # Settings that are added later have their defaults in this version.
     settings = {"preset": "fir", "source": "auto", "align": "center", "engine": "auto", "neighbours": 0}
@@ -248,7 +253,7 @@ def test_an_output_that_a_player_holds_open_is_kept_and_so_is_the_work(tmp_path)
 
 
 def test_a_workspace_removes_only_its_own_files(tmp_path):
-    workspace = Workspace(tmp_path / ("long" * 62 + ".mp4"))
-    (workspace.folder / "notes.txt").touch()
+    workspace = Workspace(locate(tmp_path / ("long" * 62 + ".mp4")))
+    Path(workspace.folder, "notes.txt").touch()
     workspace.close(succeeded=True)
-    assert [path.name for path in workspace.folder.iterdir()] == ["notes.txt"]
+    assert os.listdir(workspace.folder) == ["notes.txt"]

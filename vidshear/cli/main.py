@@ -3,18 +3,20 @@
 import gc
 import importlib
 import io
+import itertools
 import logging
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
 import click
 
-from vidshear.cli.messages import Status, complain, say, status_for
-from vidshear.cli.signals import ending_on_signals
-from vidshear.errors import VidshearError
+from vidshear.cli.messages import Status, complain, failure, print_json, status_for, style
+from vidshear.cli.signals import ending_on_signals, tell_interruption
+from vidshear.errors import InputError, SettingsError, VidshearError
 
 # Their help is kept here so that `vidshear --help` imports none of them.
 SUBCOMMANDS = {
@@ -49,7 +51,23 @@ def _allow_any_text() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """A command ends with another status than 0 by `context.exit(status)`."""
-    words = list(arguments)
+    # Known before the parsing, so that a wrong flag is told in that form too.
+    flags = [*itertools.takewhile(lambda word: word != "--", arguments)]
+    style.as_json = "--json" in flags
+    if "--progress=json" in (word.lower() for word in (*flags, *map("=".join, itertools.pairwise(flags)))):
+        style.use_events()
+    try:
+        status = _run(list(arguments))
+    except Exception as error:
+        if not (style.as_json or style.events is not None):
+            raise
+        traceback.print_exc()
+        status = _fail(VidshearError(f"an unexpected {type(error).__name__}; please report it"))
+    style.reset()  # not on a signal, which is still to be told
+    return status
+
+
+def _run(words: list[str]) -> int:
     name = words.pop(0) if words and words[0] in SUBCOMMANDS else ""
     program = f"vidshear {name}".strip()
     try:
@@ -63,15 +81,21 @@ def run(arguments: Sequence[str]) -> int:
         return Status.USAGE
     except click.UsageError as error:
         message = " ".join(error.format_message().split()).rstrip(".")
-        complain(f"{message}; see {error.ctx.command_path if error.ctx else program} --help")
-        return Status.USAGE
+        return _fail(
+            SettingsError(f"{message}; see {error.ctx.command_path if error.ctx else program} --help")
+        )
     except VidshearError as error:
-        complain(str(error))
-        return status_for(error)
+        return _fail(error)
     except MemoryError:
-        complain("out of memory; choose a smaller size, or fewer --workers")
-        return Status.FAILED
+        return _fail(InputError("out of memory; choose a smaller size, or fewer --workers"))
     except (click.Abort, KeyboardInterrupt):
-        say("interrupted")
+        tell_interruption()
         return 128 + signal.SIGINT
     return status if isinstance(status, int) else Status.DONE
+
+
+def _fail(error: VidshearError) -> Status:
+    complain(str(error), error.kind)
+    if style.as_json:
+        print_json(failure(str(error), error.kind))
+    return status_for(error)

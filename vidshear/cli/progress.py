@@ -1,11 +1,11 @@
-"""Progress on standard error: bars on a terminal, a plain line now and then elsewhere."""
+"""Progress on standard error: bars on a terminal, a plain line now and then elsewhere, or JSON lines."""
 
 import collections
 import sys
 import time
 from typing import TYPE_CHECKING, Self
 
-from vidshear.cli.messages import printable, say
+from vidshear.cli.messages import printable, say, send, style
 from vidshear.video.times import format_time
 
 if TYPE_CHECKING:
@@ -15,17 +15,20 @@ _MOST_ROWS = 9
 _REDRAW_SECONDS = 0.25
 _FIRST_LINE_SECONDS = 2.0
 _LINE_SECONDS = 10.0
+_EVENT_SECONDS = 1.0
 _RATE_WINDOW_SECONDS = 120.0
 
 
 class Bar:
     """One row of a `ProgressDisplay`. Call it with the work done and, if known, the total."""
 
-    def __init__(self, display: "ProgressDisplay", label: str, unit: str) -> None:
+    def __init__(self, display: "ProgressDisplay", label: str, unit: str, source: str | None) -> None:
         self.label, self.unit = printable(label), unit
         self.done = 0
         self.total: int | None = None
-        self._display = display
+        self._display, self._source = display, source
+        self._sent: tuple[int, int | None] | None = None
+        self._due = 0.0
         self._history: collections.deque[tuple[float, int]] = collections.deque()
 
     def __call__(self, done: int, total: int | None = None) -> None:
@@ -36,26 +39,40 @@ class Bar:
         while len(self._history) > 2 and now - self._history[0][0] > _RATE_WINDOW_SECONDS:
             self._history.popleft()
         self._display.refresh()
+        if self._source and style.events is not None and (now >= self._due or done == self.total):
+            self._send(now)
+
+    def _send(self, now: float) -> None:
+        if self._sent != (counts := (self.done, self.total)):
+            self._sent, self._due = counts, now + _EVENT_SECONDS
+            rate, left = (value and round(value, 3) for value in self._pace())
+            send(
+                "progress", input=self._source, done=self.done, total=self.total, rate=rate, seconds_left=left
+            )
+
+    def _pace(self) -> tuple[float | None, float | None]:
+        """The rate and the seconds that are left, once they are known."""
+        if not self._history:
+            return None, None
+        (began, done_then), (now, _) = self._history[0], self._history[-1]
+        if now - began < _REDRAW_SECONDS or self.done <= done_then:
+            return None, None
+        rate = (self.done - done_then) / (now - began)
+        return rate, None if self.total is None else (self.total - self.done) / rate
 
     def figures(self) -> str:
         text = f"{self.done}{'' if self.total is None else f'/{self.total}'} {self.unit}"
-        if not self._history:
-            return text
-        (began, done_then), (now, _) = self._history[0], self._history[-1]
-        if now - began < _REDRAW_SECONDS or self.done <= done_then:
-            return text
-        rate = (self.done - done_then) / (now - began)
-        text += f", {rate:.{1 if rate >= 1 else 2}f} {'fps' if self.unit == 'frames' else 'a second'}"
-        if self.total is not None:
-            text += f", {format_time((self.total - self.done) / rate, 0)} left"
-        return text
+        rate, left = self._pace()
+        if rate:
+            text += f", {rate:.{1 if rate >= 1 else 2}f} {'fps' if self.unit == 'frames' else 'a second'}"
+        return text if left is None else f"{text}, {format_time(left, 0)} left"
 
 
 class ProgressDisplay:
     """`with ProgressDisplay(quiet) as display: bar = display.add("name"); bar(done, total)`"""
 
     def __init__(self, quiet: bool = False) -> None:
-        self._quiet = quiet
+        self._quiet = quiet or style.events is not None
         self._on_terminal = sys.stderr.isatty()
         self._rows: dict[Bar, TaskID | None] = {}
         self._live: Progress | None = None
@@ -68,8 +85,9 @@ class ProgressDisplay:
         if self._live:
             self._live.stop()
 
-    def add(self, label: str, unit: str = "frames") -> Bar:
-        bar = Bar(self, label, unit)
+    def add(self, label: str, unit: str = "frames", source: str | None = None) -> Bar:
+        """Only a bar for a `source` is sent as JSON."""
+        bar = Bar(self, label, unit, source)
         self._rows[bar] = None
         return bar
 

@@ -12,30 +12,24 @@ from vidshear.video.times import format_time
 
 
 class Reporter(Observer):
-    def __init__(self, display: ProgressDisplay, label: str, quiet: bool) -> None:
-        self._display, self._label, self._quiet = display, label, quiet
+    def __init__(self, display: ProgressDisplay, label: str, quiet: bool, source: str | None = None) -> None:
+        self._display, self._label, self._quiet, self._source = display, label, quiet, source
         self._bar: Bar | None = None
 
     def notice(self, text: str) -> None:
         if not self._quiet:
-            say(text)
+            say(text, input=self._source)
 
     def warning(self, text: str) -> None:
-        warn(text)
+        warn(text, input=self._source)
 
     def progress(self, done: int, total: int | None) -> None:
-        self._bar = self._bar or self._display.add(self._label)
+        self._bar = self._bar or self._display.add(self._label, source=self._source)
         self._bar(done, total)
 
     def close(self) -> None:
         if self._bar:
             self._display.remove(self._bar)
-
-
-def last_size(sizes: tuple[str, ...]) -> str | None:
-    if len(set(sizes)) > 1:
-        warn(f"only the last --size counts; for several sizes, give --size {','.join(sizes)}")
-    return sizes[-1] if sizes else None
 
 
 def method_of(preset: str, source: str | None, neighbours: int = 0, **strengths: float) -> str:

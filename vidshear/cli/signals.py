@@ -1,6 +1,7 @@
 """Ends the command promptly and tidily on Ctrl-C, SIGTERM or a closed terminal."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import time
 from collections.abc import Iterator
 from typing import NoReturn
 
+from vidshear.cli.messages import failure, send, style
 from vidshear.jobs.files.cleanup import clean_up_now
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
@@ -55,11 +57,20 @@ def _watch(receiver: socket.socket, caught: list[int]) -> None:
                 _exit(number[0])
 
 
+def tell_interruption() -> None:
+    """Without Python's streams, which a thread that is stuck may hold."""
+    if style.events is None:
+        show_cursor = "\x1b[?25h" if os.isatty(2) else ""
+        os.write(2, f"{show_cursor}interrupted\n".encode())
+    send("error", input=style.subject.get("input"), kind="interrupted", error="interrupted")
+    if style.as_json:
+        os.write(1, f"{json.dumps(failure('interrupted', 'interrupted'))}\n".encode())
+
+
 def _exit(number: int) -> NoReturn:
     """Skips the interpreter's own ending, in which some encoders would first finish their frames."""
     try:
         clean_up_now()
-        show_cursor = "\x1b[?25h" if os.isatty(2) else ""
-        os.write(2, f"{show_cursor}interrupted\n".encode())
+        tell_interruption()
     finally:
         os._exit(128 + number)

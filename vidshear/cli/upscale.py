@@ -1,17 +1,16 @@
 """`vidshear INPUT OUTPUT`"""
 
 import dataclasses
-import json
-import os
 from typing import Any
 
 import click
 
 from vidshear import __version__
-from vidshear.cli.flags import options
+from vidshear.cli import upscaling
 from vidshear.cli.flags.delivery import DELIVERY_FLAGS
-from vidshear.cli.messages import Status, complain, say, warn
+from vidshear.cli.messages import Status, complain, print_json, say, style, warn
 from vidshear.errors import SettingsError
+from vidshear.storage import Place, locate
 
 _ONLY_FOR_VIDEO = (
     "crop",
@@ -30,10 +29,10 @@ _ONLY_FOR_VIDEO = (
 )
 
 
-@click.command(cls=options.Command, no_args_is_help=True)
+@click.command(cls=upscaling.Command, no_args_is_help=True)
 @click.argument("source_path", metavar="INPUT")
 @click.argument("output_path", metavar="OUTPUT")
-@options.upscaling_options
+@upscaling.shared_options
 @click.version_option(__version__, message="vidshear %(version)s")
 def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Upscale a video, and change nothing but its resolution.
@@ -41,13 +40,14 @@ def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **fl
     OUTPUT ends in .mp4, .mov, .mkv, .webm, .ts, .gif or .y4m; for HLS or DASH, in .m3u8 or .mpd; for a still
     picture, in .png, .jpg, .tif or .webp. Either may be numbered pictures, such as f%04d.png.
     As INPUT, - reads standard input; as OUTPUT, it writes y4m to standard output.
+    Both may be addresses such as s3://BUCKET/film.mp4, and INPUT may be https://.
     """
-    from vidshear.cli.reporting import last_size
     from vidshear.jobs.still import is_still_job
 
-    flags["size"] = last_size(flags["size"])
-    if is_still_job(source_path, output_path):
-        return _upscale_still(source_path, output_path, quiet, as_json, flags)
+    source, output = locate(source_path), locate(output_path)
+    style.subject = {"input": str(source), "output": str(output)}
+    if is_still_job(source, output):
+        return _upscale_still(source, output, quiet, as_json, flags)
     if as_json and output_path == "-":
         raise SettingsError("the video and --json cannot share standard output; leave out --json")
     return _upscale_video(source_path, output_path, quiet, as_json, flags)
@@ -63,21 +63,22 @@ def _upscale_video(
 
     backend = {name: flags.pop(name) for name in ("workers", "scheduler")}
     request = make_request(**flags)
-    name = "standard output" if output_path == "-" else output_path
+    source, output = locate(source_path), locate(output_path)
+    name = "standard output" if output_path == "-" else output
     with ProgressDisplay(quiet) as display:
-        reporter = Reporter(display, os.path.basename(name), quiet)
+        reporter = Reporter(display, locate(name).name, quiet, str(source))
         result = run_one(source_path, output_path, request, reporter, **backend)
     if not quiet:
         say(f"{name}: {summary(result)}")
     if as_json:
-        click.echo(json.dumps(record(source_path, output_path, result)))
+        print_json(record(source, output, result))
     if result.damage:
         complain(damage_line(result))
     return Status.DAMAGED if result.damage else Status.DONE
 
 
 def _upscale_still(
-    source_path: str, output_path: str, quiet: bool, as_json: bool, flags: dict[str, Any]
+    source_path: Place, output_path: Place, quiet: bool, as_json: bool, flags: dict[str, Any]
 ) -> Status:
     from vidshear.cli.flags.strengths import strengths_of
     from vidshear.cli.reporting import method_of
@@ -93,7 +94,7 @@ def _upscale_still(
             )
     if flags["neighbours"]:
         raise SettingsError(f"{source_path}: a still picture has no neighbours; leave out --neighbours")
-    if flags["lossless"] and output_path.lower().endswith((".jpg", ".jpeg")):
+    if flags["lossless"] and output_path.suffix.lower() in (".jpg", ".jpeg"):
         raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
     settings = Settings.given({name: flags[name] for name in FLAGS})
     result = upscale_still(
@@ -113,6 +114,6 @@ def _upscale_still(
         method = method_of(settings.preset, result.source, 0, **strengths_of(result))
         say(f"{output_path}: {sizes}, {method}")
     if as_json:
-        head = {"input": source_path, "output": output_path, "status": "done", "preset": settings.preset}
-        click.echo(json.dumps(head | dataclasses.asdict(result)))
+        head = {**style.subject, "status": "done", "preset": settings.preset}
+        print_json(head | dataclasses.asdict(result))
     return Status.DONE

@@ -1,4 +1,4 @@
-"""Sends a video's survey, segments and join to a Dask cluster whose workers share the files."""
+"""Sends a video's survey, segments and join to a Dask cluster whose workers can reach the files."""
 
 import asyncio
 import dataclasses
@@ -13,12 +13,13 @@ from typing import Any
 
 import vidshear
 from vidshear import weights
-from vidshear.errors import SettingsError, VidshearError, WorkerError
+from vidshear.errors import ConflictError, SettingsError, UnreachableError, VidshearError, WorkerError
 from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Observer
 from vidshear.jobs.run import Run
 from vidshear.jobs.segment import FrameSource, Segment, encode_segment
+from vidshear.storage import Place
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.encoder import library_version
@@ -73,6 +74,8 @@ class ClusterBackend:
             ) from error
         self._threads: int | None = None
         self._counted_at = 0.0
+        # The worker that has read each input through, and may still hold its ranges.
+        self._readers: dict[Place | None, str] = {}
         try:
             self._check_pythons()
         except BaseException:
@@ -103,22 +106,26 @@ class ClusterBackend:
     def submit(self, run: Run, segment: Segment) -> Future[Any]:
         # Without the other cuts, or the traffic would grow with the square of their number.
         plan = dataclasses.replace(run.plan, cuts=dataclasses.replace(run.plan.cuts, starts=[]))
-        return self._send(_encode, plan, (segment,), priority=0)
+        return self._send(_encode, plan, (segment,), is_whole=False)
 
     def call(self, function: Callable[..., object], plan: VideoPlan, *arguments: object) -> Future[Any]:
-        return self._send(function, plan, arguments, priority=1)  # a whole video waits for it
+        return self._send(function, plan, arguments, is_whole=True)
 
     def _send(
-        self, function: Callable[..., object], plan: VideoPlan, arguments: tuple[object, ...], priority: int
+        self, function: Callable[..., object], plan: VideoPlan, arguments: tuple[object, ...], is_whole: bool
     ) -> Future[Any]:
         # As bytes, so that the scheduler needs no vidshear and a worker checks its version first.
         parcel = pickle.dumps((function, plan, arguments, library_version()))
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
         call, key = "exec(task) or run_task(python, version, parcel)", f"vidshear-{os.urandom(16).hex()}"
-        task = self._ask(lambda: self._client.submit(eval, call, names, key=key, priority=priority))
-        return asyncio.run_coroutine_threadsafe(self._outcome(task), self._client.loop.asyncio_loop)
+        options: dict[str, object] = {"priority": int(is_whole)}  # a whole video waits for it
+        reads = plan.source_path if is_whole else None
+        if reads in self._readers:
+            options |= {"workers": [self._readers[reads]], "allow_other_workers": True}
+        task = self._ask(lambda: self._client.submit(eval, call, names, key=key, **options))
+        return asyncio.run_coroutine_threadsafe(self._outcome(task, reads), self._client.loop.asyncio_loop)
 
-    async def _outcome(self, task: Any) -> object:
+    async def _outcome(self, task: Any, reads: Place | None) -> object:
         """Dask's own executor takes a result for an error if its worker dies just after handing it over."""
         import distributed
 
@@ -136,8 +143,12 @@ class ClusterBackend:
             task.release()  # or Dask would redo a finished segment when its worker is lost
         if complaint:
             raise WorkerError(f"worker {worker} {complaint}")
-        if isinstance(result := pickle.loads(answer), VidshearError):
+        if isinstance(result := pickle.loads(answer), UnreachableError):
+            raise UnreachableError(f"worker {worker}: {result}")
+        if isinstance(result, VidshearError):
             raise result
+        if reads:
+            self._readers[reads] = worker
         return result
 
     def close(self) -> None:
@@ -158,19 +169,19 @@ class ClusterBackend:
 def run_parcel(parcel: bytes) -> tuple[bytes, str | None]:
     """Runs on a Dask worker. Gives the result or a refusal, pickled, or what is wrong with this worker."""
     function, plan, arguments, libraries = pickle.loads(parcel)
-    if complaint := _complaint(plan, arguments, libraries):
-        return b"", complaint
     try:
+        if complaint := _complaint(plan, arguments, libraries):
+            return b"", complaint
         with as_input_errors(plan.info.name):
             return pickle.dumps(function(plan, *arguments)), None
-    except SettingsError as error:  # the same on any machine
+    except (SettingsError, ConflictError, UnreachableError) as error:  # no fault of this worker's
         return pickle.dumps(error), None
     except VidshearError as error:
         return b"", f"failed: {error}"
 
 
 def _complaint(plan: VideoPlan, arguments: tuple[Any, ...], libraries: str) -> str | None:
-    remedy = "mount the shared storage at the same path on every machine"
+    remedy = "mount the shared storage at the same path on every machine, or give each the store's settings"
     if libraries != library_version():
         return f"has {library_version()}, not {libraries}; install the same version everywhere"
     if weights.missing(plan.settings.weights or ()):
@@ -180,8 +191,10 @@ def _complaint(plan: VideoPlan, arguments: tuple[Any, ...], libraries: str) -> s
             return f"sees another file at {plan.source_path}; {remedy}"
     except OSError as error:
         return f"cannot read {plan.source_path} ({error.strerror}); {remedy}"
+    except SettingsError as error:  # it lacks the store's package
+        return f"failed: {error}"
     segment = arguments[0][0] if isinstance(arguments[0], list) else arguments[0]
-    if isinstance(segment, Segment) and not os.path.isdir(segment.path.parent):
+    if isinstance(segment, Segment) and not segment.path.parent.is_folder():
         return f"cannot see {segment.path.parent}; {remedy}"
     return None
 

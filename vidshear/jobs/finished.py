@@ -3,17 +3,16 @@
 import collections
 import contextlib
 import dataclasses
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from vidshear.errors import InputError, OutputError, VidshearError
 from vidshear.jobs.files.record import Fingerprint, Record, paths_to, read_record
 from vidshear.jobs.request import Job, Request, make_request
 from vidshear.pipeline.sizes import format_size
+from vidshear.storage import Place
 from vidshear.video.containers import container_for
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.excerpt import Excerpt
@@ -48,10 +47,10 @@ class Verdict:
     renewed: Record | None = dataclasses.field(default=None, hash=False)
 
 
-def judge_output(source: Path, output: Path, request: Request) -> Verdict:
+def judge_output(source: Place, output: Place, request: Request) -> Verdict:
     """Raises if it is not finished and may not be replaced either."""
     is_playlist = container_for(output).playlist
-    is_broken = is_playlist and not ((media := media_of(output)) and all(map(os.path.isfile, media)))
+    is_broken = is_playlist and not ((media := media_of(output)) and all(file.is_file() for file in media))
     if not (record := read_record(output)):
         return _by_files(output, is_broken) if is_playlist else _by_length(source, output, request)
     try:
@@ -118,13 +117,13 @@ def _as_text(value: object) -> str:
     return f"{float(value):.10g}" if isinstance(value, float | Fraction) else str(value)
 
 
-def _by_files(playlist: Path, is_broken: object) -> Verdict:
+def _by_files(playlist: Place, is_broken: object) -> Verdict:
     if is_broken:
         raise OutputError(f"{playlist} is not a whole ladder of vidshear's; {_REMEDY}")
     return Verdict()
 
 
-def _by_length(source: Path, output: Path, request: Request) -> Verdict:
+def _by_length(source: Place, output: Place, request: Request) -> Verdict:
     """Reads the headers and the endings. Only where the stated lengths differ does it count packets."""
     with VideoReader(source, request.input_options) as reader, _opened(output) as made:
         excerpt, info, doubts = request.excerpt, reader.info, []
@@ -142,14 +141,14 @@ def _by_length(source: Path, output: Path, request: Request) -> Verdict:
             if size != made.info.picture.size:
                 sizes = f"size was {format_size(made.info.picture.size)} and is now {format_size(size)}"
                 doubts.append(f"it was made with other settings ({sizes})")
-        if os.path.getmtime(source) > os.path.getmtime(output):
+        if source.status().modified > output.status().modified:
             doubts.append("its input is newer, and may have changed")
         damage = _damage_at_end(reader) if excerpt.end is None else None
         return Verdict(damage=damage.describe(info.rate) if damage else None, warning=", and ".join(doubts))
 
 
 @contextlib.contextmanager
-def _opened(output: Path) -> Iterator[VideoReader]:
+def _opened(output: Place) -> Iterator[VideoReader]:
     with contextlib.ExitStack() as stack:
         try:
             with as_input_errors(str(output)):

@@ -15,6 +15,7 @@ from vidshear.pipeline.picture import Size
 from vidshear.pipeline.renditions import Renditions, make_renditions
 from vidshear.pipeline.settings import Output, Settings
 from vidshear.pipeline.stretched import with_native
+from vidshear.storage import Place
 from vidshear.video.codecs import codec_for, flattened
 from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.excerpt import Excerpt
@@ -45,7 +46,7 @@ class Cuts:
 class VideoPlan:
     """All that decides a video's output. It holds paths and settings only, so it can be sent to a cluster."""
 
-    source_path: str
+    source_path: Place
     source_digest: str | None  # None for a video that is written in one piece
     info: VideoInfo
     request: Request
@@ -53,7 +54,7 @@ class VideoPlan:
     cuts: Cuts
     settings: Settings  # the request's, with all that it left open decided
     forms: tuple[OutputFormat, ...]  # one for each rendition
-    outputs: tuple[str, ...]  # one for each of them, or one playlist
+    outputs: tuple[Place, ...]  # one for each of them, or one playlist
 
     @property
     def form(self) -> OutputFormat:
@@ -128,7 +129,7 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     settings = with_native(settings, info.picture.size, lambda: sample_lumas(reader))
     settings = dataclasses.replace(settings, output=Output(forms[0].picture.depth, bool(forms[0].grain)))
     return VideoPlan(
-        os.path.abspath(job.source_path),
+        job.source,
         digest,
         info,
         request,

@@ -2,18 +2,17 @@
 
 import dataclasses
 import numbers
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from vidshear.errors import SettingsError
-from vidshear.jobs.files.output import PathLike
 from vidshear.jobs.outputs.names import Rendition, TypedRates, TypedSizes, parse_renditions
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, TypedScale
+from vidshear.storage import PathLike, Place, locate
 from vidshear.video.codecs import Encoding
 from vidshear.video.delivery import TrackChoice, TypedRate, TypedTracks
 from vidshear.video.excerpt import Excerpt
@@ -122,6 +121,17 @@ class Observer:
 
     def progress(self, done: int, total: int | None) -> None: ...
 
+    def close(self) -> None:
+        """The file has ended, in whatever way."""
+
+
+class ProgressOnly(Observer):
+    def __init__(self, callback: Callable[[int, int | None], object]) -> None:
+        self._callback = callback
+
+    def progress(self, done: int, total: int | None) -> None:
+        self._callback(done, total)
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -132,10 +142,15 @@ class Job:
     observer: Observer
     makes_folder: bool = False
     sized_outputs: tuple[PathLike, ...] = ()  # if each rendition has its file; `output_path` is the first
+    request: Request | None = None  # in place of the run's
 
     @property
-    def outputs(self) -> tuple[str, ...]:
-        return tuple(os.fspath(path) for path in self.sized_outputs or [self.output_path])
+    def source(self) -> Place:
+        return locate(self.source_path)
+
+    @property
+    def outputs(self) -> tuple[Place, ...]:
+        return tuple(map(locate, self.sized_outputs or [self.output_path]))
 
 
 @dataclass(frozen=True)

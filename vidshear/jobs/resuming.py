@@ -8,22 +8,23 @@ import contextlib
 import dataclasses
 import itertools
 import json
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from vidshear import weights
-from vidshear.errors import OutputError, VidshearError
-from vidshear.jobs.files.workspace import Workspace, digest_of, key_of
+from vidshear.errors import InputError, OutputError, SettingsError
+from vidshear.jobs.files.workspace import Workspace, digest_of
 from vidshear.jobs.planning import Cuts, VideoPlan, plan_video
 from vidshear.jobs.request import Job, Request
 from vidshear.jobs.segment import Segment
 from vidshear.pipeline.settings import Settings
+from vidshear.storage import Place
 from vidshear.video.demuxing.opening import is_pipe
 from vidshear.video.numbered import Numbered, files_of
 from vidshear.video.reading.reader import VideoReader
 
 _GROUPS = ("settings", "input_options", "encoding")  # of a request
+_NOT_THIS_RUN = (InputError, OutputError, SettingsError, OSError, KeyError, TypeError, ValueError)
 
 
 class Begun(NamedTuple):
@@ -58,8 +59,8 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     return json.loads(json.dumps(identity))
 
 
-def _input_of(path: str, digest: str | None) -> dict[str, Any]:
-    return {"digest": digest, "modified": os.stat(files_of(path)[0]).st_mtime_ns}
+def _input_of(path: Place, digest: str | None) -> dict[str, Any]:
+    return {"digest": digest, "modified": files_of(path)[0].status().modified}
 
 
 def _decisions_of(plan: VideoPlan) -> dict[str, Any]:
@@ -85,9 +86,9 @@ def _with_decisions(request: Request, decided: Mapping[str, Any]) -> Request:
 
 def find_begun(job: Job, request: Request, workspace: Workspace) -> Iterator[Begun]:
     """The plan of each interrupted run of the same command that left any segments."""
-    path = os.fspath(job.source_path)
+    path = job.source
     for key, stored in ({} if is_pipe(path) else workspace.begun_jobs()).items():
-        with contextlib.suppress(VidshearError, OSError, KeyError, TypeError, ValueError):
+        with contextlib.suppress(*_NOT_THIS_RUN):
             identity, as_begun = stored["identity"], _with_decisions(request, stored["decided"])
             if identity["input"] != _input_of(path, digest_of(path)):
                 continue
@@ -110,8 +111,9 @@ def find_begun(job: Job, request: Request, workspace: Workspace) -> Iterator[Beg
 def stored_segments(plan: VideoPlan, workspace: Workspace, key: str | None) -> tuple[str, list[Segment]]:
     """Without the `key` of an interrupted run, it records this one."""
     if key is None:
-        key = key_of(identity := identity_of(plan))
-        job = {"identity": identity, "decided": _decisions_of(plan), "cuts": dataclasses.asdict(plan.cuts)}
-        workspace.store_job(key, job)
+        cuts = dataclasses.asdict(plan.cuts)
+        key = workspace.store_job(
+            {"identity": identity_of(plan), "decided": _decisions_of(plan), "cuts": cuts}
+        )
     edges = enumerate(itertools.pairwise([None, *plan.cuts.starts, None]))
     return key, [Segment(number, *span, workspace.segment_path(key, number)) for number, span in edges]

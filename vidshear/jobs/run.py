@@ -1,22 +1,20 @@
-"""Carries out a video's plan: encodes its pending segments, reports progress, and publishes the output."""
+"""Carries out a video's plan: encodes its pending segments, and reports its progress and its result."""
 
 import abc
 import itertools
 import time
 from pathlib import Path
 
-from vidshear.jobs.files.output import PathLike, publish, writing
 from vidshear.jobs.files.workspace import Workspace
 from vidshear.jobs.joining import StoredSegments
-from vidshear.jobs.outputs.ladder import publish_ladder
-from vidshear.jobs.outputs.writers import Writers, new_partial
+from vidshear.jobs.outputs.publishing import Published, Terms, publish_outputs
+from vidshear.jobs.outputs.writers import Writers
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Job, VideoResult
 from vidshear.jobs.segment import FrameSource, Report, Segment, encode_segment
 from vidshear.video.demuxing.opening import is_pipe
-from vidshear.video.numbered import Numbered, bytes_of
+from vidshear.video.numbered import bytes_of
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.writing.pictures import partial_picture
 from vidshear.workers.limits import usable_cpus
 from vidshear.workers.ring import FrameUpscaler
 
@@ -28,7 +26,7 @@ class Run(abc.ABC):
         self.job, self.plan, self._workspace = job, plan, workspace
         self._warnings: list[str] = []
         self._done = self._resumed = 0
-        self._source_bytes = None if is_pipe(job.source_path) else bytes_of(job.source_path)
+        self._source_bytes = None if is_pipe(job.source) else bytes_of(job.source)
 
     @abc.abstractmethod
     def encode(self, segment: Segment, upscale: FrameUpscaler) -> None:
@@ -42,15 +40,10 @@ class Run(abc.ABC):
         total = self.plan.cuts.frames
         self.job.observer.progress(self._done, None if total is None else max(total, self._done))
 
-    def publish(
-        self, finished: list[Path], report: Report, began: float, *, overwrite: list[bool]
-    ) -> VideoResult:
-        """`began` is the job's start by `time.monotonic`. The lists have an item for each output."""
-        plan, info, size = self.plan, self.plan.info, 0
+    def conclude(self, published: Published, began: float) -> VideoResult:
+        """`began` is the job's start by `time.monotonic`."""
+        plan, info, report = self.plan, self.plan.info, published.report
         if self._workspace:
-            for partial, output, may_overwrite in zip(finished, plan.outputs, overwrite, strict=True):
-                with writing(output):
-                    size += self._publish(partial, output, report.frames, may_overwrite)
             self._workspace.close(succeeded=True)
         self._warn(*report.warnings)
         self.job.observer.progress(report.frames, report.frames)
@@ -74,33 +67,15 @@ class Run(abc.ABC):
             native=plan.settings.native_size,
             grain=plan.settings.grain,
             source_bytes=self._source_bytes,
-            output_bytes=size if self._workspace else None,
+            output_bytes=published.size if self._workspace else None,
             stages=tuple(stage.describe() for stage in plan.frame_plan.stages),
             renditions=tuple(
-                {"output": output, "size": size, "bitrate": bitrate or None}
-                for output, size, bitrate in zip(itertools.cycle(plan.outputs), plan.sizes, report.bitrates)
+                {"output": str(output), "size": size, "bitrate": bitrate or None}
+                for output, size, bitrate in zip(
+                    itertools.cycle(self.job.outputs), plan.sizes, report.bitrates
+                )
             ),
         )
-
-    def _publish(self, finished: Path, output: str, frames: int, overwrite: bool) -> int:
-        """Gives its bytes."""
-        files = self._files(finished, output, frames)
-        size = sum(partial.stat().st_size for partial in files)
-        if self.plan.form.container.playlist:
-            return size + publish_ladder(finished, output, overwrite=overwrite)
-        for partial, name in files.items():
-            publish(partial, name, overwrite=overwrite)
-        return size
-
-    def _files(self, partial: Path, output: str, frames: int) -> dict[Path, PathLike]:
-        """Each finished file, and the name that it gets. Numbered pictures keep the input's numbers."""
-        if not (numbered := self.plan.form.container.is_numbered and Numbered.of(output)):
-            return {partial: output}
-        source = Numbered.of(self.job.source_path)
-        first = min(source.numbers(), default=1) if source and self.plan.excerpt.is_whole else 1
-        if older := set(numbered.numbers()) - set(range(first, first + frames)):
-            self._warn(f"{numbered.path(min(older))} and any like it are left from earlier; delete them")
-        return {partial_picture(partial, index): numbered.path(first + index) for index in range(frames)}
 
     def _warn(self, *texts: str) -> None:
         """The plan's warnings wait for the first call, so that a refusal is the only line that is seen."""
@@ -116,15 +91,16 @@ class Run(abc.ABC):
 class WholeRun(Run):
     """A short video or a pipe: its one segment goes straight into the output."""
 
-    def __init__(self, job: Job, plan: VideoPlan, workspace: Workspace | None, reader: VideoReader) -> None:
+    def __init__(
+        self, job: Job, plan: VideoPlan, workspace: Workspace | None, reader: VideoReader, folder: Path | None
+    ) -> None:
+        """`folder` is for the unfinished outputs."""
         super().__init__(job, plan, workspace)
-        self.pending = [Segment(0, None, None, Path(job.output_path))]
+        self.pending = [Segment(0, None, None, job.outputs[0])]
         self._reader, self._report = reader, Report()
         source = reader.demuxer if reader.demuxer.is_pipe else plan.source_path
         # The encoder's threads follow the CPUs, not the workers: its output depends on their number.
-        self._writers = Writers(
-            plan, new_partial(workspace.folder) if workspace else None, source, usable_cpus()
-        )
+        self._writers = Writers(plan, folder, source, usable_cpus())
 
     def encode(self, segment: Segment, upscale: FrameUpscaler) -> None:
         self._warn(*self._writers.warnings)
@@ -132,9 +108,9 @@ class WholeRun(Run):
         source = FrameSource(self.plan, self._reader, upscale, self.advance)
         self._report = source.send_to([writer.write for writer in self._writers.each])
 
-    def finish(self) -> tuple[list[Path], Report]:
+    def publish(self, terms: Terms) -> Published:
         self._report.finish(self.plan, self._writers)
-        return self._writers.partials, self._report
+        return publish_outputs(self.plan, self._writers.partials, self._report, terms)
 
     def close(self) -> None:
         self._writers.close()
@@ -155,6 +131,7 @@ class SegmentedRun(Run):
         super().__init__(job, plan, workspace)
         self._reader: VideoReader | None = None  # opened on demand, since many runs may wait for a cluster
         self._segments, stored = segments, found.frames
+        self._kept = len(stored)
         self.pending = [segment for segment in segments if segment.number not in stored]
         self._resumed = sum(stored.values())
         self._warn(*found.warnings)
@@ -166,11 +143,16 @@ class SegmentedRun(Run):
 
     def encode(self, segment: Segment, upscale: FrameUpscaler) -> None:
         plan = self.plan
-        self._reader = self._reader or VideoReader(self.job.source_path, plan.info)
+        self._reader = self._reader or VideoReader(self.job.source, plan.info)
         encode_segment(FrameSource(plan, self._reader, upscale, self.advance), segment, usable_cpus())
+
+    def note_segment(self, frames: int | None) -> None:
+        """One more is stored. `frames` are those that were not counted yet."""
+        self._kept += 1
+        self.advance(frames or 0)
 
     def close(self) -> None:
         if self._reader:
             self._reader.close()
-        if self._done and (kept := sum(segment.path.exists() for segment in self._segments)):
-            self._notice(f"{kept} of {len(self._segments)} segments are kept; run it again to go on")
+        if self._kept and self._workspace and self._workspace.keeps_segments:
+            self._notice(f"{self._kept} of {len(self._segments)} segments are kept; run it again to go on")

@@ -10,21 +10,23 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from vidshear.errors import InputError, OutputError, VidshearError
+from vidshear.errors import OutputError, StorageError, VidshearError, WorkerError
 from vidshear.jobs.backends import Backend
 from vidshear.jobs.files.cleanup import finally_call
-from vidshear.jobs.files.output import check_video_output, make_folder
+from vidshear.jobs.files.output import check_video_output, make_folder, unfinished_files
 from vidshear.jobs.files.record import Fingerprint, Record, paths_to, store_record
 from vidshear.jobs.files.workspace import Workspace, digest_of
 from vidshear.jobs.finished import RecordedJob, settings_of
 from vidshear.jobs.joining import check_stored, join
+from vidshear.jobs.outputs.publishing import Published, Terms, changed
 from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_video, surveyed
 from vidshear.jobs.request import Job, Request, VideoResult
 from vidshear.jobs.resuming import find_begun, stored_segments
 from vidshear.jobs.run import Run, SegmentedRun, WholeRun
+from vidshear.storage import Place
+from vidshear.storage.remote import forget_inputs
 from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.opening import display_name
 from vidshear.video.log import as_input_errors
@@ -60,88 +62,104 @@ def run_jobs(jobs: Iterable[Job], request: Request, backend: Backend) -> Generat
 
 def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.ExitStack) -> _Steps:
     """All that takes longer with every frame is a task for the backend."""
-    began, workspace, name = time.monotonic(), None, os.fspath(job.output_path)
-
-    def call(function: Callable[..., object], plan: VideoPlan, *arguments: object) -> _Step:
-        return _Step([partial(backend.call, function, plan, *arguments)])
-
-    def encode(run: Run) -> _Step:
-        resources.callback(run.close)
-        tasks: list[Callable[[], Future[Any]]] = [partial(backend.submit, run, part) for part in run.pending]
-        return _Step(tasks, lambda frames: run.advance(frames or 0))
-
-    def may_overwrite(output: str) -> bool:
-        outdated = job.replaces if isinstance(job, RecordedJob) else ()
-        return request.overwrite or any(each.found_in(output) for each in outdated)
-
+    began, workspace = time.monotonic(), None
+    resources.callback(forget_inputs)
     if job.makes_folder:
-        make_folder(Path(job.output_path).parent)
-    source = Fingerprint.of(job.source_path) if isinstance(job, RecordedJob) else None
-    if name != PIPE:
-        workspace = Workspace(job.output_path)
+        make_folder(job.outputs[0].parent)
+    terms = Terms(request.overwrite)
+    if isinstance(job, RecordedJob):
+        terms = Terms(request.overwrite, job.replaces, Fingerprint.of(job.source))
+    if os.fspath(job.output_path) != PIPE:
+        workspace = Workspace(job.outputs[0])
         resources.enter_context(finally_call(workspace.close))
         for output in job.outputs:
-            check_video_output(output, [job.source_path], overwrite=may_overwrite(output))
+            check_video_output(output, job.source, overwrite=terms.may_replace(output))
     for begun in find_begun(job, request, workspace) if workspace else ():
         key, plan, is_long = begun.key, begun.plan, False
         if not begun.needs_survey:
             break
-        if begun.fits((yield call(surveyed, plan, True)).cuts):
+        if begun.fits((yield _call(backend, surveyed, plan, True)).cuts):
             job.observer.notice(f"{plan.info.name}: an earlier release began it, and its method is kept")
             break
     else:
         key = None
-        reader = resources.enter_context(VideoReader(job.source_path, request.input_options))
+        reader = resources.enter_context(VideoReader(job.source, request.input_options))
         plan = plan_video(reader, job, request, needs_segments=backend.needs_segments)
         is_long = needs_survey(reader, plan)
         if plan.source_digest:
             reader.close()  # many jobs may wait for a cluster
-    if source and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
-        opened, source = source, (yield call(_fingerprint, plan, plan.source_path))
-        if dataclasses.replace(source, sha256=None) != opened:
-            raise _changed(plan)
+    if terms.source and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
+        source = yield _call(backend, _fingerprint, plan, plan.source_path)
+        if dataclasses.replace(source, sha256=None) != terms.source:
+            raise changed(plan)
+        terms = dataclasses.replace(terms, source=source)
     if is_long:
-        plan = yield call(surveyed, plan, workspace is not None)
+        plan = yield _call(backend, surveyed, plan, workspace is not None)
     check_excerpt(plan)
     backend.admit(plan, job.observer)
-    if not (workspace and plan.source_digest):
-        yield encode(whole := WholeRun(job, plan, workspace, reader))
-        run: Run = whole
-        finished, report = whole.finish()
-    else:
+    if workspace and plan.source_digest:
         if not key:
             reader.close()
-        key, segments = stored_segments(plan, workspace, key)
-        run = SegmentedRun(job, plan, workspace, key, segments, (yield call(check_stored, plan, segments)))
-        yield encode(run)
-        if digest_of(plan.source_path) != plan.source_digest:
-            raise _changed(plan)
-        finished, report = yield call(join, plan, segments)
-    if not source:
-        return run.publish(finished, report, began, overwrite=[request.overwrite] * len(finished))
-    if not (source := source.found_in(job.source_path)):
-        raise _changed(plan)
-    made = []
-    for path in finished:
-        made.append((yield call(_fingerprint, plan, path)))
-    result = run.publish(finished, report, began, overwrite=[*map(may_overwrite, job.outputs)])
-    damage = report.damage.describe(plan.info.rate) if report.damage else None
-    requests = request.each() if job.sized_outputs else [request]
-    for output, fingerprint, its_request in zip(job.outputs, made, requests, strict=True):
-        try:
-            paths = paths_to(job.source_path, output)
-            store_record(Path(output), Record(paths, source, fingerprint, settings_of(its_request), damage))
-        except OutputError as error:
-            job.observer.warning(f"{output}: it is finished, but has no record: {error}")
+        run, published = yield from _in_segments(job, plan, workspace, key, terms, backend, resources)
+    else:
+        folder = resources.enter_context(unfinished_files(workspace.folder, "output")) if workspace else None
+        run = whole = WholeRun(job, plan, workspace, reader, folder)
+        resources.callback(whole.close)
+        yield _Step([partial(backend.submit, whole, *whole.pending)])
+        published = whole.publish(terms)
+    result = run.conclude(published, began)
+    _store_records(job, request, plan, published)
     return result
 
 
-def _fingerprint(_: VideoPlan, path: Path | str) -> Fingerprint:
+def _in_segments(
+    job: Job,
+    plan: VideoPlan,
+    workspace: Workspace,
+    begun_key: str | None,
+    terms: Terms,
+    backend: Backend,
+    resources: contextlib.ExitStack,
+) -> Generator[_Step, Any, tuple[Run, Published]]:
+    key, segments = stored_segments(plan, workspace, begun_key)
+
+    def note_segment(frames: int | None) -> None:
+        run.note_segment(frames)
+        workspace.check_not_overtaken(key)
+
+    try:
+        found = yield _call(backend, check_stored, plan, segments)
+        run = SegmentedRun(job, plan, workspace, key, segments, found)
+        resources.callback(run.close)
+        yield _Step([partial(backend.submit, run, segment) for segment in run.pending], note_segment)
+        if digest_of(plan.source_path) != plan.source_digest:
+            raise changed(plan)
+        return run, (yield _call(backend, join, plan, segments, terms))
+    except (WorkerError, OutputError):
+        workspace.check_not_overtaken(key)  # which would be the real cause
+        raise
+
+
+def _call(backend: Backend, function: Callable[..., object], plan: VideoPlan, *arguments: object) -> _Step:
+    return _Step([partial(backend.call, function, plan, *arguments)])
+
+
+def _fingerprint(_: VideoPlan, path: Place) -> Fingerprint:
     return Fingerprint.of(path, whole=True)
 
 
-def _changed(plan: VideoPlan) -> InputError:
-    return InputError(f"{plan.info.name}: it changed during the run; run again once it is complete")
+def _store_records(job: Job, request: Request, plan: VideoPlan, published: Published) -> None:
+    if not (source := published.source):
+        return
+    damage = published.report.damage.describe(plan.info.rate) if published.report.damage else None
+    requests = request.each() if job.sized_outputs else [request]
+    for output, made, its_request in zip(job.outputs, published.outputs, requests, strict=True):
+        try:
+            store_record(
+                output, Record(paths_to(job.source, output), source, made, settings_of(its_request), damage)
+            )
+        except (OutputError, StorageError) as error:
+            job.observer.warning(f"{output}: it is finished, but has no record: {error}")
 
 
 @dataclass
@@ -163,7 +181,7 @@ class _Runner:
 
     def start(self, job: Job) -> None:
         resources = contextlib.ExitStack()
-        steps = _steps(job, self._request, self._backend, resources)
+        steps = _steps(job, job.request or self._request, self._backend, resources)
         self.open[job] = _OpenJob(resources, steps, _Step([]), collections.deque())
         with self._guarding(job):
             self._go_on(job, None)
@@ -181,8 +199,10 @@ class _Runner:
             for future in done:
                 if job := self._under_way.pop(future, None):
                     with self._guarding(job):
-                        state, result = self.open[job], future.result()
-                        state.step.on_result(result)
+                        state = self.open[job]
+                        if error := future.exception():
+                            state.steps.throw(error)  # which may find a better one
+                        state.step.on_result(result := future.result())
                         state.unfinished -= 1
                         self._go_on(job, result)
 
@@ -208,7 +228,7 @@ class _Runner:
     @contextlib.contextmanager
     def _guarding(self, job: Job) -> Iterator[None]:
         """Makes a failure that job's outcome, and makes sure that it names a file."""
-        name = display_name(job.source_path)
+        name = display_name(job.source)
         try:
             with as_input_errors(name):
                 yield
@@ -230,6 +250,7 @@ class _Runner:
         if state := self.open.pop(job, None):
             state.resources.close()
             state.steps.close()
+            job.observer.close()
 
     def _take_outcomes(self) -> Iterator[Outcome]:
         while self._outcomes:

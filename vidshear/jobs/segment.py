@@ -3,20 +3,18 @@
 import contextlib
 import dataclasses
 import math
-import os
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from vidshear.errors import WorkerError
-from vidshear.jobs.files.cleanup import finally_call
-from vidshear.jobs.files.output import publish, remove_unfinished, writing
+from vidshear.jobs.files.output import publish, unfinished_files, writing
 from vidshear.jobs.outputs.writers import Writers
 from vidshear.jobs.planning import VideoPlan, no_frames
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.sizes import format_size
+from vidshear.storage import Place
 from vidshear.video.demuxing.ahead import read_ahead
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.pixels import Frame
@@ -35,10 +33,10 @@ class Segment:
     number: int
     start: int | None
     end: int | None
-    path: Path  # of the first rendition, which is stored last
+    path: Place  # of the first rendition, which is stored last
 
-    def path_of(self, rendition: int) -> Path:
-        return self.path.with_suffix(f".{rendition}.segment") if rendition else self.path
+    def path_of(self, rendition: int) -> Place:
+        return self.path.with_name(f"{self.path.stem}.{rendition}.segment") if rendition else self.path
 
 
 @dataclass
@@ -119,15 +117,12 @@ class FrameSource:
 
 def encode_segment(source: FrameSource, segment: Segment, cpus: int) -> int:
     """Leaves the whole segment under its name, or nothing. Gives the number of its frames."""
-    # A worker that was taken to be lost may still be writing the same segment.
-    partial = segment.path.with_suffix(f".{os.urandom(4).hex()}.part")
     edges = {"is_first": segment.start is None, "is_last": segment.end is None}
     with (
-        finally_call(lambda: remove_unfinished(partial)),
+        unfinished_files(segment.path.parent, segment.path.stem) as partial,
         writing(segment.path),
         contextlib.ExitStack() as stack,
     ):
-        partial.mkdir()
         coders = [
             stack.enter_context(contextlib.closing(SegmentCoder(form, cpus, partial / str(number), **edges)))
             for number, form in enumerate(source.plan.forms)

@@ -1,7 +1,7 @@
 """Upscales one still picture. Light to import: the command asks `is_still` of every input."""
 
+import contextlib
 import dataclasses
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
+from vidshear.storage import Place, locate
 from vidshear.video.numbered import Numbered
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
@@ -49,17 +50,17 @@ def is_still_job(source_path: PathLike, output_path: PathLike) -> bool:
                 f"{output_path}: the input is many pictures; number the output too, as in f%04d.png"
             )
         return True
-    return is_still(source_path) and not Numbered.of(source_path) and not _is_animation(source_path)
+    return is_still(source_path) and not Numbered.of(source_path) and not _is_animation(locate(source_path))
 
 
-def _is_animation(path: PathLike) -> bool:
+def _is_animation(path: Place) -> bool:
     from vidshear.video.headers.reading import is_animated_avif
     from vidshear.video.webp import animation_of
 
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):  # reading it as a still gives the reason
-        return False
-    with open(path, "rb") as file:
-        return is_animated_avif(file.read(12)) or bool(animation_of(path))
+    if path.is_file():
+        with contextlib.suppress(OSError), path.open() as file:  # reading it as a still gives the reason
+            return is_animated_avif(file.read(12)) or bool(animation_of(path))
+    return False
 
 
 def upscale_still(

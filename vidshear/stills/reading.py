@@ -9,7 +9,6 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import av
 import numpy as np
@@ -18,6 +17,7 @@ from PIL import ExifTags, Image, TiffImagePlugin
 from vidshear.errors import InputError, SettingsError
 from vidshear.pipeline.sizes import check_sides
 from vidshear.pipeline.sources import CodingEvidence
+from vidshear.storage import PathLike, locate
 from vidshear.video.pyav import memory_of, video_context
 
 Tag = ExifTags.Base
@@ -79,10 +79,10 @@ class Still:
         return self.exif.get(Tag.Orientation) in (5, 6, 7, 8)
 
 
-def read_still(path: str | os.PathLike[str]) -> Still:
-    path = Path(path)
+def read_still(path: PathLike) -> Still:
+    path = locate(path)
     try:
-        data = path.read_bytes()
+        data = path.read()
     except OSError as error:
         raise InputError(
             f"{path}: cannot read it ({error.strerror}); check the name and its permissions"

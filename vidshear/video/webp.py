@@ -2,7 +2,6 @@
 
 import functools
 import io
-import os
 import re
 import warnings
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import av
 import numpy as np
 
 from vidshear.errors import InputError
+from vidshear.storage import Place
 from vidshear.video.pyav import open_to_write
 
 _MILLISECOND = Fraction(1, 1000)
@@ -26,22 +26,22 @@ class Animation:
     is_lossy: bool
 
 
-def animation_of(path: str | os.PathLike[str]) -> Animation | None:
+def animation_of(path: Place) -> Animation | None:
     """None for any other file."""
-    if not os.path.isfile(path):
+    if not path.is_file():
         return None
-    with open(path, "rb") as file:
-        head, status = file.read(21), os.fstat(file.fileno())
+    with path.open() as file:
+        head = file.read(21)
     if not (re.fullmatch(rb"RIFF....WEBPVP8X.....", head, re.DOTALL) and head[20] & _IS_ANIMATED):
         return None
-    return _converted(os.fspath(path), status.st_size, status.st_mtime_ns)
+    return _converted(path, path.status())
 
 
 @functools.lru_cache(maxsize=1)  # a job opens its input several times
-def _converted(path: str, *_version: int) -> Animation:
+def _converted(path: Place, _version: object) -> Animation:
     from PIL import Image, ImageSequence
 
-    with open(path, "rb") as file:
+    with path.open() as file:
         data, stored, lengths = file.read(), io.BytesIO(), []
     # Frames that are opaque may still leave some of the canvas clear, which Pillow would make black.
     with_alpha = data[:20] + bytes([data[20] | _HAS_ALPHA]) + data[21:]

@@ -13,9 +13,14 @@ from tests.jobs.delivery.making import deliver, grainy
 from tests.jobs.test_segments import Interruption, StopAt
 from tests.systems import IS_WINDOWS
 from vidshear.errors import OutputError, SettingsError
+from vidshear.storage import locate
 from vidshear.video.writing.delivery.playlists import media_of
 
 both = pytest.mark.parametrize("suffix", ["m3u8", "mpd"])
+
+
+def media(playlist):
+    return [Path(place) for place in media_of(locate(playlist))]
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +35,7 @@ def film(tmp_path_factory):
 
 
 def segments_of(playlist, name):
-    return sorted(path for path in media_of(playlist) if re.fullmatch(rf"{name}-\d+\.m4s", path.name))
+    return sorted(path for path in media(playlist) if re.fullmatch(rf"{name}-\d+\.m4s", path.name))
 
 
 def joined(playlist, name, first=0):
@@ -53,12 +58,12 @@ def test_a_ladder_is_whole_and_can_switch_at_every_segment(tmp_path, film, suffi
     (folder := tmp_path / "100% $HOME %v").mkdir()
     playlist = folder / f"it's {'' if IS_WINDOWS else chr(34)}$Number$ %05d.{suffix}"
     result = deliver(film, playlist, size="24p,96p", keyframes=1, segment_frames=30)
-    assert files_in(folder) == {playlist, *media_of(playlist)}
+    assert files_in(folder) == {playlist, *media(playlist)}
     assert result.output_bytes == sum(path.stat().st_size for path in files_in(folder))
     for first in range(3):
         low, high = (frames_of(playlist, f"video{number}", first) for number in (0, 1))
         assert len(low) == 75 - 25 * first and [(96, time) for _, time in low] == high
-    assert "salut" in next(path for path in media_of(playlist) if path.name == "subtitle1.vtt").read_text()
+    assert "salut" in next(path for path in media(playlist) if path.name == "subtitle1.vtt").read_text()
     assert says(result, "(ac3, ger) is converted to aac")
 
 
@@ -123,7 +128,7 @@ def test_overwriting_removes_only_the_old_ladder_and_only_at_the_end(tmp_path, f
     playlist = tmp_path / f"a.{suffix}"
     deliver(film, playlist, size="24p,48p,72p", keyframes=1)
     old = {path: path.read_bytes() for path in files_in(tmp_path)}
-    foreign = {media_of(playlist)[0].with_name("video0-00099.m4s"), tmp_path / "video0-00001.m4s"}
+    foreign = {media(playlist)[0].with_name("video0-00099.m4s"), tmp_path / "video0-00001.m4s"}
     for path in foreign:
         path.write_text("mine")
     flags = {"size": "96p", "keyframes": 1, "segment_frames": 25, "audio": "none"}
@@ -133,7 +138,7 @@ def test_overwriting_removes_only_the_old_ladder_and_only_at_the_end(tmp_path, f
         deliver(film, playlist, observer=StopAt(60), overwrite=True, **flags)
     assert all(path.read_bytes() == data for path, data in old.items())
     assert deliver(film, playlist, overwrite=True, **flags).resumed_frames == 50
-    assert files_in(tmp_path) == {playlist, *media_of(playlist), *foreign}
+    assert files_in(tmp_path) == {playlist, *media(playlist), *foreign}
     assert len(frames_of(playlist, "video0")) == 75
 
 
@@ -162,7 +167,7 @@ def test_a_last_segment_of_one_frame_is_joined_to_the_one_before(tmp_path):
     assert len(segments_of(playlist, "audio0")) == 2 and files_in(tmp_path) == {
         source,
         playlist,
-        *media_of(playlist),
+        *media(playlist),
     }
     with av.open(f"file:{playlist}") as container:
         assert sum(1 for _ in container.decode(video=0)) == 51

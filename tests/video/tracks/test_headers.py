@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.clips import decode, make_clip, says, tone, track_of, upscale
+from vidshear.storage import locate
 from vidshear.video.headers import boxes, ebml
 from vidshear.video.headers.boxes import box
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
@@ -135,7 +136,7 @@ def test_damaged_headers_raise_nothing(tmp_path, suffix, kind):
     data = make_clip(tmp_path / f"in.{suffix}", 2, muxer_options=options).read_bytes()
     for at in range(0, 700, 3):
         (tmp_path / "bad").write_bytes(data[:at] + struct.pack("B", at * 37 % 256) + data[at + 1 :])
-        assert min(read_headers(tmp_path / "bad", {kind}, 0, (64, 48)).crop) >= 0
+        assert min(read_headers(locate(tmp_path / "bad"), {kind}, 0, (64, 48)).crop) >= 0
 
 
 def picture_header(path):

@@ -25,7 +25,7 @@ _HEADINGS = {
     "Input": "start duration program rate",
     "Encoding": "codec pixel-format crf lossless encoder-option",
     "Delivery": f"{' '.join(DELIVERY_FLAGS)} mux-option",
-    "Running": "workers scheduler segment-frames overwrite quiet json version help",
+    "Running": "workers scheduler segment-frames overwrite config progress quiet json version help",
     "The published method, with --preset paper": " ".join(PAPER_FLAGS),
 }
 

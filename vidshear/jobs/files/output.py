@@ -2,56 +2,55 @@
 
 import contextlib
 import os
-import shutil
-import stat
-import sys
-import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from vidshear.errors import OutputError
-from vidshear.filesystem import check_writable
+from vidshear.errors import ConflictError, OutputError
 from vidshear.jobs.files.cleanup import finally_call
+from vidshear.storage import PathLike, Place, locate
+from vidshear.storage.local import discard
+from vidshear.storage.place import FILE, FOLDER
 from vidshear.video.numbered import Numbered, files_of
 from vidshear.video.writing.delivery.playlists import media_of
-
-PathLike = str | os.PathLike[str]
-_RETRY_SECONDS = (0.02, 0.08, 0.3, 0.6) if sys.platform == "win32" else ()
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: bool = False) -> None:
     """Refuse, before any work, an output that is an input, exists already or cannot be written."""
-    path = Path(path)
-    if any(is_same_file(path, source) for source in inputs):
+    check_not_read_only(path := locate(path).normal())
+    if any(path.is_same(locate(source)) for source in inputs):
         raise OutputError(f"{path}: the output is the input; choose another name")
-    folder = destination(path).parent
-    if not os.path.isdir(folder):
-        cause = "is not a folder" if os.path.exists(folder) else "does not exist"
-        raise OutputError(f"{path}: {path.parent} {cause}; write into a folder that exists")
     with writing(path):
-        with contextlib.suppress(FileNotFoundError):
-            mode = path.stat().st_mode
-            if not stat.S_ISREG(mode):
-                kind = "a folder" if stat.S_ISDIR(mode) else "not an ordinary file"
-                raise OutputError(f"{path}: the output is {kind}; give a file name")
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if (kind := path.status().kind) != FILE:
+                what = "a folder" if kind == FOLDER else "not an ordinary file"
+                raise OutputError(f"{path}: the output is {what}; give a file name")
             if not overwrite:
                 raise OutputError(f"{path}: the output exists; pass --overwrite to replace it")
-        check_writable(folder)
+        try:
+            (folder := destination(path).parent).check_writable()
+        except (FileNotFoundError, NotADirectoryError):
+            cause = "is not a folder" if folder.exists() else "does not exist"
+            raise OutputError(f"{path}: {path.parent} {cause}; write into a folder that exists") from None
 
 
-def check_video_output(path: PathLike, inputs: Iterable[PathLike], *, overwrite: bool) -> None:
+def check_not_read_only(path: Place) -> None:
+    if path.is_read_only:
+        raise OutputError(f"{path}: a web address can only be read; write to a disk, or to s3://")
+
+
+def check_video_output(path: Place, source: Place, *, overwrite: bool) -> None:
     """Either side may be numbered pictures."""
-    sources = [file for source in inputs for file in files_of(source)]
+    sources = files_of(source)
     if numbered := Numbered.of(path):
         pictures = files_of(path)
-        if set(map(os.path.realpath, pictures)) & set(map(os.path.realpath, sources)):
+        if {picture.real() for picture in pictures} & {file.real() for file in sources}:
             raise OutputError(f"{path}: the output is the input; choose another name")
         for picture in pictures or [numbered.path(1)]:
             check_output(picture, overwrite=overwrite)
     else:
         check_output(path, sources, overwrite=overwrite)
-        if any(is_same_file(file, source) for file in media_of(Path(path)) for source in sources):
+        if any(file.is_same(each) for file in media_of(path) for each in sources):
             raise OutputError(f"{path}: the input is a part of this ladder; choose another name")
 
 
@@ -59,73 +58,32 @@ def check_video_output(path: PathLike, inputs: Iterable[PathLike], *, overwrite:
 def atomic_output(
     path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: bool = False
 ) -> Iterator[Path]:
-    """Check `path`, yield a temporary name with the same suffix beside it, and rename that on success."""
-    check_output(path, inputs, overwrite=overwrite)
-    partial = destination(path).with_name(f".vidshear-{os.urandom(6).hex()}{Path(path).suffix}")
-    with finally_call(lambda: remove(partial)), writing(path):
-        yield partial
-        publish(partial, path, overwrite=overwrite)
+    """Check `path`, yield a temporary local name with the same suffix, and publish that on success."""
+    check_output(path := locate(path), inputs, overwrite=overwrite)
+    with writing(path), destination(path).parent.staging() as folder:
+        partial = folder / f".vidshear-{os.urandom(6).hex()}{path.suffix}"
+        with finally_call(lambda: discard(partial)):
+            yield partial
+            publish(partial, path, overwrite=overwrite)
 
 
-def publish(partial: Path, path: PathLike, *, overwrite: bool = True) -> None:
-    """Give a finished file its name, so that after a power cut the name never holds less than all of it."""
+def publish(partial: Path, path: Place, *, overwrite: bool = True) -> None:
     target = destination(path)
-    sync_file(partial)
     if not overwrite and target.exists():
-        raise OutputError(f"{path}: the output appeared during the run; pass --overwrite to replace it")
-    try:
-        _patiently(lambda: os.replace(partial, target))
-    except PermissionError as error:
-        if sys.platform == "win32" and target.exists():
-            raise OutputError(
-                f"{path}: cannot replace it, since it is in use or read-only; "
-                "close the program that has it open, and run again"
-            ) from error
-        raise
-    with contextlib.suppress(OSError):  # not every system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            _sync(folder)
-        finally:
-            os.close(folder)
+        raise ConflictError(f"{path}: the output appeared during the run; pass --overwrite to replace it")
+    target.receive(partial)
 
 
-def sync_file(path: Path) -> None:
-    with open(path, "r+b") as file:
-        _sync(file.fileno())
-
-
-def _sync(descriptor: int) -> None:
-    if sys.platform == "darwin":
-        import fcntl
-
-        # There `fsync` stops at the drive's cache. Network disks refuse the full one.
-        with contextlib.suppress(OSError):
-            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
-            return
-    os.fsync(descriptor)
-
-
-def _patiently(change: Callable[[], None]) -> None:
-    """Windows cannot rename or delete an open file, and virus scanners open each new one for a moment."""
-    for seconds in _RETRY_SECONDS:
-        try:
-            return change()
-        except PermissionError:
-            time.sleep(seconds)
-    change()
-
-
-def remove(path: Path) -> None:
-    """For cleaning up, so it never raises: that would hide the failure that led here."""
-    with contextlib.suppress(OSError):
-        _patiently(path.unlink)
-
-
-def remove_unfinished(path: Path) -> None:
-    """Also a folder, with all that it holds."""
-    shutil.rmtree(path, ignore_errors=True)
-    remove(path)
+@contextlib.contextmanager
+def unfinished_files(workspace: Place, label: str) -> Iterator[Path]:
+    """A new local folder for what is to go into a workspace or beside it, and is removed afterwards."""
+    with contextlib.ExitStack() as stack:
+        with writing(workspace):
+            # A worker that was taken to be lost may still be doing the same.
+            folder = stack.enter_context(workspace.staging()) / f"{label}-{os.urandom(4).hex()}.part"
+            stack.enter_context(finally_call(lambda: discard(folder)))
+            folder.mkdir()
+        yield folder
 
 
 @contextlib.contextmanager
@@ -134,7 +92,7 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
     folder = parent / f".vidshear-{os.urandom(6).hex()}"
     with writing(parent):
         folder.mkdir(0o700)
-    with finally_call(lambda: shutil.rmtree(folder, ignore_errors=True)):
+    with finally_call(lambda: discard(folder)):
         try:
             yield folder
         except BaseException as error:
@@ -152,18 +110,11 @@ def writing(path: PathLike) -> Iterator[None]:
         raise OutputError.from_system(path, error) from error
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Place) -> None:
     with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.make_folder()
 
 
-def destination(path: PathLike) -> Path:
+def destination(path: PathLike) -> Place:
     """An output that is a link is written where the link points."""
-    return Path(os.path.realpath(path))
-
-
-def is_same_file(first: PathLike, second: PathLike) -> bool:
-    try:
-        return os.path.samefile(first, second)
-    except OSError:
-        return False
+    return locate(path).real()

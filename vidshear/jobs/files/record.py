@@ -6,17 +6,15 @@
 One file for each output, in its own folder: batches need no common lock, and any folder may be moved.
 """
 
-import contextlib
 import dataclasses
 import hashlib
 import json
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 from vidshear.errors import OutputError
-from vidshear.jobs.files.output import PathLike, atomic_output, make_folder
+from vidshear.jobs.files.output import atomic_output, make_folder
 from vidshear.jobs.files.workspace import SUFFIX, digest_of, name_for
+from vidshear.storage import Place
 
 VERSION = 1
 
@@ -29,15 +27,16 @@ class Fingerprint:
     sha256: str | None = None
 
     @classmethod
-    def of(cls, path: PathLike, *, whole: bool = False) -> "Fingerprint":
+    def of(cls, path: Place, *, whole: bool = False) -> "Fingerprint":
         """Reads only a few pieces, unless `whole`."""
-        status, sha256 = os.stat(path), None
+        path = path.pinned()
+        status, sha256 = path.status(), None
         if whole:
-            with open(path, "rb") as file:
+            with path.open() as file:
                 sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        return cls(status.st_size, status.st_mtime_ns, digest_of(path), sha256)
+        return cls(status.size, status.modified, digest_of(path), sha256)
 
-    def found_in(self, path: PathLike) -> "Fingerprint | None":
+    def found_in(self, path: Place) -> "Fingerprint | None":
         """With that file's time, if it has this content.
 
         A new time alone tells nothing: a copy has one, and so has a download that fills in its gaps.
@@ -61,18 +60,15 @@ class Record:
     damage: str | None
 
 
-def paths_to(source: PathLike, output: PathLike) -> list[str]:
-    """The absolute one, which holds if the output moves, and the one from the output, if both move."""
-    paths = [os.path.realpath(source)]
-    with contextlib.suppress(ValueError):  # on Windows none leads to another drive
-        paths.append(os.path.relpath(paths[0], os.path.realpath(Path(output).parent)))
-    return [Path(path).as_posix() for path in paths]
+def paths_to(source: Place, output: Place) -> list[str]:
+    """The absolute one, which holds if the output moves, and on a disk one from the output, if both move."""
+    return source.paths_from(output.parent)
 
 
-def read_record(output: Path) -> Record | None:
+def read_record(output: Place) -> Record | None:
     """A broken one counts as none."""
     try:
-        stored = json.loads(_path_for(output).read_bytes())
+        stored = json.loads(_path_for(output).read())
         if (version := stored["version"]) > VERSION:
             raise OutputError(
                 f"a newer vidshear made {output} (record version {version}); "
@@ -89,11 +85,11 @@ def read_record(output: Path) -> Record | None:
         return None
 
 
-def store_record(output: Path, record: Record) -> None:
+def store_record(output: Place, record: Record) -> None:
     make_folder((path := _path_for(output)).parent)
     with atomic_output(path, overwrite=True) as partial:
         partial.write_text(json.dumps({"version": VERSION, **dataclasses.asdict(record)}, indent=1))
 
 
-def _path_for(output: Path) -> Path:
+def _path_for(output: Place) -> Place:
     return output.parent / SUFFIX / name_for(output.name, ".json")

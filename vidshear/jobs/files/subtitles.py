@@ -1,13 +1,12 @@
 """Finds the subtitle files that belong to a film, and copies them."""
 
 import collections
-import filecmp
-import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from vidshear.errors import RefusedError
 from vidshear.jobs.files.output import atomic_output, make_folder
+from vidshear.storage.place import Place, is_plain
 
 _SUFFIXES = (
     ".srt",
@@ -26,7 +25,7 @@ _SUFFIXES = (
 _FOLDERS = ("sub", "subs", "subtitles")
 
 
-def subtitles_in(folder: Path, film_suffix: str) -> dict[str, list[Path]]:
+def subtitles_in(folder: Place, film_suffix: str) -> dict[str, list[Path]]:
     """Their paths from `folder`, by the casefolded stem of their film.
 
     Those in a Subs folder that are named for no file are under "", and go with any film.
@@ -46,7 +45,7 @@ def subtitles_in(folder: Path, film_suffix: str) -> dict[str, list[Path]]:
     return dict(found)
 
 
-def _candidates(folder: Path, names: list[str]) -> Iterator[tuple[Path, str]]:
+def _candidates(folder: Place, names: list[str]) -> Iterator[tuple[Path, str]]:
     """Each with the name that says whose it is: film.en.srt, Subs/film.en.srt or Subs/film/English.srt."""
     for name in names:
         if _is_subtitle(name):
@@ -55,6 +54,7 @@ def _candidates(folder: Path, names: list[str]) -> Iterator[tuple[Path, str]]:
             for inner in _names_in(folder / name):
                 if _is_subtitle(inner):
                     yield Path(name, inner), Path(inner).stem
+                    continue
                 for innermost in filter(_is_subtitle, _names_in(folder / name / inner)):
                     yield Path(name, inner, innermost), inner
 
@@ -63,24 +63,23 @@ def _is_subtitle(name: str) -> bool:
     return name.lower().endswith(_SUFFIXES) and not name.startswith("._")
 
 
-def _names_in(folder: Path) -> list[str]:
+def _names_in(folder: Place) -> list[str]:
     try:
-        with os.scandir(folder) as entries:
-            return sorted(entry.name for entry in entries if entry.is_file() or not _is_subtitle(entry.name))
-    except OSError:
+        listing = [(name, place) for name, place in folder.listing() if is_plain(name)]
+    except (OSError, RefusedError):
         return []
+    return [name for name, place in listing if not _is_subtitle(name) or place.is_file()]
 
 
-def is_copy(source: Path, output: Path) -> bool:
+def is_copy(source: Place, output: Place) -> bool:
     try:
-        filecmp.clear_cache()
-        return filecmp.cmp(source, output, shallow=False)
-    except OSError:
+        return output.is_file() and source.read() == output.read()
+    except (OSError, RefusedError):
         return False
 
 
-def copy(source: Path, output: Path, *, overwrite: bool) -> None:
-    with open(source, "rb") as original:
-        make_folder(output.parent)
-        with atomic_output(output, [source], overwrite=overwrite) as partial, open(partial, "wb") as file:
-            shutil.copyfileobj(original, file)
+def copy(source: Place, output: Place, *, overwrite: bool) -> None:
+    data = source.read()
+    make_folder(output.parent)
+    with atomic_output(output, [source], overwrite=overwrite) as partial:
+        partial.write_bytes(data)

@@ -6,7 +6,8 @@
         KEY-00000.segment   see `vidshear.video.writing.packet_file`
         KEY-00000.1.segment the same frames in the second rendition, and so on
 
-KEY is a hash of the identity, so work with other settings is never mixed in, nor lost before this succeeds.
+KEY is a hash of the record, so work with other settings is never mixed in, nor lost before this succeeds.
+In a bucket there is no lock. Runs with the same key then share their segments, and the first to finish wins.
 """
 
 import contextlib
@@ -14,32 +15,31 @@ import hashlib
 import json
 import os
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
-import filelock
-
-from vidshear.errors import OutputError
-from vidshear.jobs.files.output import PathLike, destination, publish, remove_unfinished, writing
+from vidshear.errors import ConflictError, OutputError, StorageError
+from vidshear.jobs.files.output import destination, publish, unfinished_files, writing
 from vidshear.migrations import RESUME_STATE, migrated, version_of
+from vidshear.storage import PathLike, Place, locate
+from vidshear.storage.local import discard
 from vidshear.video.numbered import Numbered, files_of
 
 VERSION = version_of(RESUME_STATE)
 SUFFIX = ".vidshear"
 _LONGEST_NAME = 255
 _SAMPLED_BYTES = 1 << 18
+_RECORDS, _SEGMENTS = r"job-.*\.json", r".*\.segment"
+_HALF_KEY = 8
 
 
 def digest_of(path: PathLike) -> str:
     """Tells one input from another by its size and a few pieces, without reading a whole film."""
     if Numbered.of(path):
-        states = [
-            (os.path.basename(name), (s := os.stat(name)).st_size, s.st_mtime_ns) for name in files_of(path)
-        ]
+        states = [(file.name, (s := file.status()).size, s.modified) for file in files_of(path)]
         return hashlib.sha256(json.dumps(states).encode()).hexdigest()
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
+    with locate(path).open() as file:
+        size = file.seek(0, os.SEEK_END)
         digest = hashlib.sha256(str(size).encode())
         for position in (0, size // 2, max(0, size - _SAMPLED_BYTES)):
             file.seek(position)
@@ -56,33 +56,40 @@ def name_for(output_name: str, suffix: str) -> str:
     return (output_name if len(name) <= _LONGEST_NAME else hashlib.sha256(name).hexdigest()[:32]) + suffix
 
 
-class Workspace:
-    """Locked from its making until `close`."""
+def names_in(folder: Place, pattern: str = ".*") -> list[str]:
+    # Asked to list a folder that is not there, a store may list all that lies around it.
+    listing = folder.listing() if folder.is_folder() else []
+    return [name for name, _ in listing if re.fullmatch(pattern, name)]
 
-    def __init__(self, output: PathLike) -> None:
-        self._output = output
+
+class Workspace:
+    """Locked from its making until `close`, where there are locks."""
+
+    def __init__(self, output: Place) -> None:
+        self._output, self._is_open = output, True
+        self.keeps_segments = True  # until the output is there
         target = destination(output)
         self.folder = target.with_name(name_for(target.name, SUFFIX))
-        self._lock = filelock.FileLock(self.folder / "lock", blocking=False, thread_local=False)
-        with writing(output):
-            self.folder.mkdir(exist_ok=True)
+        with writing(output), contextlib.ExitStack() as stack:
             try:
-                self._lock.acquire()
-            except filelock.Timeout:
+                stack.enter_context(self.folder.locked())
+            except BlockingIOError:
                 raise OutputError(
                     f"{output}: another run is writing it; wait for that one, or stop it"
                 ) from None
-        try:
-            self._jobs = {path: self._read_job(path) for path in self.folder.glob("job-*.json")}
-        except BaseException:
-            self._lock.release()
-            raise
+            keys = (name[4:-5] for name in names_in(self.folder, _RECORDS))
+            self._jobs = {key: self._read_job(key) for key in keys}
+            self._begun = {name.partition("-")[0] for name in names_in(self.folder, _SEGMENTS)}
+            self._lock = stack.pop_all()
 
-    def _read_job(self, path: Path) -> dict[str, Any]:
+    def _record(self, key: str) -> Place:
+        return self.folder / f"job-{key}.json"
+
+    def _read_job(self, key: str) -> dict[str, Any]:
         try:
-            job = json.loads(path.read_text())
+            job = json.loads(self._record(key).read())
             if (version := int(job["version"])) <= VERSION:
-                is_whole = path.stem == f"job-{key_of(job['identity'])}" and version > 0
+                is_whole = key[:_HALF_KEY] == key_of(job["identity"])[:_HALF_KEY] and version > 0
                 return migrated(RESUME_STATE, version, job) if is_whole else {}
         except (OSError, ValueError, TypeError, KeyError):
             return {}
@@ -91,43 +98,50 @@ class Workspace:
             f"upgrade vidshear to go on, or delete {self.folder} to start again"
         )
 
-    def store_job(self, key: str, job: dict[str, Any]) -> None:
-        """Deletes any segments under this key: without their record, their edges are unknown."""
-        with writing(self._output):
-            for segment in self.folder.glob(f"{key}-*.segment"):
-                segment.unlink()
-            partial = self.folder / "job.part"
-            partial.write_text(json.dumps({"version": VERSION, **job}, indent=1))
-            publish(partial, self.folder / f"job-{key}.json")
+    def store_job(self, job: dict[str, Any]) -> str:
+        """Gives its key. Earlier releases took all of that from the identity, so the first half still is."""
+        key = key_of(job["identity"])[:_HALF_KEY] + key_of(job)[:_HALF_KEY]
+        with writing(self._output), unfinished_files(self.folder, "job") as folder:
+            (folder / "job").write_text(json.dumps({"version": VERSION, **job}, indent=1))
+            publish(folder / "job", self._record(key))
+        return key
 
-    def segment_path(self, key: str, number: int) -> Path:
+    def segment_path(self, key: str, number: int) -> Place:
         return self.folder / f"{key}-{number:05}.segment"
 
     def begun_jobs(self) -> dict[str, dict[str, Any]]:
         """Each that has segments, by its key, in today's version."""
-        jobs = {path.stem.removeprefix("job-"): job for path, job in self._jobs.items() if job}
-        return {key: job for key, job in jobs.items() if any(self.folder.glob(f"{key}-*.segment"))}
+        return {key: job for key, job in self._jobs.items() if job and key in self._begun}
 
     def holds_other_work(self, key: str) -> bool:
-        return any(not path.name.startswith(key) for path in self.folder.glob("*.segment"))
+        return bool(self._begun - {key})
+
+    def check_not_overtaken(self, key: str) -> None:
+        if not self._record(key).exists():
+            self.keeps_segments = False
+            self._remove(f"{key}-{_SEGMENTS}")
+            raise ConflictError(
+                f"{self._output}: another run finished it first, or {self.folder} was deleted; "
+                "if it is missing or you want this run's, run again with --overwrite"
+            )
 
     def close(self, *, succeeded: bool = False) -> None:
         """Keeps finished segments unless the output is there. Removes no file that is not its own."""
-        if not self._lock.is_locked:
+        if not self._is_open:
             return
-        with contextlib.suppress(OSError):
-            self._remove(r".*\.part")
-            if succeeded or not any(self.folder.glob("*.segment")):
-                self._remove(r".*\.segment|job-.*\.json")
-                # Windows deletes only a lock that nobody holds. Elsewhere only its holder safely can.
-                if sys.platform == "win32":
-                    self._lock.release()
-                self._remove("lock")
-                self._lock.release()
-                self.folder.rmdir()
-        self._lock.release()
+        self._is_open, self.keeps_segments = False, not succeeded
+        with self._lock, contextlib.suppress(OSError):
+            # Without a lock, what looks left over may be another run's.
+            if self.folder.has_locks:
+                for name in names_in(self.folder, r".*\.part"):
+                    discard(Path(self.folder / name))
+            if succeeded or (self.folder.has_locks and not names_in(self.folder, _SEGMENTS)):
+                self._remove(_RECORDS, _SEGMENTS)  # in this order, for `check_not_overtaken`
 
-    def _remove(self, pattern: str) -> None:
-        for path in self.folder.iterdir():
-            if re.fullmatch(pattern, path.name):
-                remove_unfinished(path)
+    def _remove(self, *patterns: str) -> None:
+        with contextlib.suppress(OSError, StorageError):
+            for pattern in patterns:
+                for name in names_in(self.folder, pattern):
+                    with contextlib.suppress(OSError):
+                        (self.folder / name).remove()
+            self.folder.remove()

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vidshear.errors import SettingsError
-from vidshear.jobs.files.output import PathLike
 from vidshear.pipeline.sizes import Target, TypedScale, TypedSize, parse_target
+from vidshear.storage import PathLike, Place, locate
 from vidshear.video.containers import container_for
 from vidshear.video.delivery import TypedRate, format_bit_rate, listed, parse_bit_rate
 
@@ -65,14 +65,14 @@ def _rates(typed: TypedRates | None, flag: str, count: int) -> Sequence[int | No
     return rates * (count // len(rates))
 
 
-def outputs_for(name: PathLike, renditions: Sequence[Rendition]) -> tuple[str, ...]:
+def outputs_for(name: PathLike, renditions: Sequence[Rendition]) -> tuple[Place, ...]:
     """What a name with `{size}` in it stands for. Nothing for any other."""
     text = os.fspath(name)
     if PLACEHOLDER in text and renditions[0].label:
-        if container_for(name).playlist:
+        if container_for(locate(name)).playlist:
             raise SettingsError(f"one playlist names all sizes; leave {PLACEHOLDER} out of its name")
-        return tuple(text.replace(PLACEHOLDER, each.label) for each in renditions)
-    if len(renditions) > 1 and not container_for(name).playlist:
+        return tuple(locate(text.replace(PLACEHOLDER, each.label)) for each in renditions)
+    if len(renditions) > 1 and not container_for(locate(name)).playlist:
         raise SettingsError(
             f"several sizes need a file each; name it like out_{PLACEHOLDER}.mp4, or write .m3u8 or .mpd"
         )

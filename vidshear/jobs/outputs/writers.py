@@ -1,22 +1,17 @@
 """Writes a job's renditions under temporary names: each into a file, or all into one ladder."""
 
 import contextlib
-import os
 from pathlib import Path
 from typing import Self
 
 from vidshear.jobs.files.output import writing
 from vidshear.jobs.planning import VideoPlan
+from vidshear.storage import Place
 from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.writing.delivery.masters import master_of
 from vidshear.video.writing.delivery.playlists import free_folder
 from vidshear.video.writing.writer import VideoWriter
-
-
-def new_partial(folder: Path) -> Path:
-    """A worker that was taken to be lost may still be writing another."""
-    return folder / f"output-{os.urandom(4).hex()}.part"
 
 
 def media_folder(partial: Path) -> Path:
@@ -25,17 +20,15 @@ def media_folder(partial: Path) -> Path:
 
 
 class Writers:
-    """`partials` has a file for each of the plan's outputs. They lie in the workspace, like `partial`."""
+    """`partials` has a file for each of the plan's outputs."""
 
-    def __init__(self, plan: VideoPlan, partial: Path | None, source: Demuxer | str, cpus: int) -> None:
-        """Without `partial`, it writes to standard output."""
+    def __init__(self, plan: VideoPlan, folder: Path | None, source: Demuxer | Place, cpus: int) -> None:
+        """Without a `folder` for them, it writes to standard output."""
         self._plan, self.each = plan, list[VideoWriter]()
-        self.partials = (
-            [partial.with_suffix(f".{n}.part") for n in range(len(plan.outputs))] if partial else []
-        )
+        self.partials = [folder / f"{n}.part" for n in range(len(plan.outputs))] if folder else []
         self._folder = media_folder(self.partials[0]) if plan.form.container.playlist else None
         paths: list[Path | str] = [*self.partials] or [PIPE]
-        names = plan.outputs if partial else ("standard output",)
+        names = [*map(str, plan.outputs)] if folder else ["standard output"]
         with contextlib.ExitStack() as stack:
             if self._folder:
                 with writing(names[0]):
@@ -76,6 +69,6 @@ class Writers:
             writer.finish()
         if self._folder:
             name, pieces = self._plan.outputs[0], [piece for writer in self.each for piece in writer.pieces]
-            folder = free_folder(Path(name), self._folder.parent.parent)
+            folder = free_folder(name)
             with writing(name):
                 self.partials[0].write_text(master_of(pieces, folder), "utf-8", newline="\n")

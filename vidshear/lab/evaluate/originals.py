@@ -12,7 +12,7 @@ import numpy as np
 from vidshear.errors import InputError, NotVideoError
 from vidshear.jobs.files.output import PathLike
 from vidshear.jobs.still import STILL_SUFFIXES
-from vidshear.lab.inputs import check_rereadable
+from vidshear.lab.inputs import check_local, check_rereadable
 from vidshear.pipeline.colour import LUMA_WEIGHTS
 from vidshear.pipeline.picture import Size
 from vidshear.stills.reading import read_still
@@ -59,7 +59,9 @@ def find_originals(
 ) -> list[Original]:
     """Opens every file, so that a bad one is found before any work. Folders are searched all the way down."""
     found: dict[str, Original] = {}
-    for path in map(Path, paths):
+    for given in paths:
+        check_local(given)
+        path = Path(given)
         originals = (
             list(_in_folder(path, frame_limit, warn)) if os.path.isdir(path) else [_opened(path, frame_limit)]
         )

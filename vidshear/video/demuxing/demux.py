@@ -2,21 +2,21 @@
 
 import collections
 import itertools
-import os
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Final, Self
 
 import av
 
+from vidshear.storage import PathLike, locate
 from vidshear.video.demuxing.ahead import Ahead
 from vidshear.video.demuxing.damage import DamageLog
-from vidshear.video.demuxing.opening import display_name, is_pipe, open_input, open_url
+from vidshear.video.demuxing.opening import display_name, is_pipe, open_input, open_source
 from vidshear.video.demuxing.programs import choose_program
 from vidshear.video.demuxing.sequence import Sequence
 from vidshear.video.demuxing.splicing import Splicer
 from vidshear.video.demuxing.transport import TransportStream
-from vidshear.video.demuxing.views import FileView, JoinedFlv
+from vidshear.video.demuxing.views import JoinedFlv
 from vidshear.video.input_options import InputOptions
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.numbered import Numbered
@@ -41,21 +41,20 @@ class Demuxer:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         input_options: InputOptions | None = None,
         *,
         needs_all_tracks: bool = False,
     ) -> None:
         """Uses the options' `program`, and their `rate` where the input has no times."""
-        self.path, self._needs_all_tracks = path, needs_all_tracks
+        self.path, self._needs_all_tracks = locate(path).pinned(), needs_all_tracks
         self.input_options = input_options or InputOptions()
-        self._numbered = Numbered.of(path)
+        self._numbered = Numbered.of(self.path)
         self.is_numbered = self._numbered is not None
         rate = self.input_options.rate
         self._options = {"framerate": str(rate)} if rate and self.is_numbered else {}
-        self._view: FileView | None = None
-        self.name = display_name(path)
-        self.is_pipe = is_pipe(path)
+        self.name = display_name(self.path)
+        self.is_pipe = is_pipe(self.path)
         self.damage_log = DamageLog()
         self.decoding = Ahead()  # kept here, since seeking and closing must stop the decoder
         # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
@@ -78,20 +77,18 @@ class Demuxer:
 
     def close(self) -> None:
         self.decoding.stop()
-        self.container.close()
-        if self._view:
-            self._view.close()
+        self._opened.close()
         # Each of these makes a cycle, which would hold the decoder until a garbage collection.
         self._source: Iterator[av.Packet] = iter(())
         self.listener = None
 
     def _open(self) -> None:
-        self.container, complaints = open_input(self.path, **self._options)
+        self._opened = open_input(self.path, **self._options)
         try:
-            if (demuxer := self.container.format.name) in _VIEWS and not self.is_pipe:
-                self.container.close()
-                self._view = _VIEWS[demuxer](os.fspath(self.path))
-                self.container, complaints = open_url(self.path, self._view, "none", self._options, demuxer)
+            if (demuxer := self._opened.container.format.name) in _VIEWS and not self.is_pipe:
+                self._opened.close()
+                self._opened = open_source(self.path, _VIEWS[demuxer](self.path), self._options, demuxer)
+            self.container, complaints, self._view = self._opened
             self.program = choose_program(self.container, self.name, self.input_options.program)
         except BaseException:
             self.close()
@@ -186,9 +183,15 @@ class Demuxer:
                 self.container.seek(ticks, stream=self.video)
         except av.FFmpegError:
             return False
+        finally:
+            self._check_reading()
         self.video_packets = None
         self._begin(ticks)
         return True
+
+    def _check_reading(self) -> None:
+        if self._view:
+            self._view.check()
 
     def _read(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
         has_audio = any(stream.type == "audio" for stream in self.program.streams)
@@ -226,6 +229,8 @@ class Demuxer:
                     self._new_faults += not errors_in_a_row
                     packets, errors_in_a_row = self.container.demux(self.program.streams), errors_in_a_row + 1
                     continue
+                finally:
+                    self._check_reading()
             self._new_faults += any(sender == self.container.format.name for sender, _ in errors_in(messages))
             if packet is None:
                 self._new_faults += self._ends_early

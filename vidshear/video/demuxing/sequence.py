@@ -3,7 +3,6 @@
 import itertools
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import av
 
@@ -14,7 +13,7 @@ class Sequence:
     """A picture's time is its place in the sequence, counted from 0."""
 
     def __init__(self, numbered: Numbered, stream: av.VideoStream) -> None:
-        self.paths, self._stream = [numbered.path(number) for number in numbered.numbers()], stream
+        self.paths, self._stream = list(numbered.files().values()), stream
 
     def packets(self, first: int) -> Iterator[av.Packet]:
         return (self._packet(place, place) for place in range(max(first, 0), len(self.paths)))
@@ -31,7 +30,7 @@ class Sequence:
         kinds: dict[str, int] = {}
         for place, path in enumerate(self.paths):
             try:
-                with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
+                with warnings.catch_warnings(action="ignore"), path.open() as file, Image.open(file) as image:
                     coding = image.tile[0].args if image.format == "PNG" else getattr(image, "layer", None)
                     bits = getattr(image, "tag_v2", {}).get(258)  # TIFF's
                     kinds.setdefault(repr((image.mode, image.has_transparency_data, coding, bits)), place)
@@ -40,7 +39,7 @@ class Sequence:
         return (self._packet(place, place) for place in kinds.values())
 
     def _packet(self, place: int, time: int) -> av.Packet:
-        data = Path(self.paths[place]).read_bytes() or b"\0"  # an empty packet would end the decoding
+        data = self.paths[place].read() or b"\0"  # an empty packet would end the decoding
         packet: av.Packet = av.Packet(len(data))  # with the padding that decoders need
         packet.update(data)
         packet.stream, packet.pts, packet.dts, packet.duration = self._stream, time, time, 1

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vidshear.storage import Place
 from vidshear.video.demuxing.views import FileView
 
 _SYNC, _NULL_PID, _FIRST_TRACK_PID, _PACKET = 0x47, 0x1FFF, 0x20, 188
@@ -27,7 +28,7 @@ def _first_packet(data: bytes | bytearray | memoryview, stride: int) -> int | No
 
 
 class TransportStream(FileView):
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: Place) -> None:
         super().__init__(path)
         head = self._file.read(1 << 12)
         self._file.seek(0)
@@ -44,7 +45,7 @@ class TransportStream(FileView):
             self._sections, self._moves, self._is_lost = {}, {}, bool(self._tracks) and after > self._stride
         return after
 
-    def read(self, size: int = -1) -> bytes:
+    def _read(self, size: int) -> bytes:
         """Ends with a whole packet where it can, so that the next call begins with one."""
         data, stride = bytearray(self._file.read(size)), self._stride
         if (first := _first_packet(data, stride)) is None:

@@ -1,12 +1,13 @@
 """Tells whether an input is cut short."""
 
-import os
+import contextlib
 import re
 from fractions import Fraction
 from typing import BinaryIO
 
 import av
 
+from vidshear.errors import RefusedError
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.headers.fragments import end_of_whole_fragments
@@ -38,11 +39,13 @@ def stated_length(demuxer: Demuxer) -> Fraction | None:
 
 def next_part(demuxer: Demuxer) -> str | None:
     """A DVD's title is split into files of a gigabyte, in the middle of a frame. Part 0 is its menu."""
-    folder, name = os.path.split(os.fspath(demuxer.path))
-    if not (match := re.fullmatch(r"(VTS_\d\d_)([1-8])(\.VOB)", name, re.IGNORECASE)):
+    if not (match := re.fullmatch(r"(VTS_\d\d_)([1-8])(\.VOB)", demuxer.path.name, re.IGNORECASE)):
         return None
     following = f"{match[1]}{int(match[2]) + 1}{match[3]}"
-    return following if os.path.isfile(os.path.join(folder, following)) else None
+    with contextlib.suppress(OSError, RefusedError):
+        if following in dict(demuxer.path.parent.listing()):
+            return following
+    return None
 
 
 def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction, ended_badly: bool) -> Damage:
@@ -72,7 +75,7 @@ def ending_damage(demuxer: Demuxer, video_end: Fraction, frame_length: Fraction,
 
 
 def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
-    size = os.path.getsize(demuxer.path)
+    size = demuxer.path.status().size
     if "mov" in demuxer.formats:
         streams = (stream for stream in demuxer.container.streams if stream.type in ("video", "audio"))
         lasts = (index[len(index) - 1] for stream in streams if len(index := stream.index_entries))
@@ -80,7 +83,7 @@ def _stops_inside_its_structure(demuxer: Demuxer) -> bool:
         return is_past_end or bool(end_of_whole_fragments(demuxer.path))
     if "yuv4mpegpipe" in demuxer.formats:
         return size > demuxer.video_bytes_end
-    with open(demuxer.path, "rb") as file:
+    with demuxer.path.open() as file:
         if "avi" in demuxer.formats:
             return _end_of_riff(file) > size
         if "asf" in demuxer.formats:

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import re
 import struct
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from vidshear.pipeline.picture import Size
+from vidshear.storage import Place
 from vidshear.video.headers import boxes, ebml
 from vidshear.video.input_options import NO_CROP, Crop
 
@@ -40,11 +40,11 @@ class Headers:
     losses: list[str] = field(default_factory=list)  # a warning for each thing that no output keeps
 
 
-def read_headers(path: str | os.PathLike[str], formats: set[str], video: int, size: Size) -> Headers:
+def read_headers(path: Place, formats: set[str], video: int, size: Size) -> Headers:
     """`video` is the main video track's number."""
     found = Headers()
-    with open(path, "rb") as file:
-        whole = range(os.fstat(file.fileno()).st_size)
+    with path.open() as file:
+        whole = range(path.status().size)
         for kind, steps in _STEPS.items():
             for step in steps if kind in formats else ():
                 with contextlib.suppress(*_MALFORMED):

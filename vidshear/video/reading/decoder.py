@@ -94,7 +94,7 @@ class Decoder:
             last_pts, self._may_reorder = decoded.pts, decoded.may_reorder
             self.shapes |= {decoded.shape} if decoded.shape else set()
             if self._sequence and decoded.faults and decoded.pts is not None:
-                self.bad_pictures[self._sequence.paths[decoded.pts]] = None
+                self.bad_pictures[str(self._sequence.paths[decoded.pts])] = None
             log.report(decoded.faults)
             yield from decoded.frames
 

@@ -206,7 +206,7 @@ class VideoReader:
 
     def _new_faults(self) -> int:
         demuxer, faults = self.demuxer, self._log.withdraw()
-        if self._is_split and demuxer.video_bytes_end > os.path.getsize(demuxer.path) - _SPLIT_BYTES:
+        if self._is_split and demuxer.video_bytes_end > demuxer.path.status().size - _SPLIT_BYTES:
             return 0
         return faults
 

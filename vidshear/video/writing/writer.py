@@ -11,6 +11,7 @@ import numpy as np
 
 from vidshear.errors import OutputError
 from vidshear.pipeline.sizes import format_size
+from vidshear.storage import PathLike
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.log import captured_errors, reason
@@ -40,12 +41,12 @@ class VideoWriter:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         form: OutputFormat,
         *,
         name: str | None = None,
         cpus: int = 1,
-        source: Demuxer | str | None = None,
+        source: Demuxer | PathLike | None = None,
         excerpt: Excerpt | None = None,
         may_seek: bool = True,
         leave_out: Collection[int] = (),
@@ -56,7 +57,7 @@ class VideoWriter:
         self._is_finished = self._has_encoded = False
         self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
-            if isinstance(source, str):
+            if isinstance(source, str | os.PathLike):
                 input_options = form.source.input_options if form.source else None
                 source = stack.enter_context(Demuxer(source, input_options, needs_all_tracks=True))
             self._losses = losses(form)

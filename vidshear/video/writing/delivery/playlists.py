@@ -8,28 +8,30 @@ The folder's name holds only characters that need no quoting in a URL or in a DA
 
 import contextlib
 import itertools
-import os
 import re
+import secrets
 from collections.abc import Iterator
-from pathlib import Path
 from xml.etree import ElementTree
 
+from vidshear.storage import Place
 from vidshear.video.containers import CONTAINERS, container_for
 
 DASH = "urn:mpeg:dash:schema:mpd:2011"
 NUMBER = "$Number%05d$"
 
 
-def _folder_name(playlist: Path) -> str:
+def _folder_name(playlist: Place) -> str:
     stem = re.sub(r"[^A-Za-z0-9_-]+", "_", playlist.stem)[:100]
     return f"{stem}_{container_for(playlist).playlist}"
 
 
-def free_folder(playlist: Path, parent: Path) -> str:
+def free_folder(playlist: Place) -> str:
     """A new name, so that a ladder that is being replaced stays whole until its playlist is."""
     first = _folder_name(playlist)
+    if not playlist.has_locks:  # another run may be choosing one too
+        return f"{first}{secrets.randbelow(10**12):012}"
     names = itertools.chain([first], (f"{first}{number}" for number in itertools.count(2)))
-    return next(name for name in names if not os.path.lexists(parent / name))
+    return next(name for name in names if not playlist.real().with_name(name).exists())
 
 
 def hls_segments(text: str) -> list[tuple[str, float]]:
@@ -59,18 +61,18 @@ def named_by(text: str) -> Iterator[str]:
         yield from (name for name, _ in dash_segments(template))
 
 
-def media_of(playlist: Path) -> list[Path]:
+def media_of(playlist: Place) -> list[Place]:
     """All that it names in its own folder, whether that is there or not. Other files are never listed."""
     if not any(row.playlist and playlist.suffix.lower() == f".{row.suffix}" for row in CONTAINERS.values()):
         return []
-    own, real = rf"{_folder_name(playlist)}\d*/\w[\w.-]*", Path(os.path.realpath(playlist))
+    own, real = rf"{_folder_name(playlist)}\d*/\w[\w.-]*", playlist.real()
     files = [real.parent / name for name in _names_in(real) if re.fullmatch(own, name)]
     for inner in [path for path in files if path.suffix == ".m3u8"]:
         files += [inner.parent / name for name in _names_in(inner) if re.fullmatch(r"\w[\w.-]*", name)]
     return files
 
 
-def _names_in(playlist: Path) -> list[str]:
+def _names_in(playlist: Place) -> list[str]:
     with contextlib.suppress(OSError, ValueError, KeyError, ArithmeticError, ElementTree.ParseError):
-        return list(named_by(playlist.read_text("utf-8")))
+        return list(named_by(playlist.read().decode().replace("\r\n", "\n")))
     return []

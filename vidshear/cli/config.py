@@ -1,0 +1,159 @@
+"""`--config FILE`: reads a command's flags from TOML. The flags themselves say what their keys take."""
+
+import codecs
+import datetime
+import difflib
+import re
+import sys
+import tomllib
+from typing import Any
+
+import click
+
+from vidshear.errors import SettingsError, naming
+from vidshear.storage import locate
+
+Table = dict[str, Any]
+_NO_KEYS = ("config", "help", "version")
+_BATCH_KEYS = ("output", "format", "dry-run", "file")
+_FOR_A_WHOLE_RUN = ("output", "dry-run", "workers", "scheduler", "progress", "quiet", "json")
+_SINGLE_QUOTES = r"write a Windows path in single quotes, as in 'C:\films', or with /"
+_MOST_BYTES = 1 << 22
+
+
+def read_config(name: str) -> Table:
+    place = locate(name)
+    try:
+        if place.status().size > _MOST_BYTES:
+            raise SettingsError(f"{place}: it is too large for a file of settings; give a TOML file")
+        text = _decoded(place.read())
+    except OSError as error:
+        raise SettingsError(f"{place}: cannot read it ({error.strerror}); check the name") from error
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{place}: {_fault(text, str(error))}") from None
+
+
+def _decoded(data: bytes) -> str:
+    """Notepad offers UTF-8 and UTF-16, with or without a mark, and Windows' own code page."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:2]:
+        text = data.decode("utf-16-be" if data[0] in (0, 0xFE) else "utf-16-le", "replace")
+    else:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.decode("mbcs" if sys.platform == "win32" else "utf-8", "replace")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
+def _fault(text: str, complaint: str) -> str:
+    """The line itself is not quoted, since it may hold a password."""
+    lines, (cause, _, where) = text.rstrip().split("\n"), complaint.partition(" (at ")
+    number = min(int(match[1]) if (match := re.match(r"line (\d+)", where)) else len(lines), len(lines))
+    if re.match(r"""[^#']*"[^"]*\\""", line := lines[number - 1]):
+        return f"line {number} has a backslash in double quotes; {_SINGLE_QUOTES}"
+    if "overwrite a value" in cause or "twice" in cause:
+        return f"line {number} repeats a key; give each once, and begin each file's table with [[file]]"
+    remedy = 'write lines like size = "1080p", crf = 20 or overwrite = true'
+    if re.search("[\u2018\u2019\u201c\u201d\u00a0]", line):  # as copied from a web page
+        remedy = 'type it again with straight quotes and plain spaces, as in size = "1080p"'
+    return f"line {number} is not TOML ({cause}); {remedy}"
+
+
+def flags_in(table: Table, context: click.Context, *, is_for_some_files: bool = False) -> Table:
+    """By the names and in the forms in which the command's function gets them."""
+    options = {
+        flag[2:]: option
+        for option in context.command.params
+        for flag in option.opts
+        if isinstance(option, click.Option) and flag.startswith("--") and flag[2:] not in _NO_KEYS
+    }
+    # The Python keywords, where they differ.
+    options |= {f"{name}s": option for name, option in options.items() if option.metavar == "KEY=VALUE"}
+    flags: Table = {}
+    for key, value in table.items():
+        if not (option := options.get(name := key.replace("_", "-"))):
+            raise SettingsError(_unknown(key, list(options), is_batch="output" in options))
+        if is_for_some_files and name in _FOR_A_WHOLE_RUN:
+            raise SettingsError(f"{key} holds for the whole batch; move it above the first [[file]]")
+        if option.name in flags:
+            raise SettingsError(f"{key} is given twice, in two spellings; keep one")
+        try:
+            flags[str(option.name)] = option.process_value(context, _as_typed(key, value, option))
+        except click.BadParameter as error:
+            raise SettingsError(
+                f"{key}: {error.message.rstrip('.')}; see {context.command_path} --help"
+            ) from None
+    return flags
+
+
+def file_tables(tables: object, context: click.Context) -> list[tuple[str, Table]]:
+    """The pattern and the flags of each [[file]]."""
+    if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+        raise SettingsError("file must be tables; begin each with [[file]], in double brackets")
+    found = []
+    for number, table in enumerate(tables, 1):
+        with naming(f"[[file]] number {number}"):
+            if not isinstance(pattern := table.pop("match", None), str):
+                raise SettingsError('it needs a pattern; add one such as match = "*.avi"')
+            found.append((_text("match", pattern), flags_in(table, context, is_for_some_files=True)))
+    return found
+
+
+def _unknown(key: str, known: list[str], *, is_batch: bool) -> str:
+    if not is_batch and key.replace("_", "-") in _BATCH_KEYS:
+        return f"the key {key} is for vidshear batch; leave it out, or use that command"
+    if key == "match":
+        return "the key match belongs in a table for some files; put [[file]] on the line above it"
+    near = difflib.get_close_matches(key.lower(), known + ["file"] * is_batch, 1)
+    remedy = f"did you mean {near[0]}?" if near else "the keys are the flags of --help, without their dashes"
+    return f"the key {key} is unknown; {remedy}"
+
+
+def _as_typed(key: str, value: Any, option: click.Option) -> object:
+    """As it would come from the command line."""
+
+    def need(is_right: bool, kind: str, example: object) -> None:
+        if not is_right:
+            raise SettingsError(f"{key} must be {kind}; write it like {key} = {example}")
+
+    if option.is_flag:
+        need(isinstance(value, bool), "true or false, without quotes", "true")
+        return value
+    if isinstance(option.type, click.types.IntParamType):
+        need(type(value) is int, "a whole number, without quotes", 8)
+        return value
+    if isinstance(option.type, click.types.FloatParamType):
+        need(type(value) in (int, float), "a number, without quotes", 20)
+        return value
+    if option.metavar == "KEY=VALUE":
+        if isinstance(value, dict):
+            need(
+                not any(isinstance(each, list | dict) for each in value.values()), "a flat table", "{ a = 1 }"
+            )
+            value = [
+                f"{name}={int(each) if isinstance(each, bool) else each}" for name, each in value.items()
+            ]
+        pairs = value if isinstance(value, list) else [value]
+        need(all(isinstance(pair, str) for pair in pairs), "a table", '{ name = "value" }')
+        return [_text(key, pair) for pair in pairs]
+    hint = option.metavar or ""
+    if isinstance(option.type, click.Choice) or hint in ("NAME", "DIR", "ADDRESS"):
+        need(isinstance(value, str), "text in quotes", f'"{getattr(option.type, "choices", [hint])[0]}"')
+    takes_list = hint.endswith(("...", "TRACKS")) or ":" in hint
+    items = value if takes_list and isinstance(value, list) and value else [value]
+    is_right = all(type(item) in (str, int, float, datetime.time) for item in items)
+    need(is_right, "text in quotes, or a number", f'"{hint}"')
+    text = _text(key, (":" if ":" in hint else ",").join(map(str, items)))
+    return [text] if option.multiple else text
+
+
+def _text(key: str, text: str) -> str:
+    if not text:
+        raise SettingsError(f"{key} is empty; give a value, or leave the key out")
+    if re.search(r"[\0-\x1f]", text):  # "C:\temp\new" is good TOML, with a tab and a line break in it
+        raise SettingsError(f"{key} has a backslash in double quotes; {_SINGLE_QUOTES}")
+    if "\ufffd" in text:
+        raise SettingsError(f"{key} has letters in an unknown encoding; save the file as UTF-8")
+    return text
