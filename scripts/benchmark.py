@@ -30,6 +30,7 @@ from av.video.reformatter import VideoReformatter
 import vidshear
 from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, screen_recording
 from scripts.benchmark_delivery import ladder, renditions
+from scripts.benchmark_remote import remote
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.single import run_one
 from vidshear.pipeline.luma.fusion import align
@@ -316,6 +317,7 @@ PARTS = {
         batch,
         renditions,
         ladder,
+        remote,
     )
 }
 
