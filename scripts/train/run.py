@@ -69,9 +69,10 @@ class Run:
         torch.set_num_threads(1)  # the models are too small for more; train two at once instead
         torch.set_flush_denormal(True)
         torch.manual_seed(recipe["seed"])
-        fresh = 0, self._kind.Model(**recipe["shape"]), None, np.random.default_rng(recipe["seed"])
+        model = self._kind.Model(**recipe["shape"])
+        fresh = 0, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
         done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
-        phases = [recipe | changes for changes in ({}, *recipe.get("then", ()))]
+        phases = [recipe, *(recipe | changes for changes in recipe.get("then", ()))]
         steps = [(phase, step) for phase in phases for step in range(1, phase["steps"] + 1)]
         losses, start = [], time.monotonic()
         for number, (phase, step) in enumerate(steps[done:], done + 1):

@@ -19,7 +19,7 @@ from vidshear.pipeline.luma.refinement import enlarged, stage_ratios
 from vidshear.pipeline.settings import Settings
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
-from vidshear.resample.taps import Grid, lanczos
+from vidshear.resample.taps import lanczos
 from vidshear.temporal.weights import FusionWeights
 
 _LEAST_CODED = 12.0  # the point for clean input learns from nothing that was coded
@@ -67,17 +67,16 @@ def wanted_of(pair: Pair, time: int, ratio: float) -> np.ndarray:
     original, size = pair.original[time, 0], enlarged(pair.picture.size, ratio)
     if size == SIZE:
         return original.copy()
-    downscale = Resampler.onto(SIZE, *map(Grid.between, SIZE, size), 255, lanczos(6))
+    downscale = Resampler.between(SIZE, size, 255, lanczos(6))
     return resampled(downscale, original).round().clip(0, 255).astype(np.uint8)
 
 
 def drawn(examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator) -> Example:
     """An example's chance is in proportion to its kind's emphasis, which is 1 unless given."""
-    emphasis = recipe["emphasis"]
-    if only := recipe.get("only"):
-        examples = [example for example in examples if example.kind == only]
+    emphasis, only = recipe["emphasis"], recipe.get("only")
+    usable = [each for each in examples if each.kind == only] if only else examples
     while True:
-        example = examples[random.integers(len(examples))]
+        example = usable[random.integers(len(usable))]
         if random.random() * max(1, 1, *emphasis.values()) < emphasis.get(example.kind, 1):
             return example
 

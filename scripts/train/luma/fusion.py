@@ -89,7 +89,7 @@ def _patches_for(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> Patches:
 
 def _error(patches: Patches, patch: Patch, count: int, turn: int = 0, weight: float = 0) -> float:
     # Upside down, the rows' phase runs backwards.
-    signals = patch.signals[::-1] * np.float32([1, -1]) if turn & 1 else patch.signals  # type: ignore[arg-type]
+    signals = patch.signals[::-1] * np.array([1, -1], np.float32) if turn & 1 else patch.signals
     planes, wanted = turned(patch.planes[: 1 + count], turn), turned(patch.wanted, turn)
     return patches.error(planes, patch.distances[:count], signals, wanted, weight)
 

@@ -17,7 +17,7 @@ from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
-from vidshear.resample.taps import LANCZOS3, Grid
+from vidshear.resample.taps import LANCZOS3
 from vidshear.temporal.neighbours import usable_offsets
 
 _FRAMES, _TILES = 4, 64
@@ -50,8 +50,7 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     for time in times:
         small = _first_stage(pair, settings, time) if after else pair.frames[time][0]
         wanted = conditions.wanted_of(pair, time, ratio * (2 if after else 1))
-        grids = map(Grid.between, small.shape[::-1], wanted.shape[::-1])
-        linear = resampled(Resampler.onto(small.shape[::-1], *grids, 255, LANCZOS3), small)
+        linear = resampled(Resampler.between(small.shape[::-1], wanted.shape[::-1], 255, LANCZOS3), small)
         errors = np.square(linear - wanted)
         # Even corners, since only those lie on the output's grid at 1.5x.
         for top, left in 2 * random.integers(
