@@ -92,7 +92,7 @@ def stages(clip: Path, _: Path) -> None:
                 stream.encode(picture)
 
     def upscale(source: np.ndarray, preset: str, engine: str = "auto") -> Callable[[], object]:
-        return partial(vidshear.upscale_plane, source, scale=1.5, preset=preset, engine=engine)
+        return partial(vidshear.upscale_plane, source, scale=1.5, preset=preset, engine=engine, native="off")
 
     report("decode", lambda: decoded(clip, len(frames)), 3, len(frames))
     report("swscale Lanczos, all planes", lambda: swscale(frames[-1]))
@@ -133,7 +133,7 @@ def sizes(clip: Path, _: Path) -> None:
     small, large = (frame.reformat(h * 16 // 9, h).to_ndarray()[:h] for h in (540, 1080))
     for preset in TRAINED_PRESETS:
         a, b = (
-            seconds(partial(vidshear.upscale_plane, p, scale=2, preset=preset), 7) / p.size
+            seconds(partial(vidshear.upscale_plane, p, scale=2, preset=preset, native="off"), 7) / p.size
             for p in (small, large)
         )
         print(f"{preset}: {b / a:.2f}")
