@@ -1,4 +1,5 @@
 import argparse
+import functools
 import sys
 import tomllib
 from concurrent.futures import ProcessPoolExecutor
@@ -48,19 +49,16 @@ def _train(folder: Path, names: list[str], recipes_path: Path, manifest: Path, r
             f"{recipes_path}: it has no model {name}; choose from {', '.join(recipes['models'])}"
         )
     models = {name: recipe_of(recipes, name) for name in names or recipes["models"]}
-    variants = {recipe.get("variant") for recipe in models.values()}
-    tasks = {variant: pairs.tasks_for(folder, manifest, recipes, variant) for variant in variants}
-    # A cut that another FFmpeg made is as good.
-    for path in sorted(
-        {task.path for its in tasks.values() for task in its if task.checksum != task.file.sha256}
-    ):
-        print(f"warning: {path} is not the very file that the manifest lists", file=sys.stderr)
+    tasks = functools.cache(functools.partial(pairs.tasks_for, folder, manifest, recipes))
+    for task in tasks(None):
+        if task.checksum != task.file.sha256:  # a cut that another FFmpeg made is as good
+            print(f"warning: {task.path} is not the very file that the manifest lists", file=sys.stderr)
 
     from scripts.train.run import Run  # which loads PyTorch
 
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, recipe in models.items():
-            run = Run(name, recipe, tasks[recipe.get("variant")], runs)
+            run = Run(name, recipe, tasks, runs)
             [(score, mean)] = run.finish(pool)["held_out"].items()
             print(f"{name}: mean {score} {mean} on held-out data; the run is {run.folder}")
 

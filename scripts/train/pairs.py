@@ -35,6 +35,9 @@ class Task:
         return key_of(self.file.file, self.checksum, self.count, self.recipe, *code)
 
 
+TasksByVariant = Callable[[str | None], list[Task]]
+
+
 def tasks_for(folder: Path, manifest: Path, recipes: dict[str, Any], variant: str | None) -> list[Task]:
     """A variant of the recipes' shots and degradations changes some of their keys."""
     changes = recipes["variants"][variant] if variant else {}
@@ -47,7 +50,8 @@ def tasks_for(folder: Path, manifest: Path, recipes: dict[str, Any], variant: st
         usual = shots["per_still"] if file.is_still else shots["per_clip"] / math.sqrt(clips[file.source])
         return math.ceil(usual * emphasis.get(file.source, 1))
 
-    return [Task(folder / file.file, file, checksum_of(folder, file), count(file), recipe) for file in files]
+    used = (file for file in files if file.is_still or count(file))
+    return [Task(folder / file.file, file, checksum_of(folder, file), count(file), recipe) for file in used]
 
 
 def examples_of(

@@ -34,11 +34,14 @@ _LARGEST_GRADIENT = 0.5
 
 
 class Run:
-    def __init__(self, name: str, recipe: dict[str, Any], tasks: list[pairs.Task], runs: Path) -> None:
-        self._name, self._recipe, self._tasks, self._cache = name, recipe, tasks, runs / "cache"
+    def __init__(self, name: str, recipe: dict[str, Any], tasks: pairs.TasksByVariant, runs: Path) -> None:
+        self._name, self._recipe, self._cache = name, recipe, runs / "cache"
+        # The recipe's own steps come first, and then those of each change that it lists.
+        self._phases = [recipe, *(recipe | changes for changes in recipe.get("then", ()))]
+        self._tasks = {phase.get("variant"): tasks(phase.get("variant")) for phase in self._phases}
         self._kind, self._examples = KINDS[recipe["kind"]]
         self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on(recipe))
-        files = [(task.key, task.file.split) for task in tasks]
+        files = [(task.key, task.file.split) for tasks in self._tasks.values() for task in tasks]
         code = (
             Path(inspect.getfile(self._kind)),
             *(Path(inspect.getfile(part)) for part in self._kind.Model.__mro__[:-2]),
@@ -51,20 +54,22 @@ class Run:
         """Returns the provenance."""
         if not (path := self.folder / PROVENANCE).exists():
             commit = _commit()
-            examples = self.examples(pool)
-            model = self.trained(examples["train"])
+            examples = {variant: self.examples(pool, variant) for variant in self._tasks}
+            model = self.trained({variant: its["train"] for variant, its in examples.items()})
             (self.folder / WEIGHTS).write_text(model.export(), "utf-8")
-            provenance = self._provenance(commit) | self._scores(model, examples["held out"])
+            provenance = self._provenance(commit) | self._scores(
+                model, examples[self._recipe.get("variant")]["held out"]
+            )
             path.with_suffix(".part").write_text(json.dumps(provenance, indent=1) + "\n", "utf-8")
             path.with_suffix(".part").replace(path)
         return json.loads(path.read_text("utf-8"))
 
-    def examples(self, pool: Executor) -> dict[str, list[Any]]:
+    def examples(self, pool: Executor, variant: str | None) -> dict[str, list[Any]]:
         cut = functools.partial(self._examples.cut, recipe=self._recipe)
-        return pairs.examples_of(self._tasks, cut, self._examples_key, self._cache, pool)
+        return pairs.examples_of(self._tasks[variant], cut, self._examples_key, self._cache, pool)
 
-    def trained(self, examples: list[Any]) -> Any:
-        """The recipe's own steps come first, and then those of each change that it lists under `then`."""
+    def trained(self, examples: dict[str | None, list[Any]]) -> Any:
+        """`examples` are by variant."""
         recipe, checkpoint = self._recipe, self.folder / "checkpoint"
         torch.set_num_threads(1)  # the models are too small for more; train two at once instead
         torch.set_flush_denormal(True)
@@ -72,14 +77,13 @@ class Run:
         model = self._kind.Model(**recipe["shape"])
         fresh = 0, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
         done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
-        phases = [recipe, *(recipe | changes for changes in recipe.get("then", ()))]
-        steps = [(phase, step) for phase in phases for step in range(1, phase["steps"] + 1)]
+        steps = [(phase, step) for phase in self._phases for step in range(1, phase["steps"] + 1)]
         losses, start = [], time.monotonic()
         for number, (phase, step) in enumerate(steps[done:], done + 1):
             optimiser = Soap(model.parameters()) if step == 1 else optimiser
             for parameter in model.parameters():  # a batch without neighbours leaves some unused
                 parameter.grad = torch.zeros_like(parameter)
-            (loss := self._kind.loss(model, examples, phase, random)).backward()
+            (loss := self._kind.loss(model, examples[phase.get("variant")], phase, random)).backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), _LARGEST_GRADIENT)
             falling = (phase["steps"] + 1 - step) / phase["steps"] / _FALLING_SHARE
             optimiser.step(phase["rate"] * min(step / _WARM_UP_STEPS, falling, 1))
@@ -99,8 +103,11 @@ class Run:
             "model": self._name,
             "run": self.folder.name,
             "commit": commit,
-            "recipe": self._recipe | self._tasks[0].recipe,
-            "data": {task.file.file: [task.file.split, task.checksum] for task in self._tasks},
+            "recipe": self._recipe,
+            "inputs": [tasks[0].recipe for tasks in self._tasks.values()],
+            "data": {
+                t.file.file: [t.file.split, t.checksum] for tasks in self._tasks.values() for t in tasks
+            },
             "torch": torch.__version__,
         }
 

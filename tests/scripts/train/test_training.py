@@ -1,11 +1,13 @@
 """The training command from start to end, on a few pictures."""
 
+import collections
 import hashlib
 import json
 import re
 import shutil
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,10 +64,15 @@ def train(folder, *models):
 def run_of(folder, name, **changes):
     recipes = tomllib.loads((folder / "recipes.toml").read_text())
     recipe = command.recipe_of(recipes, name) | changes
-    tasks = pairs.tasks_for(folder, folder / "data.tsv", recipes, recipe.get("variant"))
-    found = run.Run(name, recipe, tasks, folder / "runs")
+    found = run.Run(
+        name, recipe, partial(pairs.tasks_for, folder, folder / "data.tsv", recipes), folder / "runs"
+    )
     with ThreadPoolExecutor(1) as pool:
-        return found, found.examples(pool)["train"]
+        return found, found.examples(pool, recipe.get("variant"))["train"]
+
+
+def trained(its_run, examples):
+    return its_run.trained(collections.defaultdict(lambda: examples))
 
 
 @pytest.mark.parametrize("name", ["coding-error", *LUMA_MODELS, *CHROMA_MODELS])
@@ -73,7 +80,7 @@ def test_a_few_steps_lower_the_loss(folder, name):
     def loss_after(steps):
         its_run, examples = run_of(folder, name, steps=steps)
         model, random, kind = (
-            its_run.trained(examples),
+            trained(its_run, examples),
             np.random.default_rng(1),
             run.KINDS[MODELS[name]["kind"]],
         )
@@ -87,7 +94,7 @@ def test_a_few_steps_lower_the_loss(folder, name):
 def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, name, count):
     its_run, examples = run_of(folder, name)
     model, example = (
-        its_run.trained(examples),
+        trained(its_run, examples),
         max(examples, key=lambda each: (len(each.distances), each.error)),
     )
     stack, distances, signals = (
@@ -123,7 +130,7 @@ def shipped(monkeypatch):
 @pytest.mark.parametrize("name", LUMA_MODELS[:2])
 def test_an_exported_refinement_gives_the_same_tile_in_the_product(folder, shipped, name):
     its_run, examples = run_of(folder, name)
-    model, tile = its_run.trained(examples), max(examples, key=lambda each: each.errors[0]).inputs[0]
+    model, tile = trained(its_run, examples), max(examples, key=lambda each: each.errors[0]).inputs[0]
     settings = Settings("fast", "heavy", denoise=3, sharpen=0.4)
     with torch.no_grad():
         wanted = model(torch.from_numpy(tile).float().repeat(LANES, 1, 1), settings)[0].numpy()
@@ -138,7 +145,7 @@ def test_an_exported_refinement_gives_the_same_tile_in_the_product(folder, shipp
 
 def test_an_exported_fusion_is_the_same_in_the_product(folder, shipped):
     its_run, examples = run_of(folder, "fuse-balanced-2x")
-    model, name = its_run.trained(examples), None
+    model, name = trained(its_run, examples), None
     for each in examples:
         facts = {"fields": each.kind == "fields", "alone": False, "lighter": each.is_lighter}
         found = mixed(name := name or shipped(model), each.settings, **facts).in_units(unit_of(each.settings))
@@ -147,7 +154,7 @@ def test_an_exported_fusion_is_the_same_in_the_product(folder, shipped):
 
 def test_a_later_phase_changes_its_own_term_alone(folder):
     before, after = (
-        its_run.trained(examples).weights["rings"].detach()
+        trained(its_run, examples).weights["rings"].detach()
         for then in ([], [{"only": "clean", "steps": 5}])
         for its_run, examples in [run_of(folder, "refine-fast-2x", then=then)]
     )
@@ -157,7 +164,7 @@ def test_a_later_phase_changes_its_own_term_alone(folder):
 
 def test_the_exported_estimate_is_the_same_in_the_product(folder):
     its_run, examples = run_of(folder, "coding-error")
-    model = its_run.trained(examples)
+    model = trained(its_run, examples)
     for example in examples[:4]:
         found = estimated_quantiser(example.patches, FusionWeights.from_json(model.export(), "estimate"))
         assert found == pytest.approx(model(example.patches[None]).item(), abs=0.02)
@@ -165,7 +172,7 @@ def test_the_exported_estimate_is_the_same_in_the_product(folder):
 
 def test_a_stopped_run_goes_on_to_the_same_weights(folder, monkeypatch):
     its_run, examples = run_of(folder, "chroma-balanced", seed=5, steps=12)
-    whole = its_run.trained(examples).export()
+    whole = trained(its_run, examples).export()
     shutil.rmtree(its_run.folder)
     monkeypatch.setattr(run, "_STEPS_PER_CHECKPOINT", 5)
 
@@ -176,9 +183,9 @@ def test_a_stopped_run_goes_on_to_the_same_weights(folder, monkeypatch):
             return super().__len__()
 
     with pytest.raises(KeyboardInterrupt):
-        its_run.trained(Interrupting(examples))
+        trained(its_run, Interrupting(examples))
     assert run.load(its_run.folder / "checkpoint")[0] == 5
-    assert its_run.trained(examples).export() == whole
+    assert trained(its_run, examples).export() == whole
 
 
 def test_a_changed_recipe_meets_no_old_results(folder):
