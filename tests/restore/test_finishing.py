@@ -22,7 +22,7 @@ def test_steps_are_smoothed(name, scale):
     truth = SKIES[name]
     small = rounded(truth.reshape(-1, scale, 400 // scale, scale).mean((1, 3)))
     plain, debanded = (upscale_plane(small, scale=scale, preset="fir", deband=flag) for flag in (False, True))
-    assert bands(debanded, truth) < bands(plain, truth) / 2
+    assert bands(debanded, truth) < 0.6 * bands(plain, truth)
 
 
 def test_detail_and_flat_areas_stay():

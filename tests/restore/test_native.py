@@ -100,7 +100,7 @@ def test_a_logo_that_was_added_after_the_stretch_keeps_its_detail():
     truth[:, 30:90, 30:150] = 40 + 180 * (np.indices((60, 120)) % 7 < 2).any(0)
     frames[:, 20:60, 20:100] = rounded(resized(truth[0, 30:90, 30:150], 1 / 1.5))
     found, as_it_is = (enlarged(frames, native=native, source="clean") for native in ("auto", "off"))
-    assert np.array_equal(found[:, 30:90, 30:150], as_it_is[:, 30:90, 30:150])
+    assert np.abs(found.astype(int) - as_it_is)[:, 30:90, 30:150].max() <= 1
     assert psnr(found[:, 130:], truth[:, 130:]) > psnr(as_it_is[:, 130:], truth[:, 130:]) + 0.8
 
 

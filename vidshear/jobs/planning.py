@@ -13,7 +13,7 @@ from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.request import Job, Request
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.renditions import Renditions, make_renditions
-from vidshear.pipeline.settings import Output, Settings
+from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stretched import with_native
 from vidshear.storage import Place
 from vidshear.video.codecs import codec_for, flattened
@@ -127,7 +127,7 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
     settings = request.settings.with_noise(lambda: measure_noise(reader))
     settings = settings.with_source(lambda: measure_reader(reader))
     settings = with_native(settings, info.picture.size, lambda: sample_lumas(reader))
-    settings = dataclasses.replace(settings, output=Output(forms[0].picture.depth, bool(forms[0].grain)))
+    settings = dataclasses.replace(settings, output_depth=forms[0].picture.depth)
     return VideoPlan(
         job.source,
         digest,

@@ -6,7 +6,7 @@ import numpy as np
 
 from vidshear.pipeline.picture import BT709_SHARES, PictureFormat
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stage import Planes, Run, Stage, Window
+from vidshear.pipeline.stage import Planes, Run, Stage, Window, store
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import TENT, Grid
@@ -25,7 +25,7 @@ def finishing_stages(settings: Settings, picture: PictureFormat, ratio: float, d
         if settings.deband:
             load = partial(Debander, size, ratio, unit, 2.0 ** (picture.depth - depth))
             stages.append(Stage.for_each_plane("deband", planes, size, load))
-    if settings.adds_grain:
+    if settings.grain:
         black, white = (0, picture.peak) if picture.full_range else (16 * unit, 235 * unit)
 
         def grain(window: Window, planes: Planes, outputs: Planes) -> None:
@@ -70,6 +70,4 @@ def _round(picture: PictureFormat, depth: int, _: Window, planes: Planes, output
         is_full = picture.full_range or (number > 0 and not is_chroma)
         gain = peak / picture.peak if is_full else 2.0 ** (depth - picture.depth)
         offset = (peak + 1 - gain * (picture.peak + 1)) / 2 if is_chroma else 0
-        scaled = plane * np.float32(gain)
-        scaled += np.float32(offset + 0.5 * (output.dtype.kind == "u"))
-        output[:] = scaled.clip(0, peak, scaled) if output.dtype.kind == "u" else scaled
+        store([plane * np.float32(gain) + np.float32(offset)], [output], peak)

@@ -95,7 +95,7 @@ def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
     if native != source.size:
         small = _enlarging(settings.at_native_size(), dataclasses.replace(source, size=native), size)
         stages = stretched.stages_around(settings, small, plan)
-    output = dataclasses.replace(picture, depth=max(settings.output.depth, source.depth))
+    output = dataclasses.replace(picture, depth=max(settings.output_depth, source.depth))
     stages += finishing_stages(settings, picture, max(size[1] / native[1], 1), output.depth)
     return Plan(source, output, tuple(stages))
 

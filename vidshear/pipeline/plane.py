@@ -60,7 +60,8 @@ def upscale_with(
 
 def in_code_values(plane: np.ndarray, depth: int | None) -> np.ndarray:
     """Of 8 bits, as a new array of floats."""
-    return plane * np.float32(255 if plane.dtype.kind == "f" else 2.0 ** (8 - checked_depth(plane, depth)))
+    unit = 255 if plane.dtype.kind == "f" else 2.0 ** (8 - checked_depth(plane, depth))
+    return np.multiply(plane, unit, dtype=np.float32)
 
 
 def size_of(plane: np.ndarray) -> Size:

@@ -14,7 +14,7 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan, make_plan
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, floats_like, in_order
+from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, floats_like, in_order, store
 from vidshear.temporal.frame_buffer import FrameBuffer, Shape
 
 
@@ -120,7 +120,6 @@ def _run_once(stage: Stage, key: Hashable, peak: int) -> Stage:
         if key not in window.made:
             window.made[key] = floats_like(outputs)
             stage.run(window, planes, window.made[key])
-        for output, made in zip(outputs, window.made[key], strict=True):
-            output[:] = made if output.dtype.kind == "f" else np.rint(made).clip(0, peak)
+        store(window.made[key], outputs, peak)
 
     return dataclasses.replace(stage, load=lambda: run)

@@ -26,7 +26,7 @@ OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 MATRICES = ("keep", "bt709")
 MOST_NOISE, MOST_BLUR, MOST_GRAIN = 20, 1.5, 10
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
-_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold", "coding", "stretch", "output", "snaps_shape")
+_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold", "coding", "stretch", "output_depth", "snaps_shape")
 
 
 class Stretch(NamedTuple):
@@ -34,13 +34,6 @@ class Stretch(NamedTuple):
 
     filter: str = "bicubic"
     error: float | None = None  # the coding error at that size, unless the user gave a source class
-
-
-class Output(NamedTuple):
-    """What the encoder takes."""
-
-    depth: int = 0  # if more than the source's
-    makes_grain: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,7 +60,7 @@ class Settings:
     longest_hold: int | None = None  # of a drawing that takes detail from others; stored work may have 0
     coding: Coding | None = None  # as measured; else the point that the source class stands for
     stretch: Stretch | None = None
-    output: Output = field(default_factory=Output)
+    output_depth: int = 0  # counts where it is more than the source's
     snaps_shape: bool | None = None  # as in `Target`; stored work may have False
 
     @classmethod
@@ -200,10 +193,6 @@ class Settings:
     def has_flaws(self) -> bool:
         """Whether there is anything to remove at the same size."""
         return self.source_class != "clean" or bool(self.noise or self.sharpen)
-
-    @property
-    def adds_grain(self) -> bool:
-        return bool(self.grain) and not self.output.makes_grain
 
     @property
     def remembers(self) -> bool:

@@ -92,3 +92,9 @@ def floats_like(planes: Planes) -> Any:
     if len(set(shapes)) == 1:
         return np.empty((len(shapes), *shapes[0]), np.float32)
     return [np.empty(shape, np.float32) for shape in shapes]
+
+
+def store(planes: Planes, outputs: Planes, peak: int) -> None:
+    """Floats are rounded and clipped if the outputs hold integers."""
+    for plane, output in zip(planes, outputs, strict=True):
+        output[:] = plane if output.dtype.kind == "f" else np.rint(plane).clip(0, peak)

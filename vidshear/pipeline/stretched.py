@@ -18,10 +18,10 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import Settings, Stretch
 from vidshear.pipeline.sizes import format_size, native_for
 from vidshear.pipeline.sources import CodingEvidence, coding_of
-from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window
+from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, store
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
-from vidshear.resample.taps import TENT, Grid
+from vidshear.resample.taps import LANCZOS4, TENT, Filter, Grid
 from vidshear.restore import descaling
 from vidshear.restore.native import native_size
 
@@ -97,15 +97,13 @@ def _buffer_parts(small: "Plan", whole: "Plan") -> list[list[tuple[tuple[int, in
     return [planes, [((down, across), "float32")], small.buffer_planes, whole.buffer_planes]
 
 
-def _down_to(source: PictureFormat, native: Size, stretch: str) -> list[Resampler]:
+def _others_onto(source: PictureFormat, size: Size, kernel: Filter) -> list[Resampler]:
     """For each plane after luma."""
-    grids = [Grid.between(*pair) for pair in zip(source.size, native, strict=True)]
-    onto = functools.partial(Resampler.onto, peak=0, kernel=descaling.inverse(stretch))
-    found = []
+    grids = [Grid.between(*pair) for pair in zip(source.size, size, strict=True)]
+    onto, found = functools.partial(Resampler.onto, peak=0, kernel=kernel), []
     if source.subsampling:
-        found += [
-            onto(source.plane_sizes[1], *map(Grid.subsampled, grids, source.subsampling, source.siting))
-        ] * 2
+        chroma = map(Grid.subsampled, grids, source.subsampling, source.siting)
+        found += [onto(source.plane_sizes[1], *chroma)] * 2
     return found + [onto(source.size, *grids)] * source.alpha
 
 
@@ -114,7 +112,9 @@ class _Descaled:
         source, native, stretch = whole.source, small.source.size, (settings.stretch or Stretch()).filter
         self._small, self._whole = small, whole
         self._descaler = descaling.Descaler(source.size, native, stretch, 2.0 ** (source.depth - 8))
-        self._downs = [self._descaler.down, *_down_to(source, native, stretch)]
+        self._downs = [self._descaler.down, *_others_onto(source, native, descaling.inverse(stretch))]
+        self._stretches = _others_onto(small.source, source.size, descaling.STRETCHES[stretch])
+        self._enlargements = _others_onto(source, whole.output.size, LANCZOS4)
         self._ends = list(itertools.accumulate(map(len, _buffer_parts(small, whole)), initial=0))
         blocks = descaling.blocks_of(source.size)
         self._spreads = [Resampler.between(blocks, size, 0, TENT) for size in whole.output.plane_sizes]
@@ -139,13 +139,15 @@ class _Descaled:
         )
         usable = [other._replace(buffer=its[3]) for other, its in others if its[1][0].any()]
         of_whole = Window(window.planes, for_whole, usable, window.field)
-        if not sharp.any():
-            return self._small.finish(of_small, outputs)
         if sharp.min() == 1:
             return self._whole.finish(of_whole, outputs)
-        soft, kept = ([np.empty(output.shape, np.float32) for output in outputs] for _ in "ab")
-        self._small.finish(of_small, soft)
-        self._whole.finish(of_whole, kept)
-        for spread, plane, other, output in zip(self._spreads, soft, kept, outputs, strict=True):
-            plane += resampled(spread, sharp) * (other - plane)
-            output[:] = plane if output.dtype.kind == "f" else np.rint(plane).clip(0, self._whole.output.peak)
+        made = [np.empty(output.shape, np.float32) for output in outputs]
+        self._small.finish(of_small, made)
+        # Chroma can be finer than the small picture's without showing in luma, as after a stretch in RGB.
+        for k, (stretch, enlarge) in enumerate(zip(self._stretches, self._enlargements, strict=True), 1):
+            made[k] += resampled(enlarge, window.planes[k] - resampled(stretch, smalls[k]))
+        if sharp.any():
+            self._whole.finish(of_whole, kept := [np.empty_like(plane) for plane in made])
+            for spread, plane, other in zip(self._spreads, made, kept, strict=True):
+                plane += resampled(spread, sharp) * (other - plane)
+        return store(made, outputs, self._whole.output.peak)

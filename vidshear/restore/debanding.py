@@ -54,6 +54,6 @@ class Debander:
 
 @functools.lru_cache(maxsize=2)
 def _dither(size: Size) -> np.ndarray:
-    """Even over half a step each way, with no coarse pattern (Roberts's sequence). It stands still."""
+    """Under half a step each way, so that flat areas stay flat. Roberts's sequence has no coarse pattern."""
     phases = np.add.outer(0.569840291 * np.arange(size[1]), 0.754877666 * np.arange(size[0])) % 1
-    return (np.abs(2 * phases - 1) - 0.5).astype(np.float32)
+    return (0.98 * (np.abs(2 * phases - 1) - 0.5)).astype(np.float32)

@@ -15,6 +15,7 @@ _BLOCK = 8  # the side of the parts that are judged, in the stretched picture's
 # What is left unexplained, over the small picture's finest detail: the most that coding errors leave, and
 # what a sharp picture surely does. First for a whole picture, and then around one block.
 _WHOLE, _LOCAL = (0.075, 0.1), (0.2, 0.3)
+_STRONGEST_DETAIL = 300  # coding errors do not grow beyond what this much detail leaves
 
 
 @functools.cache
@@ -68,6 +69,7 @@ def sharpness(powers: np.ndarray) -> float:
 def sharp_parts(powers: np.ndarray) -> np.ndarray:
     """For each block: 1 where the picture holds more than the small one, as a logo does; 0 where not."""
     left, detail = (np.mean(_around(power), 0) for power in powers)
+    detail /= 1 + detail / _STRONGEST_DETAIL
     # The small picture rings around such a part, so the blocks beside it count too.
     near = np.max(_around(left / (detail + 8)), 0)
     return np.maximum(np.interp(near, _LOCAL, (0, 1)), sharpness(powers))

@@ -5,8 +5,7 @@ import functools
 import numpy as np
 
 _FIELD, _BLOCK = 512, 96  # each block of a frame shows another part of one field of grain
-# Luma, from 0 for black to 1 for white, and the grain's share there. Black bars stay black.
-STRENGTHS = ((0, 0), (0.1, 1), (0.9, 1), (1, 0))
+_FADE = 0.1  # of the way from black or white, over which the grain sets in; so black bars stay black
 
 
 @functools.cache
@@ -24,7 +23,7 @@ def add_grain(
     """All are in the plane's own code values."""
     field, counts = _field(), [-(-side // _BLOCK) for side in luma.shape]
     corners = np.random.RandomState(divmod(time % 2**64, 2**32)).randint(_FIELD - _BLOCK, size=(*counts, 2))
-    fade = STRENGTHS[1][0] * (white - black)
+    fade = _FADE * (white - black)
     for top, row in zip(range(0, len(luma), _BLOCK), corners, strict=True):
         part = luma[top : top + _BLOCK]
         grain = np.hstack([field[y : y + len(part), x : x + _BLOCK] for y, x in row])[:, : part.shape[1]]

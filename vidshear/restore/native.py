@@ -9,16 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_PAIRS = 12  # of coefficients around each N
+_PAIRS = 24  # of coefficients around each N
 _LINES = 192  # of each picture, about; adjacent ones are averaged
 _SHARES = 1 / 6.2, 0.82  # of the length, between which N is looked for
 _SHORTEST = 96
-_AROUND = np.array([*range(-9, -1), *range(2, 10)])  # the N that a true one stands out from
+_AROUND = np.array([*range(-20, -1), *range(2, 21)])  # the N that a true one stands out from
 _OVER_THE_BLOCKS = 1.25
 _LINE_STEP = 6  # times the usual step
 _SLACK = 2  # pixels, by which a side may have been rounded
 # The score that both axes need: if they agree on the ratio, and if not.
-_LEAST_SCORE, _LEAST_ANAMORPHIC = 0.08, 0.25
+_LEAST_SCORE, _LEAST_ANAMORPHIC = 3.2, 4.5
 
 
 def native_size(lumas: Sequence[np.ndarray]) -> tuple[int, int] | None:
@@ -37,15 +37,17 @@ def native_size(lumas: Sequence[np.ndarray]) -> tuple[int, int] | None:
 
 
 def scores(lumas: Sequence[np.ndarray]) -> np.ndarray:
-    """For each width that the pictures may have had: about 0 if they did not, and at most 1."""
+    """For each width that the pictures may have had: how many times its sign exceeds those around it."""
     spectra = np.concatenate([_spectra(luma) for luma in lumas])
-    length, signs = spectra.shape[1], np.sign(spectra) * (np.abs(spectra) > 1e-3)
-    found = _opposition(signs) / (1e-9 - _opposition(np.abs(signs)))
-    found -= np.max([np.roll(found, step) for step in _AROUND], 0).clip(0)
+    length, roots = spectra.shape[1], np.sqrt(np.abs(spectra))  # so that no few lines decide
+    places = np.rint(np.arange(8) * length / 8).astype(int)
+    found = _opposition(np.copysign(roots, spectra)) / (1e-9 - _opposition(roots))
+    powers = np.square(found)
+    powers[places] = 0
+    found /= np.sqrt(np.mean([np.roll(powers, step) for step in _AROUND], 0) + 1e-4)
 
     # Steps between blocks oppose equally at every eighth. H.264's small blocks add to the even ones.
     spectra /= np.sqrt(np.square(spectra[:, length // 8 :]).mean(1, keepdims=True) + 0.02)
-    places = np.rint(np.arange(8) * length / 8).astype(int)
     strengths = _opposition(spectra)[places]
     for eighth, place in enumerate(places[1:], 1):
         blocks = strengths[5::2].mean() if eighth % 2 else strengths[6]

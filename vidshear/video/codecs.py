@@ -57,7 +57,8 @@ class Codec:
     hdr10_keys: tuple[str, str] | None = None  # its parameters for the mastering display and the light levels
     hdr10_in_decimals: bool = False
     caption_units: tuple[bytes, bytes] | None = None  # the arguments of `captions.with_captions`
-    grain_table: str | None = None  # its parameter for a file that describes grain, which players then make
+    # For a strength of grain, the options with which it takes that out and describes it for players to make.
+    grain: Callable[[float], Mapping[str, str]] = lambda strength: {}
     plays_hdr: bool = False  # on televisions and phones
 
 
@@ -93,7 +94,10 @@ CODECS = {
         lossless={"svtav1-params": "lossless=1"}, crfs=(1, 24, 63), parameters="svtav1-params",
         thread_parameter=lambda cpus: f"lp={min(cpus.bit_length(), 6)}", highest_rate=240,
         frames_in_memory=(200, 300), hdr10_keys=("mastering-display", "content-light"),
-        hdr10_in_decimals=True, plays_hdr=True, caps_only_crf=True, grain_table="fgs-table",
+        hdr10_in_decimals=True, plays_hdr=True, caps_only_crf=True,
+        grain=lambda strength: {
+            "svtav1-params": f"film-grain={min(max(round(10 * strength), 1), 50)}:film-grain-denoise=1"
+        },
         forced_keys={"svtav1-params": f"keyint={_NEVER}:scd=0:irefresh-type=2"},
         # SVT-AV1 overruns a buffer if the picture has only one or two 8x8 blocks. Four leave a margin.
         smallest_sizes=((10, 10), (4, 26), (26, 4)),

@@ -73,7 +73,7 @@ def through_window(
             lambda offset: changes[(number + offset) % count],
         )
         neighbours = [(distance, (number + offset) % count) for distance, offset in others]
-        time = (frame.pts + frame.shift) * layout.settings.adds_grain
+        time = (frame.pts + frame.shift) * bool(layout.settings.grain)
         last_recipe = (
             frame.field,
             time,

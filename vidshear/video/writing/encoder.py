@@ -1,6 +1,5 @@
 """Encodes frames in an output format."""
 
-import contextlib
 import math
 import os
 from collections.abc import Iterator
@@ -15,9 +14,7 @@ from av.video.frame import PictureType
 
 from vidshear.errors import OutputError, SettingsError
 from vidshear.pipeline.sizes import format_size
-from vidshear.restore.film_grain import table_parameter
 from vidshear.video.codecs import CODECS, codec_for
-from vidshear.video.colour import FULL
 from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
@@ -73,13 +70,8 @@ class Encoder:
             stream.set_display_matrix(form.display_matrix)
             self.stream, context = stream, stream.codec_context
         self.context = context
-        with contextlib.ExitStack() as stack:
-            grain = {}
-            if form.grain:
-                table = table_parameter(str(codec.grain_table), form.grain, form.colour.range == FULL)
-                grain = {str(codec.parameters): stack.enter_context(table)}
-            self._configure(cpus, statistics, grain)
-            self._open()
+        self._configure(cpus, statistics)
+        self._open()
         layout = Layout.of(form.picture)
         self._frame = av.VideoFrame(*form.size, layout.name)
         given, coded = form.picture_colour, form.colour
@@ -91,7 +83,7 @@ class Encoder:
         self._captions: dict[int, bytes] = {}
         self._frames, self._group = 0, -1
 
-    def _configure(self, cpus: int, statistics: Statistics | None, grain: dict[str, str]) -> None:
+    def _configure(self, cpus: int, statistics: Statistics | None) -> None:
         form, context, codec = self._form, self.context, self._codec
         context.width, context.height = form.size
         context.pix_fmt = form.pixel_format
@@ -102,7 +94,7 @@ class Encoder:
             context.codec_tag = codec.quicktime_tag
         context.thread_type, context.thread_count = codec.thread_type, codec.threads(cpus)
         threading = {str(codec.parameters): codec.thread_parameter(cpus)} if codec.thread_parameter else {}
-        options = merge_options(form.codec, threading, grain, form.options, form.rates.options(codec))
+        options = merge_options(form.codec, threading, form.options, form.rates.options(codec))
         if statistics:
             context.flags |= Flags.pass1 if statistics.number == 1 else Flags.pass2
             options[str(codec.statistics)] = statistics.path

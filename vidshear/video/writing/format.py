@@ -52,7 +52,6 @@ class OutputFormat:
     key_grid: KeyGrid | None = None  # without one, the encoder places the key frames
     mux_options: Mapping[str, str] = field(default_factory=dict)
     tracks: TrackChoice = field(default_factory=TrackChoice)
-    grain: float = 0.0  # that the encoder describes to players
 
     @property
     def size(self) -> Size:
@@ -146,11 +145,12 @@ def format_for(
             warnings.append("--matrix converts only standard-definition colour, so this stays as it is")
     target = dataclasses.replace(target, snaps_shape=settings.snaps_shape is not False)
     form = choose_format(info, container, encoding, target, start)
+    grain = codec_for(form.codec).grain(settings.grain) if settings.grain and not encoding.lossless else {}
     deep = dataclasses.replace(form.picture, depth=max(form.layout.depth, form.picture.depth))
     return dataclasses.replace(
         form,
         picture=deep if Layout.of(deep).name in av.video.format.names else form.picture,
-        grain=settings.grain if codec_for(form.codec).grain_table and not encoding.lossless else 0,
+        options=merge_options(form.codec, grain, form.options),
         warnings=(*form.warnings, *warnings),
     )
 
