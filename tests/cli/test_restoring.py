@@ -36,8 +36,15 @@ def planes(path):
 
 @pytest.fixture(scope="module")
 def hd(tmp_path_factory):
-    path = tmp_path_factory.mktemp("stretched") / "hd.mp4"
-    return make_clip(path, 20, size=(192, 192), draw=stretched, options={"crf": "16"})
+    folder = tmp_path_factory.mktemp("stretched")
+    small = decode(make_clip(folder / "small.mp4", 20, size=(96, 96), draw=scene)).frames
+
+    def draw(number, size):
+        return np.asarray(
+            small[number].to_image(src_colorspace="ITU601").resize(size, Image.Resampling.BICUBIC)
+        )
+
+    return make_clip(folder / "hd.mp4", 20, size=(192, 192), draw=draw, options={"crf": "16"})
 
 
 def test_the_native_size_is_in_the_summary_and_the_json(hd, tmp_path, capfd):
