@@ -26,12 +26,14 @@ _LEAST_CODED = 12.0  # the point for clean input learns from nothing that was co
 _TERM_SCALE = 0.5  # the other terms learn more slowly than the constant one, which all inputs share
 
 
-class HasKind(Protocol):
+class Described(Protocol):
     @property
     def kind(self) -> str: ...
+    @property
+    def settings(self) -> Settings: ...
 
 
-Example = TypeVar("Example", bound=HasKind)
+Example = TypeVar("Example", bound=Described)
 
 
 def code() -> list[object]:
@@ -72,12 +74,13 @@ def wanted_of(pair: Pair, time: int, ratio: float) -> np.ndarray:
 
 
 def drawn(examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator) -> Example:
-    """An example's chance is in proportion to its kind's emphasis, which is 1 unless given."""
+    """An example's chance is in proportion to its kind's emphasis, or if it is only coded, its class's."""
     emphasis, only = recipe["emphasis"], recipe.get("only")
     usable = [each for each in examples if each.kind == only] if only else examples
     while True:
         example = usable[random.integers(len(usable))]
-        if random.random() * max(1, 1, *emphasis.values()) < emphasis.get(example.kind, 1):
+        name = example.settings.source if example.kind == "coded" else example.kind
+        if random.random() * max([1, *emphasis.values()]) < emphasis.get(name, 1):
             return example
 
 
