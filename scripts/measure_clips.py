@@ -17,12 +17,15 @@ from pathlib import Path
 import av
 import numpy as np
 
-import vidshear
 from scripts.luma_clips import decoded_luma, encoded_file, resized
-from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
-from vidshear.pipeline.sources import class_of, coding_of
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.presets import TRAINED_PRESETS
+from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.sources import CodingEvidence
+from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.vmaf import vmaf
+from vidshear.workers.ring import upscale_here
 
 FRAMES, LINES = 32, 540
 # The ratio, the downscaling filter, the encoder and its options.
@@ -59,36 +62,40 @@ def against_lanczos(ours: np.ndarray, lanczos: np.ndarray, truth: np.ndarray) ->
     return 10 * np.log10(power[1] / power[0]), flicker[0] / flicker[1]
 
 
-def downscaled(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, str]:
-    """Also the ratio and the source class."""
+def downscaled(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, CodingEvidence]:
     ratio, downscaling, encoder, options = INPUTS[name]
     with tempfile.TemporaryDirectory() as work:
         path = Path(work, "small.mkv")
         path.write_bytes(encoded_file(resized(truth, 1 / ratio, downscaling), encoder, options))
-        return decoded_luma(path.read_bytes()), ratio, class_of(coding_of(measure_coding(path)))
+        return decoded_luma(path.read_bytes()), ratio, measure_coding(path)
+
+
+def restored(small: np.ndarray, like: np.ndarray, settings: Settings, coding: CodingEvidence) -> np.ndarray:
+    frames = (Frame([luma], PictureFormat(luma.shape[::-1]), time, 1) for time, luma in enumerate(small))
+    made = upscale_here(frames, settings.with_source(lambda: coding), like.shape[:0:-1])
+    return np.array([frame.planes[0].copy() for frame in made])
 
 
 def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[float]]:
-    small, ratio, source = downscaled(truth, name)
+    small, ratio, coding = downscaled(truth, name)
     lanczos, figures = resized(small, ratio, "lanczos"), []
     usual = np.mean(vmaf(list(lanczos), list(truth), 8), 0)
     for value in values:
-        ours = list(vidshear.upscale_frames(small, scale=ratio, source=source, sharpen=value))
-        scores = np.mean(vmaf(ours, list(truth), 8), 0) - usual
-        figures.append([against_lanczos(np.array(ours), lanczos, truth)[0], *scores])
+        ours = restored(small, truth, Settings(sharpen=value), coding)
+        scores = np.mean(vmaf(list(ours), list(truth), 8), 0) - usual
+        figures.append([against_lanczos(ours, lanczos, truth)[0], *scores])
     return figures
 
 
 def measured(
     truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
 ) -> list[tuple[float, float]]:
-    small, ratio, source = downscaled(truth, name)
-    lanczos, figures = resized(small, ratio, "lanczos"), []
-    for preset in presets:
-        count = neighbours if preset in USUAL_NEIGHBOURS else None
-        ours = vidshear.upscale_frames(small, scale=ratio, preset=preset, source=source, neighbours=count)
-        figures.append(against_lanczos(np.array(list(ours)), lanczos, truth))
-    return figures
+    small, ratio, coding = downscaled(truth, name)
+    lanczos, each = (
+        resized(small, ratio, "lanczos"),
+        map(Settings(neighbours=neighbours).with_preset, presets),
+    )
+    return [against_lanczos(restored(small, truth, settings, coding), lanczos, truth) for settings in each]
 
 
 def main() -> None:
