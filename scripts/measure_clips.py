@@ -91,10 +91,8 @@ def measured(
     truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
 ) -> list[tuple[float, float]]:
     small, ratio, coding = downscaled(truth, name)
-    lanczos, each = (
-        resized(small, ratio, "lanczos"),
-        map(Settings(neighbours=neighbours).with_preset, presets),
-    )
+    lanczos = resized(small, ratio, "lanczos")
+    each = map(Settings(neighbours=neighbours).with_preset, presets)
     return [against_lanczos(restored(small, truth, settings, coding), lanczos, truth) for settings in each]
 
 

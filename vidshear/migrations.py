@@ -41,7 +41,7 @@ def _resume_state_2(job: Stored) -> None:
     files = dict(weights.current(preset, source)) | dict(weights.released("1ff6ef8", preset, source))
     decided = {"source": source, "chroma": settings["chroma"], "weights": tuple(sorted(files.items()))}
     settings["native"] = "off"
-    decided |= {"longest_hold": 0, "native": "off", "snaps_shape": False}
+    decided |= {"longest_hold": 0, "native": "off", "keeps_odd_shape": True}
     decided |= {name: old[key] for name, key in (("denoise", "denoise"), ("bars", "crop")) if key in old}
     if settings["neighbours"] == {"balanced": 4, "best": 8}.get(preset):
         decided["neighbours"] = settings["neighbours"]

@@ -204,7 +204,7 @@ def test_the_job_record(begun):
     assert len(job["identity"]["input"].pop("digest")) == 64
     # Settings that are added later have their defaults in this version.
     settings = {"preset": "fir", "source": "auto", "align": "center", "engine": "auto", "neighbours": 0}
-    settings |= {"denoise": 0, "sharpen": 0, "paper": {}, "chroma": "plain"}
+    settings |= {"denoise": 0, "sharpen": 0, "paper": {}, "chroma": "plain", "native": "off"}
     assert Settings.from_stored(job["identity"].pop("settings")) == Settings.from_stored(settings)
     scan = {"mode": "auto", "frame_rate": "25", "kind": "progressive", "first_field": 0, "is_suspect": False}
     scan |= {"pictures_per_frame": 1, "has_field_packets": False, "top_field_leads": None}
@@ -217,7 +217,15 @@ def test_the_job_record(begun):
             "picture": [128, 96, "yuv420p", "1", "1/12800"],
             "encoder": ["h264", {"preset": "medium", "crf": "18", "chroma_sample_location": "left"}],
         },
-        "decided": {"neighbours": 0, "chroma": "plain", "longest_hold": 0, "weights": [], "scan": scan},
+        "decided": {
+            "neighbours": 0,
+            "chroma": "plain",
+            "longest_hold": 0,
+            "weights": [],
+            "scan": scan,
+            "native": "off",
+            "output_depth": 8,
+        },
         "cuts": {"starts": [5120, 10240, 15360], "frames": 40, "may_seek": True},
     }
 

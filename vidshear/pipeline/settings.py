@@ -26,7 +26,15 @@ OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 MATRICES = ("keep", "bt709")
 MOST_NOISE, MOST_BLUR, MOST_GRAIN = 20, 1.5, 10
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
-_NO_FLAGS = ("skips_unchanged", "weights", "longest_hold", "coding", "stretch", "output_depth", "snaps_shape")
+_NO_FLAGS = (
+    "skips_unchanged",
+    "weights",
+    "longest_hold",
+    "coding",
+    "stretch",
+    "output_depth",
+    "keeps_odd_shape",
+)
 
 
 class Stretch(NamedTuple):
@@ -61,7 +69,7 @@ class Settings:
     coding: Coding | None = None  # as measured; else the point that the source class stands for
     stretch: Stretch | None = None
     output_depth: int = 0  # counts where it is more than the source's
-    snaps_shape: bool | None = None  # as in `Target`; stored work may have False
+    keeps_odd_shape: bool | None = None  # stored work may have been sized before shapes were made standard
 
     @classmethod
     def given(cls, flags: Mapping[str, Any], **fixed: Any) -> "Settings":

@@ -54,4 +54,5 @@ def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:
 
 
 def class_of(coding: Coding) -> str:
-    return next(name for name, limit in _LIMITS.items() if coding.error < limit)
+    error = coding.error - _SEEN_OFFSET * (coding.smoothing > 0)  # such codecs also spoil chroma less
+    return next(name for name, limit in _LIMITS.items() if error < limit)

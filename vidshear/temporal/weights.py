@@ -72,12 +72,12 @@ class FusionWeights:
         return json.dumps({**head, "matrices": matrices}, separators=(",", ":")) + "\n"
 
     @classmethod
-    @functools.lru_cache(maxsize=8)
     def stored(cls, name: str) -> "FusionWeights":
         """A file of the weights store."""
         return cls.from_json(weights.read(name), name)
 
     @classmethod
+    @functools.lru_cache(maxsize=8)
     def from_json(cls, text: str, name: str) -> "FusionWeights":
         with weights.parsed(text, name, versions=(1, 2)) as fields:
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}

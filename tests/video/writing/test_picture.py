@@ -250,7 +250,7 @@ def test_a_change_of_size_gives_one_output_size(tmp_path):
     ([(80, 60), (32, 24), (128, 96)], "every frame is brought to the one output size"),
     ([(144, 108), (200, 150), (160, 120)], "200x150 come out smaller, at 128x96; .* --scale 3.13 or more"),
     ([(64, 48), (64, 48), (48, 120)], "from 64x48, and frames as large as 48x120 .* --scale 2.5 or more"),
-    ([(640, 480)], "640x480 come out smaller, .* cut it where the size changes"),
+    ([(640, 480)], "640x480 come out smaller, .* --scale 10 or more"),
 ])  # fmt: skip
 def test_one_warning_says_whether_any_frame_shrinks(tmp_path, later, words, flags):
     parts = [

@@ -143,7 +143,7 @@ def format_for(
             info = dataclasses.replace(info, colour=colour)
         elif info.colour.matrix not in (UNSPECIFIED, BT709):
             warnings.append("--matrix converts only standard-definition colour, so this stays as it is")
-    target = dataclasses.replace(target, snaps_shape=settings.snaps_shape is not False)
+    target = dataclasses.replace(target, snaps_shape=not settings.keeps_odd_shape)
     form = choose_format(info, container, encoding, target, start)
     grain = codec_for(form.codec).grain(settings.grain) if settings.grain and not encoding.lossless else {}
     deep = dataclasses.replace(form.picture, depth=max(form.layout.depth, form.picture.depth))
