@@ -18,7 +18,7 @@ from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.settings import MOST_BLUR, MOST_NOISE
 from vidshear.pipeline.sources import CodingEvidence
 from vidshear.resample.fir import Resampler
-from vidshear.resample.taps import LANCZOS3, Filter, Grid
+from vidshear.resample.taps import LANCZOS3, Filter, Grid, cubic
 from vidshear.stills.reading import read_still
 from vidshear.video.filters import Deinterlacer
 from vidshear.video.pixels import Layout, planes_of
@@ -28,17 +28,8 @@ from vidshear.video.writing.priority import keeping_priority
 Frames = list[list[np.ndarray]]
 
 
-def _cubic(sharpness: float) -> Filter:
-    def weight(x: np.ndarray) -> np.ndarray:
-        return np.where(
-            x < 1, 1 + x * x * ((2 - sharpness) * x + sharpness - 3), -sharpness * (x - 1) * (x - 2) ** 2
-        )
-
-    return Filter(2, weight)
-
-
 # FFmpeg's bicubic, Pillow's, and what a camera's sensor does.
-FILTERS = {"lanczos": LANCZOS3, "bicubic": _cubic(0.6), "catmull-rom": _cubic(0.5)}
+FILTERS = {"lanczos": LANCZOS3, "bicubic": cubic(0.6), "catmull-rom": cubic(0.5)}
 FILTERS["area"] = Filter(0.8, lambda x: np.clip((0.5 - x) / 0.55 + 0.5, 0, 1))
 
 

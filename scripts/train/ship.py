@@ -22,9 +22,13 @@ def ship(run: Path, store: Path) -> str:
         **{f"held_out_{score}": mean for score, mean in provenance["held_out"].items()},
         "reproducible": provenance["commit"].isalnum() and provenance["commit"] != "unknown",
     }
+    current = manifest["current"]
     for role, rows in recipe["serves"].items():
-        for row in rows:
-            manifest["current"][row] = dict(sorted((manifest["current"].get(row, {}) | {role: name}).items()))
+        for key, row in current.items():  # a released file for one class would override the new one
+            if key.split()[0] in rows and weights.is_released(row.get(role, "")):
+                del row[role]
+        for key in rows:
+            current[key] = dict(sorted((current.get(key, {}) | {role: name}).items()))
     (store / f"{name}.json").write_text(text, "utf-8", newline="\n")
     (store / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n", "utf-8", newline="\n")
     return name

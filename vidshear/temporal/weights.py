@@ -1,6 +1,5 @@
 """The weights of a network, and their file. Version 2 adds the names of a family's terms."""
 
-import functools
 import json
 import math
 from collections.abc import Sequence
@@ -77,7 +76,6 @@ class FusionWeights:
         return cls.from_json(weights.read(name), name)
 
     @classmethod
-    @functools.lru_cache(maxsize=8)
     def from_json(cls, text: str, name: str) -> "FusionWeights":
         with weights.parsed(text, name, versions=(1, 2)) as fields:
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}

@@ -6,6 +6,7 @@ runs even for frames that have no neighbours.
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,27 @@ from vidshear.pipeline.luma import conditioning, released
 from vidshear.pipeline.luma.refinement import enlarged, origin_of
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stage import Planes, Stage, Window
+from vidshear.pipeline.stage import Planes, Run, Stage, Window
 from vidshear.temporal import motion
 from vidshear.temporal.frame_buffer import FrameBuffer
 from vidshear.temporal.memory import LastFusion
 from vidshear.temporal.weights import FusionWeights
 
 FIELD_SIGNALS = 2
-_FULL_NOISE = 1.0  # without neighbours the network fades in up to here, so that a little noise is like none
+_FULL_NOISE = 1.0  # denoising fades in up to here, so that a little noise is like none
 
 
 def fuse(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
     name = dict(settings.weight_set).get(role := f"fuse-{ratio:g}x")
     is_released = name is None or weights.is_released(name)
     files = released.fusion_files(settings, ratio) if is_released else settings.files_for(role)
-    load = functools.partial(_Fusing, settings, source, ratio, files, is_released)
+    load: Callable[[], Run] = functools.partial(_Fusing, settings, source, ratio, files, is_released)
+    if is_released and settings.offsets and 0 < settings.noise < _FULL_NOISE:
+        plain, share = fuse(replace(settings, denoise=0), source, ratio), settings.noise / _FULL_NOISE
+        load, files = (
+            functools.partial(released.faded, plain.load, load, share, source.peak),
+            {**plain.weights, **files},
+        )
     return Stage("fuse", "luma", enlarged(source.size, ratio), load, files, settings.offsets)
 
 
@@ -93,9 +100,12 @@ class _Fusing:
         else:
             [name], lighter = self._files.values(), follows_lighter(settings, self._ratio)
             found = conditioning.mixed(name, settings, fields=fields, alone=alone, lighter=lighter)
-            matrices = found.in_units(conditioning.unit_of(settings)).matrices
-            matrices["synthesis"] *= min(settings.noise / _FULL_NOISE, 1) if alone else 1
-            found = FusionWeights.of({k: m for k, m in matrices.items() if fields or "signals" not in k})
+            found = found.in_units(conditioning.unit_of(settings))
+            found = FusionWeights.of(
+                {k: m for k, m in found.matrices.items() if fields or "signals" not in k}
+            )
+        if not settings.offsets:
+            found.matrices["synthesis"] *= min(settings.noise / _FULL_NOISE, 1)
         return engine_for(settings.engine).Fusion(found), found.signal_count
 
 

@@ -1,14 +1,15 @@
-"""Runs the weights of the first two releases, which stored work may name. Each class had files of its own."""
+"""Runs the weights that `released.json` lists, in which each source class has files of its own."""
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from vidshear import weights
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import CLASS_SIGNAL
+from vidshear.pipeline.stage import Planes, Run, Window, floats_like, store
 from vidshear.shearlet.learned.blur import for_blur
 from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal.weights import FusionWeights
@@ -42,6 +43,19 @@ def fusion(settings: Settings, files: Mapping[str, str], *, fields: bool, alone:
 
 
 def more_signals(settings: Settings, phases: np.ndarray) -> np.ndarray:
-    """These networks were told the class with each row of a field."""
+    """These networks are told the class with each row of a field."""
     error = np.full(len(phases), CLASS_SIGNAL[settings.source_class])
     return np.column_stack([phases, error, error * phases[:, 0]])
+
+
+def faded(load_plain: Callable[[], Run], load_denoising: Callable[[], Run], share: float, peak: int) -> Run:
+    """The denoising network fades in, so that a little noise gives nearly what none does."""
+    runs = load_plain(), load_denoising()
+
+    def run(window: Window, planes: Planes, outputs: Planes) -> None:
+        kept, denoised = made = [floats_like(outputs) for _ in runs]
+        for each, its in zip(runs, made, strict=True):
+            each(window, planes, its)
+        store(kept + share * (denoised - kept), outputs, peak)
+
+    return run

@@ -77,7 +77,7 @@ class RefinementWeights:
 
     @classmethod
     def from_json(cls, text: str, name: str) -> "RefinementWeights":
-        """A file of the first two releases, which holds these fields as they are."""
+        """A file of version 1, which holds these fields as they are."""
         with weights.parsed(text, name, versions=(1,)) as fields:
             passes = tuple(_read_pass(**step) for step in fields["passes"])
             return cls(float(fields["ratio"]), int(fields["margin"]), _array(fields["first"]), passes)
