@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from scripts.luma_clips import encoded
@@ -47,6 +47,20 @@ def enlarged(frames, **keywords):
 @pytest.mark.parametrize("native", [(128, 128), (170, 170), (86, 86), (180, 108)])
 def test_the_size_is_found(native):
     assert settled(stretched(native)).native_size == native
+
+
+def test_the_size_is_found_under_subtitles_and_between_bars():
+    frames = stretched().copy()
+    for frame in frames:
+        ImageDraw.Draw(image := Image.fromarray(frame)).text(
+            (8, 190), "Nobody knew\nwhere it had gone.", 235, font_size=22
+        )
+        frame[:] = image
+    assert settled(frames).native_size == (128, 128)
+    assert settled(np.pad(stretched(), ((0, 0), (32, 32), (0, 0)), constant_values=16)).native_size == (
+        128,
+        160,
+    )
 
 
 def test_the_filter_and_the_earlier_encode_are_found():

@@ -61,9 +61,8 @@ def sharpness(powers: np.ndarray) -> float:
     """Of a whole picture: 0 if it was stretched, and 1 if not. A small sharp part changes little."""
     left, detail = powers
     interest = detail / (detail + 10) + 1e-6
-    return float(
-        np.interp(np.average(np.minimum(left / (detail + 4), 0.3), weights=interest), _WHOLE, (0, 1))
-    )
+    usual = np.quantile(left / (detail + 4), 0.5, weights=interest, method="inverted_cdf")
+    return float(np.interp(usual, _WHOLE, (0, 1)))
 
 
 def sharp_parts(powers: np.ndarray) -> np.ndarray:

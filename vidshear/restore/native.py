@@ -10,12 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 _PAIRS = 24  # of coefficients around each N
-_LINES = 192  # of each picture, about; adjacent ones are averaged
+_LINES = 160  # of each picture, about; adjacent ones are averaged
 _SHARES = 1 / 6.2, 0.82  # of the length, between which N is looked for
 _SHORTEST = 96
 _AROUND = np.array([*range(-20, -1), *range(2, 21)])  # the N that a true one stands out from
 _OVER_THE_BLOCKS = 1.25
-_LINE_STEP = 6  # times the usual step
+_SHARP, _SPAN = 16, 12  # where the finest detail is so many times the usual, over about so many pixels
+_ORDER = 8  # of the filter for that detail, which a stretch by 1.5 must not pass
 _SLACK = 2  # pixels, by which a side may have been rounded
 # The score that both axes need: if they agree on the ratio, and if not.
 _LEAST_SCORE, _LEAST_ANAMORPHIC = 3.2, 4.5
@@ -38,7 +39,11 @@ def native_size(lumas: Sequence[np.ndarray]) -> tuple[int, int] | None:
 
 def scores(lumas: Sequence[np.ndarray]) -> np.ndarray:
     """For each width that the pictures may have had: how many times its sign exceeds those around it."""
-    spectra = np.concatenate([_spectra(luma) for luma in lumas])
+    both = np.concatenate([_spectra(luma) for luma in lumas], 1)
+    return np.maximum(*map(_scores_of, both))
+
+
+def _scores_of(spectra: np.ndarray) -> np.ndarray:
     length, roots = spectra.shape[1], np.sqrt(np.abs(spectra))  # so that no few lines decide
     places = np.rint(np.arange(8) * length / 8).astype(int)
     found = _opposition(np.copysign(roots, spectra)) / (1e-9 - _opposition(roots))
@@ -58,15 +63,25 @@ def scores(lumas: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _spectra(luma: np.ndarray) -> np.ndarray:
-    """Of the steps along the rows: the rows' cosine coefficients, each times about its frequency."""
+    """Of the steps along the rows: their cosine coefficients, each times about its frequency.
+
+    First as they are, and then with the sharpest parts damped. A logo, a subtitle or the edge of a black bar
+    would drown all else, but without one the damping loses some of the sign.
+    """
     group, length = max(2, len(luma) // _LINES), luma.shape[1]
     rows = luma[: len(luma) // group * group].reshape(-1, group, length).mean(1, np.float32)
     steps = np.diff(rows, prepend=rows[:, :1])
-    # The edge of a black bar would drown all else.
-    sizes = np.abs(steps).mean(0)
-    is_line = sizes > _LINE_STEP * np.median(sizes[sizes > sizes.mean() / 8]) if sizes.any() else sizes > 0
-    steps[:, np.convolve(is_line, np.ones(5), "same") > 0] = 0
-    return np.fft.rfft(steps, 2 * length, norm="ortho").imag[:, :length].astype(np.float32)
+    finest = np.diff(rows, 2 * _ORDER) / 4**_ORDER
+    finest = _smoothed(np.pad(np.square(finest), ((0, 0), (_ORDER, _ORDER)), "edge"))
+    damped = steps / (1 + finest / (_SHARP * np.median(finest[::4, ::4]) + 0.1))
+    return np.fft.rfft(np.array([steps, damped], np.float32), 2 * length, norm="ortho").imag[..., :length]
+
+
+def _smoothed(rows: np.ndarray) -> np.ndarray:
+    for _ in range(2):
+        sums = np.pad(rows, ((0, 0), (_SPAN // 2,) * 2), "edge").cumsum(1, float)
+        rows = (sums[:, _SPAN:] - sums[:, :-_SPAN]) / _SPAN
+    return rows
 
 
 def _opposition(spectra: np.ndarray) -> np.ndarray:
