@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from tests.clips import decode, make_clip, says, upscale
+from tests.jobs.test_segments import interrupt
 from tests.pictures import photograph, psnr
 from vidshear.cli.main import run
 from vidshear.video.filters import Chain
@@ -60,6 +61,14 @@ def test_the_native_size_is_in_the_summary_and_the_json(hd, tmp_path, capfd):
     truth = planes(make_clip(tmp_path / "truth.mkv", 20, size=(256, 256), codec="ffv1", draw=scene))
     ours, off = (list(map(psnr, planes(tmp_path / name), truth)) for name in ("out.y4m", "off.y4m"))
     assert ours[0] > off[0] + 0.3 and min(np.subtract(ours, off)) > -0.3
+
+
+def test_a_stopped_run_of_a_stretched_video_resumes(hd, tmp_path):
+    flags = {"preset": "balanced", "size": "256x256", "codec": "ffv1", "segment_frames": 8}
+    upscale(hd, tmp_path / "whole.mkv", **flags)
+    interrupt(hd, tmp_path / "out.mkv", 12, **flags)
+    assert upscale(hd, tmp_path / "out.mkv", **flags).resumed_frames == 8
+    assert decode(tmp_path / "out.mkv").digests == decode(tmp_path / "whole.mkv").digests
 
 
 def test_compare_and_stills_find_it_too(hd, tmp_path, capfd):

@@ -70,6 +70,13 @@ def test_the_filter_and_the_earlier_encode_are_found():
     assert settled(stretched(), source="light").used_source == "light"
 
 
+def test_the_small_picture_keeps_the_weights_of_its_own_class_when_they_are_stored():
+    found = settled(each(coded(each(pan(), (128, 128)), 33), (256, 256))).settled()
+    assert found.settled() == found
+    assert found.at_native_size().weight_set == Settings(source="heavy").weight_set
+    assert found.files_for("fuse-2x") == Settings(source="clean").files_for("fuse-2x")
+
+
 def with_bars(frames):
     frames = frames.copy()
     frames[:, :40] = frames[:, -40:] = frames[:, :, :56] = frames[:, :, -56:] = 16

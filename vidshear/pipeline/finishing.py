@@ -19,10 +19,9 @@ def finishing_stages(settings: Settings, picture: PictureFormat, ratio: float, d
     stages, unit = [], 2.0 ** (picture.depth - 8)
     if settings.matrix == "bt709" and picture.subsampling and picture.sd_shares:
         stages.append(Stage("matrix", "colour", picture.size, partial(_recolouring, picture)))
-    for planes, size in zip(
-        ("luma", "chroma"), picture.plane_sizes[: 1 + bool(picture.subsampling)], strict=False
-    ):
-        if settings.deband:
+    if settings.deband:
+        parts = ("luma", "chroma") if picture.subsampling else ("luma",)
+        for planes, size in zip(parts, picture.plane_sizes, strict=False):
             load = partial(Debander, size, ratio, unit, 2.0 ** (picture.depth - depth))
             stages.append(Stage.for_each_plane("deband", planes, size, load))
     if settings.grain:

@@ -26,6 +26,7 @@ OFFSETS = (-1, 1, -2, 2, -4, 4, -7, 7)
 MATRICES = ("keep", "bt709")
 MOST_NOISE, MOST_BLUR, MOST_GRAIN = 20, 1.5, 10
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
+_NATIVE = "native-"  # before the roles of the weights that enlarge from there
 _NO_FLAGS = (
     "skips_unchanged",
     "weights",
@@ -166,17 +167,22 @@ class Settings:
         return replace(self, source=class_of(coding), coding=coding)
 
     def at_native_size(self) -> "Settings":
-        error = (self.stretch or Stretch()).error
-        return self if error is None else self.with_coding(Coding(error))
+        """The small picture may be of another class, and so have other weights."""
+        if (error := (self.stretch or Stretch()).error) is None:
+            return self
+        own = [(role.removeprefix(_NATIVE), name) for role, name in self.weights or () if _NATIVE in role]
+        return replace(self.with_coding(Coding(error)), weights=tuple(own) or None)
 
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
-        chroma = "clean" if self.cleans_chroma else "plain"
+        chroma, files = "clean" if self.cleans_chroma else "plain", dict(self.weight_set)
+        if (small := self.at_native_size()) is not self:
+            files |= {_NATIVE + role: name for role, name in small.weight_set}
         return replace(
             self,
             neighbours=len(self.offsets),
             chroma=chroma,
-            weights=self.weight_set,
+            weights=tuple(files.items()),
             longest_hold=self.hold_radius,
         )
 

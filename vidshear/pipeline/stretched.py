@@ -68,7 +68,7 @@ def with_native(settings: Settings, size: Size, sample: Callable[[], Sequence[np
 
 
 def stages_around(settings: Settings, small: "Plan", whole: "Plan") -> list[Stage]:
-    """`small` starts from the native size, and `whole` from the input's. Both give floats."""
+    """`small` starts from the native size, and `whole` from the input's."""
     work = functools.cache(functools.partial(_Descaled, settings, small, whole))
     buffer = tuple(plane for part in _buffer_parts(small, whole) for plane in part)
     first = {

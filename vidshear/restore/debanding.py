@@ -13,7 +13,7 @@ Size = tuple[int, int]
 
 _COPIES = (3, 16)  # how many of the source's pixels each one of a smaller copy spans
 # In 8-bit code values. Detail that is fainter than the first is removed, and from the second on it stays.
-_FAINT = (0.6, 1.1)
+_FAINT = (0.5, 0.95)
 _SMOOTH = cubic(0.5)  # unlike a mean, it keeps the curve of a glow
 _MARGIN = 16  # around the first copy, where slopes go on, since a mirror would bend them
 

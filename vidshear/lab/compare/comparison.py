@@ -146,10 +146,8 @@ def compare(
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
         noise = functools.cache(lambda: measure_noise(reader))
-        coding, lumas = (
-            functools.cache(lambda: measure_coding(path)),
-            functools.cache(lambda: sample_lumas(reader)),
-        )
+        coding = functools.cache(lambda: measure_coding(path))
+        lumas = functools.cache(lambda: sample_lumas(reader))
         is_varied = any(_own_flags(each, request.settings).keys() - {"preset"} for each in candidates)
         # The page shows the colours that the tags say, so another matrix would change nothing on it.
         settled = (replace(each, matrix="keep").with_noise(noise).with_source(coding) for each in candidates)

@@ -34,10 +34,8 @@ def fuse(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
     load: Callable[[], Run] = functools.partial(_Fusing, settings, source, ratio, files, is_released)
     if is_released and settings.offsets and 0 < settings.noise < _FULL_NOISE:
         plain, share = fuse(replace(settings, denoise=0), source, ratio), settings.noise / _FULL_NOISE
-        load, files = (
-            functools.partial(released.faded, plain.load, load, share, source.peak),
-            {**plain.weights, **files},
-        )
+        load = functools.partial(released.faded, plain.load, load, share, source.peak)
+        files = {**plain.weights, **files}
     return Stage("fuse", "luma", enlarged(source.size, ratio), load, files, settings.offsets)
 
 
