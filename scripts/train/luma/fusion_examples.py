@@ -47,7 +47,7 @@ class Example:
 
 
 def weights_before(preset: str, *roles: str) -> list[object]:
-    return [Settings(preset, source).files_for(*roles) for source in SOURCE_CLASSES]
+    return [dict(weights.current(preset, source)).get(role) for source in SOURCE_CLASSES for role in roles]
 
 
 def depends_on(recipe: dict[str, Any]) -> list[object]:
