@@ -78,7 +78,7 @@ def drawn(examples: Sequence[Example], recipe: dict[str, Any], random: np.random
     emphasis, only = recipe["emphasis"], recipe.get("only")
     usable = [each for each in examples if each.kind == only] if only else examples
     while True:
-        example = usable[random.integers(len(usable))]
+        example = usable[int(random.integers(len(usable)))]
         name = example.settings.source if example.kind == "coded" else example.kind
         if random.random() * max([1, *emphasis.values()]) < emphasis.get(name, 1):
             return example
