@@ -91,6 +91,9 @@ NOT_STRETCHED = {
     "blocky": lambda: encoded(pan(), "mpeg4", {"qmin": "20", "qmax": "20"}),
     "pixel art": lambda: each(pan(), (96, 96)).repeat(4, 1).repeat(4, 2),
     "a screen's grid": lambda: rounded(60 + 150 * (np.indices((1, 300, 300))[1:] % 15 == 0).any(0)),
+    "a gradient": lambda: (
+        np.round(np.add.outer(0.37 * np.arange(120), 0.61 * np.arange(200)))[None].astype("f4") / 4
+    ),
     "black": lambda: np.full((2, 200, 200), 16, np.uint8),
     "tiny": lambda: pan()[:, :9, :7],
 }

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from vidshear.pipeline.plan import Plan
 
 _PICTURES, _PATCHES = 6, 2048
+_LEAST_DETAIL = 0.2  # the regular rounding of a bare gradient looks like a stretch
 _CLEARLY_BETTER = 0.86  # of what the usual filter leaves unexplained
 
 
@@ -56,7 +57,8 @@ def with_native(settings: Settings, size: Size, sample: Callable[[], Sequence[np
     usual, other = found
     name = other if found[other][1][:, 0].mean() < _CLEARLY_BETTER * found[usual][1][:, 0].mean() else usual
     smalls, powers = found[name]
-    if settings.native == "auto" and min(map(descaling.sharpness, powers)) > 0:
+    is_borne_out = min(map(descaling.sharpness, powers)) == 0 and powers[:, 1].mean() >= _LEAST_DETAIL
+    if settings.native == "auto" and not is_borne_out:
         return off
     error = None
     if settings.coding or settings.source == "auto":
