@@ -2,8 +2,7 @@
 
 import collections
 import dataclasses
-import itertools
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,7 +13,7 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan, make_plan
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, floats_like, in_order, store
+from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, floats_like, in_order, places_of, store
 from vidshear.temporal.frame_buffer import FrameBuffer, Shape
 
 
@@ -42,7 +41,7 @@ class Renditions:
     def _buffers(self) -> dict[Hashable, tuple[Plan, slice]]:
         """Plans that begin alike share a buffer. For each such trunk: one of them, and the buffer's place."""
         trunks = {_trunk(plan): plan for plan in self.plans}
-        places = _places([len(plan.buffer_planes) for plan in trunks.values()])
+        places = places_of([len(plan.buffer_planes) for plan in trunks.values()])
         return {trunk: (plan, place) for (trunk, plan), place in zip(trunks.items(), places, strict=True)}
 
     @property
@@ -50,7 +49,7 @@ class Renditions:
         return [plane for plan, _ in self._buffers.values() for plane in plan.buffer_planes]
 
     def split(self, outputs: Planes) -> list[list[np.ndarray]]:
-        return [list(outputs[at]) for at in _places([len(plan.output.plane_sizes) for plan in self.plans])]
+        return [list(outputs[at]) for at in places_of([len(plan.output.plane_sizes) for plan in self.plans])]
 
     def prepare(self, planes: Planes, buffer: FrameBuffer) -> None:
         for plan, place in self._buffers.values():
@@ -85,10 +84,6 @@ def make_renditions(settings: Settings, source: PictureFormat, sizes: tuple[Size
         for plan, keys in zip(plans, keyed, strict=True)
     )
     return Renditions(tuple(shared), tuple(in_order(list(stages.values()))))
-
-
-def _places(counts: Sequence[int]) -> list[slice]:
-    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(counts, initial=0))]
 
 
 def _facts(stage: Stage) -> Hashable:

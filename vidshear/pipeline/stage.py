@@ -1,5 +1,6 @@
 """One step of a frame's way from the input's size to the output's."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -84,6 +85,11 @@ class Stage:
 def in_order(stages: Sequence[Stage]) -> list[Stage]:
     """With the inner ones."""
     return [each for stage in stages for each in (*stage.inner, stage)]
+
+
+def places_of(counts: Sequence[int]) -> list[slice]:
+    """Where each group lies, if groups of so many planes follow each other."""
+    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(counts, initial=0))]
 
 
 def floats_like(planes: Planes) -> Any:

@@ -6,7 +6,6 @@ from there. So a logo, a sharp scene or a wrong size costs time, and no detail.
 
 import dataclasses
 import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -18,7 +17,7 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import Settings, Stretch
 from vidshear.pipeline.sizes import format_size, native_for
 from vidshear.pipeline.sources import CodingEvidence, coding_of
-from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, store
+from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, places_of, store
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import LANCZOS4, TENT, Filter, Grid
@@ -117,12 +116,12 @@ class _Descaled:
         self._downs = [self._descaler.down, *_others_onto(source, native, descaling.inverse(stretch))]
         self._stretches = _others_onto(small.source, source.size, descaling.STRETCHES[stretch])
         self._enlargements = _others_onto(source, whole.output.size, LANCZOS4)
-        self._ends = list(itertools.accumulate(map(len, _buffer_parts(small, whole)), initial=0))
+        self._places = places_of([len(part) for part in _buffer_parts(small, whole)])
         blocks = descaling.blocks_of(source.size)
         self._spreads = [Resampler.between(blocks, size, 0, TENT) for size in whole.output.plane_sizes]
 
     def _parts(self, buffer: Planes) -> list[Planes]:
-        return [buffer[start:end] for start, end in itertools.pairwise(self._ends)]
+        return [buffer[place] for place in self._places]
 
     def prepare(self, _: Window, planes: Planes, buffer: Planes) -> None:
         smalls, [sharp], for_small, for_whole = self._parts(buffer)

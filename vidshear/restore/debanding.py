@@ -1,6 +1,5 @@
 """Smooths the steps and faint blocks in flat areas, and dithers them."""
 
-import functools
 import itertools
 
 import numpy as np
@@ -52,7 +51,6 @@ class Debander:
         return np.add(change, plane, change)
 
 
-@functools.lru_cache(maxsize=2)
 def _dither(size: Size) -> np.ndarray:
     """Under half a step each way, so that flat areas stay flat. Roberts's sequence has no coarse pattern."""
     phases = np.add.outer(0.569840291 * np.arange(size[1]), 0.754877666 * np.arange(size[0])) % 1

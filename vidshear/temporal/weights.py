@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,9 +27,6 @@ class FusionWeights:
     def of(cls, matrices: dict[str, np.ndarray], terms: tuple[str, ...] = ()) -> "FusionWeights":
         numbers = np.concatenate([matrix.ravel() for matrix in matrices.values()], dtype=np.float32)
         return cls({name: matrix.shape for name, matrix in matrices.items()}, numbers, terms)
-
-    def with_numbers(self, numbers: np.ndarray) -> "FusionWeights":
-        return replace(self, numbers=numbers)
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Views of anything that is laid out like `numbers`."""

@@ -97,9 +97,8 @@ def through_window(
         is_held = may_skip and all(map(_are_equal, frame.planes, slots.slots[before].before))
         pictures[number % count] = pictures[before] if is_held else number
         if longest_hold and number:
-            changes[number % count] = change_between(
-                slots.slots[before].before[0], frame.planes[0], layout.source.depth
-            )
+            earlier, depth = slots.slots[before].before[0], layout.source.depth
+            changes[number % count] = 0 if is_held else change_between(earlier, frame.planes[0], depth)
         _copy(slot.before, frame.planes)
         results[number % count] = dataclasses.replace(frame, planes=slot.after, picture=output)
         if offsets:

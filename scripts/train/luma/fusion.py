@@ -72,7 +72,7 @@ class Model(Family):
             self.factors(each.settings, fields=each.kind == "fields", alone=is_alone, lighter=each.is_lighter)
             for each, is_alone in zip(examples, alone, strict=True)
         ]
-        ones = self.patches.model.with_numbers(np.ones_like(self.patches.model.numbers))
+        ones = FusionWeights(self.patches.model.shapes, np.ones_like(self.patches.model.numbers))
         units = np.array([ones.in_units(unit_of(each.settings)).numbers for each in examples])
         flat = torch.cat([stack.flatten(1) for stack in self.stacks().values()], 1)
         return torch.stack(factors) @ flat * torch.from_numpy(units)
