@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scripts.train import data, pairs
+from vidshear import weights
 from vidshear.errors import InputError, VidshearError
 
 
@@ -20,9 +21,14 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--recipes", type=Path, default=Path(__file__).with_name("recipes.toml"))
     parser.add_argument("--manifest", type=Path, default=data.MANIFEST)
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="the folder for runs and their cache")
+    parser.add_argument(
+        "--extend",
+        action="store_true",
+        help="start from a luma model's shipped weights, at the phases added since",
+    )
     given = parser.parse_intermixed_args(arguments)
     try:
-        _train(given.data, given.models, given.recipes, given.manifest, given.runs)
+        _train(given.data, given.models, given.recipes, given.manifest, given.runs, given.extend)
     except ModuleNotFoundError as error:
         sys.exit(f"{error.name} is missing; run pip install -e '.[train]'")
     except tomllib.TOMLDecodeError as error:
@@ -36,13 +42,24 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def recipe_of(recipes: dict[str, Any], name: str) -> dict[str, Any]:
-    """A model's keys, with those that all models of its kind share."""
+    """A model's keys, with those that all models of its kind share. Each later phase lists what it changes."""
     own = recipes["models"][name]
     shared = recipes.get("kinds", {}).get(own["kind"], {})
-    return shared | own | {"shape": shared.get("shape", {}) | own["shape"]}
+    then = [recipes.get("phases", {}).get(phase.get("like"), {}) | phase for phase in own.get("then", ())]
+    return shared | own | {"shape": shared.get("shape", {}) | own["shape"], "then": then}
 
 
-def _train(folder: Path, names: list[str], recipes_path: Path, manifest: Path, runs: Path) -> None:
+def _shipped(name: str, recipe: dict[str, Any]) -> str:
+    role, [row, *_] = next(iter(recipe["serves"].items()))
+    file = weights.manifest()["current"][row].get(role)
+    if weights.manifest()["files"].get(file, {}).get("title") != name or "terms" not in recipe["shape"]:
+        raise InputError(f"{name}: only a shipped luma model can be extended; leave out --extend")
+    return file
+
+
+def _train(
+    folder: Path, names: list[str], recipes_path: Path, manifest: Path, runs: Path, extends: bool
+) -> None:
     recipes = tomllib.loads(recipes_path.read_text("utf-8-sig"))
     for name in set(names) - set(recipes["models"]):
         raise InputError(
@@ -58,7 +75,7 @@ def _train(folder: Path, names: list[str], recipes_path: Path, manifest: Path, r
 
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, recipe in models.items():
-            run = Run(name, recipe, tasks, runs)
+            run = Run(name, recipe, tasks, runs, _shipped(name, recipe) if extends else None)
             [(score, mean)] = run.finish(pool)["held_out"].items()
             print(f"{name}: mean {score} {mean} on held-out data; the run is {run.folder}")
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from scripts.train import degradations, shots
+from scripts.train import degradations, painting, shots
 from scripts.train.cache import cached, key_of, load, store
 from scripts.train.data import DataFile, checksum_of, listed_files
 from scripts.train.degradations import Pair
@@ -31,7 +31,7 @@ class Task:
 
     @property
     def key(self) -> str:
-        code = Path(shots.__file__), Path(degradations.__file__)
+        code = [Path(str(module.__file__)) for module in (shots, painting, degradations)]
         return key_of(self.file.file, self.checksum, self.count, self.recipe, *code)
 
 
@@ -40,8 +40,7 @@ TasksByVariant = Callable[[str | None], list[Task]]
 
 def tasks_for(folder: Path, manifest: Path, recipes: dict[str, Any], variant: str | None) -> list[Task]:
     """A variant of the recipes' shots and degradations changes some of their keys."""
-    changes = recipes["variants"][variant] if variant else {}
-    recipe = {name: recipes[name] | changes.get(name, {}) for name in ("shots", "degradations")}
+    recipe = _variant_of(recipes, variant)
     files, emphasis = listed_files(manifest, recipe["shots"].pop("left_out")), recipe["shots"].pop("emphasis")
     clips = collections.Counter(file.source for file in files if not file.is_still)
 
@@ -50,24 +49,25 @@ def tasks_for(folder: Path, manifest: Path, recipes: dict[str, Any], variant: st
         usual = shots["per_still"] if file.is_still else shots["per_clip"] / math.sqrt(clips[file.source])
         return math.ceil(usual * emphasis.get(file.source, 1))
 
-    used = (file for file in files if file.is_still or count(file))
+    used = (file for file in files if count(file) or (file.is_still and recipe["shots"]["parts_per_still"]))
     return [Task(folder / file.file, file, checksum_of(folder, file), count(file), recipe) for file in used]
 
 
-def examples_of(
-    tasks: list[Task], cut: Examples, key: str, cache: Path, pool: Executor
-) -> dict[str, list[Any]]:
-    """By split. `key` stands for all else that decides what `cut` gives."""
+def _variant_of(recipes: dict[str, Any], name: str | None) -> dict[str, Any]:
+    changes = recipes["variants"][name] if name else {}
+    base = _variant_of(recipes, changes["like"]) if "like" in changes else recipes
+    return {part: base[part] | changes.get(part, {}) for part in ("shots", "degradations")}
+
+
+def examples_of(tasks: list[Task], cut: Examples, key: str, cache: Path, pool: Executor) -> list[list[Any]]:
+    """Of each task. `key` stands for all else that decides what `cut` gives."""
     paths = [cache / f"examples-{key_of(task.key, key)}" for task in tasks]
     pending = [(task, path) for task, path in zip(tasks, paths, strict=True) if not path.exists()]
     for number, future in enumerate([pool.submit(_make, task, cut, path) for task, path in pending], 1):
         future.result()
         if number % 10 == 0:
             print(f"prepared {number} of {len(pending)} files", flush=True)
-    found: dict[str, list[Any]] = collections.defaultdict(list)
-    for task, path in zip(tasks, paths, strict=True):
-        found[task.file.split] += load(path)
-    return found
+    return [load(path) for path in paths]
 
 
 def _make(task: Task, cut: Examples, path: Path) -> None:

@@ -6,6 +6,7 @@ import inspect
 import json
 import subprocess
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +19,8 @@ from scripts.train import chroma, chroma_denoise, chroma_examples, coding_error,
 from scripts.train.cache import key_of, load, store
 from scripts.train.luma import fusion, fusion_examples, refinement, refinement_examples
 from scripts.train.soap import Soap
+from vidshear import weights
+from vidshear.temporal.weights import FusionWeights
 
 # For each kind of model: the module with its `Model`, `loss` and `scores`, and that of its examples.
 KINDS: dict[str, tuple[ModuleType, ModuleType]] = {
@@ -34,11 +37,21 @@ _LARGEST_GRADIENT = 0.5
 
 
 class Run:
-    def __init__(self, name: str, recipe: dict[str, Any], tasks: pairs.TasksByVariant, runs: Path) -> None:
-        self._name, self._recipe, self._cache = name, recipe, runs / "cache"
+    def __init__(
+        self,
+        name: str,
+        recipe: dict[str, Any],
+        tasks: pairs.TasksByVariant,
+        runs: Path,
+        start: str | None = None,
+    ) -> None:
+        """`start` names shipped weights of this model. The steps that they have had are not taken again."""
+        self._name, self._recipe, self._cache, self._start = name, recipe, runs / "cache", start
+        self._skipped = weights.manifest()["files"][start]["steps"] if start else 0
         # The recipe's own steps come first, and then those of each change that it lists.
         self._phases = [recipe, *(recipe | changes for changes in recipe.get("then", ()))]
-        self._tasks = {phase.get("variant"): tasks(phase.get("variant")) for phase in self._phases}
+        self._tasks = {variant: tasks(variant) for phase in self._phases for variant in _variants(phase)}
+        self._steps = [(phase, step) for phase in self._phases for step in range(1, phase["steps"] + 1)]
         self._kind, self._examples = KINDS[recipe["kind"]]
         self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on(recipe))
         files = [(task.key, task.file.split) for tasks in self._tasks.values() for task in tasks]
@@ -48,42 +61,48 @@ class Run:
             Path(inspect.getfile(Soap)),
             Path(__file__),
         )
-        self.folder = runs / f"{name}-{key_of(recipe, files, self._examples_key, *code)}"
+        self.folder = runs / f"{name}-{key_of(recipe, start, files, self._examples_key, *code)}"
 
     def finish(self, pool: Executor) -> dict[str, Any]:
         """Returns the provenance."""
         if not (path := self.folder / PROVENANCE).exists():
             commit = _commit()
-            examples = {variant: self.examples(pool, variant) for variant in self._tasks}
-            model = self.trained({variant: its["train"] for variant, its in examples.items()})
+            model = self.trained(lambda phase: self.examples(pool, phase, "train"))
             (self.folder / WEIGHTS).write_text(model.export(), "utf-8")
-            provenance = self._provenance(commit) | self._scores(
-                model, examples[self._recipe.get("variant")]["held out"]
-            )
+            scores = self._scores(model, self.examples(pool, self._recipe, "held out"))
+            provenance = self._provenance(commit) | scores
             path.with_suffix(".part").write_text(json.dumps(provenance, indent=1) + "\n", "utf-8")
             path.with_suffix(".part").replace(path)
         return json.loads(path.read_text("utf-8"))
 
-    def examples(self, pool: Executor, variant: str | None) -> dict[str, list[Any]]:
-        cut = functools.partial(self._examples.cut, recipe=self._recipe)
-        return pairs.examples_of(self._tasks[variant], cut, self._examples_key, self._cache, pool)
+    def examples(self, pool: Executor, phase: dict[str, Any], split: str) -> list[Any]:
+        cut, repeats = functools.partial(self._examples.cut, recipe=self._recipe), phase.get("repeats", {})
+        tasks = [
+            task for variant in _variants(phase) for task in self._tasks[variant] if task.file.split == split
+        ]
+        found = zip(tasks, pairs.examples_of(tasks, cut, self._examples_key, self._cache, pool), strict=True)
+        return [example for task, its in found for example in its * repeats.get(task.file.source, 1)]
 
-    def trained(self, examples: dict[str | None, list[Any]]) -> Any:
-        """`examples` are by variant."""
+    def trained(self, examples_for: Callable[[dict[str, Any]], list[Any]]) -> Any:
+        """`examples_for` is called once for each phase."""
         recipe, checkpoint = self._recipe, self.folder / "checkpoint"
         torch.set_num_threads(1)  # the models are too small for more; train two at once instead
         torch.set_flush_denormal(True)
         torch.manual_seed(recipe["seed"])
         model = self._kind.Model(**recipe["shape"])
-        fresh = 0, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
+        if self._start:
+            model.take(FusionWeights.stored(self._start))
+        fresh = self._skipped, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
         done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
-        steps = [(phase, step) for phase in self._phases for step in range(1, phase["steps"] + 1)]
-        losses, start = [], time.monotonic()
+        steps, losses, start = self._steps, [], time.monotonic()
         for number, (phase, step) in enumerate(steps[done:], done + 1):
             optimiser = Soap(model.parameters()) if step == 1 else optimiser
+            if step == 1 or number == done + 1:
+                examples = []  # the last phase's may be large
+                examples = examples_for(phase)
             for parameter in model.parameters():  # a batch without neighbours leaves some unused
                 parameter.grad = torch.zeros_like(parameter)
-            (loss := self._kind.loss(model, examples[phase.get("variant")], phase, random)).backward()
+            (loss := self._kind.loss(model, examples, phase, random)).backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), _LARGEST_GRADIENT)
             falling = (phase["steps"] + 1 - step) / phase["steps"] / _FALLING_SHARE
             optimiser.step(phase["rate"] * min(step / _WARM_UP_STEPS, falling, 1))
@@ -104,6 +123,8 @@ class Run:
             "run": self.folder.name,
             "commit": commit,
             "recipe": self._recipe,
+            "steps": len(self._steps),
+            "start": self._start,
             "inputs": [tasks[0].recipe for tasks in self._tasks.values()],
             "data": {
                 t.file.file: [t.file.split, t.checksum] for tasks in self._tasks.values() for t in tasks
@@ -117,6 +138,10 @@ class Run:
             by_kind[example.kind].append(score)
         means = {kind: round(float(np.mean(its)), 2) for kind, its in sorted(by_kind.items())}
         return {"held_out": {self._kind.SCORE: round(float(np.mean(scores)), 2)}, "held_out_by_input": means}
+
+
+def _variants(phase: dict[str, Any]) -> list[str | None]:
+    return phase.get("variants", [None])
 
 
 def _commit() -> str:

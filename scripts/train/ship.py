@@ -7,17 +7,22 @@ from pathlib import Path
 
 from vidshear import weights
 
+_ORIGIN = ("recipe", "commit", "steps", "extends")
+
 
 def ship(run: Path, store: Path) -> str:
     """Returns the name that the weights have in the store."""
     provenance = json.loads((run / "provenance.json").read_text("utf-8"))
     text, recipe = (run / "weights.json").read_text("utf-8"), provenance["recipe"]
     manifest, name = json.loads((store / "manifest.json").read_text("utf-8")), weights.name_of(text)
+    start = manifest["files"].get(provenance["start"])
     manifest["files"][name] = {
         "kind": recipe["kind"],
         "title": provenance["model"],
         "recipe": f"scripts/train/recipes.toml, run {provenance['run']}",
         "commit": provenance["commit"],
+        "steps": provenance["steps"],
+        **({"extends": {key: start[key] for key in _ORIGIN if key in start}} if start else {}),
         "data": "scripts/train/data.tsv",
         **{f"held_out_{score}": mean for score, mean in provenance["held_out"].items()},
         "reproducible": provenance["commit"].isalnum() and provenance["commit"] != "unknown",

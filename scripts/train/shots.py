@@ -10,6 +10,7 @@ from av.video.reformatter import ColorRange
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
+from scripts.train.painting import painted
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import LANCZOS3, Grid
 from vidshear.video.pixels import planes_of
@@ -27,7 +28,7 @@ def shots_of(path: Path, is_still: bool, count: int, recipe: dict[str, Any], ran
             other = np.broadcast_to(np.resize(found[number - 1][..., ::-1, :], shot.shape), shape)
             event = _EVENTS[random.integers(len(_EVENTS))]
             found[number] = event(np.broadcast_to(shot, shape).copy(), other, random)[:, : shot.shape[1]]
-    return found
+    return [painted(shot, random) for shot in found] if recipe["painted"] else found
 
 
 def _view(plane: np.ndarray, corner: np.ndarray, step: np.ndarray) -> np.ndarray:

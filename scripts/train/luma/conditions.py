@@ -120,6 +120,13 @@ class Family(nn.Module):
         return torch.tensor([numbers[term] for term in self.terms]) * self._scales()
 
     @torch.no_grad()
+    def take(self, exported: FusionWeights) -> None:
+        assert list(exported.terms) == self.terms
+        for name, stack in self.weights.items():
+            scaled = torch.tensor(exported.matrices[name]).movedim(0, -1) / self._scales()
+            stack[:] = scaled.movedim(-1, 0).reshape(stack.shape)
+
+    @torch.no_grad()
     def export(self, **constants: Any) -> str:
         matrices = {
             name: (m.movedim(0, -1) * self._scales()).movedim(-1, 0).numpy()

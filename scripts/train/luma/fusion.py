@@ -94,6 +94,11 @@ def _error(patches: Patches, patch: Patch, count: int, turn: int = 0, weight: fl
     return patches.error(planes, patch.distances[:count], signals, wanted, weight)
 
 
+def _error_before(patches: Patches, patch: Patch) -> float:
+    kept = slice(2 * patches.radius, -2 * patches.radius)
+    return np.square(patch.planes[0, kept, kept] / np.float32(CODE_VALUE) - patch.wanted[kept, kept]).mean()
+
+
 def loss(
     model: Model, examples: Sequence[Example], recipe: dict[str, Any], random: np.random.Generator
 ) -> Tensor:
@@ -114,8 +119,10 @@ def loss(
     for row, (example, patch, count) in enumerate(zip(batch, chosen, counts, strict=True)):
         patches.model.numbers[:], patches.gradient[:] = members[row].detach().numpy(), 0
         turn, weight = int(random.integers(4 if example.kind == "fields" else 8)), patch.weight / len(batch)
-        total += weight * _error(patches, patch, count, turn, weight)
-        gradients[row] = patches.gradient
+        error = _error(patches, patch, count, turn, weight)
+        harm = max(error - _error_before(patches, patch), 0) if recipe["harm_weight"] else 0
+        total += weight * (error + recipe["harm_weight"] * harm)
+        gradients[row] = patches.gradient * (1 + recipe["harm_weight"] * (harm > 0))
     # The kernels' value, with their gradient.
     return total + ((members - members.detach()) * torch.from_numpy(gradients)).sum()
 
@@ -124,14 +131,10 @@ def loss(
 def scores(model: Model, examples: Sequence[Example], recipe: dict[str, Any]) -> list[float]:
     """Of each example, in dB over the refined frame."""
     patches, found = model.patches, []
-    kept = np.s_[2 * patches.radius : -2 * patches.radius, 2 * patches.radius : -2 * patches.radius]
     for example in examples:
         patches.model.numbers[:] = model.members([example], [not example.settings.offsets])[0].numpy()
         errors = [
-            (
-                np.square(patch.planes[0] / CODE_VALUE - patch.wanted)[kept].mean(),
-                _error(patches, patch, len(patch.distances)),
-            )
+            (_error_before(patches, patch), _error(patches, patch, len(patch.distances)))
             for patch in example.patches
         ]
         before, after = np.average(errors, 0, [patch.weight for patch in example.patches]) + _ROUNDING_ERROR

@@ -211,11 +211,20 @@ def loss(
         for index in random.choice(len(others), 16, p=likeness / likeness.sum()):
             example, turn = others[index], int(random.integers(8))
             scales = example.errors + example.errors.mean() + _LEAST_ERROR
-            interest = (0.15 + example.errors / scales).cumsum()
+            interest = ((0.15 + example.errors / scales) * scales ** recipe["focus"]).cumsum()
             k = interest.searchsorted(random.random() * interest[-1])
-            rows.append((turned(example.inputs[k], turn), turned(example.wanted[k], turn), scales[k]))
-        inputs, wanted, scales = map(np.array, zip(*rows, strict=True))
-        losses.append((model.errors(inputs, wanted, first.settings) / torch.from_numpy(scales)).mean())
+            rows.append(
+                (
+                    turned(example.inputs[k], turn),
+                    turned(example.wanted[k], turn),
+                    example.errors[k],
+                    scales[k],
+                )
+            )
+        inputs, wanted, before, scales = map(np.array, zip(*rows, strict=True))
+        errors = model.errors(inputs, wanted, first.settings)
+        harm = (errors - torch.from_numpy(before)).relu()
+        losses.append(((errors + recipe["harm_weight"] * harm) / torch.from_numpy(scales)).mean())
     return 2 * torch.stack(losses).mean()
 
 

@@ -29,13 +29,13 @@ class Example:
 
     inputs: np.ndarray
     wanted: np.ndarray
-    errors: np.ndarray  # Lanczos's mean squared error on each
+    errors: np.ndarray  # Lanczos's mean squared error on the kept part of each
     settings: Settings
     kind: str
 
 
 def depends_on(recipe: dict[str, Any]) -> list[object]:
-    found = [recipe["shape"]["ratio"], *conditions.code()]
+    found = [recipe["shape"]["ratio"], recipe["shape"]["margin"], *conditions.code()]
     if preset := recipe.get("after"):
         found += [preset, weights_before(preset, "refine-2x", "fuse-2x"), Path(conditioning.__file__)]
     return found
@@ -46,6 +46,7 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     if (ratios[1:] if after else ratios[:1]) != (ratio,) or pair.first_field is not None:
         return []
     settings, side, found = conditions.settings_of(pair, after or "fast"), round(TILE * ratio), []
+    kept = slice(margin := int(recipe["shape"]["margin"] * ratio), -margin)
     times = random.permutation(len(pair.frames))[: 2 if after else _FRAMES]
     for time in times:
         small = _first_stage(pair, settings, time) if after else pair.frames[time][0]
@@ -58,7 +59,9 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
         ):
             y, x = int(top * ratio), int(left * ratio)
             big = np.s_[y : y + side, x : x + side]
-            found.append((small[top : top + TILE, left : left + TILE], wanted[big], errors[big].mean()))
+            found.append(
+                (small[top : top + TILE, left : left + TILE], wanted[big], errors[big][kept, kept].mean())
+            )
     inputs, wanted, errors = map(np.array, zip(*found, strict=True))
     return [Example(inputs, wanted, errors, settings, conditions.kind_of(pair))]
 
