@@ -53,7 +53,6 @@ class Run:
         self._tasks = {variant: tasks(variant) for phase in self._phases for variant in _variants(phase)}
         self._steps = [(phase, step) for phase in self._phases for step in range(1, phase["steps"] + 1)]
         self._kind, self._examples = KINDS[recipe["kind"]]
-        self._examples_key = key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on(recipe))
         files = [(task.key, task.file.split) for tasks in self._tasks.values() for task in tasks]
         code = (
             Path(inspect.getfile(self._kind)),
@@ -61,7 +60,7 @@ class Run:
             Path(inspect.getfile(Soap)),
             Path(__file__),
         )
-        self.folder = runs / f"{name}-{key_of(recipe, start, files, self._examples_key, *code)}"
+        self.folder = runs / f"{name}-{key_of(recipe, start, files, self._examples_key(recipe), *code)}"
 
     def finish(self, pool: Executor) -> dict[str, Any]:
         """Returns the provenance."""
@@ -75,12 +74,17 @@ class Run:
             path.with_suffix(".part").replace(path)
         return json.loads(path.read_text("utf-8"))
 
+    def _examples_key(self, phase: dict[str, Any]) -> str:
+        return key_of(Path(inspect.getfile(self._examples)), self._examples.depends_on(phase))
+
     def examples(self, pool: Executor, phase: dict[str, Any], split: str) -> list[Any]:
-        cut, repeats = functools.partial(self._examples.cut, recipe=self._recipe), phase.get("repeats", {})
+        cut, repeats = functools.partial(self._examples.cut, recipe=phase), phase.get("repeats", {})
         tasks = [
             task for variant in _variants(phase) for task in self._tasks[variant] if task.file.split == split
         ]
-        found = zip(tasks, pairs.examples_of(tasks, cut, self._examples_key, self._cache, pool), strict=True)
+        found = zip(
+            tasks, pairs.examples_of(tasks, cut, self._examples_key(phase), self._cache, pool), strict=True
+        )
         return [example for task, its in found for example in its * repeats.get(task.file.source, 1)]
 
     def trained(self, examples_for: Callable[[dict[str, Any]], list[Any]]) -> Any:

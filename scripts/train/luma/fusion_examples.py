@@ -56,13 +56,23 @@ def depends_on(recipe: dict[str, Any]) -> list[object]:
         weights_before(preset, f"refine-{ratio:g}x", f"refine-to-fuse-{ratio:g}x") for preset in presets
     ]
     estimate = weights.manifest()["current"]["auto"]
-    return [ratio, presets, refinements, estimate, Path(conditioning.__file__), *conditions.code()]
+    return [
+        ratio,
+        presets,
+        recipe.get("only"),
+        refinements,
+        estimate,
+        Path(conditioning.__file__),
+        *conditions.code(),
+    ]
 
 
 def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list[Example]:
     """Places with more error are picked more often, and weigh less to make up for it."""
     ratio, frames, is_still = recipe["ratio"], pair.frames, len(pair.frames) == 1
     if conditions.ratios_of(pair)[0] != ratio or (is_still and not pair.noise):
+        return []
+    if recipe.get("only") not in (None, conditions.kind_of(pair)):
         return []
     is_borrowed = pair.noise and pair.first_field is None and random.random() < _FAST_SHARE
     settings = conditions.settings_of(pair, recipe["after"][-1 if is_borrowed else 0])
