@@ -1,4 +1,4 @@
-"""Paints shapes and text over a shot, as on a screen or in a game. Their edges are sharper than a camera's."""
+"""Paints shapes and text over a shot, as on a screen. Their edges are sharper than a camera's."""
 
 import string
 
