@@ -42,10 +42,14 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def recipe_of(recipes: dict[str, Any], name: str) -> dict[str, Any]:
-    """A model's keys, with those that all models of its kind share. Each later phase lists what it changes."""
-    own = recipes["models"][name]
+    """A model's keys, with those that all models of its kind share."""
+
+    def spelt_out(phase: dict[str, Any]) -> dict[str, Any]:
+        return (recipes["phases"][phase["like"]] if "like" in phase else {}) | phase
+
+    own = spelt_out(recipes["models"][name])
     shared = recipes.get("kinds", {}).get(own["kind"], {})
-    then = [recipes.get("phases", {}).get(phase.get("like"), {}) | phase for phase in own.get("then", ())]
+    then = [spelt_out(phase) for phase in own.get("then", ())]
     return shared | own | {"shape": shared.get("shape", {}) | own["shape"], "then": then}
 
 

@@ -68,7 +68,7 @@ class Run:
             commit = _commit()
             model = self.trained(lambda phase: self.examples(pool, phase, "train"))
             (self.folder / WEIGHTS).write_text(model.export(), "utf-8")
-            scores = self._scores(model, self.examples(pool, self._recipe, "held out"))
+            scores = self._scores(model, self.examples(pool, self._recipe | {"repeats": {}}, "held out"))
             provenance = self._provenance(commit) | scores
             path.with_suffix(".part").write_text(json.dumps(provenance, indent=1) + "\n", "utf-8")
             path.with_suffix(".part").replace(path)
