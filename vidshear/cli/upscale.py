@@ -17,6 +17,7 @@ _ONLY_FOR_VIDEO = (
     "start",
     "duration",
     "rate",
+    "raw",
     "program",
     "codec",
     "pixel_format",
@@ -37,8 +38,8 @@ _ONLY_FOR_VIDEO = (
 def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Upscale a video, and change nothing but its resolution.
 
-    OUTPUT ends in .mp4, .mov, .mkv, .webm, .ts, .gif or .y4m; for HLS or DASH, in .m3u8 or .mpd; for a still
-    picture, in .png, .jpg, .tif or .webp. Either may be numbered pictures, such as f%04d.png.
+    OUTPUT ends in .mp4, .mov, .mkv, .webm, .ts, .gif, .y4m or .yuv; for HLS or DASH, in .m3u8 or .mpd; for a
+    still picture, in .png, .jpg, .tif or .webp. Either may be numbered pictures, such as f%04d.png.
     As INPUT, - reads standard input; as OUTPUT, it writes y4m to standard output.
     Both may be addresses such as s3://BUCKET/film.mp4, and INPUT may be https://.
     """

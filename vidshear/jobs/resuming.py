@@ -42,6 +42,8 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     reading = {"deinterlace": options.deinterlace, "crop": plan.info.crop, "program": options.program}
     if options.rate and not Numbered.of(plan.source_path):  # their time base tells it
         reading["rate"] = str(options.rate)
+    if options.raw:
+        reading["raw"] = str(options.raw)
     identity: dict[str, Any] = {
         "input": _input_of(plan.source_path, plan.source_digest),
         "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],

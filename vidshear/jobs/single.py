@@ -53,6 +53,8 @@ def run_one(
     for path in (source_path, output_path):
         check_name(path, "give the input's name and then the output's")
     job = job_for(source_path, output_path, request, observer)
+    if (raw := request.input_options.raw) and not raw.applies_to(job.source):
+        raise SettingsError(f"{job.source}: --raw describes a .yuv or .raw input, or a pipe; leave it out")
     if os.fspath(output_path) != PIPE:
         source = locate("/dev/stdin") if os.fspath(source_path) == PIPE else job.source
         for output in job.outputs:

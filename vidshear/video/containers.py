@@ -55,6 +55,10 @@ class Container:
         return self.default_codecs + self.other_codecs
 
     @property
+    def is_headerless(self) -> bool:
+        return self.muxer == "rawvideo"
+
+    @property
     def holds_tracks(self) -> bool:
         return bool(self.audio_codec)
 
@@ -126,6 +130,8 @@ _ROWS = (
         },
     ),
     Container("y4m", "yuv4mpegpipe", ("raw",), writer="y4m", marks_aspect=True, marks_colour=False),
+    # A batch keeps its inputs' names, and a raw file's name would then tell the wrong size.
+    Container("yuv", "rawvideo", ("raw",), writer="y4m", marks_colour=False, is_kept_by_batch=False),
     Container(
         # Earlier releases wrote no GIF, and a batch must find the outputs that they finished.
         "gif", "gif", ("gif",), writer="gif", marks_colour=False, is_pictures=True, has_palette=True,

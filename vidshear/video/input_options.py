@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 
 from vidshear.errors import SettingsError, check_choice
 from vidshear.pipeline.picture import Size
+from vidshear.pipeline.sizes import format_size
+from vidshear.storage import Place
+from vidshear.video.containers import PIPE
 from vidshear.video.times import exact_rate
 
 DEINTERLACE_MODES = ("auto", "on", "off", "tff", "bff", "film")
@@ -42,6 +45,23 @@ class Crop(NamedTuple):
 NO_CROP = Crop()
 
 
+class RawFormat(NamedTuple):
+    """What is known of a video that has no header."""
+
+    size: Size | None = None
+    pixel_format: str | None = None
+    rate: Fraction | None = None
+
+    @staticmethod
+    def applies_to(path: Place) -> bool:
+        return path.suffix.lower() in (".yuv", ".raw") or str(path) == PIPE
+
+    def __str__(self) -> str:
+        """As `--raw` takes it."""
+        size = self.size and format_size(self.size)
+        return ",".join(str(part) for part in (size, self.pixel_format, self.rate) if part)
+
+
 @dataclass(frozen=True)
 class InputOptions:
     deinterlace: str = "auto"
@@ -49,6 +69,7 @@ class InputOptions:
     crop: Crop | str | None = None
     rate: Fraction | None = None  # of numbered pictures or a bare stream
     program: int | None = None  # of a broadcast that holds several
+    raw: RawFormat | None = None  # for inputs that may be raw; the others ignore it
     # What an interrupted run found, so that it is not decided again: some or all fields of its `Scan`.
     scan: Mapping[str, Any] | None = field(default=None, hash=False)
     bars: Sequence[int] | None = field(default=None, hash=False)
@@ -60,12 +81,13 @@ class InputOptions:
         crop: str | Sequence[int] | None,
         rate: str | float | Fraction | None = None,
         program: int | None = None,
+        raw: str | None = None,
     ) -> "InputOptions":
         check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
         if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
             raise SettingsError(f"program is {program!r}; give a program's number, from 0 to 65535")
         number = None if program is None else int(program)
-        return cls(deinterlace, _parse_crop(crop), _parse_rate(rate), number)
+        return cls(deinterlace, _parse_crop(crop), _parse_rate(rate), number, parse_raw(raw))
 
 
 def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str | None:
@@ -96,6 +118,18 @@ def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:
             f"rate {typed!r} is not a number from 0.01 to {_HIGHEST_RATE}; give one such as 24 or 30000/1001"
         )
     return exact_rate(rate, 0.005).limit_denominator(1001)
+
+
+def parse_raw(typed: str | None) -> RawFormat | None:
+    if typed is None:
+        return None
+    pattern = r"([0-9]{1,9})x([0-9]{1,9})(?:,([a-z]\w*)?)??(?:,([0-9][^,]*))?"
+    if not (match := re.fullmatch(pattern, str(typed).lower().replace(" ", ""))):
+        raise SettingsError(
+            f"--raw {typed} is not understood; give the size, and perhaps the pixel format and the rate, "
+            "as in 1920x1080,yuv420p10le,50"
+        )
+    return RawFormat((int(match[1]), int(match[2])), match[3], _parse_rate(match[4]))
 
 
 AS_CODED = InputOptions("off", "none")

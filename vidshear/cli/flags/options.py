@@ -22,7 +22,7 @@ _CODEC_NAMES = ", ".join(name for name in CODECS if name not in ("raw", "gif"))
 # Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
 _HEADINGS = {
     "Picture": f"size scale {' '.join(FLAGS)} deinterlace crop",
-    "Input": "start duration program rate",
+    "Input": "start duration program rate raw",
     "Encoding": "codec pixel-format crf lossless encoder-option",
     "Delivery": f"{' '.join(DELIVERY_FLAGS)} mux-option",
     "Running": "workers scheduler segment-frames overwrite config progress quiet json version help",
@@ -157,6 +157,12 @@ method_options = combine(
     align_option,
     engine_option,
 )
+raw_option = click.option(
+    "--raw",
+    metavar="WxH,FORMAT,FPS",
+    help="What a .yuv input holds: 1920x1080,yuv420p10le,50. The last two are optional.  "
+    "[default: as its name says]",
+)
 reading_options = combine(
     choice_option(
         "--deinterlace",
@@ -176,6 +182,7 @@ reading_options = combine(
         metavar="FPS",
         help="The rate of numbered pictures (f%04d.png) or a bare stream.  [default: its own, or 25]",
     ),
+    raw_option,
     click.option(
         "--program",
         "--programme",
@@ -188,6 +195,15 @@ reading_options = combine(
 excerpt_options = combine(
     click.option("--start", metavar="TIME", help="Upscale only from this time: 83, 1:23 or 1:02:03.5."),
     click.option("--duration", metavar="TIME", help="Upscale only this much."),
+)
+encoder_option = click.option(
+    "-x",
+    "--encoder-option",
+    "encoder_options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_split_pairs,
+    help="Pass an option to the encoder, such as preset=slow. Repeatable.",
 )
 encoding_options = combine(
     click.option(
@@ -202,15 +218,7 @@ encoding_options = combine(
     ),
     click.option("--crf", type=float, metavar="N", help="Quality; lower is better.  [default: 18 for h264]"),
     click.option("--lossless", is_flag=True, help="Encode without loss."),
-    click.option(
-        "-x",
-        "--encoder-option",
-        "encoder_options",
-        multiple=True,
-        metavar="KEY=VALUE",
-        callback=_split_pairs,
-        help="Pass an option to the encoder, such as preset=slow. Repeatable.",
-    ),
+    encoder_option,
 )
 _delivery_options = combine(
     *(click.option(f"--{name}", **flag) for name, flag in DELIVERY_FLAGS.items()),

@@ -29,6 +29,7 @@ from vidshear.storage.place import FOLDER, OTHER, Place, is_plain
 from vidshear.storage.remote import forget_inputs
 from vidshear.video.containers import container_for
 from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.input_options import InputOptions
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
 
@@ -235,7 +236,7 @@ def judge(source: Place, outputs: Sequence[Place], request: Request) -> Entry:
         if source.name.startswith("._") or (source := source.pinned()).kind() in (FOLDER, OTHER):
             return bare.skipped("not a video")
         with as_input_errors(str(source)):
-            with Demuxer(source) as demuxer:
+            with Demuxer(source, InputOptions(raw=request.input_options.raw)) as demuxer:
                 if demuxer.is_numbered:
                     raise InputError("a batch takes no numbered pictures; give them to vidshear itself")
                 is_picture = demuxer.container.format.name.endswith(_PICTURE_FORMATS)

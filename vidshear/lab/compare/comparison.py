@@ -25,8 +25,9 @@ from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, format_size
 from vidshear.pipeline.stretched import with_native
+from vidshear.storage import locate
 from vidshear.video.containers import CONTAINERS
-from vidshear.video.input_options import NO_CROP, InputOptions
+from vidshear.video.input_options import NO_CROP, InputOptions, RawFormat
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.compression import measure_coding
 from vidshear.video.reading.lumas import measure_noise, sample_lumas
@@ -132,7 +133,7 @@ def compare(
 
         reader, reference = opened(path, request.input_options), None
         if reference_path is not None:
-            reference = opened(reference_path, InputOptions())
+            reference = opened(reference_path, InputOptions(raw=_raw_for_reference(path, request)))
             if request.input_options.crop != NO_CROP and any(reader.info.crop):
                 raise SettingsError(
                     f"{reference_path}: a reference cannot follow --crop; leave out one of them"
@@ -146,7 +147,7 @@ def compare(
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
         noise = functools.cache(lambda: measure_noise(reader))
-        coding = functools.cache(lambda: measure_coding(path))
+        coding = functools.cache(lambda: measure_coding(path, request.input_options))
         lumas = functools.cache(lambda: sample_lumas(reader))
         is_varied = any(_own_flags(each, request.settings).keys() - {"preset"} for each in candidates)
         # The page shows the colours that the tags say, so another matrix would change nothing on it.
@@ -192,6 +193,11 @@ def compare(
         columns.append(originals)
     shots = [_shot(views) for views in zip(*columns, strict=True)]
     return Comparison(info, form, source, native, workload, methods, shots)
+
+
+def _raw_for_reference(path: PathLike, request: Request) -> RawFormat | None:
+    """The two differ in size, so `--raw` describes the reference only if the input has no use for it."""
+    return None if RawFormat.applies_to(locate(path)) else request.input_options.raw
 
 
 def _own_flags(settings: Settings, shared: Settings) -> dict[str, str]:

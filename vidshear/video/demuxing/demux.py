@@ -13,6 +13,7 @@ from vidshear.video.demuxing.ahead import Ahead
 from vidshear.video.demuxing.damage import DamageLog
 from vidshear.video.demuxing.opening import display_name, is_pipe, open_input, open_source
 from vidshear.video.demuxing.programs import choose_program
+from vidshear.video.demuxing.raw import raw_format_of
 from vidshear.video.demuxing.sequence import Sequence
 from vidshear.video.demuxing.splicing import Splicer
 from vidshear.video.demuxing.transport import TransportStream
@@ -46,7 +47,7 @@ class Demuxer:
         *,
         needs_all_tracks: bool = False,
     ) -> None:
-        """Uses the options' `program`, and their `rate` where the input has no times."""
+        """Uses the options' `program` and `raw`, and their `rate` where the input has no times."""
         self.path, self._needs_all_tracks = locate(path).pinned(), needs_all_tracks
         self.input_options = input_options or InputOptions()
         self._numbered = Numbered.of(self.path)
@@ -55,6 +56,7 @@ class Demuxer:
         self._options = {"framerate": str(rate)} if rate and self.is_numbered else {}
         self.name = display_name(self.path)
         self.is_pipe = is_pipe(self.path)
+        self.raw = raw_format_of(self.path, self.input_options, self.name)
         self.damage_log = DamageLog()
         self.decoding = Ahead()  # kept here, since seeking and closing must stop the decoder
         # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
@@ -83,7 +85,7 @@ class Demuxer:
         self.listener = None
 
     def _open(self) -> None:
-        self._opened = open_input(self.path, **self._options)
+        self._opened = open_input(self.path, self.raw, **self._options)
         try:
             if (demuxer := self._opened.container.format.name) in _VIEWS and not self.is_pipe:
                 self._opened.close()
@@ -95,7 +97,7 @@ class Demuxer:
             raise
         self.video = self.program.video
         self.sequence = self._numbered and Sequence(self._numbered, self.video)
-        self.animation = animation_of(self.path)
+        self.animation = None if self.raw else animation_of(self.path)
         self.formats = {"webp"} if self.animation else set(self.container.format.name.split(","))
         self.is_mpeg, self.is_live = bool(self.formats & _MPEG_FORMATS), bool(self.formats & _LIVE_FORMATS)
         stores_no_times = self.container.format.flags & av.format.Flags.no_timestamps.value

@@ -15,8 +15,10 @@ from vidshear.filesystem import is_terminal
 from vidshear.pipeline.sizes import MAX_SIDE, format_size
 from vidshear.storage.place import FILE, FOLDER, Place
 from vidshear.video.containers import PIPE
+from vidshear.video.demuxing.raw import count_frames, demuxer_options
 from vidshear.video.demuxing.views import FileView, Shortened
 from vidshear.video.headers.fragments import end_of_whole_fragments
+from vidshear.video.input_options import RawFormat
 from vidshear.video.log import captured_errors, errors_in, means, reason
 from vidshear.video.numbered import Numbered
 from vidshear.video.pyav import open_to_read
@@ -25,7 +27,7 @@ from vidshear.video.webp import animation_of
 _VIDEO_SUFFIXES = {
     *("mp4", "m4v", "mov", "3gp", "3g2", "mkv", "webm", "avi", "wmv", "asf", "flv", "f4v", "ogv", "mxf"),
     *("dv", "ts", "m2ts", "mts", "mpg", "mpeg", "m2v", "vob", "y4m", "ivf", "264", "h264", "265", "hevc"),
-    *("rm", "rmvb"),
+    *("rm", "rmvb", "yuv"),
 }
 
 
@@ -49,12 +51,13 @@ def is_pipe(path: Place) -> bool:
     return str(path) == PIPE or not (path.is_file() or Numbered.of(path))
 
 
-def open_input(path: Place, **options: str) -> Opened:
-    name = display_name(path)
+def open_input(path: Place, raw: RawFormat | None, **options: str) -> Opened:
+    name, demuxer = display_name(path), "rawvideo" if raw else None
+    options |= demuxer_options(raw) if raw else {}
     if str(path) == PIPE:
         if is_terminal(0):
             raise InputError(f"{name}: it is a terminal; pipe a video in, or give a file name")
-        return open_source(path, "fd:", options)
+        return open_source(path, "fd:", options, demuxer)
     if numbered := Numbered.of(path):
         # Its first picture that FFmpeg can read describes the track; `Sequence` reads them all.
         for picture in map(numbered.path, numbered.whole_run(name)):
@@ -65,6 +68,10 @@ def open_input(path: Place, **options: str) -> Opened:
             opened.close()
         raise InputError(f"{name}: none of its pictures can be read; check those files")
     _check_file(path)
+    if raw:
+        if not is_pipe(path):
+            count_frames(path, raw)
+        return open_source(path, _source_for(path), options, demuxer)
     if end := end_of_whole_fragments(path):  # FFmpeg refuses the whole file for a header that is cut
         return open_source(path, Shortened(path, end), options)
     animation = animation_of(path)

@@ -10,6 +10,7 @@ import av
 from vidshear.errors import RefusedError
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.demuxing.demux import Demuxer
+from vidshear.video.demuxing.raw import count_frames
 from vidshear.video.headers.fragments import end_of_whole_fragments
 
 # For other formats FFmpeg guesses the length, or measures what is there, so it reveals no cut.
@@ -23,6 +24,8 @@ def stated_length(demuxer: Demuxer) -> Fraction | None:
     stream, container = demuxer.video, demuxer.container
     if demuxer.sequence:
         return len(demuxer.sequence.paths) * demuxer.time_base
+    if demuxer.raw:
+        return None if demuxer.is_pipe else count_frames(demuxer.path, demuxer.raw) * demuxer.time_base
     if demuxer.is_bare and demuxer.input_options.rate:
         return None
     if "avi" in demuxer.formats and stream.frames:

@@ -13,6 +13,7 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.video.colour import FULL, Colour, Hdr10
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.demuxing.opening import check_size
+from vidshear.video.demuxing.raw import check_depth
 from vidshear.video.demuxing.truncation import next_part, stated_length
 from vidshear.video.fields.cadence import BY_FLAGS, FILM, INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.filters import Converter, chroma_siting
@@ -126,7 +127,11 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
 
     first_times = [packet.pts for packet in demuxer.first_packets(3)]
     has_times = frame.pts is not None and (len(first_times) == 1 or len(set(first_times)) > 1)
-    takes_rate = demuxer.is_numbered or demuxer.is_bare or not has_times
+    if demuxer.raw and frame.format.name == layout.name:
+        check_depth(planes_of(frame)[0], layout.depth, demuxer.name, warnings)
+    if input_options.rate and demuxer.raw and demuxer.raw.rate != input_options.rate:
+        raise SettingsError(f"{demuxer.name}: --rate and --raw give two rates; leave out one")
+    takes_rate = demuxer.raw or demuxer.is_numbered or demuxer.is_bare or not has_times
     if input_options.rate and not takes_rate:
         raise SettingsError(
             f"{demuxer.name}: --rate is for numbered pictures and bare streams, and this has its own times; "
@@ -193,13 +198,18 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         headers=headers,
         stereo_mode=stereo_mode,
         sphere=sphere,
-        is_rate_assumed=not input_options.rate
-        and (demuxer.is_numbered or (demuxer.is_bare and states_no_rate(demuxer, decoder))),
+        is_rate_assumed=not input_options.rate and _lacks_rate(demuxer, decoder),
         has_captions="A53_CC" in side_data,
         from_rgb=from_rgb,
         alpha_matters=alpha_matters,
         warnings=tuple(warnings),
     )
+
+
+def _lacks_rate(demuxer: Demuxer, decoder: Decoder) -> bool:
+    if demuxer.raw:
+        return demuxer.raw.rate is None
+    return demuxer.is_numbered or (demuxer.is_bare and states_no_rate(demuxer, decoder))
 
 
 def _holding_all(frames: list[av.VideoFrame]) -> tuple[Layout, av.VideoFrame]:

@@ -18,6 +18,8 @@ _LARGEST_DELAY = 4  # frames, by which the first packets' times may be out of or
 
 
 def nominal_rate(demuxer: Demuxer, decoder: Decoder, has_times: bool, has_field_packets: bool) -> Fraction:
+    if demuxer.raw:
+        return 1 / demuxer.time_base
     stream = demuxer.video
     average, guessed = fraction(stream.average_rate), fraction(stream.guessed_rate)
     coded = fraction(decoder.context.framerate)

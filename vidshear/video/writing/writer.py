@@ -25,7 +25,7 @@ from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.gif import GifMuxer
 from vidshear.video.writing.muxer import HiddenTrack, Muxer
 from vidshear.video.writing.pictures import PicturesMuxer
-from vidshear.video.writing.y4m import Y4mMuxer
+from vidshear.video.writing.y4m import Y4mMuxer, lost_without_header
 
 # For the containers that hold only the picture. Each takes the path, the format and the number of CPUs.
 WRITERS: dict[str, type[Y4mMuxer | GifMuxer | PicturesMuxer]]
@@ -61,6 +61,8 @@ class VideoWriter:
                 input_options = form.source.input_options if form.source else None
                 source = stack.enter_context(Demuxer(source, input_options, needs_all_tracks=True))
             self._losses = losses(form)
+            if form.container.is_headerless:
+                self._losses += lost_without_header(self._name, form)
             if source:
                 leave_out = {*leave_out, *unwanted(source, form.tracks, form.source, self._losses)}
             if writer := form.container.writer:

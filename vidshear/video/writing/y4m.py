@@ -1,4 +1,4 @@
-"""Writes YUV4MPEG2. FFmpeg's muxer, as PyAV drives it, loses the shape of the pixels."""
+"""Writes YUV4MPEG2, or its frames alone. FFmpeg's muxer, as PyAV drives it, loses the shape of the pixels."""
 
 import contextlib
 import io
@@ -10,6 +10,8 @@ import av
 
 from vidshear.video.colour import FULL, LIMITED
 from vidshear.video.containers import PIPE
+from vidshear.video.demuxing.raw import named_format
+from vidshear.video.input_options import RawFormat
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.uncached import UncachedFile
@@ -26,7 +28,9 @@ class Y4mMuxer:
         self._is_steady = True
         is_pipe = os.fspath(path) == PIPE
         self._file = UncachedFile(io.FileIO(1 if is_pipe else path, "wb", closefd=not is_pipe))
-        self._header = _header(form)
+        self._header, self._marker = (
+            (b"", b"") if form.container.is_headerless else (_header(form), b"FRAME\n")
+        )
 
     def mux(self, packet: av.Packet) -> None:
         self.write_raw(packet.pts or 0, [memoryview(packet)])
@@ -36,10 +40,11 @@ class Y4mMuxer:
         if self._due is not None and self._is_steady and abs(time - self._due) > length * 3 / 4:
             self._is_steady = False
             self.warnings.append(
-                f"its uneven frame times become {float(self._form.rate):.5g} fps, since y4m has one rate"
+                f"its uneven frame times become {float(self._form.rate):.5g} fps, "
+                f"since {self._form.container.suffix} has one rate"
             )
         self._due = (time if self._due is None else self._due) + length
-        self._file.write(self._header + b"FRAME\n")
+        self._file.write(self._header + self._marker)
         self._header = b""
         self._file.writelines(pieces)
         self._file.flush()
@@ -50,6 +55,17 @@ class Y4mMuxer:
     def abandon(self) -> None:
         with contextlib.suppress(OSError):
             self._file.close()
+
+
+def lost_without_header(name: str, form: OutputFormat) -> list[str]:
+    """What a reader of a raw file must be told."""
+    raw = RawFormat(form.size, form.pixel_format, form.rate)
+    losses = ["its full range is not marked, since yuv has no header"] * (form.colour.range == FULL)
+    if named_format(os.path.basename(name)) != raw:
+        losses.append(
+            f"yuv has no header, and the output's name does not describe it; read it with --raw {raw}"
+        )
+    return losses
 
 
 def _header(form: OutputFormat) -> bytes:
