@@ -31,6 +31,14 @@ def no_thread_is_left_in_real_time():
     assert not found, "an encoder was opened outside keeping_priority"
 
 
+@pytest.fixture
+def unfinished_runs(tmp_path_factory, monkeypatch):
+    """Tests run side by side on the same masters, and must not find each other's experiments."""
+    folder = tmp_path_factory.mktemp("experiments")
+    monkeypatch.setattr("vidshear.lab.bench.steps._unfinished_runs", lambda: folder)
+    return folder
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The public data sets, which the repository does not hold."""

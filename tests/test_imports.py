@@ -11,7 +11,7 @@ import vidshear
 ROOT = Path(vidshear.__file__).parent
 # A folder or module may import from the rows below its own. Those that share a row are independent.
 LAYERS = [
-    *("cli", "cli.flags", "lab.compare lab.evaluate lab.layers", "lab", "vapoursynth"),
+    *("cli", "cli.flags", "lab.compare lab.evaluate lab.hull lab.layers", "lab.bench", "lab", "vapoursynth"),
     *("jobs", "jobs.files", "workers", "stills"),
     *(
         "video.writing",

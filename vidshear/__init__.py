@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from vidshear.jobs.frames import upscale_frames
     from vidshear.jobs.request import VideoResult
     from vidshear.jobs.single import upscale_video
+    from vidshear.lab.bench.bd_rate import bd_rate
+    from vidshear.lab.hull.measuring import hull
+    from vidshear.lab.layers.sweep import sweep
     from vidshear.pipeline.plane import upscale_plane
     from vidshear.pipeline.published.settings import PaperSettings
 
@@ -30,6 +33,9 @@ __all__ = [
     "VideoResult",
     "VidshearError",
     "WorkerError",
+    "bd_rate",
+    "hull",
+    "sweep",
     "upscale_batch",
     "upscale_frames",
     "upscale_plane",
@@ -41,6 +47,9 @@ _HOMES = {
     "FileResult": "jobs.batch.running",
     "PaperSettings": "pipeline.published.settings",
     "VideoResult": "jobs.request",
+    "bd_rate": "lab.bench.bd_rate",
+    "hull": "lab.hull.measuring",
+    "sweep": "lab.layers.sweep",
     "upscale_batch": "jobs.batch.running",
     "upscale_frames": "jobs.frames",
     "upscale_plane": "pipeline.plane",

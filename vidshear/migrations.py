@@ -71,9 +71,13 @@ def _layers_2(tags: Stored) -> None:
             tags["WEIGHTS"] = " ".join(map("=".join, known.items()))
 
 
+def _layers_3(tags: Stored) -> None:
+    tags |= {"ALIGN": "center", "FUNCTION": "none"}
+
+
 MIGRATIONS: dict[str, list[Callable[[Stored], None]]] = {
     RESUME_STATE: [_resume_state_1, _resume_state_2],
-    LAYERS: [_layers_1, _layers_2],
+    LAYERS: [_layers_1, _layers_2, _layers_3],
 }
 
 

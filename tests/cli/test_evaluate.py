@@ -10,9 +10,9 @@ from PIL import Image
 
 import vidshear
 from tests.systems import IS_WINDOWS, needs
-from vidshear.cli.evaluate import STUDY_NAMES
+from vidshear.cli.lab.evaluate import STUDY_NAMES
 from vidshear.cli.main import run
-from vidshear.lab.evaluate.downscaling import Downscaling
+from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.evaluate.studies import STUDIES
 from vidshear.lab.metrics import psnr
 

@@ -7,7 +7,7 @@ from scripts.luma_clips import encoded
 from tests.cli.test_strengths import drawing
 from tests.clips import decode, make_clip
 from tests.lab.layers.masters import layers
-from vidshear.lab.layers import master
+from vidshear.lab.bench import encoders
 from vidshear.lab.repeatable import repeatable
 
 PLAIN_C = {"x264-params": "asm=0"}
@@ -30,7 +30,7 @@ def test_training_inputs_repeat():
 def test_layers_repeat(tmp_path, monkeypatch):
     source = make_clip(tmp_path / "in.mkv", size=(224, 160), codec="ffv1", draw=drawing(3))
     assert layers("encode", source, tmp_path / "usual.mkv", "--preset", "8tap") == 0
-    monkeypatch.setattr(master, "_FIXED_FRAME_TYPES", f"{master._FIXED_FRAME_TYPES}:asm=0")
+    monkeypatch.setattr(encoders, "_FIXED_FRAME_TYPES", f"{encoders._FIXED_FRAME_TYPES}:asm=0")
     assert layers("encode", source, tmp_path / "plain.mkv", "--preset", "8tap") == 0
     assert decode(tmp_path / "usual.mkv").digests == decode(tmp_path / "plain.mkv").digests
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import vidshear
 from vidshear import PaperSettings, SettingsError
-from vidshear.lab.evaluate.downscaling import Downscaling
+from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.metrics import psnr
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import BASELINES

@@ -23,8 +23,10 @@ SUBCOMMANDS = {
     "batch": "Upscale many files and folders.",
     "compare": "See the presets on a few frames before a long run.",
     "evaluate": "Measure methods on pictures with a known original.",
+    "hull": "Measure what coding small and enlarging saves.",
     "layers": "Experiment with two-layer scalable coding.",
 }
+_MODULES = {"": "upscale", "batch": "batch"}  # the others are in `lab`
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -71,7 +73,7 @@ def _run(words: list[str]) -> int:
     name = words.pop(0) if words and words[0] in SUBCOMMANDS else ""
     program = f"vidshear {name}".strip()
     try:
-        command = importlib.import_module(f"vidshear.cli.{name or 'upscale'}").command
+        command = importlib.import_module(f"vidshear.cli.{_MODULES.get(name, f'lab.{name}')}").command
         if not name:
             listing = (f"  vidshear {word:<9} {text}" for word, text in SUBCOMMANDS.items())
             command.epilog = "\n".join(["\b", "Other commands:", *listing])

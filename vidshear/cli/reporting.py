@@ -12,7 +12,15 @@ from vidshear.video.times import format_time
 
 
 class Reporter(Observer):
-    def __init__(self, display: ProgressDisplay, label: str, quiet: bool, source: str | None = None) -> None:
+    def __init__(
+        self,
+        display: ProgressDisplay,
+        label: str,
+        quiet: bool,
+        source: str | None = None,
+        unit: str = "frames",
+    ) -> None:
+        self._unit = unit
         self._display, self._label, self._quiet, self._source = display, label, quiet, source
         self._bar: Bar | None = None
 
@@ -24,7 +32,7 @@ class Reporter(Observer):
         warn(text, input=self._source)
 
     def progress(self, done: int, total: int | None) -> None:
-        self._bar = self._bar or self._display.add(self._label, source=self._source)
+        self._bar = self._bar or self._display.add(self._label, self._unit, self._source)
         self._bar(done, total)
 
     def close(self) -> None:

@@ -1,6 +1,10 @@
 """Experiments read their input more than once, which a pipe does not allow."""
 
 import os
+import pickle
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
 
 from vidshear.errors import InputError
 from vidshear.jobs.files.output import PathLike
@@ -19,3 +23,16 @@ def check_rereadable(path: PathLike) -> None:
         raise InputError(f"{path}: this is a folder; give a video file")
     if os.fspath(path) == PIPE or (os.path.exists(path) and not os.path.isfile(path)):
         raise InputError(f"{path}: a pipe or device cannot be read twice; save it to a file first")
+
+
+def spool(path: Path, items: Iterable[object]) -> None:
+    """Frames that are too many for memory wait in a file. It must lie in a private scratch folder."""
+    with open(path, "wb") as file:
+        for item in items:
+            pickle.dump(item, file, pickle.HIGHEST_PROTOCOL)
+
+
+def spooled(path: Path) -> Iterator[Any]:
+    with open(path, "rb") as file:
+        while file.peek(1):
+            yield pickle.load(file)

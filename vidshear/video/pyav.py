@@ -28,6 +28,10 @@ _KEEP_TAGS: dict[str, Any] = (
 warnings.filterwarnings("ignore", r"The .* did not use these options", module=r"vidshear\.")
 
 
+def library_versions() -> dict[str, str]:
+    return {"pyav": av.__version__, "ffmpeg": av.ffmpeg_version_info}
+
+
 def open_to_read(url: Any, **options: Any) -> InputContainer:
     return av.open(url, "r", **options, **_KEEP_TAGS)
 
@@ -96,7 +100,8 @@ def stream_of(packet: av.Packet) -> Stream:
 
 def with_data(model: av.Packet, data: bytes) -> av.Packet:
     """A new key packet with the times of `model`."""
-    packet: av.Packet = av.Packet(data)
+    packet: av.Packet = av.Packet(len(data))  # with the padding that decoders need
+    packet.update(data)
     packet.pts, packet.dts, packet.duration = model.pts, model.dts, model.duration
     packet.time_base, packet.is_keyframe = model.time_base, True
     return packet

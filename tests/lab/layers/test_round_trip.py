@@ -37,6 +37,7 @@ def in_empty_folder(tmp_path, monkeypatch):
         ("yuv422p10le", (49, 36), ()),
         ("yuv444p12le", (49, 35), ()),
         ("gray", (48, 36), ()),
+        ("yuv420p", (50, 38), ("--downscale", "paper")),
     ],
 )
 def test_lossless_is_exact_for_extreme_residuals(pix_fmt, size, flags, capsys):
@@ -82,7 +83,7 @@ def test_y4m_comes_back_byte_for_byte(tmp_path):
     assert (tmp_path / "restored.y4m").read_bytes() == (tmp_path / "master.y4m").read_bytes()
 
 
-@pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.parametrize("codec", ["h264", "hevc", "av1", "vp9"])
 def test_the_decoder_reaches_the_quality_that_the_encoder_reports(codec, capsys):
     frames = write_master("master.mkv", ramps, frames=10)
     report = layers_json(capsys, "encode", "master.mkv", "a.mkv", "--preset", "lanczos", "--codec", codec)

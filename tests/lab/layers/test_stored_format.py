@@ -49,7 +49,9 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
     assert "warning" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["version1-balanced", "version1-best", "version2-balanced", "version2-best"])
+@pytest.mark.parametrize(
+    "name", ["version1-balanced", "version1-best", "version2-balanced", "version2-best", "version3-balanced"]
+)
 def test_a_file_with_a_trained_prediction_decodes_to_its_master(name, master):
     with other_weights():
         assert layers("decode", LOSSLESS.with_stem(name), "restored.mkv") == 0
@@ -84,10 +86,11 @@ def test_a_lossy_file_of_version_1_decodes_as_it_did(master):
     assert psnr(restored, wanted) == pytest.approx(37.34, abs=0.02)
 
 
-def test_the_tags_written_are_those_of_version_1_with_the_neighbours_and_the_weights(master):
+def test_the_tags_written_are_those_of_version_1_and_those_added_since(master):
     assert layers("encode", "master.mkv", "new.mkv", "--lossless", "--preset", "8tap", "--base-qp", 38) == 0
     new, old = residual_tags("new.mkv"), residual_tags(LOSSLESS)
-    assert (new.pop("VIDSHEAR_NEIGHBOURS"), new.pop("VIDSHEAR_LAYERS_VERSION")) == ("0", "3")
+    assert (new.pop("VIDSHEAR_NEIGHBOURS"), new.pop("VIDSHEAR_LAYERS_VERSION")) == ("0", "4")
+    assert (new.pop("VIDSHEAR_ALIGN"), new.pop("VIDSHEAR_FUNCTION")) == ("center", "none")
     assert new.pop("VIDSHEAR_WEIGHTS") == old.pop("VIDSHEAR_SCHEDULE") == "none"
     assert new.keys() == old.keys() - {"VIDSHEAR_LAYERS_VERSION"}
     assert {key for key in new if new[key] != old[key]} <= {"VIDSHEAR_RELEASE", "VIDSHEAR_PREDICTION_CRC32"}
@@ -131,6 +134,7 @@ def test_another_prediction_is_a_warning(master, capsys):
         (FAST | {"WEIGHTS": "refine-2x"}, "tags are damaged"),
         ({"METHOD": "future"}, "method (future, source none) is unknown"),
         ({"LAYERS_VERSION": "2", "NEIGHBOURS": "9"}, "tags are damaged"),
+        ({"LAYERS_VERSION": "4", "NEIGHBOURS": "0", "WEIGHTS": "none", "ALIGN": "odd"}, "tags are damaged"),
         ({"SIZE": "large"}, "tags are damaged"),
         ({"RATIO": "0"}, "tags are damaged"),
         ({"RATE": "1/0"}, "tags are damaged"),

@@ -11,7 +11,7 @@ from PIL import Image
 from tests.lab.layers.masters import layers, layers_json, write_master
 from tests.pictures import photograph
 from tests.systems import needs
-from vidshear.lab.layers.bd_rate import bd_rate
+from vidshear import SettingsError, bd_rate
 
 PHOTOGRAPH = photograph()
 
@@ -21,7 +21,7 @@ def pan(number, shape, _peak):
 
 
 @pytest.fixture(autouse=True)
-def master(tmp_path, monkeypatch):
+def master(tmp_path, monkeypatch, unfinished_runs):
     monkeypatch.chdir(tmp_path)
     write_master("master.mkv", pan, size=(192, 144), frames=4)
 
@@ -47,11 +47,18 @@ def test_bd_rate_agrees_with_the_bjontegaard_package(points):
     assert bd_rate(anchor, test[::-1]) == pytest.approx(published_bd_rate(anchor, test))
 
 
-def test_bd_rate_needs_curves_that_rise_and_overlap():
+def test_bd_rate_says_why_there_is_none():
     curve = [(100, 30), (200, 33), (400, 36), (800, 39)]
     assert bd_rate(curve, [(0.9 * rate, psnr) for rate, psnr in curve]) == pytest.approx(-10)
-    assert bd_rate(curve, [(rate, psnr + 10) for rate, psnr in curve]) is None
-    assert bd_rate(curve, [(rate, 35) for rate, _ in curve]) is None
+    for other, cause in (
+        ([(rate, psnr + 10) for rate, psnr in curve], "do not overlap"),
+        ([(rate, 35) for rate, _ in curve], "does not rise"),
+        ([(1000 - rate, psnr) for rate, psnr in curve], "does not rise"),
+        (curve[:1], "two or more pairs"),
+        ([(0, 30), (100, 40)], "a rate above zero"),
+    ):
+        with pytest.raises(SettingsError, match=cause):
+            bd_rate(curve, other)
 
 
 @needs("matplotlib")
@@ -84,15 +91,18 @@ def test_the_rates_are_those_of_a_real_file(capsys, monkeypatch):
     assert layers_json(capsys, "encode", "master.mkv", "a.mkv", *flags)["psnr"] == row["psnr"]
     for track, key in enumerate(("base_kbps", "enhancement_kbps")):
         with av.open("a.mkv") as container:
-            bits = 8 * sum(packet.size for packet in container.demux(video=track))
-        assert row[key] == pytest.approx(bits / 1000 / (4 / 25), rel=0.002)
+            header = container.streams.video[track].codec_context.extradata
+            data = header + b"".join(map(bytes, container.demux(video=track)))
+        assert b"x264" not in data
+        # Matroska frames the header and each packet with a few bytes more than a bare stream.
+        assert row[key] * 125 * 4 / 25 == pytest.approx(len(data), abs=10)
 
 
-def test_workers_change_no_figure_and_leave_nothing(capsys, tmp_path, monkeypatch):
+def test_workers_change_no_figure_and_leave_nothing(capsys, tmp_path, monkeypatch, unfinished_runs):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     words = "sweep", "master.mkv", "-m", "lanczos", "--frames", "2"
     assert layers_json(capsys, *words, workers=2) == layers_json(capsys, *words)
-    assert os.listdir() == ["master.mkv"]
+    assert (os.listdir(), os.listdir(unfinished_runs)) == (["master.mkv"], [])
 
 
 @needs("matplotlib")

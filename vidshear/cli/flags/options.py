@@ -23,7 +23,7 @@ _CODEC_NAMES = ", ".join(name for name in CODECS if name not in ("raw", "gif"))
 _HEADINGS = {
     "Picture": f"size scale {' '.join(FLAGS)} deinterlace crop",
     "Input": "start duration program rate raw",
-    "Encoding": "codec pixel-format crf lossless encoder-option",
+    "Encoding": "codec pixel-format crf lossless encoder-option encoder decoder",
     "Delivery": f"{' '.join(DELIVERY_FLAGS)} mux-option",
     "Running": "workers scheduler segment-frames overwrite config progress quiet json version help",
     "The published method, with --preset paper": " ".join(PAPER_FLAGS),

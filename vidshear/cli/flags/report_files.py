@@ -1,4 +1,4 @@
-"""The CSV file and the plot that `evaluate` and `layers sweep` write on request."""
+"""The CSV file and the plot that the experiments write on request."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,12 +32,16 @@ def check_report_files(
 
 
 def write_csv(
-    csv_path: str, rows: Sequence[dict[str, Any]], inputs: Sequence[PathLike], overwrite: bool
+    csv_path: str,
+    report: dict[str, Any],
+    rows: Sequence[dict[str, Any]],
+    inputs: Sequence[PathLike],
+    overwrite: bool,
 ) -> None:
-    from vidshear.lab.evaluate.report import as_csv
+    from vidshear.lab.reports import as_csv
 
     if csv_path == "-":
-        click.echo(as_csv(rows), nl=False)
+        click.echo(as_csv(report, rows), nl=False)
     else:
         with atomic_output(csv_path, inputs, overwrite=overwrite) as partial:
-            partial.write_bytes(as_csv(rows))
+            partial.write_bytes(as_csv(report, rows))

@@ -3,25 +3,27 @@
 import collections
 import dataclasses
 import itertools
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 
 from vidshear.errors import InputError
 from vidshear.lab import metrics
-from vidshear.lab.evaluate.downscaling import Downscaling
-from vidshear.lab.evaluate.originals import Luma, Original
+from vidshear.lab.choices import METRICS
+from vidshear.lab.downscaling import Downscaling
+from vidshear.lab.masters import Master
+from vidshear.lab.methods import Method
+from vidshear.lab.reports import Row
+from vidshear.lab.scores import FrameScore, Scorer, summary
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import format_size
-from vidshear.video import vmaf
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
 
@@ -31,108 +33,93 @@ _BLOCK = 16  # frames in a run, which also looks at some on either side
 
 @dataclass(frozen=True)
 class Trial:
-    settings: Settings
+    method: Method
     downscaling: Downscaling
 
 
 @dataclass(frozen=True)
 class Score:
-    """One trial on one picture or clip. A clip's PSNR is that of its mean squared error."""
+    """One trial on one picture or clip."""
 
-    path: Path
+    path: str
     trial: Trial
-    frames: int
-    psnr: float
-    ssim: float
-    seconds: float  # of CPU time, for each frame
-    flicker: float | None
-    vmaf: float | None  # None without libvmaf, and for tiny pictures
-    vmaf_neg: float | None
+    values: Row  # the metrics, and `frames`, `seconds` of CPU time for each, `flicker` and `weights`
 
 
 @dataclass(frozen=True)
-class _FrameScore:
-    squared_error: float  # over the squared peak
-    ssim: float
-    seconds: float
-    error: np.ndarray | None  # in 8-bit code values, for the flicker
-    vmafs: tuple[float, float] | None
+class _Run:
+    frames: list[FrameScore]  # with their `seconds`
+    errors: list[np.ndarray]  # in 8-bit code values, for the flicker
+    weights: str | None
 
 
 @dataclass
 class _Tally:
-    frames: list[_FrameScore] = dataclasses.field(default_factory=list)
+    frames: list[FrameScore] = dataclasses.field(default_factory=list)
     flicker: metrics.Flicker = dataclasses.field(default_factory=metrics.Flicker)
+    weights: str | None = None
 
-    def add(self, frame: _FrameScore) -> None:
-        if frame.error is not None:
-            self.flicker.add(frame.error)
-        self.frames.append(dataclasses.replace(frame, error=None))
+    def add(self, run: _Run) -> None:
+        self.frames += run.frames
+        self.weights = run.weights
+        for error in run.errors:
+            self.flicker.add(error)
 
-    def score(self, path: Path, trial: Trial) -> Score:
-        vmafs = [frame.vmafs for frame in self.frames if frame.vmafs]
-        plain, neg = map(fmean, zip(*vmafs, strict=True)) if vmafs else (None, None)
-        return Score(
-            path,
-            trial,
-            len(self.frames),
-            metrics.psnr_of_error(fmean(frame.squared_error for frame in self.frames), 1),
-            fmean(frame.ssim for frame in self.frames),
-            fmean(frame.seconds for frame in self.frames),
-            self.flicker.value,
-            plain,
-            neg,
-        )
+    def values(self, names: Sequence[str]) -> Row:
+        seconds = fmean(frame["seconds"] for frame in self.frames)
+        others = {"frames": len(self.frames), "seconds": seconds, "flicker": self.flicker.value}
+        return summary(self.frames, names) | others | {"weights": self.weights}
 
 
 def evaluate(
-    originals: Sequence[Original],
+    masters: Sequence[Master],
     trials: Sequence[Trial],
     *,
+    names: Sequence[str] = METRICS,
     border: int = 0,
     workers: int | None = None,
     progress: Callable[[int, int | None], None] = lambda done, total: None,
     warn: Callable[[str], None] = lambda text: None,
 ) -> list[Score]:
-    """Score every trial on every original, in that order, leaving out `border` samples at each edge."""
+    """Score every trial on every master's luma, in that order, leaving out `border` samples at each edge."""
     trials = list(dict.fromkeys(trials))
-    for original in originals:
-        _check_size(original.path, original.size, trials, border)
-    if not vmaf.is_available():
-        warn("this build of PyAV has no libvmaf, so VMAF is left out; the wheels from PyPI have it")
-    counts = [original.frame_count for original in originals]
+    for master in masters:
+        _check_size(master.path, master.picture.size, trials, border)
+    counts = [master.expected_frames for master in masters]
     total = None if None in counts else len(trials) * sum(filter(None, counts))
-    tallies: dict[tuple[Path, Trial], _Tally] = collections.defaultdict(_Tally)
-    waiting: collections.deque[tuple[_Tally, Future[list[_FrameScore]]]] = collections.deque()
-    finished = itertools.count(1)
-    radius = max(1, *(trial.settings.radius for trial in trials))  # VMAF needs the next frame
+    tallies: dict[tuple[str, Trial], _Tally] = collections.defaultdict(_Tally)
+    waiting: collections.deque[tuple[_Tally, Future[_Run]]] = collections.deque()
+    radius = max(1, *(trial.method.settings.radius for trial in trials))  # VMAF needs the next frame
+    finished = 0
 
     def collect(down_to: int) -> None:
+        nonlocal finished
         while len(waiting) > down_to:
             tally, future = waiting.popleft()
-            for frame in future.result():
-                tally.add(frame)
-                progress(next(finished), total)
+            tally.add(run := future.result())
+            progress(finished := finished + len(run.frames), total)
 
     with ProcessPool(min(worker_count(workers), total or MOST_WORKERS), preload=(__name__,)) as pool:
         progress(0, total)
-        for original in originals:
-            for lumas, wanted in _blocks(original.frames(warn), radius):
-                _check_size(original.path, lumas[0].size, trials, border)  # a video's size may change
+        for master in masters:
+            frames = dataclasses.replace(master, may_change_size=True).frames(warn)
+            lumas = (dataclasses.replace(frame, planes=[frame.planes[0].copy()]) for frame in frames)
+            for block, wanted in _blocks(lumas, radius):
+                _check_size(master.path, block[0].picture.size, trials, border)
                 for trial in trials:
                     # A still has no neighbours, and is enlarged as the main command enlarges one.
-                    alone = Trial(dataclasses.replace(trial.settings, neighbours=0), trial.downscaling)
-                    used = trial if original.is_video else alone
-                    future = pool.submit(_score_run, lumas, wanted, used, border, original.is_video)
-                    waiting.append((tallies[original.path, trial], future))
+                    alone = Trial(trial.method.with_settings(neighbours=0), trial.downscaling)
+                    used = trial if master.info else alone
+                    future = pool.submit(_score_run, block, wanted, used, names, border, bool(master.info))
+                    waiting.append((tallies[master.path, trial], future))
                     collect(_BACKLOG * pool.workers)
         collect(0)
-    return [tally.score(*key) for key, tally in tallies.items()]
+    return [Score(*key, tally.values(names)) for key, tally in tallies.items()]
 
 
-def _blocks(lumas: Iterable[Luma], radius: int) -> Iterator[tuple[list[Luma], range]]:
+def _blocks(lumas: Iterable[Frame], radius: int) -> Iterator[tuple[list[Frame], range]]:
     """Frames of one size, and which of them are the block's own. The others are within `radius` of those."""
-    for _, run in itertools.groupby(lumas, lambda luma: luma.size):
+    for _, run in itertools.groupby(lumas, lambda luma: luma.picture.size):
         held, first = [], 0
         for luma in run:
             held.append(luma)
@@ -143,7 +130,7 @@ def _blocks(lumas: Iterable[Luma], radius: int) -> Iterator[tuple[list[Luma], ra
             yield held, range(first, len(held))
 
 
-def _check_size(path: Path, size: Size, trials: Sequence[Trial], border: int) -> None:
+def _check_size(path: str, size: Size, trials: Sequence[Trial], border: int) -> None:
     if any(min(trial.downscaling.sizes(size)[0]) - 2 * border < metrics.SSIM_WINDOW for trial in trials):
         raise InputError(
             f"{path}: {format_size(size)} leaves fewer than {metrics.SSIM_WINDOW} pixels a side to score; "
@@ -152,35 +139,40 @@ def _check_size(path: Path, size: Size, trials: Sequence[Trial], border: int) ->
 
 
 def _score_run(
-    lumas: list[Luma], wanted: range, trial: Trial, border: int, keep_error: bool
-) -> list[_FrameScore]:
-    size, downscaled_size = trial.downscaling.sizes(lumas[0].size)
-    source = PictureFormat(downscaled_size, lumas[0].depth)
-    originals = [luma.plane[: size[1], : size[0]] for luma in lumas]
+    lumas: list[Frame], wanted: range, trial: Trial, names: Sequence[str], border: int, keep_errors: bool
+) -> _Run:
+    size, downscaled_size = trial.downscaling.sizes(lumas[0].picture.size)
+    source, method = PictureFormat(downscaled_size, lumas[0].picture.depth), trial.method
+    originals = [luma.planes[0][: size[1], : size[0]] for luma in lumas]
     frames = []
-    for n in _around(wanted, trial.settings.radius, len(lumas)):
+    for n in _around(wanted, method.settings.radius, len(lumas)):
         small = trial.downscaling(originals[n], source.peak)
         frames.append(Frame([small], source, n, 1, n not in wanted, lumas[n].stands_alone))
-    _warm_up(trial.settings, source, size)
-    upscaled, seconds = upscale_timed(frames, trial.settings, size)
+    upscaled, seconds = _timed(method, frames, size)
     scored = tuple(slice(border, length - border) for length in originals[0].shape)
-    restored = {frame.pts: frame.planes[0][scored] for frame in upscaled}
-    originals = [plane[scored] for plane in originals]
-    vmafs = {}
-    if vmaf.is_available() and min(originals[0].shape) >= vmaf.LEAST_SIDE:
-        seen = _around(wanted, 1, len(lumas))
-        pair = [restored.get(n, originals[n]) for n in seen], [originals[n] for n in seen]
-        vmafs = dict(zip(seen, vmaf.vmaf(*pair, source.depth), strict=True))
-    return [
-        _FrameScore(
-            metrics.mean_squared_error(restored[n], originals[n]) / source.peak**2,
-            metrics.ssim(restored[n], originals[n], source.peak),
-            seconds,
-            metrics.error_plane(restored[n], originals[n], source.peak) if keep_error else None,
-            vmafs.get(n),
-        )
-        for n in wanted
-    ]
+    restored = {n: plane[scored] for n, plane in zip(wanted, upscaled, strict=True)}
+    originals, scorer = [plane[scored] for plane in originals], Scorer(source.depth, names)
+    for n in _around(wanted, 1, len(lumas)):
+        if n in wanted:
+            scorer.add([restored[n]], [originals[n]])
+        else:
+            scorer.add_context(originals[n])
+    errors = [metrics.error_plane(restored[n], originals[n], source.peak) for n in wanted if keep_errors]
+    return _Run(
+        [score | {"seconds": seconds} for score in scorer.finish()], errors, method.weights(source, size)
+    )
+
+
+def _timed(method: Method, frames: list[Frame], size: Size) -> tuple[list[np.ndarray], float]:
+    """The enlarged planes, and the CPU seconds for each."""
+    source = frames[0].picture
+    _warm_up(method, source, size)
+    if not method.own:
+        upscaled, seconds = upscale_timed(frames, method.settings, size)
+        return [frame.planes[0] for frame in upscaled], seconds
+    began = time.process_time()  # it may have threads of its own
+    planes = [method.own(frame.planes[0], size, source.peak) for frame in frames]
+    return planes, (time.process_time() - began) / len(planes)
 
 
 def _around(wanted: range, radius: int, count: int) -> range:
@@ -188,16 +180,19 @@ def _around(wanted: range, radius: int, count: int) -> range:
 
 
 @lru_cache(maxsize=1)
-def _warmed(source: PictureFormat, size: Size) -> set[Settings]:
+def _warmed(source: PictureFormat, size: Size) -> set[Method]:
     """Forgotten at each change of size, since few dictionaries are kept."""
     return set()
 
 
-def _warm_up(settings: Settings, source: PictureFormat, size: Size) -> None:
+def _warm_up(method: Method, source: PictureFormat, size: Size) -> None:
     """Load the kernels and build the dictionary, which a video pays for once, before the clock starts."""
-    if settings in _warmed(source, size):
+    if method in _warmed(source, size):
         return
-    _warmed(source, size).add(settings)
+    _warmed(source, size).add(method)
+    if method.own:
+        method.own.fingerprint(source, size)
+    settings = method.settings
     if settings.method.dictionary:
         settings = dataclasses.replace(settings, paper=dataclasses.replace(settings.paper, iterations=1))
     make_plan(settings, source, size).warm_up()

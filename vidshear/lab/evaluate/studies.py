@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from vidshear.lab.evaluate.downscaling import Downscaling
-from vidshear.lab.evaluate.report import Row
+from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.evaluate.scoring import Score, Trial
+from vidshear.lab.methods import Method
+from vidshear.lab.reports import Row
 from vidshear.pipeline.published.settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
 from vidshear.pipeline.settings import Settings
 
@@ -36,12 +37,18 @@ class Study:
         pairs = []
         for point in points:
             changes = dict(point)
-            used = dataclasses.replace(downscaling, name=changes.pop("reduction", downscaling.name))
+            used = (
+                Downscaling(changes.pop("reduction"), downscaling.scale)
+                if "reduction" in changes
+                else downscaling
+            )
             varied = Settings(preset, align=used.align, paper=dataclasses.replace(paper, **changes))
-            pairs.append((Trial(varied, used), Trial(Settings("8tap", align=used.align), used)))
+            pairs.append(
+                (Trial(Method(varied), used), Trial(Method(Settings("8tap", align=used.align)), used))
+            )
         psnrs = collections.defaultdict(list)
         for found in score([trial for pair in pairs for trial in pair]):
-            psnrs[found.trial].append(found.psnr)
+            psnrs[found.trial].append(found.values["psnr"])
         return [
             {name: shown(value) for name, value in point.items()}
             | {"psnr": fmean(psnrs[method]), "gain": fmean(psnrs[method]) - fmean(psnrs[baseline])}

@@ -1,14 +1,13 @@
 """The plot of a study: bars for one axis, a coloured grid for two."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vidshear.jobs.files.output import PathLike
-from vidshear.lab.evaluate.report import Row
 from vidshear.lab.evaluate.studies import STUDIES, shown
 from vidshear.lab.plots import plot_to
+from vidshear.lab.reports import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,11 +16,11 @@ _GAIN = "mean PSNR gain over the 8-tap filter, dB"
 _COLOUR_RANGE = 0.5  # dB below the best, so that one very poor cell does not flatten the rest
 
 
-def plot_study(path: PathLike, name: str, rows: Sequence[Row], *, overwrite: bool = False) -> None:
-    study = STUDIES[name]
+def plot_study(path: PathLike, report: Row, *, overwrite: bool = False) -> None:
+    study, rows = STUDIES[report["study"]], report["rows"]
     labels = [[str(shown(value)) for value in values] for values in study.axes.values()]
     gains = np.reshape([row["gain"] for row in rows], [len(values) for values in labels])
-    with plot_to(path, study.title, overwrite=overwrite) as axes:
+    with plot_to(path, study.title, report, overwrite=overwrite) as [axes]:
         names = list(study.axes)
         axes.set_ylabel(names[0])
         if gains.ndim == 1:

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from vidshear.errors import InputError, OutputError, SettingsError, naming
 from vidshear.jobs.files.output import PathLike, atomic_output, check_output
 from vidshear.jobs.request import Observer
+from vidshear.lab.bench.scaling import Planes, cropped
 from vidshear.lab.inputs import check_rereadable
-from vidshear.lab.layers.pyramid import Planes, add_to_checksum, cropped, restore
 from vidshear.lab.layers.record import VERSION_TAG, Record
+from vidshear.lab.layers.residual import add_to_checksum, predicting, restore
+from vidshear.lab.methods import Method
+from vidshear.lab.own import OwnFunction, is_own
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import CODECS, Encoding
@@ -47,6 +50,7 @@ def decode_layers(
     encoding: Encoding,
     observer: Observer,
     *,
+    function: str | None = None,
     workers: int | None = None,
     overwrite: bool = False,
 ) -> Decoded:
@@ -60,6 +64,7 @@ def decode_layers(
         base = stack.enter_context(VideoReader(layered_path, AS_CODED))
         name = base.info.name
         index, record = _residual_track(base)
+        method = predicting(_method_of(record, function, name))
         check_output(output_path, [layered_path], overwrite=overwrite)
         residuals = stack.enter_context(ResidualReader(layered_path, index))
         upscale = Ring(stack.enter_context(open_executor(workers, FRAME_MODULES)), observer.notice)
@@ -76,8 +81,8 @@ def decode_layers(
             )
         stack.enter_context(writer)
         result = Decoded(record)
-        bases = (frame for frame in base.frames() if frame.picture.size == record.pyramid.base.size)
-        predictions = record.pyramid.predict(bases, record.settings, upscale)
+        bases = (frame for frame in base.frames() if frame.picture.size == record.scaling.size)
+        predictions = record.scaling.enlarge(bases, method, upscale)
         for frame in _restored(predictions, residuals, base.info.step, result):
             writer.write(frame)
             observer.progress(result.frames, record.frames)
@@ -91,11 +96,28 @@ def decode_layers(
             f"{result.enhanced_frames} of them with their residual, and some may be wrong; use a whole copy"
         )
     elif not result.prediction_matches:
+        remedy = (
+            f"give the same function, {record.function}"
+            if function
+            else "decode on the machine that encoded it"
+        )
         observer.warning(
             f"{name}: the prediction differs from the encoder's, as it may on another kind of CPU, so the "
-            "result is not exact; decode on the machine that encoded it"
+            f"result is not exact; {remedy}"
         )
     return result
+
+
+def _method_of(record: Record, function: str | None, name: str) -> Method:
+    """Only the user names code to run: a file may come from anyone."""
+    if record.function and not (function and is_own(function)):
+        raise SettingsError(
+            f"{name}: it was made with the upsampler {record.function}, which a file cannot load; "
+            "give that function as -m MODULE:FUNCTION"
+        )
+    if function and not record.function:
+        raise SettingsError(f"{name}: it was made with the preset {record.method.name}; leave out -m")
+    return Method(record.method.settings, OwnFunction.given(function) if function else None)
 
 
 def _residual_track(base: VideoReader) -> tuple[int, Record]:
@@ -104,7 +126,7 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
     if not track:
         raise InputError(f"{name}: it has no residual track; give a file from `vidshear layers encode`")
     record = Record.from_tags(track[1], name)
-    wanted = record.pyramid.base
+    wanted = record.scaling.coded
     is_same = (found.size, found.depth) == (wanted.size, wanted.depth)
     is_same &= wanted.subsampling in (None, found.subsampling)
     if track[0] == base.demuxer.video.index or not is_same:
@@ -117,8 +139,8 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
 
 def _output_format(base: VideoInfo, record: Record, container: Container, encoding: Encoding) -> OutputFormat:
     if container.is_numbered:
-        raise SettingsError("a layered stream is decoded to one file; name a .mkv or .y4m")
-    master, small, colour = record.pyramid.master, record.pyramid.base, record.colour
+        raise SettingsError("a layered stream is decoded to one file; name a .mkv, .y4m or .yuv")
+    master, small, colour = record.scaling.master, record.scaling.coded, record.colour
     if any(side % step for side, step in zip(master.size, master.subsampling or (1, 1), strict=True)):
         encoding = _for_odd_sizes(encoding, container, master)
     tagged = (

@@ -7,8 +7,11 @@ from fractions import Fraction
 
 from vidshear import __version__, weights
 from vidshear.errors import InputError, SettingsError
-from vidshear.lab.layers.choices import DEEPEST, RATIOS
-from vidshear.lab.layers.pyramid import Pyramid
+from vidshear.lab.bench.scaling import Scaling
+from vidshear.lab.choices import DEEPEST, LAYER_RATIOS
+from vidshear.lab.downscaling import Downscaling
+from vidshear.lab.layers.residual import predicting
+from vidshear.lab.methods import Method
 from vidshear.migrations import LAYERS, migrated, version_of
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import PRESETS
@@ -25,25 +28,32 @@ _NONE = "none"  # Matroska drops an empty tag
 
 @dataclass(frozen=True)
 class Record:
-    pyramid: Pyramid
+    scaling: Scaling
     colour: Colour  # the master's
     rate: Fraction  # the master's nominal one, which Matroska would round
-    settings: Settings
+    method: Method  # as read from a file, it never has an own function
     frames: int
     checksum: int  # of the prediction
     qp: int | None  # None if the residual is lossless
     base_qp: int
+    function: str | None = None  # the name of the own one that predicted luma. It is shown, never imported.
+
+    @property
+    def weights(self) -> str | None:
+        return predicting(self.method).weights(self.scaling.coded, self.scaling.enlarged_size)
 
     def as_tags(self) -> dict[str, str]:
-        master, settings = self.pyramid.master, self.settings
+        master, settings = self.scaling.master, self.method.settings
         fields = {
             "LAYERS_VERSION": FORMAT_VERSION,
             "RELEASE": __version__,
             "METHOD": settings.preset,
+            "FUNCTION": self.function or _NONE,
+            "ALIGN": settings.align,
             "SOURCE": settings.used_source or _NONE,
             "NEIGHBOURS": len(settings.offsets),
-            "WEIGHTS": " ".join(map("=".join, self.pyramid.weights(settings).items())) or _NONE,
-            "RATIO": f"{self.pyramid.ratio:g}",
+            "WEIGHTS": self.weights or _NONE,
+            "RATIO": f"{self.scaling.ratio:g}",
             "SIZE": format_size(master.size),
             "PIXEL_FORMAT": Layout.of(master).name,
             "COLOUR": " ".join(
@@ -69,12 +79,12 @@ class Record:
                 method = f"{fields['METHOD']}, source {fields['SOURCE']}"
                 raise InputError(f"{name}: its method ({method}) is unknown to this release; {remedy}")
             record = cls._parsed(migrated(LAYERS, version, fields))
-            if lacking := weights.missing(record.settings.weights or ()):
+            if lacking := weights.missing(record.method.settings.weights or ()):
                 raise InputError(
-                    f"{name}: it needs the weights {lacking[0]} of the preset {record.settings.preset}, "
+                    f"{name}: it needs the weights {lacking[0]} of the preset {record.method.name}, "
                     f"which this installation lacks; {remedy}"
                 )
-            record.pyramid.weights(record.settings)  # which fails if a role is not named
+            _ = record.weights  # which fails if a role is not named
         except (KeyError, ValueError, ZeroDivisionError, SettingsError) as error:
             raise InputError(
                 f"{name}: its layer tags are damaged ({error}); use the file as it was encoded"
@@ -91,7 +101,7 @@ class Record:
         layout, ratio = Layout.named(fields["PIXEL_FORMAT"]), float(fields["RATIO"])
         if not layout or layout.alpha or layout.depth > DEEPEST:
             raise ValueError(f"pixel format {fields['PIXEL_FORMAT']}")
-        if ratio not in RATIOS or not 0 < min(width, height) <= max(width, height) <= MAX_SIDE:
+        if ratio not in LAYER_RATIOS or not 0 < min(width, height) <= max(width, height) <= MAX_SIDE:
             raise ValueError(f"size {fields['SIZE']} at ratio {ratio:g}")
         if (rate := Fraction(fields["RATE"])) <= 0:
             raise ValueError(f"rate {rate}")
@@ -107,12 +117,21 @@ class Record:
             transfer=colour.transfer_name,
         )
         return cls(
-            Pyramid(master, ratio),
+            Scaling.exact(master, Downscaling("lanczos", ratio)),
             colour,
             rate,
-            Settings(fields["METHOD"], source, neighbours=int(fields["NEIGHBOURS"]), weights=named),
+            Method(
+                Settings(
+                    fields["METHOD"],
+                    source,
+                    align=fields["ALIGN"],
+                    neighbours=int(fields["NEIGHBOURS"]),
+                    weights=named,
+                )
+            ),
             int(fields["FRAMES"]),
             int(fields["PREDICTION_CRC32"], 16),
             None if fields["QP"] == "lossless" else int(fields["QP"]),
             int(fields["BASE_QP"]),
+            None if fields["FUNCTION"] == _NONE else fields["FUNCTION"],
         )

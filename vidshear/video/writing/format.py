@@ -179,7 +179,8 @@ def _output_colour(
     info: VideoInfo, colour: Colour, container: Container, codec: str, layout: Layout, warnings: list[str]
 ) -> Colour:
     if not container.marks_colour:
-        if colour.matrix not in (UNSPECIFIED, BT709) or colour.transfer_name != "sdr":
+        matrix = (info.colour if container.is_headerless else colour).matrix  # raw video is never tagged
+        if matrix not in (UNSPECIFIED, BT709) or colour.transfer_name != "sdr":
             tags = f"-colorspace {colour.matrix} -color_primaries {colour.primaries}"
             tags += f" -color_trc {colour.transfer}"
             warnings.append(

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import av
 
+from vidshear.video.codecs import codec_for
+from vidshear.video.headers.banner import header_bytes, without_banner
 from vidshear.video.pixels import Frame, planes_of
-from vidshear.video.pyav import video_context
+from vidshear.video.pyav import video_context, with_data
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.packet_file import PacketFile, PacketFileWriter
@@ -33,28 +35,37 @@ class StoredTrack:
         def stored() -> Iterator[av.Packet]:
             with open(self.path, "wb") as file:
                 writer, size = PacketFileWriter(file, header), 0
-                for packet in coded():
+                for packet in map(_without_banner, coded()):
                     writer.write([packet])
-                    size += packet.size
+                    size += packet.size + (0 if size else header_bytes(header, bytes(packet)))
                     yield packet
                 writer.finish({"bytes": size})
 
         return self._decoded(header, stored())
 
     def coded_bytes(self) -> int:
-        """Without any container's overhead."""
+        """With the codec's header, but without any container's overhead."""
         return PacketFile(self.path).notes["bytes"]
 
     def packets(self) -> Iterator[av.Packet]:
         return PacketFile(self.path).packets(self.form.time_base)
 
-    def frames(self) -> Iterator[Frame]:
-        return self._decoded(PacketFile(self.path).codec_header, self.packets())
-
     def _decoded(self, header: bytes, packets: Iterator[av.Packet]) -> Iterator[Frame]:
-        picture, decoder = self.form.picture, video_context(self.form.codec, "r")
+        picture, decoder = self.form.picture, video_context(_decoder_for(self.form.codec), "r")
         decoder.extradata, (decoder.width, decoder.height) = header, picture.size
         for packet in itertools.chain(packets, [None]):
             for frame in decoder.decode(packet):
                 planes = planes_of(frame)[: len(picture.plane_sizes)]
                 yield Frame(planes, picture, frame.pts or 0, frame.duration)
+
+
+def _without_banner(packet: av.Packet) -> av.Packet:
+    if not packet.is_keyframe or len(data := without_banner(bytes(packet))) == packet.size:
+        return packet
+    return with_data(packet, data)
+
+
+def _decoder_for(codec: str) -> str:
+    """FFmpeg's own AV1 decoder needs hardware."""
+    name = av.Codec(codec_for(codec).encoder, "w").canonical_name
+    return "libdav1d" if name == "av1" else name

@@ -4,7 +4,7 @@ import scipy.ndimage
 from PIL import Image
 
 from vidshear.errors import SettingsError
-from vidshear.lab.evaluate.downscaling import Downscaling
+from vidshear.lab.downscaling import Downscaling
 
 PLANE = np.random.default_rng(0).integers(0, 256, (36, 48), np.uint8)
 

@@ -1,0 +1,1 @@
+"""`vidshear hull`: what coding at a smaller size, and enlarging at the receiver, saves."""
