@@ -39,7 +39,7 @@ def test_every_plane_lands_where_it_belongs(subsampling, siting, source_size, si
 
 def test_a_plan_names_the_weights_in_use():
     picture = PictureFormat((64, 48))
-    cases = [("fast", "clean", 96), ("fast", "heavy", 96), ("best", "clean", 96), ("fast", "clean", 128)]
+    cases = [("fast", "clean", 96), ("balanced", "heavy", 96), ("best", "clean", 96), ("fast", "clean", 128)]
     found = {
         frozenset(make_plan(Settings(preset, source), picture, (width, width * 3 // 4)).weights.values())
         for preset, source, width in cases

@@ -55,10 +55,10 @@ def test_every_plan_finds_its_weights(preset, source):
         assert used and not weights.missing(tuple(used.items()))
 
 
-def test_every_file_that_is_new_since_the_releases_comes_from_one_run_of_its_recipe():
+def test_every_current_file_comes_from_one_run_of_its_recipe():
     recipes = tomllib.loads((Path(__file__).parents[2] / "scripts/train/recipes.toml").read_text("utf-8"))
     for key, row in weights.manifest()["current"].items():
-        for role, name in (pair for pair in row.items() if not weights.is_released(pair[1])):
+        for role, name in row.items():
             facts = weights.manifest()["files"][name]
             assert facts["reproducible"] and f"run {facts['title']}-" in facts["recipe"]
             assert key in recipes["models"][facts["title"]]["serves"][role]

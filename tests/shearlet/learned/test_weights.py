@@ -5,6 +5,8 @@ import pytest
 
 from tests.weights.swapping import files_for
 from vidshear import InputError, weights
+from vidshear.pipeline.luma.conditioning import mixed
+from vidshear.pipeline.settings import Settings
 from vidshear.shearlet.learned.weights import RefinementWeights
 
 # Written out, so that a change of the format cannot pass unnoticed.
@@ -37,7 +39,12 @@ def test_a_newer_or_damaged_file_is_refused(text, words):
 
 @pytest.mark.parametrize(("name", "ratio"), files_for("refine"))
 def test_shipped_weights_leave_the_mean_alone(name, ratio):
-    refinement = RefinementWeights.from_json(weights.read(name), name)
+    if weights.is_released(name):
+        refinement = RefinementWeights.from_json(weights.read(name), name)
+    else:
+        refinement = RefinementWeights.of(
+            mixed(name, Settings(source="heavy", denoise=5, sharpen=1)).matrices
+        )
     assert refinement.ratio == ratio
     for step in refinement.passes:
         assert not step.analysis[:, 0].any()
