@@ -1,6 +1,5 @@
 """The training command from start to end, on a few pictures."""
 
-import collections
 import hashlib
 import json
 import re
@@ -61,24 +60,24 @@ def train(folder, *models):
     command.main([str(folder), *models, *(f"--{flag}={folder / name}" for flag, name in paths.items())])
 
 
-def run_of(folder, name, **changes):
+def run_of(folder, name, start=None, **changes):
     recipes = tomllib.loads((folder / "recipes.toml").read_text())
     recipe = command.recipe_of(recipes, name) | changes
     found = run.Run(
-        name, recipe, partial(pairs.tasks_for, folder, folder / "data.tsv", recipes), folder / "runs"
+        name, recipe, partial(pairs.tasks_for, folder, folder / "data.tsv", recipes), folder / "runs", start
     )
     with ThreadPoolExecutor(1) as pool:
-        return found, found.examples(pool, recipe.get("variant"))["train"]
+        return found, found.examples(pool, recipe, "train")
 
 
 def trained(its_run, examples):
-    return its_run.trained(collections.defaultdict(lambda: examples))
+    return its_run.trained(lambda phase: examples)
 
 
 @pytest.mark.parametrize("name", ["coding-error", *LUMA_MODELS, *CHROMA_MODELS])
 def test_a_few_steps_lower_the_loss(folder, name):
     def loss_after(steps):
-        its_run, examples = run_of(folder, name, steps=steps)
+        its_run, examples = run_of(folder, name, steps=steps, then=[])
         model, random, kind = (
             trained(its_run, examples),
             np.random.default_rng(1),
@@ -162,6 +161,22 @@ def test_a_later_phase_changes_its_own_term_alone(folder):
     assert [MODELS["refine-fast-2x"]["shape"]["terms"][number] for number in changed] == ["clean"]
 
 
+def test_an_extended_run_takes_only_the_steps_that_were_added(folder, shipped, monkeypatch):
+    start = shipped(first := trained(*run_of(folder, "refine-fast-2x")))
+    monkeypatch.setitem(weights.manifest()["files"], start, {"steps": STEPS})
+    after = trained(*run_of(folder, "refine-fast-2x", start, seed=1, then=[{"only": "clean", "steps": 5}]))
+    changes = (first.weights["rings"] - after.weights["rings"]).abs().flatten(1).amax(1)
+    assert [first.terms[number] for number in np.flatnonzero(changes > 2e-5)] == ["clean"]
+
+
+def test_a_phase_adds_painted_shots_and_repeats_sources(folder):
+    plain, painted, repeated = (
+        len(run_of(folder, "refine-fast-2x", **changes)[1])
+        for changes in ({}, {"variants": ["luma", "painted"]}, {"repeats": {"astronaut": 3, "chelsea": 3}})
+    )
+    assert 0 < plain < painted and repeated == 3 * plain
+
+
 def test_the_exported_estimate_is_the_same_in_the_product(folder):
     its_run, examples = run_of(folder, "coding-error")
     model = trained(its_run, examples)
@@ -216,6 +231,8 @@ def test_a_run_leaves_the_store_alone_until_it_is_shipped(folder, tmp_path):
 def test_mistakes_get_one_line(folder, tmp_path):
     with pytest.raises(SystemExit, match="it has no model luma; choose from coding-error"):
         train(folder, "luma")
+    with pytest.raises(SystemExit, match="only a shipped luma model can be extended"):
+        train(folder, "chroma-best", "--extend")
     with pytest.raises(SystemExit, match=r"No such file or directory; get it from \S+"):
         command.main([str(tmp_path)])
     with pytest.raises(SystemExit, match="no finished run"):
