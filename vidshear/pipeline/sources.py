@@ -49,7 +49,9 @@ def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:
         return Coding(round(seen + _SEEN_OFFSET, 1) if is_seen else 0.0, int(smooths))
     error = told = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, _MPEG_OFFSET)
     if is_seen and not is_blurred:  # blur makes coding look coarser
-        error = max((told + seen + _SEEN_OFFSET) / 2, seen - _SEEN_MARGIN)
+        # Softness does not explain a large excess, so the margin then shrinks.
+        margin = _SEEN_MARGIN - min(max(seen - told - _EARLIER_ENCODE, 0), _SEEN_MARGIN + _SEEN_OFFSET)
+        error = max((told + seen + _SEEN_OFFSET) / 2, seen - margin)
     is_like_h264 = evidence.codec == "h264" or error > told + _EARLIER_ENCODE
     return Coding(round(error, 1), 0 if is_like_h264 else 1 if smooths else -1)
 
