@@ -110,3 +110,13 @@ def with_data(model: av.Packet, data: bytes) -> av.Packet:
 def memory_of(buffer: Any) -> memoryview:
     """PyAV 18's stubs do not say that planes and side data are buffers."""
     return memoryview(buffer)
+
+
+def listing_of(container: Any) -> str:
+    """FFmpeg's description of an input. PyAV 18's stubs lack the method."""
+    return container.dumps_format()
+
+
+def stores_no_times(container: InputContainer) -> bool:
+    flag: Any = av.format.Flags.no_timestamps  # PyAV 18's stubs give its value the wrong type
+    return bool(container.format.flags & flag.value)

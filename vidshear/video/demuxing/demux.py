@@ -21,7 +21,7 @@ from vidshear.video.demuxing.views import JoinedFlv
 from vidshear.video.input_options import InputOptions
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.numbered import Numbered
-from vidshear.video.pyav import fraction, stream_of
+from vidshear.video.pyav import fraction, stores_no_times, stream_of
 from vidshear.video.webp import animation_of
 
 NEW_HEADER: Final = "new_extradata"  # the side data in which a packet brings its codec's header again
@@ -100,8 +100,7 @@ class Demuxer:
         self.animation = None if self.raw else animation_of(self.path)
         self.formats = {"webp"} if self.animation else set(self.container.format.name.split(","))
         self.is_mpeg, self.is_live = bool(self.formats & _MPEG_FORMATS), bool(self.formats & _LIVE_FORMATS)
-        stores_no_times = self.container.format.flags & av.format.Flags.no_timestamps.value
-        self.is_bare = bool(stores_no_times) and not self.is_numbered
+        self.is_bare = stores_no_times(self.container) and not self.is_numbered
         self.origin = self._origin()
         self.has_jumped = self.has_gap = self.has_new_headers = self.has_unseen_tracks = False
         self.reached = Fraction(0)  # the latest end of any packet, in seconds

@@ -10,6 +10,7 @@ from av.stream import Discard, Stream
 from vidshear.errors import InputError, NotVideoError, SettingsError
 from vidshear.video.demuxing.opening import check_size, is_cover
 from vidshear.video.log import captured_details
+from vidshear.video.pyav import listing_of
 
 # FFmpeg draws text files as if they were terminal art.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
@@ -51,7 +52,7 @@ def _programs_of(container: InputContainer) -> dict[int, tuple[str, list[Stream]
     if container.format.name not in ("mpegts", "hls"):
         return {}
     with captured_details():
-        listing = container.dumps_format().partition("\n  No Program")[0]
+        listing = listing_of(container).partition("\n  No Program")[0]
     programs = {}
     for number, text in re.findall(r"(?ms)^  Program (\d+) (.*?)(?=^  Program |\Z)", listing):
         title = re.search(r"(?m)^      service_name *: (.*)", text)

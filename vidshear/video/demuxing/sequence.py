@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import av
 
@@ -43,5 +44,6 @@ class Sequence:
         packet: av.Packet = av.Packet(len(data))  # with the padding that decoders need
         packet.update(data)
         packet.stream, packet.pts, packet.dts, packet.duration = self._stream, time, time, 1
-        packet.time_base, packet.is_keyframe = self._stream.time_base, True
+        time_base: Any = self._stream.time_base  # PyAV 18's stubs allow a stream None, but not a packet
+        packet.time_base, packet.is_keyframe = time_base, True
         return packet
