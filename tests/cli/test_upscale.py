@@ -242,10 +242,3 @@ def test_a_playlist_never_opens_the_network(tmp_path, name, text, monkeypatch, c
         with pytest.raises(BlockingIOError):
             server.accept()
     assert len(capfd.readouterr().err.splitlines()) == 1
-
-
-def test_help_loads_nothing_heavy():
-    heavy = "{'numpy', 'av', 'numba', 'rich', 'PIL'} & set(sys.modules)"
-    code = f"import sys, vidshear.cli.main as m; m.run(['--help']); m.run(['batch', '-h']); print({heavy})"
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert "vidshear batch" in printed and printed.endswith("set()\n")

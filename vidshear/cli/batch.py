@@ -14,7 +14,17 @@ from vidshear.video.containers import CONTAINERS
 _STATUSES = ("planned", "done", "copied", "skipped", "damaged", "failed")
 
 
-@click.command(cls=upscaling.Command, no_args_is_help=True)
+@click.command(
+    cls=upscaling.UpscalingCommand,
+    example="films/ -o upscaled --size 1080p",
+    brief={
+        "-o": "The folder to write into.  [required]",
+        **upscaling.SHARED_BRIEF,
+        "--dry-run": "List what would be done, and write nothing.",
+        "--config": "Read flags from a TOML file.",
+        "--overwrite": "Make finished outputs again.",
+    },
+)
 @options.files_argument("inputs", "INPUT...")
 @click.option("-o", "--output", "folder", metavar="DIR", help="The folder to write into.  [required]")
 @click.option(

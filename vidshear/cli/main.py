@@ -1,7 +1,6 @@
 """The `vidshear` command: finds the subcommand, and turns every failure into one line and a status."""
 
 import gc
-import importlib
 import io
 import itertools
 import logging
@@ -14,19 +13,10 @@ from typing import NoReturn
 
 import click
 
+from vidshear.cli.commands import COMPLETION_VARIABLE, HELP_FLAGS, load_command, split_command
 from vidshear.cli.messages import Status, complain, failure, print_json, status_for, style
 from vidshear.cli.signals import ending_on_signals, tell_interruption
 from vidshear.errors import InputError, SettingsError, VidshearError
-
-# Their help is kept here so that `vidshear --help` imports none of them.
-SUBCOMMANDS = {
-    "batch": "Upscale many files and folders.",
-    "compare": "See the presets on a few frames before a long run.",
-    "evaluate": "Measure methods on pictures with a known original.",
-    "hull": "Measure what coding small and enlarging saves.",
-    "layers": "Experiment with two-layer scalable coding.",
-}
-_MODULES = {"": "upscale", "batch": "batch"}  # the others are in `lab`
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -70,14 +60,15 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _run(words: list[str]) -> int:
-    name = words.pop(0) if words and words[0] in SUBCOMMANDS else ""
+    name, words = split_command(words)
     program = f"vidshear {name}".strip()
     try:
-        command = importlib.import_module(f"vidshear.cli.{_MODULES.get(name, f'lab.{name}')}").command
-        if not name:
-            listing = (f"  vidshear {word:<9} {text}" for word, text in SUBCOMMANDS.items())
-            command.epilog = "\n".join(["\b", "Other commands:", *listing])
-        status = command.main(words, program, standalone_mode=False, help_option_names=["-h", "--help"])
+        if instruction := os.environ.get(COMPLETION_VARIABLE):
+            from vidshear.cli.completion import answer
+
+            click.echo(answer(instruction).encode())  # as bytes, since a shell takes no CR before the LF
+            return Status.DONE
+        status = load_command(name).main(words, program, standalone_mode=False, help_option_names=HELP_FLAGS)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return Status.USAGE

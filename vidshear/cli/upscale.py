@@ -30,7 +30,16 @@ _ONLY_FOR_VIDEO = (
 )
 
 
-@click.command(cls=upscaling.Command, no_args_is_help=True)
+@click.command(
+    cls=upscaling.UpscalingCommand,
+    example="old.avi new.mp4 --size 1080p",
+    brief={
+        **upscaling.SHARED_BRIEF,
+        "--start": "For a trial, begin at this time: 83 or 1:23.",
+        "--duration": "For a trial, upscale only this much.",
+        "--overwrite": "Replace an existing output.",
+    },
+)
 @click.argument("source_path", metavar="INPUT")
 @click.argument("output_path", metavar="OUTPUT")
 @upscaling.shared_options

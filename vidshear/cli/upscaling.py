@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 
 from vidshear.cli.flags import options
+from vidshear.cli.flags.help import Command
 from vidshear.cli.flags.paper import PAPER_FLAGS
 from vidshear.cli.messages import style, warn
 from vidshear.errors import naming
@@ -20,9 +21,19 @@ shared_options = options.combine(
     ),
     options.upscaling_options,
 )
+SHARED_BRIEF = {
+    "--size": "1080p, 4k or 1920x1080.  [default: the next standard size]",
+    "--scale": "A ratio instead, such as 2. 1 cleans up at the same size.",
+    "--preset": "fast, balanced or best.  [default: balanced]",
+    "--denoise": "Remove noise; auto measures it.",
+    "--sharpen": "Undo a blur; 0.3 looks crisp.",
+    "--crop": "Cut pixels from the sides; auto cuts black bars.",
+    "--codec": "h264, hevc, av1 or another.  [default: fits the output]",
+    "--crf": "Higher gives a smaller file.  [default: 18 for h264]",
+}
 
 
-class Command(options.Command):
+class UpscalingCommand(Command):
     """Its function gets the file's flags as if they were typed. One with `--output` also gets `files`."""
 
     def invoke(self, context: click.Context) -> Any:

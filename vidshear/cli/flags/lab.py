@@ -11,6 +11,15 @@ from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.settings import SOURCES
 
 METHOD_FLAGS = "-m", "--method", "--preset"
+EXPERIMENT_BRIEF = {
+    "-m": "Presets, or your own as MODULE:FUNCTION.",
+    "--codec": "h264, hevc, av1, vp9, or any of FFmpeg's encoders.",
+    "--qp": "Four or more quantisers.",
+    "--metric": "psnr, psnr_yuv, ssim, vmaf or vmaf_neg.",
+    "--frames": "Use the first N frames of a video; 0 for all.",
+    "--csv": "Write the rows as CSV.",
+    "--plot": "Draw the curves as PNG, SVG or PDF.",
+}
 
 
 def list_option(*flags: str, metavar: str, text: str, usual: Sequence[object] | str) -> options.Decorator:

@@ -8,43 +8,16 @@ from typing import Any
 import click
 
 from vidshear.cli.flags.delivery import DELIVERY_FLAGS
-from vidshear.cli.flags.paper import PAPER_FLAGS, paper_options
+from vidshear.cli.flags.paper import paper_options
 from vidshear.cli.flags.strengths import STRENGTH_HELP, one_value, value_list
 from vidshear.pipeline.presets import BASELINES, PRESETS, USUAL_NEIGHBOURS
-from vidshear.pipeline.settings import ALIGNMENTS, CHROMA_MODES, ENGINES, FLAGS, MATRICES, OFFSETS, SOURCES
+from vidshear.pipeline.settings import ALIGNMENTS, CHROMA_MODES, ENGINES, MATRICES, OFFSETS, SOURCES
 from vidshear.video.codecs import CODECS
 from vidshear.video.input_options import DEINTERLACE_MODES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-
-_CODEC_NAMES = ", ".join(name for name in CODECS if name not in ("raw", "gif"))
-# Each heading of `--help`, and its flags. A command's own flags come first, under "Options".
-_HEADINGS = {
-    "Picture": f"size scale {' '.join(FLAGS)} deinterlace crop",
-    "Input": "start duration program rate raw",
-    "Encoding": "codec pixel-format crf lossless encoder-option encoder decoder",
-    "Delivery": f"{' '.join(DELIVERY_FLAGS)} mux-option",
-    "Running": "workers scheduler segment-frames overwrite config progress quiet json version help",
-    "The published method, with --preset paper": " ".join(PAPER_FLAGS),
-}
-
-
-class Command(click.Command):
-    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
-        flags = [flag for flag in self.get_params(context) if isinstance(flag, click.Option)]
-        rows = {
-            next(o for o in f.opts if o[1] == "-")[2:]: row
-            for f in flags
-            if (row := f.get_help_record(context))
-        }
-        groups = {
-            title: [rows.pop(n) for n in names.split() if n in rows] for title, names in _HEADINGS.items()
-        }
-        for title, group in {"Options": list(rows.values()), **groups}.items():
-            if group:
-                with formatter.section(title):
-                    formatter.write_dl(group)
+CODEC_NAMES = tuple(name for name in CODECS if name not in ("raw", "gif"))
 
 
 def combine(*decorators: Decorator) -> Decorator:
@@ -209,7 +182,8 @@ encoding_options = combine(
     click.option(
         "--codec",
         metavar="NAME",
-        help=f"{_CODEC_NAMES}, or any of FFmpeg's encoders, such as hevc_nvenc.  [default: fits the output]",
+        help=f"{', '.join(CODEC_NAMES)}, or any of FFmpeg's encoders, such as hevc_nvenc.  "
+        "[default: fits the output]",
     ),
     click.option(
         "--pixel-format",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vidshear.cli.flags import options
+from vidshear.cli.flags.help import Command
 from vidshear.cli.flags.preset_list import preset_list_option
 from vidshear.cli.flags.strengths import one_value_each
 from vidshear.cli.messages import count, say
@@ -38,7 +39,20 @@ _COLUMNS = {
 }
 
 
-@click.command(cls=options.Command, no_args_is_help=True)
+@click.command(
+    cls=Command,
+    example="film.mp4 --size 1080p --sharpen 0,0.3",
+    brief={
+        "-o": "A .html page or a .png sheet.  [default: compare.html]",
+        "--at": "Use the frame at 83 or 1:23. Repeatable.",
+        "-m": "The presets to show beside lanczos.",
+        "--size": "1080p, 4k or 1920x1080.",
+        "--denoise": "Strengths to show side by side, such as 0,3,6.",
+        "--sharpen": "The same for blur, such as 0,0.3.",
+        "--reference": "The full-size original: adds it, and PSNR.",
+        "--overwrite": "Replace an existing output.",
+    },
+)
 @click.argument("source_path", metavar="INPUT")
 @click.option(
     "-o",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from vidshear.cli.flags import lab, options
+from vidshear.cli.flags.help import Command
 from vidshear.cli.flags.paper import paper_options
 from vidshear.cli.flags.report_files import check_report_files, check_standard_output, csv_option, write_csv
 from vidshear.cli.flags.strengths import strengths_of
@@ -52,7 +53,20 @@ _COLUMNS = {
 Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 
 
-@click.command(cls=options.Command, no_args_is_help=True)
+@click.command(
+    cls=Command,
+    example="clip.mp4 --scale 1.5 -m fast,balanced",
+    brief={
+        "-m": "Presets, or your own as MODULE:FUNCTION.",
+        "--scale": "Downscale and restore by this ratio.  [default: 2]",
+        "--downscale": "lanczos, bicubic, paper, or your own.",
+        "--reference": "Score inputs that were made elsewhere against this.",
+        "--metric": "psnr, psnr_yuv, ssim, vmaf or vmaf_neg.",
+        "--frames": "Use the first N frames of a video; 0 for all.",
+        "--each": "Also show a row for each input.",
+        "--csv": "Write the rows as CSV.",
+    },
+)
 @options.files_argument("inputs", "INPUT...")
 @click.option(
     "--reference",

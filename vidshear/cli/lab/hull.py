@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from vidshear.cli.flags import lab, options
+from vidshear.cli.flags.help import Command
 from vidshear.cli.lab.results import (
     METRIC_COLUMNS,
     Row,
@@ -30,7 +31,14 @@ _SWITCH_COLUMNS = {
 }
 
 
-@click.command(cls=options.Command, no_args_is_help=True)
+@click.command(
+    cls=Command,
+    example="master.y4m --frames 12 --plot hull.png",
+    brief={
+        "--scale": "The master's size over each coded size.",
+        **lab.EXPERIMENT_BRIEF,
+    },
+)
 @options.files_argument("paths", "MASTER...")
 @lab.method_options(choices.HULL_METHODS, choices.HULL_METHODS[0])
 @lab.list_option(

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags import lab, options
+from vidshear.cli.flags import lab
+from vidshear.cli.flags.help import Command
 from vidshear.cli.lab.sweep import sweep
 from vidshear.cli.messages import Status, complain, count, say
 from vidshear.cli.progress import ProgressDisplay
@@ -20,7 +21,17 @@ def command() -> None:
     """Code a video as a small base layer, plus the residual of the base's enlargement."""
 
 
-@command.command(cls=options.Command, no_args_is_help=True)
+@command.command(
+    cls=Command,
+    example="master.y4m layered.mkv",
+    brief={
+        "-m": "The upsampler.  [default: balanced]",
+        "--scale": "The master's size over the base's.  [default: 2]",
+        "--qp": "The enhancement layer's quantiser.",
+        "--lossless": "Code the enhancement layer without loss.",
+        "--overwrite": "Replace an existing output.",
+    },
+)
 @click.argument("master")
 @click.argument("output", metavar="OUTPUT.mkv")
 @click.option(
@@ -80,7 +91,15 @@ def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -
     return Status.DAMAGED if base.damage else Status.DONE
 
 
-@command.command(cls=options.Command, no_args_is_help=True)
+@command.command(
+    cls=Command,
+    example="layered.mkv restored.mkv",
+    brief={
+        "-m": "Your own upsampler, if the file was made with it.",
+        "--crf": "Compress the result.  [default: lossless]",
+        "--overwrite": "Replace an existing output.",
+    },
+)
 @click.argument("layered", metavar="LAYERED.mkv")
 @click.argument("output", metavar="RESTORED")
 @click.option(

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from vidshear.cli.flags import lab, options
+from vidshear.cli.flags.help import Command
 from vidshear.cli.lab.results import (
     METRIC_COLUMNS,
     Row,
@@ -28,7 +29,14 @@ _RATE_COLUMNS = {
 }
 
 
-@click.command(cls=options.Command, no_args_is_help=True)
+@click.command(
+    cls=Command,
+    example="master.y4m --frames 12 --plot rates.png",
+    brief={
+        "--scale": "The master's size over the base's.  [default: 2]",
+        **lab.EXPERIMENT_BRIEF,
+    },
+)
 @options.files_argument("paths", "MASTER...")
 @lab.method_options(choices.SWEEP_METHODS, choices.SWEEP_METHODS[0])
 @lab.layer_options
