@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from vidshear.pipeline.plane import upscale_plane
     from vidshear.pipeline.published.settings import PaperSettings
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "FileResult",
     "InputError",
