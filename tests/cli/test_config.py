@@ -107,7 +107,7 @@ def test_every_flag_is_a_key():
     """Each takes its own default, or else one of a few values."""
     context = click.Context(batch.command)
     for option in batch.command.params:
-        if isinstance(option, click.Option) and option.name != "config":
+        if isinstance(option, click.Option) and option.name not in ("config", "h"):
             key = next(flag for flag in option.opts if flag.startswith("--"))[2:]
             taken = []
             for value in (True, 1, "1", "a=1", *getattr(option.type, "choices", ())):
