@@ -17,9 +17,11 @@ _BLOCK, _ROW_STEP = 16, 4
 def change_between(earlier: np.ndarray, later: np.ndarray, depth: int) -> float:
     """The mean difference of two luma planes in the block where it is largest, in 8-bit code values."""
     first, second = earlier[::_ROW_STEP], later[::_ROW_STEP]
-    sums = np.maximum(first, second) - np.minimum(first, second)
-    for axis, step in enumerate((_BLOCK // _ROW_STEP, _BLOCK)):
-        sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], step), axis, np.float32)
+    differences, rows = np.maximum(first, second) - np.minimum(first, second), _BLOCK // _ROW_STEP
+    sums = differences[::rows].astype(np.float32)
+    for row in range(1, rows):  # several times quicker than `reduceat` down the columns
+        sums[: len(differences[row::rows])] += differences[row::rows]
+    sums = np.add.reduceat(sums, np.arange(0, sums.shape[1], _BLOCK), 1)
     return float(sums.max()) * _ROW_STEP / _BLOCK**2 / 2 ** (depth - 8)
 
 
