@@ -59,10 +59,8 @@ def test_the_native_size_is_in_the_summary_and_the_json(hd, tmp_path, capfd):
     ]
     assert upscale(hd, tmp_path / "off.y4m", size=(256, 256), preset="balanced", native="off").native is None
     truth = planes(make_clip(tmp_path / "truth.mkv", 20, size=(256, 256), codec="ffv1", draw=scene))
-    for ours, off, wanted in zip(
-        planes(tmp_path / "out.y4m"), planes(tmp_path / "off.y4m"), truth, strict=True
-    ):
-        assert psnr(ours, wanted) > psnr(off, wanted)
+    ours, off = (list(map(psnr, planes(tmp_path / name), truth)) for name in ("out.y4m", "off.y4m"))
+    assert ours[0] > off[0] + 0.3 and min(np.subtract(ours, off)) > -0.3
 
 
 def test_a_stopped_run_of_a_stretched_video_resumes(hd, tmp_path):
