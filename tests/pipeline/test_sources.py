@@ -54,7 +54,7 @@ def test_the_error_rises_with_either_clue():
     by_decoder = [coding_of(CodingEvidence("h264", quantiser=q, seen=26)).error for q in range(10, 45)]
     by_pictures = [coding_of(CodingEvidence("h264", quantiser=18, seen=q)).error for q in range(10, 45)]
     assert by_decoder == sorted(by_decoder) and by_pictures == sorted(by_pictures)
-    assert by_pictures[-1] == 44
+    assert by_pictures[-1] == 45
 
 
 def test_each_name_stands_for_a_point_in_its_own_class():

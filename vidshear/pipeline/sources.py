@@ -25,7 +25,8 @@ _SMOOTHING_CODECS = ("vp9", "hevc", "av1", "vvc")
 
 _LEAST_SEEN = 20  # pictures that were never coded can look as if they had been, with a quantiser up to this
 _SEEN_OFFSET = 1.5  # x264's mean quantiser is higher than what it leaves, since B-frames copy finer ones
-_EARLIER_ENCODE = 7  # where the pictures look this much coarser than the decoder says, one did the harm
+_SEEN_MARGIN, _SURELY_CODED = 2, 29  # soft pictures look coarser than they were coded, but seldom this coarse
+_EARLIER_ENCODE = 5  # where the pictures look this much coarser than the decoder says, one did the harm
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:
         return Coding(round(seen + _SEEN_OFFSET, 1) if is_seen else 0.0, int(smooths))
     error = told = evidence.quantiser + _QUANTISER_OFFSETS.get(evidence.codec, _MPEG_OFFSET)
     if is_seen and not is_blurred:  # blur makes coding look coarser
-        error = max((told + seen + _SEEN_OFFSET) / 2, seen)
+        margin = min(max(_SURELY_CODED - seen, -1), _SEEN_MARGIN)
+        error = max((told + seen + _SEEN_OFFSET) / 2, seen - margin)
     is_like_h264 = evidence.codec == "h264" or error > told + _EARLIER_ENCODE
     return Coding(round(error, 1), 0 if is_like_h264 else 1 if smooths else -1)
 

@@ -35,12 +35,7 @@ class Example:
 
 
 def depends_on(recipe: dict[str, Any]) -> list[object]:
-    found = [
-        recipe["shape"]["ratio"],
-        recipe["shape"]["margin"],
-        recipe.get("downscaling"),
-        *conditions.code(),
-    ]
+    found = [recipe["shape"]["ratio"], recipe["shape"]["margin"], *conditions.code()]
     if preset := recipe.get("after"):
         found += [preset, weights_before(preset, "refine-2x", "fuse-2x"), Path(conditioning.__file__)]
     return found
@@ -49,8 +44,6 @@ def depends_on(recipe: dict[str, Any]) -> list[object]:
 def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list[Example]:
     ratio, after, ratios = recipe["shape"]["ratio"], recipe.get("after"), conditions.ratios_of(pair)
     if (ratios[1:] if after else ratios[:1]) != (ratio,) or pair.first_field is not None:
-        return []
-    if recipe.get("downscaling") not in (None, pair.downscaling):
         return []
     settings, side, found = conditions.settings_of(pair, after or "fast"), round(TILE * ratio), []
     kept = slice(margin := int(recipe["shape"]["margin"] * ratio), -margin)
