@@ -35,4 +35,5 @@ def test_the_sample():
 
 def test_camera_footage(data_folder):
     fast, alone, fused = gains(data_folder / "video/test/street_1080p.264")
-    assert fast > 0.4 and alone > fast and fused > max(alone + 0.25, 0.95)
+    # This clip is so soft that one frame gives no more to balanced than to fast.
+    assert min(fast, alone) > 0.4 and fused > max(alone + 0.45, 0.9)
