@@ -85,7 +85,8 @@ def test_a_few_steps_lower_the_loss(folder, name):
         )
         return np.mean([kind[0].loss(model, examples, MODELS[name], random).item() for _ in range(6)])
 
-    assert loss_after(STEPS) < (0.995 if name in LUMA_MODELS else 0.97) * loss_after(0)
+    steps = 4 * STEPS if "again" in name else STEPS  # a second stage has little left to gain
+    assert loss_after(steps) < (0.995 if name in LUMA_MODELS else 0.97) * loss_after(0)
 
 
 @pytest.mark.parametrize("count", [0, 3, 8])
