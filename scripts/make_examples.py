@@ -8,6 +8,7 @@ The cartoon is drawn here. The photographs are the sample's, which samples/READM
 import math
 import tempfile
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -85,7 +86,7 @@ def coded(
         for number, frame in enumerate(frames):
             frame = frame.reformat(side, side, "yuv420p", interpolation="BICUBIC")
             frame.pts, frame.pict_type = number, av.video.frame.PictureType.NONE
-            frame.time_base = stream.codec_context.time_base
+            frame.time_base = Fraction(1, 25)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
 
