@@ -23,7 +23,6 @@ from vidshear.resample.taps import lanczos
 from vidshear.temporal.weights import FusionWeights
 
 _LEAST_CODED = 12.0  # the point for clean input learns from nothing that was coded
-_NUMBERS = {"noisy": "noise", "blurred": "blur"}  # the other kinds have their numbers' names
 _TERM_SCALE = 0.5  # the other terms learn more slowly than the constant one, which all inputs share
 
 
@@ -93,7 +92,7 @@ def turned(planes: np.ndarray, turn: int) -> np.ndarray:
 class Family(nn.Module):
     """Matrices, each of which is a sum of terms. All but the constant term start from zero."""
 
-    only: str | None = None  # a kind of input; then only the terms for that kind learn
+    only: str | None = None  # the one term that learns, from the kind of input that it is named for
 
     def __init__(self, terms: list[str], matrices: dict[str, Tensor]) -> None:
         super().__init__()
@@ -109,7 +108,7 @@ class Family(nn.Module):
         found = {name: self.weights[name].view(-1, *shape) for name, shape in self.shapes.items()}
         if not self.only:
             return found
-        learns = torch.tensor([_NUMBERS.get(self.only, self.only) in term.split("*") for term in self.terms])
+        learns = torch.tensor([term == self.only for term in self.terms])
         return {name: m.where(learns.view(-1, *[1] * (m.ndim - 1)), m.detach()) for name, m in found.items()}
 
     def _scales(self) -> Tensor:
