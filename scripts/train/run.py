@@ -100,6 +100,8 @@ class Run:
         done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
         steps, losses, start = self._steps, [], time.monotonic()
         for number, (phase, step) in enumerate(steps[done:], done + 1):
+            if step == 1 and "repeat_passes" in phase:
+                model.repeat_passes(phase["repeat_passes"])
             optimiser = Soap(model.parameters()) if step == 1 else optimiser
             if step == 1 or number == done + 1:
                 examples = []  # the last phase's may be large

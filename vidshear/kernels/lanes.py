@@ -17,16 +17,14 @@ from numba.core.types import containers
 from numba.extending import intrinsic, models, overload, register_model
 
 
-def _lane_count() -> int:
-    """One register's worth: wider vectors would spill."""
-    features = numba.config.CPU_FEATURES
-    if features is None:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
-    enabled = features.split(",")
-    return 16 if "+avx512f" in enabled else 8 if "+avx" in enabled else 4
+def _features() -> list[str]:
+    given = numba.config.CPU_FEATURES
+    return (llvmlite.binding.get_host_cpu_features().flatten() if given is None else given).split(",")
 
 
-LANES = _lane_count()
+FEATURES = _features()
+# One register's worth: wider vectors would spill.
+LANES = 16 if "+avx512f" in FEATURES else 8 if "+avx" in FEATURES else 4
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 FAST = ("fast",)
 

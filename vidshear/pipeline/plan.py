@@ -60,6 +60,8 @@ class Plan:
         if not window.buffer:
             window.buffer = [np.empty(*plane) for plane in self.buffer_planes]
             self.prepare(window.planes, window.buffer)
+        reach = max(map(abs, self.offsets), default=0)  # the window may have been chosen for another plan too
+        window.neighbours = [other for other in window.neighbours if other.distance <= reach]
         planes, numbers = list(window.planes), range(len(outputs))
         last = {number: stage for stage in self.stages for number in numbers[PARTS[stage.planes]]}
         for stage in (stage for stage in self.stages if not stage.buffer):
@@ -112,6 +114,7 @@ def _enlarging(settings: Settings, source: PictureFormat, size: Size) -> Plan:
         stages.append(Stage.for_each_plane("resample", planes, (across.length, down.length), load))
 
     if ratios:
+        settings = settings.at_ratio(ratios[0])
         is_fused = bool(settings.offsets or settings.noise)
         # Fusion knows where in a cell the input's samples lie, so another alignment comes after it.
         inner = dataclasses.replace(settings, align="center") if is_fused else settings

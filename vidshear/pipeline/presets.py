@@ -8,6 +8,9 @@ class Preset:
     is_trained: bool = False
     is_baseline: bool = False  # there for comparison
     neighbours: int = 0  # the frames that are fused with each, unless the user says otherwise
+    neighbours_at_2x: int = (
+        0  # with a first stage of 2, where more is missing and each costs less of the whole
+    )
     motion_corrections: int = 0  # sub-pixel steps for each motion vector
     cleans_chroma: bool = False  # without being asked
     dictionary: str | None = None  # of the published method
@@ -15,8 +18,12 @@ class Preset:
 
 PRESETS = {
     "fast": Preset(is_trained=True),
-    "balanced": Preset(is_trained=True, neighbours=4, motion_corrections=1, cleans_chroma=True),
-    "best": Preset(is_trained=True, neighbours=8, motion_corrections=2, cleans_chroma=True),
+    "balanced": Preset(
+        is_trained=True, neighbours=4, neighbours_at_2x=6, motion_corrections=1, cleans_chroma=True
+    ),
+    "best": Preset(
+        is_trained=True, neighbours=8, neighbours_at_2x=8, motion_corrections=2, cleans_chroma=True
+    ),
     "paper": Preset(dictionary="compact"),
     "fir": Preset(),
     **dict.fromkeys(("lanczos", "bicubic", "spline", "8tap", "12tap", "nedi"), Preset(is_baseline=True)),

@@ -30,6 +30,7 @@ _NATIVE = "native-"  # before the roles of the weights that enlarge from there
 _NO_FLAGS = (
     "skips_unchanged",
     "weights",
+    "neighbours_at_2x",
     "longest_hold",
     "coding",
     "stretch",
@@ -66,6 +67,7 @@ class Settings:
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
     weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
+    neighbours_at_2x: int | None = None  # once settled
     longest_hold: int | None = None  # of a drawing that takes detail from others; stored work may have 0
     coding: Coding | None = None  # as measured; else the point that the source class stands for
     stretch: Stretch | None = None
@@ -152,7 +154,7 @@ class Settings:
         neighbours = self.neighbours if PRESETS[preset].neighbours else None
         plain = {"denoise": 0, "sharpen": 0, "chroma": "auto", "native": "auto"}
         changes: dict[str, Any] = {} if PRESETS[preset].is_trained else plain
-        return replace(self, preset=preset, neighbours=neighbours, **changes)
+        return replace(self, preset=preset, neighbours=neighbours, neighbours_at_2x=None, **changes)
 
     def with_noise(self, measure: Callable[[], float]) -> "Settings":
         """Settles a `denoise` of auto."""
@@ -173,6 +175,11 @@ class Settings:
         own = [(role.removeprefix(_NATIVE), name) for role, name in self.weights or () if _NATIVE in role]
         return replace(self.with_coding(Coding(error)), weights=tuple(own) or None)
 
+    def at_ratio(self, ratio: float) -> "Settings":
+        """For a first stage of this ratio. No preset's radius depends on it."""
+        count = self.method.neighbours_at_2x if self.neighbours is None else self.neighbours_at_2x
+        return replace(self, neighbours=count) if ratio == 2 and count else self
+
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
         chroma, files = "clean" if self.cleans_chroma else "plain", dict(self.weight_set)
@@ -181,6 +188,7 @@ class Settings:
         return replace(
             self,
             neighbours=len(self.offsets),
+            neighbours_at_2x=len(self.at_ratio(2).offsets),
             chroma=chroma,
             weights=tuple(files.items()),
             longest_hold=self.hold_radius,

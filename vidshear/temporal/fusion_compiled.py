@@ -8,8 +8,9 @@ import numpy as np
 from vidshear.kernels.lanes import LANES, vectors
 from vidshear.kernels.temporal.layout import BORDER, RUN, SKIPPED_BLOCK
 from vidshear.kernels.temporal.strips import fuse_strip
-from vidshear.temporal.graph import ONE, compile_graph
+from vidshear.temporal.graph import compile_graph
 from vidshear.temporal.network import FUSION, Network
+from vidshear.temporal.recording import ONE
 from vidshear.temporal.weights import FusionWeights
 
 _STRIP = 4 * RUN  # cells
@@ -19,9 +20,11 @@ _PITCH = _STRIP + 16  # the gap is what steps read past a row's ends; an odd num
 class Fusion:
     """The twin of `fusion_definition.Fusion`."""
 
-    def __init__(self, model: FusionWeights, network: Network = FUSION) -> None:
+    def __init__(self, model: FusionWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
         self._numbers, self._counts = model.numbers, (network.planes, network.guides)
-        self._graph = functools.cache(functools.partial(compile_graph, network, model, pitch=_PITCH))
+        self._graph = functools.cache(
+            functools.partial(compile_graph, network, model, pitch=_PITCH, in_fixed_point=in_fixed_point)
+        )
 
     def __call__(
         self,
@@ -32,7 +35,7 @@ class Fusion:
         output: np.ndarray,
         wanted: np.ndarray | None = None,
     ) -> None:
-        steps, places, count, radius = self._graph(distances)
+        steps, places, scales, integers, count, radius = self._graph(distances)
         assert max(radius) < BORDER // 2
         memory = vectors((count + 1) * _PITCH // LANES)
         memory[ONE * _PITCH : (ONE + 1) * _PITCH] = 1
@@ -46,7 +49,7 @@ class Fusion:
             if part.size:
                 fuse_strip(
                     stack, self._counts, signals, corner, length,
-                    steps, places, radius, self._numbers, memory, depth, strip,
+                    steps, places, scales, radius, self._numbers, integers, memory, memory.view(np.int16), depth, strip,
                 )  # fmt: skip
                 part[:] = strip[:, :height, 2 * radius[0] : 2 * radius[0] + width]
 

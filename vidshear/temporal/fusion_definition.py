@@ -40,7 +40,10 @@ class Arrays:
         around = [self.shifted(channel, dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1)]
         return self.convolve(around, taps[:, None], bounds=bounds)[0]
 
-    def dot(self, first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> np.ndarray:
+    def dot(
+        self, first: Sequence[np.ndarray], second: Sequence[np.ndarray], within: Bounds = FREE
+    ) -> np.ndarray:
+        """`within` is a promise, and clips nothing."""
         return sum((a * b for a, b in zip(first, second, strict=True)), 0 * self.one)
 
     def level(self, channel: np.ndarray) -> np.ndarray:

@@ -1,131 +1,17 @@
-"""Records the network as steps on rows of cells, so that one kernel runs a model of any shape."""
+"""Lays a recorded network out in the memory that the kernel works in."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from vidshear.kernels.temporal import layout
-from vidshear.temporal.network import FREE, FUSION, Bounds, Network
+from vidshear.temporal.fixed_point import FixedPoint
+from vidshear.temporal.network import Network
+from vidshear.temporal.recording import ONE, Recording
 from vidshear.temporal.weights import FusionWeights
 
-ZERO, ONE = 0, 1  # the numbers of the constant channels; those of the sources follow
-NO_BIAS = -1
 _RING_SIZES = (1, 2, 3, 4, 6, 12)  # so that the rings are all back at their start within 12 rows
-
-
-class Tap(NamedTuple):
-    """A channel, read `dy` cells down and `dx` to the right."""
-
-    channel: int
-    dy: int = 0
-    dx: int = 0
-
-
-class Step(NamedTuple):
-    kind: int
-    inputs: Sequence[Tap]  # a convolution's are followed by what it adds to each output
-    outputs: Sequence[Tap]
-    weights: int = 0  # where they start in the model's numbers
-    bias: int = NO_BIAS
-    bounds: Bounds = FREE
-
-
-def _in_pairs(first: Sequence[Tap], second: Sequence[Tap]) -> list[Tap]:
-    return [tap for pair in zip(first, second, strict=True) for tap in pair]
-
-
-@dataclass
-class Recording:
-    """The network's operations. Its weights are not numbers here, but their places in the model."""
-
-    one: Tap = field(default=Tap(ONE))
-    steps: list[Step] = field(default_factory=list)
-    sources: list[Tap] = field(default_factory=list)
-    results: list[Tap] = field(default_factory=list)
-    # For each channel, how many cells it depends on upwards or to the left, and downwards or to the right.
-    radii: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)] * 2)
-
-    @classmethod
-    def of(cls, model: FusionWeights, distances: Sequence[int], network: Network = FUSION) -> "Recording":
-        self = cls()
-        own = self._new(4 * (network.planes + network.guides), [])
-        others = [self._new(4 * network.planes, []) for _ in distances]
-        signals = self._new(model.signal_count, [])
-        self.sources = sum(others, own) + signals
-        places = model.split(np.arange(len(model.numbers)))
-        self.results = network.define(self, places, own, list(zip(distances, others, strict=True)), signals)
-        return self
-
-    def radius(self, taps: Sequence[Tap]) -> tuple[int, int]:
-        pairs = [(self.radii[c][0] - min(dy, dx), self.radii[c][1] + max(dy, dx)) for c, dy, dx in taps]
-        return max((back for back, _ in pairs), default=0), max((ahead for _, ahead in pairs), default=0)
-
-    def _new(self, count: int, inputs: Sequence[Tap]) -> list[Tap]:
-        self.radii += [self.radius(inputs)] * count
-        return [Tap(len(self.radii) - count + k) for k in range(count)]
-
-    def _single(self, kind: int, inputs: Sequence[Tap], weights: int = 0, bounds: Bounds = FREE) -> Tap:
-        self.steps.append(Step(kind, inputs, self._new(1, inputs), weights, bounds=bounds))
-        return self.steps[-1].outputs[0]
-
-    def shifted(self, channel: Tap, dy: int, dx: int) -> Tap:
-        return Tap(channel.channel, channel.dy + dy, channel.dx + dx)
-
-    def convolve(
-        self,
-        inputs: Sequence[Tap],
-        matrix: np.ndarray,
-        bias: np.ndarray | None = None,
-        plus: Sequence[Tap] | None = None,
-        bounds: Bounds = FREE,
-    ) -> list[Tap]:
-        count = matrix.shape[1]
-        assert len(inputs) == len(matrix) and count % layout.OUTPUTS_AT_ONCE == 0
-        inputs = [*inputs, *(plus or [Tap(ZERO)] * count)]
-        outputs, bias_start = self._new(count, inputs), NO_BIAS if bias is None else bias[0]
-        self.steps.append(Step(layout.CONVOLVE, inputs, outputs, matrix[0, 0], bias_start, bounds))
-        return outputs
-
-    def depthwise(self, channel: Tap, taps: np.ndarray, bounds: Bounds = FREE) -> Tap:
-        rows = [self.shifted(channel, dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1)]
-        return self._single(layout.DEPTHWISE, rows, taps[0], bounds)
-
-    def dot(self, first: Sequence[Tap], second: Sequence[Tap]) -> Tap:
-        return self._single(layout.DOT, _in_pairs(first, second))
-
-    def level(self, channel: Tap) -> Tap:
-        return self._single(layout.LEVEL, [channel])
-
-    def blend(self, gates: Sequence[Tap], bands: Sequence[Tap]) -> Sequence[Tap]:
-        inputs = _in_pairs(gates, bands)
-        self.steps.append(Step(layout.BLEND, inputs, self._new(2, inputs)))
-        return self.steps[-1].outputs
-
-    def inverse_root(self, channel: Tap) -> Tap:
-        return self._single(layout.INVERSE_ROOT, [channel])
-
-    def step_table(self) -> np.ndarray:
-        """For each step: its kind, first place, inputs, outputs, weights, bias and bounds."""
-        rows, first = [], len(self.sources) + len(self.results)
-        for kind, inputs, outputs, weights, bias, bounds in self.steps:
-            rows.append((kind, first, len(inputs), len(outputs), weights, bias, *bounds))
-            first += len(inputs) + len(outputs)
-        return np.array(rows, np.int32)
-
-    def places(self, place: Callable[[Tap, int], int]) -> list[int]:
-        """Where the sources, the results, and each step's inputs and outputs lie.
-
-        `place` gets the tap, and by how many rows its user lags behind the sources.
-        """
-        found = [place(tap, 0) for tap in self.sources]
-        found += [place(tap, self.radius(self.results)[1]) for tap in self.results]
-        for step in self.steps:
-            lag = self.radii[step.outputs[0].channel][1]
-            found += [place(tap, lag) for tap in (*step.inputs, *step.outputs)]
-        return found
 
 
 class Graph(NamedTuple):
@@ -133,32 +19,44 @@ class Graph(NamedTuple):
 
     steps: np.ndarray
     places: np.ndarray  # (period, places): row n of a strip uses row n % period of this
+    scales: np.ndarray  # for each place: the integer that stands for 1 there, or 0 for floats
+    integers: np.ndarray  # the weights of the steps in fixed point
     rows: int  # of memory; the first two are the constants
     radius: tuple[int, int]
 
 
-def compile_graph(network: Network, model: FusionWeights, distances: Sequence[int], pitch: int) -> Graph:
+def compile_graph(
+    network: Network, model: FusionWeights, distances: Sequence[int], pitch: int, in_fixed_point: bool
+) -> Graph:
+    """`pitch` counts floats. A channel of integers fills half of its rows, and its places count integers."""
     recording = Recording.of(model, distances, network)
-    sizes = [1] * len(recording.radii)
+    sizes, scales, integers = (
+        [1] * len(recording.radii),
+        np.zeros(len(recording.radii)),
+        np.empty(0, np.int32),
+    )
+    if in_fixed_point:
+        fixed = FixedPoint(recording, model.numbers, network.planes + network.guides, model.signal_count)
+        recording.steps, scales, integers = fixed.steps, fixed.scales, fixed.integers
 
-    def grow_ring(tap: Tap, lag: int) -> int:
-        if tap.channel > ONE:
-            needed = lag - tap.dy - recording.radii[tap.channel][1] + 1
-            sizes[tap.channel] = max(sizes[tap.channel], next(n for n in _RING_SIZES if n >= needed))
-        return 0
-
-    recording.places(grow_ring)
+    operands = recording.operands()
+    for (channel, dy, _), lag in operands:
+        if channel > ONE:
+            needed = lag - dy - recording.radii[channel][1] + 1
+            sizes[channel] = max(sizes[channel], next(n for n in _RING_SIZES if n >= needed))
     starts, rows = _allotted(recording, sizes)
-
-    def places_at(row: int) -> list[int]:
-        return recording.places(
-            lambda tap, lag: (
-                (starts[tap.channel] + (row - lag + tap.dy) % sizes[tap.channel]) * pitch + tap.dx
-            )
-        )
-
-    places = np.array([places_at(row) for row in range(math.lcm(*sizes))], np.int32)
-    return Graph(recording.step_table(), places, rows, recording.radius(recording.results))
+    channels, down, across, lags = np.array([(*tap, lag) for tap, lag in operands]).T
+    turns = (np.arange(math.lcm(*sizes))[:, None] - lags + down) % np.take(sizes, channels)
+    places = (np.take(starts, channels) + turns) * np.where(scales[channels], 2 * pitch, pitch) + across
+    radius = recording.radius(recording.results)
+    return Graph(
+        recording.step_table(),
+        places.astype(np.int32),
+        scales[channels].astype(np.float32),
+        integers,
+        rows,
+        radius,
+    )
 
 
 def _allotted(recording: Recording, sizes: list[int]) -> tuple[list[int], int]:

@@ -97,11 +97,22 @@ class Family(nn.Module):
     def __init__(self, terms: list[str], matrices: dict[str, Tensor]) -> None:
         super().__init__()
         assert terms[0] == "1"
-        self.terms, self.shapes = terms, {name: matrix.shape for name, matrix in matrices.items()}
-        self.weights = nn.ParameterDict()
-        for name, matrix in matrices.items():  # as a stack of matrices, which the optimiser wants
-            stack = torch.stack([matrix, *[torch.zeros_like(matrix)] * (len(terms) - 1)])
-            self.weights[name] = nn.Parameter(stack.reshape(-1, *matrix.shape[-2:]))
+        self.terms = terms
+        self.hold(
+            {
+                name: torch.stack([m, *[torch.zeros_like(m)] * (len(terms) - 1)])
+                for name, m in matrices.items()
+            }
+        )
+
+    def hold(self, stacks: dict[str, Tensor]) -> None:
+        """Makes these the parameters. The terms are along their first axis."""
+        self.shapes, self.weights = (
+            {name: stack.shape[1:] for name, stack in stacks.items()},
+            nn.ParameterDict(),
+        )
+        for name, stack in stacks.items():  # as a stack of matrices, which the optimiser wants
+            self.weights[name] = nn.Parameter(stack.detach().reshape(-1, *stack.shape[-2:]).contiguous())
 
     def stacks(self) -> dict[str, Tensor]:
         """With the terms along the first axis."""
@@ -122,9 +133,11 @@ class Family(nn.Module):
     @torch.no_grad()
     def take(self, exported: FusionWeights) -> None:
         assert list(exported.terms) == self.terms
-        for name, stack in self.weights.items():
-            scaled = torch.tensor(exported.matrices[name]).movedim(0, -1) / self._scales()
-            stack[:] = scaled.movedim(-1, 0).reshape(stack.shape)
+        scaled = {
+            name: torch.tensor(exported.matrices[name]).movedim(0, -1) / self._scales()
+            for name in self.shapes
+        }
+        self.hold({name: stack.movedim(-1, 0) for name, stack in scaled.items()})
 
     @torch.no_grad()
     def export(self, **constants: Any) -> str:

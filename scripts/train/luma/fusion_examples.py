@@ -75,7 +75,7 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     if recipe.get("only") not in (None, conditions.kind_of(pair)):
         return []
     is_borrowed = pair.noise and pair.first_field is None and random.random() < _FAST_SHARE
-    settings = conditions.settings_of(pair, recipe["after"][-1 if is_borrowed else 0])
+    settings = conditions.settings_of(pair, recipe["after"][-1 if is_borrowed else 0]).at_ratio(ratio)
     if settings.offsets and (is_still or random.random() < _ALL_NEIGHBOURS_SHARE):
         settings = replace(settings, neighbours=0 if is_still else len(OFFSETS))
     plan = make_plan(settings, pair.picture, size := enlarged(pair.picture.size, ratio))

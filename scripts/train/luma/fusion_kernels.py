@@ -17,7 +17,7 @@ from vidshear.kernels.samples import read, read_samples, write_samples
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.steps import run_step
 from vidshear.kernels.temporal.strips import read_cells
-from vidshear.temporal.graph import NO_BIAS, ONE, Recording, Step, Tap
+from vidshear.temporal.recording import NO_BIAS, ONE, Recording, Step, Tap
 from vidshear.temporal.weights import FusionWeights
 
 CELLS = layout.RUN  # a patch's side
@@ -199,7 +199,7 @@ class _Laid:
         self.steps = recording.step_table()
         self.slopes = (len(recording.radii) + 1) * _PITCH
         self.results = [self._place(tap) for tap in recording.results]
-        places, transposed_steps = recording.places(lambda tap, _: self._place(tap)), []
+        places, transposed_steps = [self._place(tap) for tap, _ in recording.operands()], []
         self.transposition = np.arange(len(model.numbers))
         for step in recording.steps:
             inputs, outputs = step.inputs[: -len(step.outputs)], step.outputs

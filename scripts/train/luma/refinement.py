@@ -136,6 +136,19 @@ class Model(Family):
     def export(self, **constants: Any) -> str:
         return super().export(tile=[self.ratio, self.margin])
 
+    @torch.no_grad()
+    def repeat_passes(self, numbers: Sequence[int]) -> None:
+        """Each of these passes gets a copy after it, which at first changes no coefficient."""
+        self.only, order = None, sorted([*range(self.shapes["levels"][0]), *numbers])
+        stacks = {
+            name: stack if name == "first" else stack[:, order] for name, stack in self.stacks().items()
+        }
+        copies = np.flatnonzero(np.diff(order) == 0) + 1
+        stacks["levels"][:, copies, :, -BANDS:] = 0
+        if "exit" in stacks:
+            stacks["exit"][:, copies] = 0
+        self.hold(stacks)
+
     def forward(self, tiles: Tensor, settings: Settings) -> Tensor:
         """The kept part of the enlarged tiles."""
         tile, rim, factors = geometry(self.ratio), tile_tables.rim(self.margin), self.factors(settings)

@@ -65,7 +65,7 @@ def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -
     record, base, top = result.record, result.base, result.enhancement
     if not quiet:
         sizes = [format_size(size) for size in (record.scaling.size, record.scaling.master.size)]
-        method = method_of(record.method.name, top["source"], len(record.method.settings.offsets))
+        method = method_of(record.method.name, top["source"], record.neighbours)
         quality = "lossless" if record.qp is None else f"{top['psnr']:.2f} dB"
         say(
             f"{output}: {count(record.frames, 'frame')}, base {sizes[0]} at {base.kbps:.0f} kbit/s, "

@@ -1,7 +1,7 @@
 """Runs a graph's steps on one row of cells. `temporal.fusion_definition` says what each computes."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -12,12 +12,12 @@ from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import OUTPUTS_AT_ONCE
 
 # The number of a row's vectors that are worked on at once. A convolution then fills 16 registers.
-_AT_ONCE = 3
+AT_ONCE = 3
 
 Run = list[ir.Value]
 
 
-class _Step:
+class Step:
     """Writes the code of each kind of step. Its operands are numbered: the inputs, and then the outputs."""
 
     def __init__(
@@ -33,10 +33,16 @@ class _Step:
     def place(self, operand: ir.Value, step: int = 0) -> ir.Value:
         return self.places.integer(self.builder.add(self.first, operand), step)
 
+    def load(self, operand: ir.Value, x: ir.Value, step: int = 0) -> Run:
+        return self.read(self.place(operand, step), x)
+
+    def store(self, operand: ir.Value, x: ir.Value, values: Run, step: int = 0) -> None:
+        self.write(self.place(operand, step), x, values)
+
     def read(self, place: ir.Value, x: ir.Value, shift: int = 0) -> Run:
         start = self.builder.add(place, x)
         return [
-            read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift)) for k in range(_AT_ONCE)
+            read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift)) for k in range(AT_ONCE)
         ]
 
     def write(self, place: ir.Value, x: ir.Value, values: Run) -> None:
@@ -49,11 +55,11 @@ class _Step:
             yield index
 
     def along(self) -> contextlib.AbstractContextManager[ir.Value]:
-        return self.loop(self.length, _AT_ONCE * LANES)
+        return self.loop(self.length, AT_ONCE * LANES)
 
     def sums(self, start: float = 0) -> Run:
         """Variables, which LLVM keeps in registers."""
-        return [cgutils.alloca_once_value(self.builder, self.emit.constant(start)) for _ in range(_AT_ONCE)]
+        return [cgutils.alloca_once_value(self.builder, self.emit.constant(start)) for _ in range(AT_ONCE)]
 
     def accumulate(self, sums: Run, first: Run, second: Run) -> None:
         for total, a, b in zip(sums, first, second, strict=True):
@@ -88,11 +94,11 @@ class _Step:
                 values = self.read(self.place(index), x)
                 row = builder.add(builder.add(self.weights, output), builder.mul(index, self.outputs))
                 for k, sums in enumerate(block):
-                    self.accumulate(sums, values, [self.numbers.weight(row, k)] * _AT_ONCE)
+                    self.accumulate(sums, values, [self.numbers.weight(row, k)] * AT_ONCE)
             plus = builder.add(count, output)
             with builder.if_then(builder.icmp_signed(">", self.place(plus), self.word(0))):
                 for k, sums in enumerate(block):
-                    for total, value in zip(sums, self.read(self.place(plus, k), x), strict=True):
+                    for total, value in zip(sums, self.load(plus, x, k), strict=True):
                         builder.store(self.emit.add(builder.load(total), value), total)
             with self.if_bounded():
                 self.clip([total for sums in block for total in sums], bounds)
@@ -105,43 +111,40 @@ class _Step:
         with self.along() as x:
             sums = self.sums()
             for k, tap in enumerate(taps):
-                self.accumulate(sums, self.read(rows[k // 3], x, k % 3), [tap] * _AT_ONCE)
+                self.accumulate(sums, self.read(rows[k // 3], x, k % 3), [tap] * AT_ONCE)
             with self.if_bounded():
                 self.clip(sums, bounds)
             self.write(to, x, self.values(sums))
 
     def dot(self) -> None:
-        to = self.place(self.inputs)
         with self.along() as x:
             sums = self.sums()
             with self.loop(self.inputs, 2) as pair:
-                self.accumulate(sums, self.read(self.place(pair), x), self.read(self.place(pair, 1), x))
-            self.write(to, x, self.values(sums))
+                self.accumulate(sums, self.load(pair, x), self.load(pair, x, 1))
+            self.store(self.inputs, x, self.values(sums))
 
     def blend(self) -> None:
-        emit, to_mean, to_share = self.emit, self.place(self.inputs), self.place(self.inputs, 1)
+        emit = self.emit
         with self.along() as x:
             sums, totals = self.sums(), self.sums(1)
             with self.loop(self.inputs, 2) as pair:
-                gates = self.read(self.place(pair), x)
-                self.accumulate(
-                    sums, list(map(emit.multiply, gates, gates)), self.read(self.place(pair, 1), x)
-                )
+                gates = self.load(pair, x)
+                self.accumulate(sums, list(map(emit.multiply, gates, gates)), self.load(pair, x, 1))
                 self.accumulate(totals, gates, gates)
             shares = [emit.divide(emit.constant(1), total) for total in self.values(totals)]
-            self.write(to_mean, x, list(map(emit.multiply, self.values(sums), shares)))
-            self.write(to_share, x, shares)
+            self.store(self.inputs, x, list(map(emit.multiply, self.values(sums), shares)))
+            self.store(self.inputs, x, shares, 1)
 
     def level(self) -> None:
-        emit, at, to = self.emit, self.place(self.word(0)), self.place(self.word(1))
+        emit, at, to = self.emit, self.word(0), self.word(1)
         scale, offset = emit.constant(layout.LEVEL_SCALE), emit.constant(layout.LEVEL_OFFSET)
         words = ir.VectorType(ir.IntType(32), LANES)
         with self.along() as x:
-            squares = [emit.multiply_add(value, value, emit.constant(1)) for value in self.read(at, x)]
+            squares = [emit.multiply_add(value, value, emit.constant(1)) for value in self.load(at, x)]
             bits = [
                 self.builder.sitofp(self.builder.bitcast(square, words), emit.vector) for square in squares
             ]
-            self.write(to, x, [emit.multiply_add(value, scale, offset) for value in bits])
+            self.store(to, x, [emit.multiply_add(value, scale, offset) for value in bits])
 
     def inverse_root(self) -> None:
         emit, at, to = self.emit, self.place(self.word(0)), self.place(self.word(1))
@@ -151,21 +154,21 @@ class _Step:
             ]
             self.write(to, x, [emit.divide(emit.constant(1), root) for root in roots])
 
+    def kinds(self) -> dict[int, Callable[[], None]]:
+        return {
+            layout.CONVOLVE: self.convolve,
+            layout.DEPTHWISE: self.depthwise,
+            layout.DOT: self.dot,
+            layout.BLEND: self.blend,
+            layout.LEVEL: self.level,
+            layout.INVERSE_ROOT: self.inverse_root,
+        }
 
-@emitted(types.void)
-def run_step(
-    emit: Emitter, step: Buffer, places: Buffer, numbers: Buffer, memory: Buffer, length: ir.Value
-) -> None:
-    """`step` is a row of `Recording.step_table`. Place 0 of `memory` holds zeros."""
-    code = _Step(emit, step, places, numbers, memory, length)
-    kinds = {
-        layout.CONVOLVE: code.convolve,
-        layout.DEPTHWISE: code.depthwise,
-        layout.DOT: code.dot,
-        layout.BLEND: code.blend,
-        layout.LEVEL: code.level,
-        layout.INVERSE_ROOT: code.inverse_root,
-    }
-    for kind, write_code in kinds.items():
-        with emit.builder.if_then(emit.builder.icmp_signed("==", code.kind, code.word(kind))):
-            write_code()
+    def run(self) -> None:
+        for kind, write_code in self.kinds().items():
+            with self.builder.if_then(self.builder.icmp_signed("==", self.kind, self.word(kind))):
+                write_code()
+
+
+# Its `step` is a row of `Recording.step_table`. Place 0 of `memory` holds zeros.
+run_step = emitted(types.void)(lambda *arguments: Step(*arguments).run())

@@ -7,8 +7,9 @@ from numba.core import types
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes, splat
 from vidshear.kernels.samples import read_samples, write, write_samples
+from vidshear.kernels.temporal.fixed_steps import run_mixed_step
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
-from vidshear.kernels.temporal.steps import run_step
+from vidshear.kernels.words import WORDS, read_words, write_words
 
 
 @emitted(lanes)
@@ -70,6 +71,56 @@ def read_cells(
 
 
 @emitted(types.void)
+def _split_pairs(
+    emit: Emitter,
+    samples: Buffer,
+    at: ir.Value,
+    words: Buffer,
+    even: ir.Value,
+    odd: ir.Value,
+    own_even: ir.Value,
+    own_odd: ir.Value,
+) -> None:
+    """Half of every other sample, less what lies at the own place."""
+    builder = emit.builder
+    halves = [read_words(samples, emit.offset(at, start)) for start in (0, WORDS)]
+    for side, (to, own) in enumerate(((even, own_even), (odd, own_odd))):
+        picked = emit.shuffle(*halves, list(range(side, 2 * WORDS, 2)))
+        write_words(
+            words, to, builder.sub(builder.lshr(picked, picked.type([1] * WORDS)), read_words(words, own))
+        )
+
+
+@subroutine
+def _read_fixed_cells(
+    stack: np.ndarray,
+    counts: tuple[int, int],
+    signals: np.ndarray,
+    at: int,
+    places: np.ndarray,
+    scales: np.ndarray,
+    words: np.ndarray,
+    length: int,
+) -> None:
+    """Like `read_cells`."""
+    (planes, guides), (_, height, pitch) = counts, stack.shape
+    for k in range(len(signals)):
+        source = 4 * len(stack) + k
+        for x in range(length):
+            words[places[source] + x] = round(signals[k] * scales[source])
+    for half in range(2):
+        for plane in range(len(stack)):
+            start, first = at + (plane * height + half) * pitch, 4 * plane + 2 * half
+            own, own_even, own_odd = 4 * ((plane - planes - guides) % planes) + 2 * half, 0, 0
+            if plane >= planes + guides:
+                own_even, own_odd = places[own], places[own + 1]
+            even, odd = places[first], places[first + 1]
+            for x in range(0, length, WORDS):
+                _prefetch(stack, start + 2 * x + 2 * pitch)
+                _split_pairs(stack, start + 2 * x, words, even + x, odd + x, own_even + x, own_odd + x)
+
+
+@emitted(types.void)
 def _write_pairs(
     emit: Emitter, line: Buffer, at: ir.Value, even: ir.Value, odd: ir.Value, peak: ir.Value
 ) -> None:
@@ -87,9 +138,12 @@ def fuse_strip(
     length: int,
     steps: np.ndarray,
     all_places: np.ndarray,
+    scales: np.ndarray,
     radius: tuple[int, int],
     numbers: np.ndarray,
+    integers: np.ndarray,
     memory: np.ndarray,
+    words: np.ndarray,  # the same memory
     depth: int,
     strip: np.ndarray,
 ) -> None:
@@ -103,9 +157,12 @@ def fuse_strip(
         places, y = all_places[count % len(all_places)], 2 * (count - back)
         row = BORDER + 2 * corner[0] + y
         at = row * stack.shape[2] + BORDER + 2 * corner[1]
-        read_cells(stack, counts, signals[row // 2], at, places, memory, 0, length)
+        if scales[0]:
+            _read_fixed_cells(stack, counts, signals[row // 2], at, places, scales, words, length)
+        else:
+            read_cells(stack, counts, signals[row // 2], at, places, memory, 0, length)
         for number in range(len(steps)):
-            run_step(steps[number], places, numbers, memory, length)
+            run_mixed_step(steps[number], places, numbers, memory, length, scales, integers, words)
         for half in range(2 * len(strip) if y >= 2 * ahead else 0):
             even, odd = places[results + 2 * half], places[results + 2 * half + 1]
             at = (half // 2 * strip.shape[1] + y - 2 * ahead + half % 2) * strip.shape[2]

@@ -42,6 +42,10 @@ class Record:
     def weights(self) -> str | None:
         return predicting(self.method).weights(self.scaling.coded, self.scaling.enlarged_size)
 
+    @property
+    def neighbours(self) -> int:
+        return len(self.method.settings.at_ratio(self.scaling.ratio).offsets)
+
     def as_tags(self) -> dict[str, str]:
         master, settings = self.scaling.master, self.method.settings
         fields = {
@@ -51,7 +55,7 @@ class Record:
             "FUNCTION": self.function or _NONE,
             "ALIGN": settings.align,
             "SOURCE": settings.used_source or _NONE,
-            "NEIGHBOURS": len(settings.offsets),
+            "NEIGHBOURS": self.neighbours,
             "WEIGHTS": self.weights or _NONE,
             "RATIO": f"{self.scaling.ratio:g}",
             "SIZE": format_size(master.size),
