@@ -8,9 +8,7 @@ class Preset:
     is_trained: bool = False
     is_baseline: bool = False  # there for comparison
     neighbours: int = 0  # the frames that are fused with each, unless the user says otherwise
-    neighbours_at_2x: int = (
-        0  # with a first stage of 2, where more is missing and each costs less of the whole
-    )
+    more_neighbours: int = 0  # where more is missing: with a first stage of 2, or with noise
     motion_corrections: int = 0  # sub-pixel steps for each motion vector
     cleans_chroma: bool = False  # without being asked
     dictionary: str | None = None  # of the published method
@@ -19,10 +17,10 @@ class Preset:
 PRESETS = {
     "fast": Preset(is_trained=True),
     "balanced": Preset(
-        is_trained=True, neighbours=4, neighbours_at_2x=6, motion_corrections=1, cleans_chroma=True
+        is_trained=True, neighbours=4, more_neighbours=6, motion_corrections=1, cleans_chroma=True
     ),
     "best": Preset(
-        is_trained=True, neighbours=8, neighbours_at_2x=8, motion_corrections=2, cleans_chroma=True
+        is_trained=True, neighbours=8, more_neighbours=8, motion_corrections=2, cleans_chroma=True
     ),
     "paper": Preset(dictionary="compact"),
     "fir": Preset(),

@@ -30,7 +30,7 @@ _NATIVE = "native-"  # before the roles of the weights that enlarge from there
 _NO_FLAGS = (
     "skips_unchanged",
     "weights",
-    "neighbours_at_2x",
+    "more_neighbours",
     "longest_hold",
     "coding",
     "stretch",
@@ -67,7 +67,7 @@ class Settings:
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
     weights: WeightSet | None = None  # the manifest's current ones, unless stored work names others
-    neighbours_at_2x: int | None = None  # once settled
+    more_neighbours: int | None = None  # once settled
     longest_hold: int | None = None  # of a drawing that takes detail from others; stored work may have 0
     coding: Coding | None = None  # as measured; else the point that the source class stands for
     stretch: Stretch | None = None
@@ -154,7 +154,7 @@ class Settings:
         neighbours = self.neighbours if PRESETS[preset].neighbours else None
         plain = {"denoise": 0, "sharpen": 0, "chroma": "auto", "native": "auto"}
         changes: dict[str, Any] = {} if PRESETS[preset].is_trained else plain
-        return replace(self, preset=preset, neighbours=neighbours, neighbours_at_2x=None, **changes)
+        return replace(self, preset=preset, neighbours=neighbours, more_neighbours=None, **changes)
 
     def with_noise(self, measure: Callable[[], float]) -> "Settings":
         """Settles a `denoise` of auto."""
@@ -177,8 +177,8 @@ class Settings:
 
     def at_ratio(self, ratio: float) -> "Settings":
         """For a first stage of this ratio. No preset's radius depends on it."""
-        count = self.method.neighbours_at_2x if self.neighbours is None else self.neighbours_at_2x
-        return replace(self, neighbours=count) if ratio == 2 and count else self
+        count = self.method.more_neighbours if self.neighbours is None else self.more_neighbours
+        return replace(self, neighbours=count) if count and (ratio == 2 or self.noise) else self
 
     def settled(self) -> "Settings":
         """Leaves nothing to a later release's tables."""
@@ -188,7 +188,7 @@ class Settings:
         return replace(
             self,
             neighbours=len(self.offsets),
-            neighbours_at_2x=len(self.at_ratio(2).offsets),
+            more_neighbours=len(self.at_ratio(2).offsets),
             chroma=chroma,
             weights=tuple(files.items()),
             longest_hold=self.hold_radius,
