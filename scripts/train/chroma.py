@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from scripts.train.chroma_examples import Example
 from vidshear.chroma.gathering import OWN_PLANES
+from vidshear.chroma.network import HIDDEN
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.temporal.network import DISTANCES
@@ -126,9 +127,11 @@ class Model(nn.Module):
             means = (gates[:, :, None] * differences).sum(1) * share[:, None]
 
         sizes = torch.stack([explained.square().sum(0), power.sum(0), (means * means).sum((0, 1))])
-        hidden = (_mixed(torch.cat([levels, _level(sizes), share[:1]]), w["entry"]) + for_entry).relu()
+        hidden = (_mixed(torch.cat([levels, _level(sizes), share[:1]]), w["entry"]) + for_entry).clamp(
+            *HIDDEN
+        )
         for taps, inner in zip(w["taps"], w["inner"], strict=True):
-            hidden = (hidden + _mixed(_depthwise(hidden, taps), inner)).relu()
+            hidden = (hidden + _mixed(_depthwise(hidden, taps), inner)).clamp(*HIDDEN)
         factors = _mixed(hidden, w["exit"]) * (1 + signals @ w["signal_gains"]).T[..., None, None]
         gains, guides, trusts = factors.split([len(y), len(y), 4])
         guided = guides * y

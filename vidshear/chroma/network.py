@@ -23,6 +23,8 @@ from vidshear.temporal.noise import finest_noise
 from vidshear.temporal.weights import FusionWeights
 
 Weights = dict[str, np.ndarray]
+# Twice what the trained layers reach on the harshest pictures. A bound lets them work in 16 bits.
+HIDDEN = 0, 32
 _AROUND = [(dy, dx) for dy in range(-2, 3) for dx in range(-2, 3)]
 
 
@@ -63,10 +65,10 @@ def _cleaned(
 
     sizes = do.dot(explained, explained), do.dot(powers, [do.one] * len(powers)), do.dot(means, means)
     inputs = [*levels, *map(do.level, sizes), own_share]
-    hidden = do.convolve(inputs, weights["entry"][:-1], weights["entry"][-1], bounds=POSITIVE)
+    hidden = do.convolve(inputs, weights["entry"][:-1], weights["entry"][-1], bounds=HIDDEN)
     for taps, inner in zip(weights["taps"], weights["inner"], strict=True):
         near = [do.depthwise(*pair) for pair in zip(hidden, taps, strict=True)]
-        hidden = do.convolve(near, inner[:-1], inner[-1], hidden, POSITIVE)
+        hidden = do.convolve(near, inner[:-1], inner[-1], hidden, HIDDEN)
     factors = do.convolve(hidden, weights["exit"][:-1], weights["exit"][-1])
     gains, guides, trusts = factors[: len(y)], factors[len(y) : -4], factors[-4:]
 
@@ -82,7 +84,7 @@ def _cleaned(
 
 def _bands(do: Operations[Channel], weights: Weights, cells: Sequence[Channel]) -> list[Channel]:
     """Fine ones from 4x4 samples, and coarse ones, for blotches, from 5x5 cells."""
-    total = do.dot(cells, [do.one] * 4)
+    total = do.dot(cells, [do.one] * 4, (0, 4 * 256))
     fine = do.convolve(samples_of(do, cells, range(-1, 3)), weights["fine"])
     return fine + do.convolve([do.shifted(total, *place) for place in _AROUND], weights["coarse"])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vidshear.chroma.gathering import OWN_PLANES, Gatherer
 from vidshear.chroma.network import CHROMA, conditioned, noise_signals
-from vidshear.pipeline.luma.fusion import engine_for
+from vidshear.pipeline.luma.fusion import engine_for, suits_fixed_point
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import CLASS_SIGNAL
@@ -42,7 +42,9 @@ def clean(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
         @cache
         def network_for(*seen: float) -> Callable[..., None]:
             signals = np.append(signals_of(settings, source), seen)
-            return engine_for(settings.engine).Fusion(conditioned(family, signals), CHROMA)
+            return engine_for(settings.engine).Fusion(
+                conditioned(family, signals), CHROMA, suits_fixed_point(settings, source)
+            )
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
             last = remembered if settings.remembers else LastFusion()

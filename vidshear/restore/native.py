@@ -26,7 +26,9 @@ def native_size(lumas: Sequence[np.ndarray]) -> tuple[int, int] | None:
     """(width, height), from some pictures of one size in 8-bit code values. None if nothing shows."""
     if not lumas or min(lumas[0].shape) < _SHORTEST:
         return None
-    across, down = scores(lumas), scores([luma.T for luma in lumas])
+    if (across := scores(lumas)).max() < _LEAST_SCORE:
+        return None
+    down = scores([luma.T for luma in lumas])
     widths = np.rint(np.arange(len(down)) * len(across) / len(down)).astype(int)
     widths = (widths[:, None] + np.arange(-_SLACK, _SLACK + 1)).clip(0, len(across) - 1)
     both = np.minimum(down, across[widths].max(1))

@@ -10,11 +10,9 @@ from vidshear.kernels.temporal.layout import BORDER, RUN, SKIPPED_BLOCK
 from vidshear.kernels.temporal.strips import fuse_strip
 from vidshear.temporal.graph import compile_graph
 from vidshear.temporal.network import FUSION, Network
-from vidshear.temporal.recording import ONE
 from vidshear.temporal.weights import FusionWeights
 
-_STRIP = 4 * RUN  # cells
-_PITCH = _STRIP + 16  # the gap is what steps read past a row's ends; an odd number of cache lines in all
+_STRIP = 8 * RUN  # cells
 
 
 class Fusion:
@@ -23,7 +21,7 @@ class Fusion:
     def __init__(self, model: FusionWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
         self._numbers, self._counts = model.numbers, (network.planes, network.guides)
         self._graph = functools.cache(
-            functools.partial(compile_graph, network, model, pitch=_PITCH, in_fixed_point=in_fixed_point)
+            functools.partial(compile_graph, network, model, cells=_STRIP, in_fixed_point=in_fixed_point)
         )
 
     def __call__(
@@ -35,10 +33,10 @@ class Fusion:
         output: np.ndarray,
         wanted: np.ndarray | None = None,
     ) -> None:
-        steps, places, scales, integers, count, radius = self._graph(distances)
+        steps, places, scales, integers, size, ones, radius = self._graph(distances)
         assert max(radius) < BORDER // 2
-        memory = vectors((count + 1) * _PITCH // LANES)
-        memory[ONE * _PITCH : (ONE + 1) * _PITCH] = 1
+        memory = vectors(size // 4 // LANES)
+        memory[ones] = 1
         if wanted is None:
             wanted = np.ones([-(-side // SKIPPED_BLOCK) for side in output.shape[1:]], bool)
         for rows, columns in _strips(wanted, 2 * (_STRIP - sum(radius))):
@@ -48,8 +46,8 @@ class Fusion:
             length = -(-(sum(radius) + (width + 1) // 2) // RUN) * RUN
             if part.size:
                 fuse_strip(
-                    stack, self._counts, signals, corner, length,
-                    steps, places, scales, radius, self._numbers, integers, memory, memory.view(np.int16), depth, strip,
+                    stack, self._counts, signals, corner, length, steps, places, scales, radius,
+                    self._numbers, integers, memory, memory.view(np.int16), depth, strip,
                 )  # fmt: skip
                 part[:] = strip[:, :height, 2 * radius[0] : 2 * radius[0] + width]
 

@@ -60,7 +60,8 @@ class Arrays:
 
 
 class Fusion:
-    def __init__(self, model: FusionWeights, network: Network = FUSION) -> None:
+    def __init__(self, model: FusionWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
+        """It always works in floats, which fixed point comes close to."""
         self._weights, self._network = model.matrices, network
 
     def __call__(

@@ -1,6 +1,6 @@
-"""The steps of a graph in which some channels are 16-bit integers. `temporal.fixed_point` lays out the weights."""
+"""The steps of a graph that have 16-bit integers as operands. `temporal.fixed_point` gives their weights."""
 
-from collections.abc import Callable
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -8,63 +8,92 @@ from numba.core import cgutils, types
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import OUTPUTS_AT_ONCE
-from vidshear.kernels.temporal.steps import AT_ONCE, Run, Step
+from vidshear.kernels.temporal.steps import Run, Step
 from vidshear.kernels.words import WORD_VECTOR, WORDS, read_words, rounded_product, word_weight, write_words
 
-_VECTORS = 2  # of a row at once; a product needs a register of its own, so three would spill
+_VECTORS = 2  # of a filter's row at once; a product needs a register of its own, so three would spill
 _ROUNDING = 1.5 * 2**23  # added to a float, this leaves the nearest integer in its lowest bits
+_PAIRS = ir.VectorType(ir.IntType(32), LANES)
+_HALF = _PAIRS([16] * LANES)
 _ADDED, _BIAS, _LOW, _HIGH, _GAIN = range(5)  # the rows of a filter's integers, after those of its inputs
 
 
 class _MixedStep(Step):
-    """Filters of integers work on integers. The other steps convert what they read and write."""
+    """Works in floats, and converts those of its operands that are integers."""
 
-    def __init__(
-        self,
-        emit: Emitter,
-        step: Buffer,
-        places: Buffer,
-        numbers: Buffer,
-        memory: Buffer,
-        length: ir.Value,
-        scales: Buffer,
-        integers: Buffer,
-        words: Buffer,
-    ) -> None:
-        super().__init__(emit, step, places, numbers, memory, length)
+    first_kind = layout.MIXED
+
+    def __init__(self, scales: Buffer, integers: Buffer, words: Buffer, *others: Any) -> None:
+        super().__init__(*others)
         self.scales, self.integers, self.words = scales, integers, words
 
-    def _either(self, operand: ir.Value, x: ir.Value, step: int) -> tuple[ir.Value, ir.Value, list[ir.Value]]:
-        """Whether an operand holds integers, its scale, and its integers' places."""
-        builder, start = self.builder, self.builder.add(self.place(operand, step), x)
-        scale = builder.load(self.scales.pointer(self.emit.offset(builder.add(self.first, operand), step)))
-        is_fixed = builder.icmp_signed("!=", builder.bitcast(scale, ir.IntType(32)), ir.IntType(32)(0))
-        return is_fixed, scale, [self.emit.offset(start, k * LANES) for k in range(AT_ONCE)]
+    def _scale(self, operand: ir.Value, step: int, is_inverse: bool = False) -> ir.Value:
+        row = self.builder.add(self.first, operand)
+        return self.scales.weight(self.builder.add(row, row), 2 * step + is_inverse)
+
+    def _if_integers(self, operand: ir.Value, step: int) -> Any:
+        scale = self.builder.extract_element(
+            self.builder.bitcast(self._scale(operand, step), _PAIRS), self.word(0)
+        )
+        return self.builder.if_else(self.builder.icmp_signed("!=", scale, scale.type(0)))
+
+    def _pointers(self, operand: ir.Value, x: ir.Value, step: int, count: int) -> Run:
+        start = self.builder.add(self.place(operand, step), x)
+        return [
+            self.words.pointer(self.emit.offset(start, k), count)
+            for k in range(0, self.at_once * LANES, count)
+        ]
+
+    def _rounded(self, operand: ir.Value, step: int, values: Run) -> Run:
+        """The integer is in each lane's lower half."""
+        scale, offset = self._scale(operand, step), self.emit.constant(_ROUNDING)
+        return [
+            self.builder.bitcast(self.emit.multiply_add(value, scale, offset), _PAIRS) for value in values
+        ]
 
     def load(self, operand: ir.Value, x: ir.Value, step: int = 0) -> Run:
-        (is_fixed, scale, places), builder, found = self._either(operand, x, step), self.builder, self.sums()
-        with builder.if_else(is_fixed) as (for_integers, for_floats):
+        builder, found = self.builder, self.sums()
+        with self._if_integers(operand, step) as (for_integers, for_floats):
             with for_integers:
-                unit = self.emit.splat(builder.fdiv(scale.type(1), scale))
-                for at, value in zip(places, found, strict=True):
-                    integers = builder.load(self.words.pointer(at, LANES), align=1)
-                    builder.store(builder.fmul(builder.sitofp(integers, self.emit.vector), unit), value)
+                unit = self._scale(operand, step, is_inverse=True)
+                for pointer, value in zip(self._pointers(operand, x, step, LANES), found, strict=True):
+                    floats = builder.sitofp(builder.load(pointer, align=1), self.emit.vector)
+                    builder.store(builder.fmul(floats, unit), value)
             with for_floats:
                 for floats, value in zip(super().load(operand, x, step), found, strict=True):
                     builder.store(floats, value)
         return self.values(found)
 
     def store(self, operand: ir.Value, x: ir.Value, values: Run, step: int = 0) -> None:
-        (is_fixed, scale, places), builder, emit = self._either(operand, x, step), self.builder, self.emit
-        with builder.if_else(is_fixed) as (for_integers, for_floats):
+        with self._if_integers(operand, step) as (for_integers, for_floats):
             with for_integers:
-                for at, value in zip(places, values, strict=True):
-                    rounded = emit.multiply_add(value, emit.splat(scale), emit.constant(_ROUNDING))
-                    bits = builder.bitcast(rounded, ir.VectorType(ir.IntType(32), LANES))
-                    integers = builder.trunc(bits, ir.VectorType(ir.IntType(16), LANES))
-                    builder.store(integers, self.words.pointer(at, LANES), align=1)
+                pointers = self._pointers(operand, x, step, LANES)
+                for pointer, value in zip(pointers, self._rounded(operand, step, values), strict=True):
+                    self.builder.store(self.builder.trunc(value, pointer.type.pointee), pointer, align=1)
             with for_floats:
                 super().store(operand, x, values, step)
+
+
+class _FixedStep(_MixedStep):
+    """All its operands are integers. As floats, the even cells and the odd ones are a vector each."""
+
+    at_once, first_kind = 4, layout.FIXED
+
+    def load(self, operand: ir.Value, x: ir.Value, step: int = 0) -> Run:
+        builder, unit, found = self.builder, self._scale(operand, step, is_inverse=True), []
+        for pointer in self._pointers(operand, x, step, 2 * LANES):
+            pairs = builder.bitcast(builder.load(pointer, align=1), _PAIRS)
+            found += [builder.ashr(side, _HALF) for side in (builder.shl(pairs, _HALF), pairs)]
+        return [builder.fmul(builder.sitofp(side, self.emit.vector), unit) for side in found]
+
+    def store(self, operand: ir.Value, x: ir.Value, values: Run, step: int = 0) -> None:
+        builder, rounded = self.builder, self._rounded(operand, step, values)
+        for k, pointer in enumerate(self._pointers(operand, x, step, 2 * LANES)):
+            even, odd = (
+                builder.and_(rounded[2 * k], _PAIRS([0xFFFF] * LANES)),
+                builder.shl(rounded[2 * k + 1], _HALF),
+            )
+            builder.store(builder.bitcast(builder.or_(even, odd), pointer.type.pointee), pointer, align=1)
 
     def _read(self, place: ir.Value, x: ir.Value, shift: int = 0) -> Run:
         start = self.builder.add(place, x)
@@ -92,7 +121,7 @@ class _MixedStep(Step):
         for k, value in enumerate(self.values(sums)):
             write_words(self.words, self.emit.offset(self.builder.add(place, x), k * WORDS), value)
 
-    def fixed_convolve(self) -> None:
+    def convolve(self) -> None:
         builder, count = self.builder, self.builder.sub(self.inputs, self.outputs)
         with self.loop(self.outputs, OUTPUTS_AT_ONCE) as first, self.loop(self.length, _VECTORS * WORDS) as x:
             outputs = [self.emit.offset(first, k) for k in range(OUTPUTS_AT_ONCE)]
@@ -111,7 +140,7 @@ class _MixedStep(Step):
             for output, sums in block:
                 self._write(self.place(builder.add(self.inputs, output)), x, sums)
 
-    def fixed_depthwise(self) -> None:
+    def depthwise(self) -> None:
         weights = [
             word_weight(self.integers, self.emit.offset(self.weights, k)) for k in range(9 + _GAIN + 1)
         ]
@@ -124,9 +153,10 @@ class _MixedStep(Step):
                 self._clip(sums, *weights[9 + _LOW :])
             self._write(to, x, sums)
 
-    def kinds(self) -> dict[int, Callable[[], None]]:
-        fixed = {layout.FIXED_CONVOLVE: self.fixed_convolve, layout.FIXED_DEPTHWISE: self.fixed_depthwise}
-        return fixed | super().kinds()
 
-
-run_mixed_step = emitted(types.void)(lambda *arguments: _MixedStep(*arguments).run())
+@emitted(types.void)
+def run_any_step(emit: Emitter, scales: Buffer, integers: Buffer, words: Buffer, *others: Any) -> None:
+    """`words` is the memory, read as 16-bit integers. The other arguments are those of `run_step`."""
+    Step(emit, *others).run()
+    for steps in (_MixedStep, _FixedStep):
+        steps(scales, integers, words, emit, *others).run()

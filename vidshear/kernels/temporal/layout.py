@@ -26,7 +26,14 @@ SKIPPED_BLOCK = 32  # the side, in samples, of a part that is not fused again if
 OUTPUTS_AT_ONCE = 4  # a convolution's outputs are a multiple of this
 UNBOUNDED = 1 << 30
 # The kinds of step in a graph.
-CONVOLVE, DEPTHWISE, DOT, BLEND, LEVEL, INVERSE_ROOT, FIXED_CONVOLVE, FIXED_DEPTHWISE = range(8)
+CONVOLVE, DEPTHWISE, DOT, BLEND, LEVEL, INVERSE_ROOT = range(6)
+# Added to the kind of a step if some of its operands are 16-bit integers, or all of them.
+MIXED, FIXED = 8, 16
+KINDS = {
+    *range(6),
+    *(MIXED + kind for kind in (CONVOLVE, DOT, LEVEL)),
+    *(FIXED + kind for kind in (CONVOLVE, DEPTHWISE, BLEND, LEVEL)),
+}
 # `level` reads a float's bits as an integer, which is its logarithm in straight pieces.
 LEVEL_SCALE, LEVEL_OFFSET = 2.0**-23 / 3, -127 / 3 - 1
 ROOT_FLOOR = 16.0

@@ -1,7 +1,7 @@
 """Runs a graph's steps on one row of cells. `temporal.fusion_definition` says what each computes."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -11,14 +11,14 @@ from vidshear.kernels.samples import read, write
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import OUTPUTS_AT_ONCE
 
-# The number of a row's vectors that are worked on at once. A convolution then fills 16 registers.
-AT_ONCE = 3
-
 Run = list[ir.Value]
 
 
 class Step:
     """Writes the code of each kind of step. Its operands are numbered: the inputs, and then the outputs."""
+
+    at_once = 3  # of a row's vectors. A convolution then fills 16 registers.
+    first_kind = 0
 
     def __init__(
         self, emit: Emitter, step: Buffer, places: Buffer, numbers: Buffer, memory: Buffer, length: ir.Value
@@ -42,7 +42,8 @@ class Step:
     def read(self, place: ir.Value, x: ir.Value, shift: int = 0) -> Run:
         start = self.builder.add(place, x)
         return [
-            read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift)) for k in range(AT_ONCE)
+            read(self.emit, self.memory, self.emit.offset(start, k * LANES + shift))
+            for k in range(self.at_once)
         ]
 
     def write(self, place: ir.Value, x: ir.Value, values: Run) -> None:
@@ -55,11 +56,13 @@ class Step:
             yield index
 
     def along(self) -> contextlib.AbstractContextManager[ir.Value]:
-        return self.loop(self.length, AT_ONCE * LANES)
+        return self.loop(self.length, self.at_once * LANES)
 
     def sums(self, start: float = 0) -> Run:
         """Variables, which LLVM keeps in registers."""
-        return [cgutils.alloca_once_value(self.builder, self.emit.constant(start)) for _ in range(AT_ONCE)]
+        return [
+            cgutils.alloca_once_value(self.builder, self.emit.constant(start)) for _ in range(self.at_once)
+        ]
 
     def accumulate(self, sums: Run, first: Run, second: Run) -> None:
         for total, a, b in zip(sums, first, second, strict=True):
@@ -94,7 +97,7 @@ class Step:
                 values = self.read(self.place(index), x)
                 row = builder.add(builder.add(self.weights, output), builder.mul(index, self.outputs))
                 for k, sums in enumerate(block):
-                    self.accumulate(sums, values, [self.numbers.weight(row, k)] * AT_ONCE)
+                    self.accumulate(sums, values, [self.numbers.weight(row, k)] * self.at_once)
             plus = builder.add(count, output)
             with builder.if_then(builder.icmp_signed(">", self.place(plus), self.word(0))):
                 for k, sums in enumerate(block):
@@ -111,7 +114,7 @@ class Step:
         with self.along() as x:
             sums = self.sums()
             for k, tap in enumerate(taps):
-                self.accumulate(sums, self.read(rows[k // 3], x, k % 3), [tap] * AT_ONCE)
+                self.accumulate(sums, self.read(rows[k // 3], x, k % 3), [tap] * self.at_once)
             with self.if_bounded():
                 self.clip(sums, bounds)
             self.write(to, x, self.values(sums))
@@ -154,8 +157,8 @@ class Step:
             ]
             self.write(to, x, [emit.divide(emit.constant(1), root) for root in roots])
 
-    def kinds(self) -> dict[int, Callable[[], None]]:
-        return {
+    def run(self) -> None:
+        kinds = {
             layout.CONVOLVE: self.convolve,
             layout.DEPTHWISE: self.depthwise,
             layout.DOT: self.dot,
@@ -163,11 +166,12 @@ class Step:
             layout.LEVEL: self.level,
             layout.INVERSE_ROOT: self.inverse_root,
         }
-
-    def run(self) -> None:
-        for kind, write_code in self.kinds().items():
-            with self.builder.if_then(self.builder.icmp_signed("==", self.kind, self.word(kind))):
-                write_code()
+        for kind, write_code in kinds.items():
+            if self.first_kind + kind in layout.KINDS:
+                with self.builder.if_then(
+                    self.builder.icmp_signed("==", self.kind, self.word(self.first_kind + kind))
+                ):
+                    write_code()
 
 
 # Its `step` is a row of `Recording.step_table`. Place 0 of `memory` holds zeros.

@@ -7,7 +7,7 @@ from numba.core import types
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes, splat
 from vidshear.kernels.samples import read_samples, write, write_samples
-from vidshear.kernels.temporal.fixed_steps import run_mixed_step
+from vidshear.kernels.temporal.fixed_steps import run_any_step
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.kernels.words import WORDS, read_words, write_words
 
@@ -83,9 +83,9 @@ def _split_pairs(
 ) -> None:
     """Half of every other sample, less what lies at the own place."""
     builder = emit.builder
-    halves = [read_words(samples, emit.offset(at, start)) for start in (0, WORDS)]
+    left, right = (read_words(samples, emit.offset(at, start)) for start in (0, WORDS))
     for side, (to, own) in enumerate(((even, own_even), (odd, own_odd))):
-        picked = emit.shuffle(*halves, list(range(side, 2 * WORDS, 2)))
+        picked = emit.shuffle(left, right, list(range(side, 2 * WORDS, 2)))
         write_words(
             words, to, builder.sub(builder.lshr(picked, picked.type([1] * WORDS)), read_words(words, own))
         )
@@ -107,7 +107,7 @@ def _read_fixed_cells(
     for k in range(len(signals)):
         source = 4 * len(stack) + k
         for x in range(length):
-            words[places[source] + x] = round(signals[k] * scales[source])
+            words[places[source] + x] = round(signals[k] * scales[source, 0])
     for half in range(2):
         for plane in range(len(stack)):
             start, first = at + (plane * height + half) * pitch, 4 * plane + 2 * half
@@ -157,12 +157,12 @@ def fuse_strip(
         places, y = all_places[count % len(all_places)], 2 * (count - back)
         row = BORDER + 2 * corner[0] + y
         at = row * stack.shape[2] + BORDER + 2 * corner[1]
-        if scales[0]:
+        if scales[0, 0]:
             _read_fixed_cells(stack, counts, signals[row // 2], at, places, scales, words, length)
         else:
             read_cells(stack, counts, signals[row // 2], at, places, memory, 0, length)
         for number in range(len(steps)):
-            run_mixed_step(steps[number], places, numbers, memory, length, scales, integers, words)
+            run_any_step(scales, integers, words, steps[number], places, numbers, memory, length)
         for half in range(2 * len(strip) if y >= 2 * ahead else 0):
             even, odd = places[results + 2 * half], places[results + 2 * half + 1]
             at = (half // 2 * strip.shape[1] + y - 2 * ahead + half % 2) * strip.shape[2]

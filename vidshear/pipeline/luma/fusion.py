@@ -104,7 +104,14 @@ class _Fusing:
             )
         if not settings.offsets:
             found.matrices["synthesis"] *= min(settings.noise / _FULL_NOISE, 1)
-        return engine_for(settings.engine).Fusion(found), found.signal_count
+        # Stored work needs the very samples that the released weights gave.
+        is_fixed = suits_fixed_point(settings, self._source) and not self._is_released
+        return engine_for(settings.engine).Fusion(found, in_fixed_point=is_fixed), found.signal_count
+
+
+def suits_fixed_point(settings: Settings, source: PictureFormat) -> bool:
+    """Its rounding errors, about a hundredth of an 8-bit code value, would show in deeper samples."""
+    return max(source.depth, settings.output_depth) <= 10
 
 
 def engine_for(name: str) -> Any:
