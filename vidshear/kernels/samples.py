@@ -58,6 +58,13 @@ write_samples = emitted(types.void)(write)
 
 
 @emitted(types.void)
+def prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
+    """For reading that jumps between rows, which the CPU does not predict. Any address is allowed."""
+    pointer = emit.builder.bitcast(emit.builder.gep(samples.array.data, [at]), ir.IntType(8).as_pointer())
+    emit.intrinsic("prefetch.p0", ir.VoidType(), pointer, *map(ir.IntType(32), (0, 2, 1)))
+
+
+@emitted(types.void)
 def rows_to_lanes(
     emit: Emitter, samples: Buffer, rows: Buffer, shift: ir.Value, buffer: Buffer, start: ir.Value
 ) -> None:

@@ -9,7 +9,7 @@ from numba.core import types
 
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import FAST, LANES, Buffer, Emitter, clip, emitted, splat
-from vidshear.kernels.samples import read, read_samples, write, write_samples
+from vidshear.kernels.samples import prefetch, read, read_samples, write, write_samples
 from vidshear.kernels.temporal.layout import (
     BLOCK,
     BORDER,
@@ -99,10 +99,20 @@ def _shift_block(
         _copy_block(other, (y + _LEAD) * pitch + x + _LEAD, pitch, aligned, to, aligned.shape[1])
 
 
+@subroutine
+def _fetch_ahead(plane: np.ndarray, i: int, j: int) -> None:
+    """Each block fetches its share of the rows that the next row of blocks adds."""
+    at = (BORDER + BLOCK * (i + 1) + _LEAD + 1) * plane.shape[1] + j * BLOCK**2
+    prefetch(plane, at)
+    prefetch(plane, at + BLOCK**2 // 2)
+
+
 @vector_kernel
 def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None:
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
+            _fetch_ahead(other, i, j)
+            _fetch_ahead(aligned, i, j)
             _shift_block(
                 other,
                 vectors,
@@ -167,6 +177,8 @@ def _equations(
                 (BORDER + BLOCK * i) * pitch + BORDER + BLOCK * j,
                 (_RADIUS + i) * table_pitch + _RADIUS + j,
             )
+            _fetch_ahead(own, i, j)
+            _fetch_ahead(other, i, j)
             _shift_block(other, vectors, taps, i, j, aligned, 0)
             _block_equation(own, aligned, at, pitch, table, to, table_height * table_pitch)
 

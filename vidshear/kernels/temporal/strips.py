@@ -6,7 +6,7 @@ from numba.core import types
 
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import LANES, Buffer, Emitter, emitted, lanes, splat
-from vidshear.kernels.samples import read_samples, write, write_samples
+from vidshear.kernels.samples import prefetch, read_samples, write, write_samples
 from vidshear.kernels.temporal.fixed_steps import run_any_step
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.kernels.words import WORDS, read_words, write_words
@@ -19,13 +19,6 @@ def _every_other(emit: Emitter, samples: Buffer, at: ir.Value, is_odd: ir.Value)
     pairs = builder.bitcast(builder.load(samples.pointer(at, 2 * LANES), align=1), words)
     odd, even = builder.lshr(pairs, words([16] * LANES)), builder.and_(pairs, words([0xFFFF] * LANES))
     return builder.sitofp(builder.select(builder.trunc(is_odd, ir.IntType(1)), odd, even), emit.vector)
-
-
-@emitted(types.void)
-def _prefetch(emit: Emitter, samples: Buffer, at: ir.Value) -> None:
-    """The CPU does not predict the jump to a strip's next row. Any address is allowed."""
-    pointer = emit.builder.bitcast(emit.builder.gep(samples.array.data, [at]), ir.IntType(8).as_pointer())
-    emit.intrinsic("prefetch.p0", ir.VoidType(), pointer, *map(ir.IntType(32), (0, 2, 1)))
 
 
 @subroutine
@@ -60,7 +53,7 @@ def read_cells(
                 to + places[own + 1],
             )
             for x in range(0, length, LANES):
-                _prefetch(stack, start + 2 * x + 2 * pitch)
+                prefetch(stack, start + 2 * x + 2 * pitch)
                 left, right = _every_other(stack, start + 2 * x, 0), _every_other(stack, start + 2 * x, 1)
                 if plane < planes + guides:
                     write_samples(memory, even + x, left * unit)
@@ -116,7 +109,7 @@ def _read_fixed_cells(
                 own_even, own_odd = places[own], places[own + 1]
             even, odd = places[first], places[first + 1]
             for x in range(0, length, WORDS):
-                _prefetch(stack, start + 2 * x + 2 * pitch)
+                prefetch(stack, start + 2 * x + 2 * pitch)
                 _split_pairs(stack, start + 2 * x, words, even + x, odd + x, own_even + x, own_odd + x)
 
 
