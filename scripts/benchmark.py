@@ -36,7 +36,7 @@ from vidshear.jobs.single import run_one
 from vidshear.pipeline.luma.fusion import align
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
+from vidshear.pipeline.presets import FUSING_PRESETS, TRAINED_PRESETS
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.frame_buffer import new_buffer
@@ -101,7 +101,7 @@ def stages(clip: Path, _: Path) -> None:
         report(f"{preset}, luma", upscale(luma, preset))
     for preset in TRAINED_PRESETS:
         report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
-    for preset in USUAL_NEIGHBOURS:
+    for preset in FUSING_PRESETS:
         settings = Settings(preset, "compressed")
         plan = make_plan(settings, PictureFormat((1280, 720)), (1920, 1080))
         window = [new_buffer((1080, 1920)) for _ in range(15)]
@@ -174,7 +174,7 @@ def strengths(clip: Path, work: Path) -> None:
 
 def chroma(clip: Path, _: Path) -> None:
     """The whole command's CPU time without an encoder, over that with --chroma plain."""
-    for preset in USUAL_NEIGHBOURS:
+    for preset in FUSING_PRESETS:
         cleaned = partial(run, clip, "-", "--preset", preset, "--workers", 1)
         report_ratio(
             preset,

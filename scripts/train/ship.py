@@ -29,9 +29,6 @@ def ship(run: Path, store: Path) -> str:
     }
     current = manifest["current"]
     for role, rows in recipe["serves"].items():
-        for key, row in current.items():  # a released file for one class would override the new one
-            if key.split()[0] in rows and weights.is_released(row.get(role, "")):
-                del row[role]
         for key in rows:
             current[key] = dict(sorted((current.get(key, {}) | {role: name}).items()))
     (store / f"{name}.json").write_text(text, "utf-8", newline="\n")

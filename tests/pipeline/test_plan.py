@@ -77,3 +77,19 @@ def test_chroma_and_alpha_end_with_a_linear_enlargement(preset, denoise):
     assert (chroma[-1], alpha) == (("resample", (64, 48)), [("resample", (128, 96))])
     assert all(size == (32, 24) for _, size in chroma[:-1])
     assert len(chroma) == 1 if preset == "fir" else len(chroma) > bool(denoise)
+
+
+@pytest.mark.parametrize(("settings", "counts"), [
+    (Settings("balanced"), [4, 6, 6]),
+    (Settings("balanced", longest_hold=0), [4, 6, 6]),
+    (Settings("balanced", denoise=3), [6, 6, 6]),
+    (Settings("balanced", neighbours=4, denoise=3), [4, 4, 4]),
+    (Settings("balanced", neighbours=0), [0, 0, 0]),
+    (Settings("best"), [8, 8, 8]),
+    (Settings("fast", denoise=3), [0, 0, 0]),
+])  # fmt: skip
+def test_more_neighbours_are_taken_where_more_is_missing(settings, counts):
+    for each in (settings, settings.settled()):
+        plans = [make_plan(each, PictureFormat((64, 64)), (side, side)) for side in (96, 128, 192)]
+        assert [len(plan.offsets) for plan in plans] == counts
+        assert each.radius >= max(plans[-1].offsets, default=0)

@@ -36,4 +36,4 @@ def test_the_sample():
 def test_camera_footage(data_folder):
     fast, alone, fused = gains(data_folder / "video/test/street_1080p.264")
     # This clip is so soft that one frame gives no more to balanced than to fast.
-    assert min(fast, alone) > 0.4 and fused > max(alone + 0.45, 0.9)
+    assert min(fast, alone) > 0.4 and fused > max(alone + 0.45, 0.95)

@@ -15,7 +15,7 @@ from vidshear.cli.main import run
 from vidshear.pipeline.luma.fusion import follows_lighter
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.presets import TRAINED_PRESETS, USUAL_NEIGHBOURS
+from vidshear.pipeline.presets import FUSING_PRESETS, TRAINED_PRESETS
 from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
 
 TABLES = {weights.FOLDER / "manifest.json", weights.FOLDER / "released.json"}
@@ -64,7 +64,7 @@ def test_every_current_file_comes_from_one_run_of_its_recipe():
             assert key in recipes["models"][facts["title"]]["serves"][role]
 
 
-@pytest.mark.parametrize("preset", USUAL_NEIGHBOURS)
+@pytest.mark.parametrize("preset", FUSING_PRESETS)
 @pytest.mark.parametrize("source", SOURCE_CLASSES)
 @pytest.mark.parametrize("ratio", [1.5, 2])
 def test_the_fusion_is_told_when_a_faster_refinement_comes_before_it(preset, source, ratio):

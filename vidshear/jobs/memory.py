@@ -41,9 +41,10 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
     layout = slot_layout(settings, info.picture, plan.sizes, workers)
-    scratch += 2 * layout.buffer_bytes * (1 + len(settings.offsets))  # the aligned planes, and the last ones
+    neighbours = len(layout.plan.offsets)
+    scratch += 2 * layout.buffer_bytes * (1 + neighbours)  # the aligned planes, and the last ones
     if settings.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats
-        scratch += math.prod(info.picture.plane_sizes[-1]) * (8 * len(settings.offsets) + 32)
+        scratch += math.prod(info.picture.plane_sizes[-1]) * (8 * neighbours + 32)
     return (
         _PROCESS_BYTES * (1 + workers)
         + before

@@ -29,4 +29,4 @@ PRESETS = {
 }
 TRAINED_PRESETS = tuple(name for name, preset in PRESETS.items() if preset.is_trained)
 BASELINES = tuple(name for name, preset in PRESETS.items() if preset.is_baseline)
-USUAL_NEIGHBOURS = {name: preset.neighbours for name, preset in PRESETS.items() if preset.neighbours}
+FUSING_PRESETS = tuple(name for name, preset in PRESETS.items() if preset.neighbours)

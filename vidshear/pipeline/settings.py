@@ -176,7 +176,7 @@ class Settings:
         return replace(self.with_coding(Coding(error)), weights=tuple(own) or None)
 
     def at_ratio(self, ratio: float) -> "Settings":
-        """For a first stage of this ratio. No preset's radius depends on it."""
+        """For a first stage of this ratio."""
         count = self.method.more_neighbours if self.neighbours is None else self.more_neighbours
         return replace(self, neighbours=count) if count and (ratio == 2 or self.noise) else self
 
@@ -239,7 +239,7 @@ class Settings:
     @property
     def radius(self) -> int:
         """A frame depends on no frame that is further away."""
-        return max((self.hold_radius, *map(abs, self.offsets)))
+        return max((self.hold_radius, *map(abs, self.at_ratio(2).offsets)))
 
     @property
     def source_class(self) -> str:

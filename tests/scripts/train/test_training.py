@@ -170,6 +170,19 @@ def test_an_extended_run_takes_only_the_steps_that_were_added(folder, shipped, m
     assert [first.terms[number] for number in np.flatnonzero(changes > 2e-5)] == ["clean"]
 
 
+def test_a_phase_repeats_passes_and_keeps_what_was_learnt(folder):
+    then = [{"repeat_passes": [0], "steps": 1, "rate": 0}]
+    before, after = (
+        FusionWeights.from_json(
+            trained(*run_of(folder, "refine-balanced-1.5x", then=phases)).export(), ""
+        ).matrices
+        for phases in ([], then)
+    )
+    for name in ("rings", "levels", "entry", "exit"):
+        assert np.array_equal(after[name][:, [0, 2]], before[name])
+    assert np.array_equal(after["entry"][:, 1], before["entry"][:, 0]) and not after["exit"][:, 1].any()
+
+
 def test_a_phase_adds_painted_shots_and_repeats_sources(folder):
     plain, painted, repeated = (
         len(run_of(folder, "refine-fast-2x", **changes)[1])

@@ -10,7 +10,7 @@ import click
 from vidshear.cli.flags.delivery import DELIVERY_FLAGS
 from vidshear.cli.flags.paper import paper_options
 from vidshear.cli.flags.strengths import STRENGTH_HELP, one_value, value_list
-from vidshear.pipeline.presets import BASELINES, PRESETS, USUAL_NEIGHBOURS
+from vidshear.pipeline.presets import BASELINES, FUSING_PRESETS, PRESETS
 from vidshear.pipeline.settings import ALIGNMENTS, CHROMA_MODES, ENGINES, MATRICES, OFFSETS, SOURCES
 from vidshear.video.codecs import CODECS
 from vidshear.video.input_options import DEINTERLACE_MODES
@@ -79,13 +79,20 @@ source_option = choice_option(
     "How the input was made: clean, soft, or with light, compressed or heavy coding errors.",
     metavar="CLASS",
 )
+
+
+def _usual_neighbours(name: str) -> str:
+    counts = dict.fromkeys((PRESETS[name].neighbours, PRESETS[name].more_neighbours))
+    return f"{' or '.join(map(str, counts))} for {name}"
+
+
 neighbours_option = click.option(
     "--neighbours",
     "--neighbors",
     type=click.IntRange(0, len(OFFSETS)),
     metavar="N",
     help="Take detail from this many of the frames around each; 0 for none.  "
-    f"[default: {', '.join(f'{number} for {preset}' for preset, number in USUAL_NEIGHBOURS.items())}]",
+    f"[default: {', '.join(map(_usual_neighbours, FUSING_PRESETS))}]",
 )
 chroma_option = choice_option(
     "--chroma",

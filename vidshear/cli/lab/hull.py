@@ -31,19 +31,20 @@ _SWITCH_COLUMNS = {
 }
 
 
+_SCALE_HELP = "The master's size over each coded size."
+
+
 @click.command(
     cls=Command,
     example="master.y4m --frames 12 --plot hull.png",
     brief={
-        "--scale": "The master's size over each coded size.",
+        "--scale": _SCALE_HELP,
         **lab.EXPERIMENT_BRIEF,
     },
 )
 @options.files_argument("paths", "MASTER...")
 @lab.method_options(choices.HULL_METHODS, choices.HULL_METHODS[0])
-@lab.list_option(
-    "--scale", metavar="RATIO", text="The master's size over each coded size.", usual=choices.HULL_RATIOS
-)
+@lab.list_option("--scale", metavar="RATIO", text=_SCALE_HELP, usual=choices.HULL_RATIOS)
 @lab.source_options("is measured on each stream")
 @lab.experiment_options(choices.HULL_QPS, 0)
 def command(**flags: Any) -> None:
