@@ -41,7 +41,10 @@ def test_a_fusion_in_terms_gives_the_frames_of_their_sum(monkeypatch):
 
     def fused(name):
         settings = Settings(
-            source="compressed", coding=Coding(28, -1), weights=(files | {"fuse-2x": name}).items()
+            source="compressed",
+            coding=Coding(28, -1),
+            engine="numpy",
+            weights=(files | {"fuse-2x": name}).items(),
         )
         frames = (Frame([rounded(resized(luma, 1 / 2))], PictureFormat((72, 72)), 0, 1) for luma in pan()[:5])
         return np.array([frame.planes[0].astype(int) for frame in upscale_here(frames, settings, (144, 144))])

@@ -66,7 +66,9 @@ def test_a_plan_names_the_weights_in_use():
 def test_the_stages_of_luma_and_their_widths(settings, width, stages):
     plan = make_plan(settings, PictureFormat((64, 48)), (width, width * 3 // 4))
     assert ", ".join(f"{stage.name} {stage.size[0]}" for stage in plan.stages) == stages
-    assert plan.offsets == (settings.offsets if "fuse" in stages else ())
+    assert plan.offsets == (
+        settings.at_ratio(plan.stages[0].size[0] / 64).offsets if "fuse" in stages else ()
+    )
 
 
 @pytest.mark.parametrize(("preset", "denoise"), [("fir", 0), ("balanced", 0), ("balanced", 3)])

@@ -84,7 +84,7 @@ def _cleaned(
 
 def _bands(do: Operations[Channel], weights: Weights, cells: Sequence[Channel]) -> list[Channel]:
     """Fine ones from 4x4 samples, and coarse ones, for blotches, from 5x5 cells."""
-    total = do.dot(cells, [do.one] * 4, (0, 4 * 256))
+    total = do.dot(cells, [do.one] * 4)
     fine = do.convolve(samples_of(do, cells, range(-1, 3)), weights["fine"])
     return fine + do.convolve([do.shifted(total, *place) for place in _AROUND], weights["coarse"])
 
@@ -110,4 +110,4 @@ def _blended(
     return [mean for mean, _ in blends], blends[0][1]
 
 
-CHROMA = Network(_cleaned, planes=2, guides=1)
+CHROMA = Network(_cleaned, planes=2, guides=1, keeps_floats=True)

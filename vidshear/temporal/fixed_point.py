@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vidshear.kernels.temporal import layout
-from vidshear.temporal.network import FREE
+from vidshear.temporal.network import FREE, Network
 from vidshear.temporal.recording import NO_BIAS, ONE, ZERO, Recording, Step, Tap
 
 _LARGEST = 32000  # the rest of 16 bits is for rounding errors
@@ -18,15 +18,18 @@ _WHOLE = 1 << 15  # a factor of one, which is just out of reach
 
 
 class FixedPoint:
-    def __init__(self, recording: Recording, numbers: np.ndarray, own_planes: int, signals: int) -> None:
+    def __init__(self, recording: Recording, numbers: np.ndarray, network: Network, signals: int) -> None:
         self._numbers = numbers.astype(float)
         self._integers: list[int] = []
         # By channel: its least and largest value; and the integer that stands for 1, or 0 for floats.
         self._spans, self.scales = np.zeros((len(recording.radii), 2)), np.zeros(len(recording.radii))
         self._spans[ONE], sources = 1, _channels(recording.sources)
         samples, told = sources[: len(sources) - signals], sources[len(sources) - signals :]
-        self._spans[samples], self.scales[samples] = (-256, 256), layout.CODE_VALUE / 2
-        self._spans[samples[: 4 * own_planes], 0] = 0  # the others are differences
+        self._spans[samples], self.scales[samples] = (
+            (-256, 256),
+            0 if network.keeps_floats else layout.CODE_VALUE / 2,
+        )
+        self._spans[samples[: 4 * (network.planes + network.guides)], 0] = 0  # the others are differences
         self._spans[told], self.scales[told] = (-1, 1), _LARGEST
         self.steps = [self._converted(step) for step in recording.steps]
 
@@ -47,6 +50,7 @@ class FixedPoint:
         elif step.kind == layout.BLEND:
             reach = largest[1::2].max(initial=0)
             self._as_integers(outputs, [(-reach, reach), (0, 1)])
+            self.scales[outputs[0]] *= self.scales[inputs[1::2]].all()  # a mean of floats is one too
         elif step.bounds != FREE:
             self._as_integers(outputs, [step.bounds])
         else:

@@ -35,7 +35,7 @@ def compile_graph(
     recording = Recording.of(model, distances, network)
     scales, integers = np.zeros(len(recording.radii)), np.empty(0, np.int32)
     if in_fixed_point:
-        fixed = FixedPoint(recording, model.numbers, network.planes + network.guides, model.signal_count)
+        fixed = FixedPoint(recording, model.numbers, network, model.signal_count)
         recording.steps, scales, integers = fixed.steps, fixed.scales, fixed.integers
     operands, rings = recording.operands(), [1] * len(scales)
     for (channel, dy, _), lag in operands:

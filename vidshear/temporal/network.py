@@ -44,6 +44,7 @@ class Network(NamedTuple):
     define: Callable[..., list[Any]]  # like `_fused`
     planes: int = 1  # that it makes anew
     guides: int = 0  # that it only looks at
+    keeps_floats: bool = False  # for its samples, since rounded bands of a flat plane are not quite zero
 
 
 def _fused(

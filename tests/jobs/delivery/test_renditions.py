@@ -26,7 +26,7 @@ SIZES = (24, 16), (48, 32), (72, 48), (96, 64), (120, 80), (144, 96)
 
 def made(settings, *sizes):
     noise = np.random.default_rng(0).integers(60, 200, (3, 40, 60), np.uint8)
-    planes = [[noise[k, n:, n:][:h, :w] for k, (w, h) in enumerate(PICTURE.plane_sizes)] for n in range(4)]
+    planes = [[noise[k, n:, n:][:h, :w] for k, (w, h) in enumerate(PICTURE.plane_sizes)] for n in range(6)]
     frames = (Frame(each, PICTURE, number, 1) for number, each in enumerate(planes))
     return [[plane.copy() for plane in frame.planes] for frame in upscale_here(frames, settings, *sizes)]
 

@@ -31,7 +31,7 @@ CONVOLVE, DEPTHWISE, DOT, BLEND, LEVEL, INVERSE_ROOT = range(6)
 MIXED, FIXED = 8, 16
 KINDS = {
     *range(6),
-    *(MIXED + kind for kind in (CONVOLVE, DOT, LEVEL)),
+    *(MIXED + kind for kind in (CONVOLVE, DOT, BLEND, LEVEL)),
     *(FIXED + kind for kind in (CONVOLVE, DEPTHWISE, BLEND, LEVEL)),
 }
 # `level` reads a float's bits as an integer, which is its logarithm in straight pieces.

@@ -110,8 +110,8 @@ class _Fusing:
 
 
 def suits_fixed_point(settings: Settings, source: PictureFormat) -> bool:
-    """Its rounding errors, about a hundredth of an 8-bit code value, would show in deeper samples."""
-    return max(source.depth, settings.output_depth) <= 10
+    """For video. Its errors, about a hundredth of an 8-bit code value, would show in deep samples."""
+    return bool(settings.offsets) and max(source.depth, settings.output_depth) <= 10
 
 
 def engine_for(name: str) -> Any:
