@@ -20,17 +20,19 @@ all_distances = st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple)
 
 
 @functools.cache
-def network(engine, preset):
+def network(engine, preset, in_fixed_point):
     name = dict(weights.current(preset[0], "heavy"))[preset[1]]
     family = FusionWeights.from_json(weights.read(name), name)
     return engine.Fusion(
-        conditioned(family, np.resize([0, 1, 0.5, 0.25, 0], family.shapes["signals"][0])), CHROMA
+        conditioned(family, np.resize([0, 1, 0.5, 0.25, 0], family.shapes["signals"][0])),
+        CHROMA,
+        in_fixed_point,
     )
 
 
-def cleaned(engine, preset, stack, distances, size, dtype="float32", depth=8):
+def cleaned(engine, preset, stack, distances, size, dtype="float32", depth=8, in_fixed_point=False):
     output, no_signals = np.zeros((2, *size), dtype), np.empty((len(stack[0]) // 2, 0), np.float32)
-    network(engine, preset)(stack, distances, no_signals, depth, output)
+    network(engine, preset, in_fixed_point)(stack, distances, no_signals, depth, output)
     return output
 
 
@@ -56,13 +58,18 @@ def test_twins_match(dtype, depth, size, distances, preset, level):
     assert difference.max() <= 1 and difference.sum() <= 1 + difference.size * 2**depth / 1e5
 
 
-@given(preset=presets, distances=all_distances, colour=st.tuples(*[st.integers(0, 255)] * 2))
-def test_a_flat_colour_stays_under_any_luma(preset, distances, colour):
+@given(
+    preset=presets,
+    distances=all_distances,
+    colour=st.tuples(*[st.integers(0, 255)] * 2),
+    is_fixed=st.booleans(),
+)
+def test_a_flat_colour_stays_under_any_luma(preset, distances, colour, is_fixed):
     stack = random_stack((20, 30), distances)
     stack[2] = np.random.default_rng(0).integers(65535, size=stack[2].shape)
     for plane, value in enumerate(colour):
         stack[plane] = stack[OWN_PLANES + plane :: 2] = value << 8
-    output = cleaned(fusion_compiled, preset, stack, distances, (20, 30))
+    output = cleaned(fusion_compiled, preset, stack, distances, (20, 30), in_fixed_point=is_fixed)
     assert np.abs(output - np.reshape(colour, (2, 1, 1))).max() < 0.01
 
 
