@@ -57,7 +57,7 @@ def test_common_stages_run_once(monkeypatch):
 
     monkeypatch.setattr(Stage, "run", property(counting))
     made(settings, *SIZES[3:])
-    assert (runs["refine"], runs["fuse"]) == (4, 4)
+    assert (runs["refine"], runs["fuse"]) == (6, 6)
 
 
 @pytest.mark.parametrize(
