@@ -45,7 +45,7 @@ def recipe_of(recipes: dict[str, Any], name: str) -> dict[str, Any]:
     """A model's keys, with those that all models of its kind share."""
 
     def spelt_out(phase: dict[str, Any]) -> dict[str, Any]:
-        return (recipes["phases"][phase["like"]] if "like" in phase else {}) | phase
+        return (spelt_out(recipes["phases"][phase["like"]]) if "like" in phase else {}) | phase
 
     own = spelt_out(recipes["models"][name])
     shared = recipes.get("kinds", {}).get(own["kind"], {})
