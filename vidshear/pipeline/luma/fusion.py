@@ -41,8 +41,8 @@ def fuse(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
 
 def follows_lighter(settings: Settings, ratio: float) -> bool:
     """Whether the frames come from the refinement of a faster preset than the one that the fusion is for."""
-    is_coarse = settings.source in ("compressed", "heavy")
-    return not settings.method.neighbours or (ratio == 1.5 and is_coarse and bool(settings.offsets))
+    is_heavy = settings.source == "heavy"
+    return not settings.method.neighbours or (ratio == 1.5 and is_heavy and bool(settings.offsets))
 
 
 def field_signals(settings: Settings, ratio: float, field: int, rows: int) -> np.ndarray:
