@@ -1,5 +1,6 @@
 import pytest
 
+from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of
 
 
@@ -60,3 +61,17 @@ def test_the_error_rises_with_either_clue():
 def test_each_name_stands_for_a_point_in_its_own_class():
     assert POINTS == {"clean": 0, "soft": 0, "light": 22, "compressed": 28.5, "heavy": 34.5}
     assert [class_of(Coding(point)) for point in POINTS.values()] == ["clean", "clean", *list(POINTS)[2:]]
+
+
+@pytest.mark.parametrize(
+    ("evidence", "source", "error"),
+    [
+        (CodingEvidence("h264", quantiser=27), "compressed", 25),
+        (CodingEvidence("h264", quantiser=16), "light", 16),
+        (CodingEvidence("h264", quantiser=32), "heavy", 32),
+        (CodingEvidence("mpeg2video", quantiser=24), "compressed", 27),
+    ],
+)
+def test_texture_is_spared_within_the_measured_class(evidence, source, error):
+    settings = Settings().with_source(lambda: evidence)
+    assert (settings.source, settings.coding.error) == (source, error)

@@ -12,7 +12,7 @@ from vidshear.errors import SettingsError, check_choice
 from vidshear.pipeline.presets import PRESETS, Preset
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.sizes import parse_native
-from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of
+from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of, sparing_texture
 from vidshear.weights import WeightSet
 
 COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
@@ -162,8 +162,10 @@ class Settings:
 
     def with_source(self, measure: Callable[[], CodingEvidence]) -> "Settings":
         """Settles a `source` of auto."""
-        is_open = self.uses_source and self.source == "auto"
-        return self.with_coding(coding_of(measure(), bool(self.sharpen))) if is_open else self
+        if not self.uses_source or self.source != "auto":
+            return self
+        coding = coding_of(measure(), bool(self.sharpen))
+        return replace(self, source=class_of(coding), coding=sparing_texture(coding))
 
     def with_coding(self, coding: Coding) -> "Settings":
         return replace(self, source=class_of(coding), coding=coding)

@@ -27,6 +27,7 @@ _LEAST_SEEN = 20  # pictures that were never coded can look as if they had been,
 _SEEN_OFFSET = 1.5  # x264's mean quantiser is higher than what it leaves, since B-frames copy finer ones
 _SEEN_MARGIN, _SURELY_CODED = 2, 29  # soft pictures look coarser than they were coded, but seldom this coarse
 _EARLIER_ENCODE = 5  # where the pictures look this much coarser than the decoder says, one did the harm
+_TEXTURE_ALLOWANCE = 2  # training shots are downscaled, and so lack the fine texture of a camera's own size
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,9 @@ def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:
 def class_of(coding: Coding) -> str:
     error = coding.error - _SEEN_OFFSET * (coding.smoothing > 0)  # such codecs also spoil chroma less
     return next(name for name, limit in _LIMITS.items() if error < limit)
+
+
+def sparing_texture(coding: Coding) -> Coding:
+    """What the models are told of a measured coding. A heavy encode has left no texture to spare."""
+    spares = not coding.smoothing and _LEAST_SEEN <= coding.error < _LIMITS["compressed"]
+    return coding._replace(error=round(coding.error - _TEXTURE_ALLOWANCE, 1)) if spares else coding
