@@ -101,22 +101,22 @@ def stages(clip: Path, _: Path) -> None:
         report(f"{preset}, luma", upscale(luma, preset))
     for preset in TRAINED_PRESETS:
         report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
-    for preset in FUSING_PRESETS:
-        settings = Settings(preset, "compressed")
+    for preset, source in itertools.product(FUSING_PRESETS, ("compressed", "heavy")):
+        settings, name = Settings(preset, source), f"{preset} in a {source} video"
         plan = make_plan(settings, PictureFormat((1280, 720)), (1920, 1080))
         window = [new_buffer((1080, 1920)) for _ in range(15)]
         for frame, buffer in zip(frames[-15:], window, strict=True):
             plan.prepare([frame.to_ndarray()[:720]], buffer)
         others = [Neighbour(abs(offset), [luma], window[7 + offset]) for offset in plan.offsets]
         aligned = np.empty((1 + len(others), *window[0][0].shape), np.uint16)
-        report(f"{preset} in a video, refining", partial(plan.prepare, [luma], window[-1]), 9)
+        report(f"{name}, refining", partial(plan.prepare, [luma], window[-1]), 9)
         report(
-            f"{preset} in a video, motion",
+            f"{name}, motion",
             partial(align, settings, window[7], [n.buffer for n in others], aligned),
             9,
         )
         fuse = partial(plan.finish, Window([luma], window[7], others), [np.empty((1080, 1920), np.uint8)])
-        report(f"{preset} in a video, motion and fusion", fuse, 9)
+        report(f"{name}, motion and fusion", fuse, 9)
 
     def read(mode: str) -> None:
         with VideoReader(clip, InputOptions(mode)) as reader:

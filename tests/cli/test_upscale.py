@@ -116,7 +116,7 @@ def test_json_lists_the_stages(tmp_path, capfd, suffix, names):
     *trained, last = (stage for stage in stages if stage["planes"] == "luma")
     assert [(stage["stage"], stage["size"]) for stage in trained] == [(name, [128, 96]) for name in names]
     assert last == {"stage": "resample", "planes": "luma", "size": [144, 108], "offsets": [], "weights": {}}
-    assert [stage["offsets"] for stage in trained] == [[], [-1, 1, -2, 2]][: len(names)]
+    assert [stage["offsets"] for stage in trained] == [[], [-1, 1, -2, 2, -4, 4]][: len(names)]
     current = dict(weights.current("balanced", "light"))
     assert all(stage["weights"] and stage["weights"].items() <= current.items() for stage in trained)
     assert (stages[-1]["stage"], stages[-1]["planes"]) == ("resample", "chroma")

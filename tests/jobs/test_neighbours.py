@@ -87,4 +87,4 @@ def test_other_neighbours_are_other_work(tmp_path):
     source, flags = make_clip(tmp_path / "in.mp4", 24), {"preset": "balanced", "segment_frames": 8}
     interrupt(source, tmp_path / "out.mp4", 12, neighbours=0, **flags)
     result = upscale(source, tmp_path / "out.mp4", **flags)
-    assert (result.resumed_frames, result.neighbours) == (0, 4)
+    assert (result.resumed_frames, result.neighbours) == (0, 6)

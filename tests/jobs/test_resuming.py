@@ -23,6 +23,7 @@ from vidshear.errors import OutputError
 from vidshear.jobs.request import Observer
 from vidshear.migrations import RESUME_STATE, migrated
 from vidshear.pipeline.presets import PRESETS
+from vidshear.pipeline.sources import Coding
 from vidshear.video.fields.cadence import INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.input_options import Crop
 from vidshear.video.reading import probe
@@ -69,7 +70,7 @@ def other_decisions(*kinds):
         return Scan("auto", scan.frame_rate)
 
     deciders = {
-        "source": ("vidshear.pipeline.sources._LIMITS", {"clean": float("inf")}),
+        "source": ("vidshear.pipeline.settings.coding_of", lambda *_: Coding(0)),
         "noise": ("vidshear.jobs.planning.measure_noise", lambda _: 15.0),
         "bars": ("vidshear.video.reading.cropping.black_bars", lambda *_: Crop(4, 4, 0, 0)),
         "scan": ("vidshear.video.reading.probe.scan_of", other_scan),

@@ -219,6 +219,7 @@ def test_the_job_record(begun):
         },
         "decided": {
             "neighbours": 0,
+            "more_neighbours": 0,
             "chroma": "plain",
             "longest_hold": 0,
             "weights": [],
