@@ -61,6 +61,13 @@ def test_a_small_step_makes_a_small_change(preset, strength, values):
         assert np.abs(b - a).mean() < 0.2 * np.abs(c - a).mean() + 0.01 / 255
 
 
+@pytest.mark.parametrize("preset", ["balanced", "best"])
+def test_faint_noise_does_not_spoil_the_sharpening_of_a_clean_source(preset):
+    frames = degraded(2, 1.2)[:5]
+    plain, sharpened = (restored(frames, preset=preset, sharpen=value) for value in (0, 1.2))
+    assert psnr(sharpened, pan()[:5]) > psnr(plain, pan()[:5]) + 2
+
+
 def test_more_removes_more():
     textures = [
         np.diff(restored(degraded(8)[:5], denoise=value).astype(float)).std() for value in (0, 3, 8, 20)

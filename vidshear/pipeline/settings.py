@@ -12,7 +12,15 @@ from vidshear.errors import SettingsError, check_choice
 from vidshear.pipeline.presets import PRESETS, Preset
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.sizes import parse_native
-from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of, sparing_texture
+from vidshear.pipeline.sources import (
+    POINTS,
+    Coding,
+    CodingEvidence,
+    allowing_for_noise,
+    class_of,
+    coding_of,
+    sparing_texture,
+)
 from vidshear.weights import WeightSet
 
 COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
@@ -165,10 +173,10 @@ class Settings:
         if not self.uses_source or self.source != "auto":
             return self
         coding = coding_of(measure(), bool(self.sharpen))
-        return replace(self, source=class_of(coding), coding=sparing_texture(coding))
+        return replace(self.with_coding(sparing_texture(coding)), source=class_of(coding))
 
     def with_coding(self, coding: Coding) -> "Settings":
-        return replace(self, source=class_of(coding), coding=coding)
+        return replace(self, source=class_of(coding), coding=allowing_for_noise(coding, self.sharpen))
 
     def at_native_size(self) -> "Settings":
         """The small picture may be of another class, and so have other weights."""
@@ -250,7 +258,7 @@ class Settings:
 
     @property
     def coding_point(self) -> Coding:
-        return self.coding or Coding(POINTS[self.source_class])
+        return self.coding or allowing_for_noise(Coding(POINTS[self.source_class]), self.sharpen)
 
     @property
     def uses_source(self) -> bool:

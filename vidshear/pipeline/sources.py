@@ -28,6 +28,7 @@ _SEEN_OFFSET = 1.5  # x264's mean quantiser is higher than what it leaves, since
 _SEEN_MARGIN, _SURELY_CODED = 2, 29  # soft pictures look coarser than they were coded, but seldom this coarse
 _EARLIER_ENCODE = 5  # where the pictures look this much coarser than the decoder says, one did the harm
 _TEXTURE_ALLOWANCE = 2  # training shots are downscaled, and so lack the fine texture of a camera's own size
+_ERROR_PER_BLUR = 10  # blurred training shots lack the noise that a sensor adds behind a soft lens
 
 
 @dataclass(frozen=True)
@@ -65,3 +66,8 @@ def sparing_texture(coding: Coding) -> Coding:
     """What the models are told of a measured coding. A heavy encode has left no texture to spare."""
     spares = not coding.smoothing and _LEAST_SEEN <= coding.error < _LIMITS["compressed"]
     return coding._replace(error=round(coding.error - _TEXTURE_ALLOWANCE, 1)) if spares else coding
+
+
+def allowing_for_noise(coding: Coding, blur: float) -> Coding:
+    """Undoing blur amplifies the faintest noise, unless the input is taken for less than clean."""
+    return coding._replace(error=max(coding.error, _ERROR_PER_BLUR * blur))

@@ -45,7 +45,9 @@ def settings_of(pair: Pair, preset: str) -> Settings:
     """With the product's own estimate of the coding, so that the models learn how far to trust it."""
     settings, evidence = Settings(preset, denoise=pair.noise, sharpen=pair.blur), pair.coding
     if pair.codec == "lossless":
-        return replace(settings, source="soft" if kind_of(pair) == "soft" else "clean")
+        return replace(
+            settings, source="soft" if kind_of(pair) == "soft" else "clean", coding=sources.Coding(0)
+        )
     if evidence.seen is None:
         evidence = replace(evidence, seen=estimated_quantiser(patches_of(pair.frames[0][0], 8, 4096)))
     coding = sources.coding_of(evidence, bool(pair.blur))
