@@ -70,8 +70,24 @@ def test_each_name_stands_for_a_point_in_its_own_class():
         (CodingEvidence("h264", quantiser=16), "light", 16),
         (CodingEvidence("h264", quantiser=32), "heavy", 32),
         (CodingEvidence("mpeg2video", quantiser=24), "compressed", 27),
+        (CodingEvidence("h264", quantiser=18, seen=29), "compressed", 29),
+        (CodingEvidence("rawvideo", lossless=True, seen=27), "compressed", 28.5),
     ],
 )
 def test_texture_is_spared_within_the_measured_class(evidence, source, error):
     settings = Settings().with_source(lambda: evidence)
     assert (settings.source, settings.coding.error) == (source, error)
+
+
+@pytest.mark.parametrize(
+    ("strengths", "quantiser", "error"),
+    [
+        ({"denoise": 5}, 27, 27),
+        ({"denoise": "auto"}, 27, 27),
+        ({"sharpen": 1.2}, 4, 12),
+        ({"sharpen": 1.2}, 16, 16),
+    ],
+)
+def test_noise_and_blur_move_the_measured_error(strengths, quantiser, error):
+    settings = Settings(**strengths).with_source(lambda: CodingEvidence("h264", quantiser=quantiser))
+    assert settings.coding.error == error

@@ -172,8 +172,9 @@ class Settings:
         """Settles a `source` of auto."""
         if not self.uses_source or self.source != "auto":
             return self
-        coding = coding_of(measure(), bool(self.sharpen))
-        return replace(self.with_coding(sparing_texture(coding)), source=class_of(coding))
+        coding = coding_of(evidence := measure(), bool(self.sharpen))
+        told = coding if self.denoise else sparing_texture(coding, evidence)
+        return replace(self.with_coding(told), source=class_of(coding))
 
     def with_coding(self, coding: Coding) -> "Settings":
         return replace(self, source=class_of(coding), coding=allowing_for_noise(coding, self.sharpen))

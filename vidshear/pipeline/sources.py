@@ -62,9 +62,10 @@ def class_of(coding: Coding) -> str:
     return next(name for name, limit in _LIMITS.items() if error < limit)
 
 
-def sparing_texture(coding: Coding) -> Coding:
-    """What the models are told of a measured coding. A heavy encode has left no texture to spare."""
-    spares = not coding.smoothing and _LEAST_SEEN <= coding.error < _LIMITS["compressed"]
+def sparing_texture(coding: Coding, evidence: CodingEvidence) -> Coding:
+    """What the models are told. A heavy encode or an earlier one has left no texture to spare."""
+    limit = min(_LIMITS["compressed"], (evidence.quantiser or 0) + _EARLIER_ENCODE)
+    spares = not coding.smoothing and _LEAST_SEEN <= coding.error < limit
     return coding._replace(error=round(coding.error - _TEXTURE_ALLOWANCE, 1)) if spares else coding
 
 
