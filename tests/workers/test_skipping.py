@@ -7,6 +7,7 @@ import pytest
 
 from tests.pictures import photograph
 from vidshear.kernels.tiles import passes
+from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.settings import Settings
 from vidshear.temporal import fusion_compiled
@@ -55,6 +56,15 @@ def test_the_samples_are_the_same(ring, settings, size):
     skipping = dataclasses.replace(settings, skips_unchanged=True)
     for upscale in (upscale_here, ring):
         assert samples(upscale, screen(moments), skipping, size) == plain
+
+
+def test_workers_and_the_timed_run_find_the_same_holds(ring):
+    moments, size = [0, 0, 1, 1, 2, 2, 3, 3, 3, 4, 4, 5, 5], (780, 225)
+    settings = Settings("balanced", "light")
+    here = samples(upscale_here, screen(moments), settings, size)
+    assert here != samples(upscale_here, screen(moments), dataclasses.replace(settings, longest_hold=0), size)
+    assert samples(ring, screen(moments), settings, size) == here
+    assert samples(lambda *a: upscale_timed(*a)[0], list(screen(moments)), settings, size) == here
 
 
 def test_held_frames_get_no_task(monkeypatch):

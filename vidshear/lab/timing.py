@@ -6,6 +6,7 @@ import itertools
 import time
 from collections.abc import Callable, Sequence
 from statistics import fmean
+from typing import Any
 
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import Settings
@@ -19,11 +20,11 @@ def upscale_timed(frames: Sequence[Frame], settings: Settings, size: Size) -> tu
     upscaled = []
     spent: dict[object, list[float]] = collections.defaultdict(list)
 
-    def start(task: Callable[..., None], *arguments: object) -> Callable[[], None]:
+    def start(task: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
         began = time.thread_time()
-        task(slots, *arguments)
+        result = task(slots, *arguments)
         spent[task].append(time.thread_time() - began)
-        return lambda: None
+        return lambda: result
 
     for source, run in itertools.groupby(frames, lambda frame: frame.picture):
         slots = slot_layout(settings, source, (size,), 0).map(None)

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, wait
-from typing import Protocol
+from typing import Any, Protocol
 
 from vidshear.errors import VidshearError, WorkerError
 from vidshear.kernels.compiling import CompilingNotice
@@ -39,7 +39,7 @@ def upscale_here(frames: Iterable[Frame], settings: Settings, *sizes: Size) -> G
         yield from through_window(run, slots, functools.partial(_deferred, slots), 0)
 
 
-def _deferred(slots: object, task: Callable[..., None], *arguments: object) -> Callable[[], None]:
+def _deferred(slots: object, task: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
     return functools.partial(task, slots, *arguments)
 
 
@@ -70,16 +70,17 @@ class Ring:
             self.notice(f"working in one process, since memory cannot be shared ({error.strerror or error})")
             yield from upscale_here(frames, layout.settings, *layout.sizes)
             return
-        under_way: set[Future[None]] = set()
+        under_way: set[Future[Any]] = set()
 
-        def start(task: Callable[..., None], *arguments: object) -> Callable[[], None]:
+        def start(task: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
             under_way.add(future := pool.submit(in_worker, layout, pool.memory, task, *arguments))
 
-            def wait_for_it() -> None:
-                _finish(future)
+            def wait_for_it() -> Any:
+                result = _finish(future)
                 if pool.failure:  # fail now, not after the ready frames are encoded
                     raise pool.failure
                 under_way.remove(future)
+                return result
 
             return wait_for_it
 
@@ -89,9 +90,9 @@ class Ring:
             pool.abandoned += [future for future in under_way if not future.cancel()]
 
 
-def _finish(future: Future[None]) -> None:
+def _finish(future: Future[Any]) -> Any:
     try:
-        future.result()
+        return future.result()
     except VidshearError:
         raise
     except MemoryError as error:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.renditions import Renditions, make_renditions
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, Window
+from vidshear.temporal.neighbours import change_between
 from vidshear.workers.shared_memory import SharedMemory
 
 _CACHE_LINE = 64
@@ -81,9 +82,14 @@ class Slots:
     layout: SlotLayout
     slots: list[Slot]
 
-    def prepare(self, number: int) -> None:
-        """Fill a slot's buffer."""
-        self.layout.plan.prepare(self.slots[number].before, self.slots[number].buffer)
+    def prepare(self, number: int, earlier: int) -> float:
+        """Fill a slot's buffer, and give its frame's change from that in the slot `earlier`.
+
+        The change is measured here because the calling thread caps the rate on many cores.
+        """
+        before, buffer, _ = self.slots[number]
+        self.layout.plan.prepare(before, buffer)
+        return change_between(self.slots[earlier].before[0], before[0], self.layout.source.depth)
 
     def finish(
         self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None, time: int
@@ -97,8 +103,6 @@ class Slots:
 _mapped = lru_cache(maxsize=1)(SlotLayout.map)
 
 
-def in_worker(
-    layout: SlotLayout, memory: SharedMemory, task: Callable[..., None], *arguments: object
-) -> None:
+def in_worker(layout: SlotLayout, memory: SharedMemory, task: Callable[..., Any], *arguments: object) -> Any:
     """`task` is a method of `Slots`."""
-    task(_mapped(layout, memory), *arguments)
+    return task(_mapped(layout, memory), *arguments)

@@ -3,15 +3,16 @@
 import collections
 import dataclasses
 from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from vidshear.temporal.neighbours import change_between, neighbours_of
+from vidshear.temporal.neighbours import neighbours_of
 from vidshear.video.pixels import Frame
 from vidshear.workers.slots import Slots
 
-# Starts a method of `Slots` with its arguments, and gives a function that waits for its end.
-Start = Callable[..., Callable[[], None]]
+# Starts a method of `Slots` with its arguments, and gives a function that waits for its result.
+Start = Callable[..., Callable[[], Any]]
 
 
 def slots_needed(radius: int, workers: int) -> int:
@@ -42,9 +43,9 @@ def through_window(
     """
     layout, count = slots.layout, slots.layout.count
     offsets, output = layout.plan.offsets, layout.plan.output
-    radius, longest_hold = layout.settings.radius, layout.settings.hold_radius
+    radius, longest_hold = layout.settings.radius, layout.settings.hold_radius if offsets else 0
     results: dict[int, Frame] = {}  # by slot
-    preparing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
+    preparing: collections.deque[tuple[int, Callable[[], float | None]]] = collections.deque()
     finishing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
     taken, delay = 0, radius + _lead(radius, workers)
     pictures: dict[int, int] = {}  # by slot: the number of the first in a run of equal frames
@@ -62,7 +63,8 @@ def through_window(
     def finish(number: int) -> None:
         nonlocal last_recipe
         while preparing and preparing[0][0] <= number + radius:
-            preparing.popleft()[1]()
+            prepared, wait = preparing.popleft()
+            changes[prepared % count] = wait() or 0  # a copy has no result, and no change
         earlier, last_recipe = last_recipe, None
         if (frame := results[number % count]).is_context:
             return
@@ -92,19 +94,15 @@ def through_window(
 
     for number, frame in enumerate(frames):
         slot, taken = slots.slots[number % count], number + 1
-        before = (number - 1) % count
+        before = max(number - 1, 0) % count
         may_skip = layout.settings.skips_unchanged and number > 0
         is_held = may_skip and all(map(_are_equal, frame.planes, slots.slots[before].before))
         pictures[number % count] = pictures[before] if is_held else number
-        if longest_hold and number:
-            earlier, depth = slots.slots[before].before[0], layout.source.depth
-            changes[number % count] = 0 if is_held else change_between(earlier, frame.planes[0], depth)
         _copy(slot.before, frame.planes)
         results[number % count] = dataclasses.replace(frame, planes=slot.after, picture=output)
         if offsets:
-            preparing.append(
-                (number, repeating(number, "buffer") if is_held else start(Slots.prepare, number % count))
-            )
+            wait = repeating(number, "buffer") if is_held else start(Slots.prepare, number % count, before)
+            preparing.append((number, wait))
         if number >= delay:
             finish(number - delay)
         yield from finished(taken - count + max(radius, 1))  # all that still need the next slot
