@@ -64,6 +64,7 @@ def summary(result: VideoResult) -> str:
     return (
         f"{format_size(result.source_size)}{remark} to {made} {result.codec}, {sizes}"
         f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), {method}"
+        + "".join(f"; {note}" for note in result.notes)
     )
 
 

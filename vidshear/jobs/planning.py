@@ -70,6 +70,10 @@ class VideoPlan:
         return make_renditions(self.settings, self.info.picture, self.sizes)
 
     @property
+    def notes(self) -> list[str]:
+        return [text for form in self.forms for text in form.notes]
+
+    @property
     def warnings(self) -> list[str]:
         found = [*self.info.warnings, *(text for form in self.forms for text in form.warnings)]
         options = flattened(self.request.encoding.options)

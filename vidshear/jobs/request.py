@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from vidshear.errors import SettingsError
-from vidshear.jobs.outputs.names import Rendition, TypedRates, TypedSizes, parse_renditions
+from vidshear.jobs.outputs.names import Rendition, TypedFps, TypedRates, TypedSizes, parse_renditions
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, TypedScale
@@ -43,7 +43,9 @@ class Request:
             dataclasses.replace(
                 self,
                 target=one.target,
-                encoding=dataclasses.replace(self.encoding, bitrate=one.bitrate, max_bitrate=one.max_bitrate),
+                encoding=dataclasses.replace(
+                    self.encoding, bitrate=one.bitrate, max_bitrate=one.max_bitrate, fps=one.fps
+                ),
                 renditions=(one,),
             )
             for one in self.renditions
@@ -70,10 +72,13 @@ def make_request(
     max_bitrate: TypedRates | None = None,
     two_pass: bool = False,
     keyframes: str | float | None = None,
+    fps: TypedFps | None = None,
+    sdr: bool = False,
     audio: TypedTracks | None = None,
     subtitles: TypedTracks | None = None,
     audio_codec: str | None = None,
     audio_bitrate: TypedRate | None = None,
+    audio_channels: int | None = None,
     mux_options: Mapping[str, str] | None = None,
     segment_frames: int | None = None,
     overwrite: bool = False,
@@ -84,7 +89,7 @@ def make_request(
         raise SettingsError(
             f"segment frames is {segment_frames!r}; give a whole number from {FEWEST_SEGMENT_FRAMES} up"
         )
-    renditions = parse_renditions(size, scale, bitrate, max_bitrate)
+    renditions = parse_renditions(size, scale, bitrate, max_bitrate, fps)
     if (interval := None if keyframes is None else parse_time(keyframes, "--keyframes")) == 0:
         raise SettingsError(f"--keyframes {keyframes} is no interval; give seconds above zero, such as 2")
     request = Request(
@@ -100,8 +105,10 @@ def make_request(
             max_bitrate=renditions[0].max_bitrate,
             two_pass=bool(two_pass),
             keyframes=interval,
+            fps=renditions[0].fps,
+            sdr=bool(sdr),
             mux_options=mux_options or {},
-            tracks=TrackChoice.typed(audio, subtitles, audio_codec, audio_bitrate),
+            tracks=TrackChoice.typed(audio, subtitles, audio_codec, audio_bitrate, audio_channels),
         ),
         input_options=InputOptions.typed(deinterlace, crop, rate, program, raw),
         excerpt=Excerpt.typed(start, duration),
@@ -181,3 +188,4 @@ class VideoResult:
     renditions: tuple[dict[str, Any], ...] = field(default=(), hash=False)
     native: Size | None = None  # that it was enlarged from, if it had been stretched
     grain: float = 0.0
+    notes: tuple[str, ...] = ()  # what was changed without a loss, such as a colour tag that was added

@@ -66,6 +66,7 @@ class Run(abc.ABC):
             sharpen=plan.settings.sharpen,
             native=plan.settings.native_size,
             grain=plan.settings.grain,
+            notes=tuple(dict.fromkeys((*plan.notes, *report.notes))),
             source_bytes=self._source_bytes,
             output_bytes=published.size if self._workspace else None,
             stages=tuple(stage.describe() for stage in plan.frame_plan.stages),

@@ -49,6 +49,7 @@ class Report:
     deinterlaced: int = 0
     shrunk: list[Size] = field(default_factory=list)  # the sizes that are wider or higher than the output
     bitrates: list[int] = field(default_factory=list)  # of each rendition, once the outputs are complete
+    notes: list[str] = field(default_factory=list)  # of changes that lose nothing
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -71,6 +72,7 @@ class Report:
         if self.shrunk:
             self.warnings[self.warnings.index(_RESIZED)] = _shrinking(plan, self.shrunk)
         self.warnings += writers.warnings
+        self.notes += writers.notes
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "Report":

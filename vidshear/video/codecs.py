@@ -211,6 +211,8 @@ class Encoding:
     max_bitrate: int | None = None
     two_pass: bool = False
     keyframes: Fraction | None = None  # seconds
+    fps: Fraction | None = None  # a constant rate, by dropping and repeating frames
+    sdr: bool = False  # whether PQ and HLG become BT.709 even where the output could hold them
     mux_options: Mapping[str, str] = field(default_factory=dict)
     tracks: TrackChoice = field(default_factory=TrackChoice)
 
@@ -262,10 +264,8 @@ class Encoding:
     def candidates(self, container: Container) -> list[str]:
         """The codecs that can do as asked in this container, the preferred first."""
         container.options_with(self.mux_options)
-        if not container.holds_tracks and (self.tracks.audio_codec or self.tracks.audio_bitrate):
-            raise SettingsError(
-                f".{container.suffix} holds no audio; leave out --audio-codec and --audio-bitrate"
-            )
+        if not container.holds_tracks and (flags := self.tracks.converting_flags):
+            raise SettingsError(f".{container.suffix} holds no audio; leave out {' and '.join(flags)}")
         if self.codec and not _holds(container, self.codec):
             if not (homes := " or .".join(c.suffix for c in CONTAINERS.values() if _holds(c, self.codec))):
                 raise SettingsError(f"no container here holds {self.codec}; choose another codec")

@@ -44,6 +44,7 @@ class TrackChoice:
     subtitles: tuple[str, ...] | None = None
     audio_codec: str | None = None  # FFmpeg's encoder
     audio_bitrate: int | None = None  # of each track
+    audio_channels: int | None = None  # tracks with more are mixed down
 
     @classmethod
     def typed(
@@ -52,14 +53,22 @@ class TrackChoice:
         subtitles: TypedTracks | None,
         codec: str | None,
         bitrate: TypedRate | None,
+        channels: int | None = None,
     ) -> "TrackChoice":
         rate = None if bitrate is None else parse_bit_rate(bitrate, "--audio-bitrate")
         encoder = None if codec is None else _audio_encoder(str(codec).lower(), rate)
-        choice = cls(_names(audio, "--audio"), _names(subtitles, "--subtitles"), encoder, rate)
-        if choice.audio == () and (encoder or rate):
-            flag = "--audio-codec" if encoder else "--audio-bitrate"
-            raise SettingsError(f"both --audio none and {flag} are given; give one of them")
+        if channels is not None and (isinstance(channels, bool) or channels not in (1, 2, 6, 8)):
+            raise SettingsError(f"--audio-channels is {channels!r}; give 1, 2, 6 for 5.1, or 8 for 7.1")
+        names = _names(audio, "--audio"), _names(subtitles, "--subtitles")
+        choice = cls(*names, encoder, rate, channels and int(channels))
+        if choice.audio == () and (flags := choice.converting_flags):
+            raise SettingsError(f"both --audio none and {flags[0]} are given; give one of them")
         return choice
+
+    @property
+    def converting_flags(self) -> list[str]:
+        given = {"codec": self.audio_codec, "bitrate": self.audio_bitrate, "channels": self.audio_channels}
+        return [f"--audio-{name}" for name, value in given.items() if value]
 
 
 def _names(typed: TypedTracks | None, flag: str) -> tuple[str, ...] | None:

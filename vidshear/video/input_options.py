@@ -87,7 +87,7 @@ class InputOptions:
         if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
             raise SettingsError(f"program is {program!r}; give a program's number, from 0 to 65535")
         number = None if program is None else int(program)
-        return cls(deinterlace, _parse_crop(crop), _parse_rate(rate), number, parse_raw(raw))
+        return cls(deinterlace, _parse_crop(crop), parse_rate(rate), number, parse_raw(raw))
 
 
 def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str | None:
@@ -108,14 +108,15 @@ def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str | None:
     )
 
 
-def _parse_rate(typed: str | float | Fraction | None) -> Fraction | None:
+def parse_rate(typed: str | float | Fraction | None, name: str = "rate") -> Fraction | None:
     if typed is None:
         return None
     text = str(typed).strip().lower().removesuffix("fps").strip().replace(",", ".")
     is_number = re.fullmatch(r"[0-9]{1,9}(\.[0-9]{0,20}|/0*[1-9][0-9]{0,8})?", text)
     if not is_number or not _LOWEST_RATE <= (rate := Fraction(text)) <= _HIGHEST_RATE:
         raise SettingsError(
-            f"rate {typed!r} is not a number from 0.01 to {_HIGHEST_RATE}; give one such as 24 or 30000/1001"
+            f"{name} {typed!r} is not a number from 0.01 to {_HIGHEST_RATE}; "
+            "give one such as 24 or 30000/1001"
         )
     return exact_rate(rate, 0.005).limit_denominator(1001)
 
@@ -129,7 +130,7 @@ def parse_raw(typed: str | None) -> RawFormat | None:
             f"--raw {typed} is not understood; give the size, and perhaps the pixel format and the rate, "
             "as in 1920x1080,yuv420p10le,50"
         )
-    return RawFormat((int(match[1]), int(match[2])), match[3], _parse_rate(match[4]))
+    return RawFormat((int(match[1]), int(match[2])), match[3], parse_rate(match[4]))
 
 
 AS_CODED = InputOptions("off", "none")

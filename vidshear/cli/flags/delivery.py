@@ -10,6 +10,8 @@ DELIVERY_FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "SECONDS",
         "help": "A key frame this often, and nowhere else.  [default: 2 in .m3u8 and .mpd]",
     },
+    "fps": {"metavar": "N,...", "help": "A constant frame rate, by dropping and repeating frames."},
+    "sdr": {"is_flag": True, "help": "Convert HDR (PQ or HLG) to BT.709."},
     "audio": {
         "metavar": "TRACKS",
         "help": "Keep all, none, or those named by language or by number from 1: eng,3.  [default: all]",
@@ -20,4 +22,9 @@ DELIVERY_FLAGS: dict[str, dict[str, Any]] = {
         "help": "Convert the audio to aac, opus, mp3, ac3, eac3, flac, alac or pcm.",
     },
     "audio-bitrate": {"metavar": "RATE", "help": "Convert each audio track at this rate, such as 128k."},
+    "audio-channels": {
+        "type": int,
+        "metavar": "N",
+        "help": "Mix down each track that has more; 2 is stereo.",
+    },
 }

@@ -2,18 +2,23 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeVar
 
 from vidshear.errors import SettingsError
 from vidshear.pipeline.sizes import Target, TypedScale, TypedSize, parse_target
 from vidshear.storage import PathLike, Place, locate
 from vidshear.video.containers import container_for
 from vidshear.video.delivery import TypedRate, format_bit_rate, listed, parse_bit_rate
+from vidshear.video.input_options import parse_rate
 
 PLACEHOLDER = "{size}"
 TypedSizes = TypedSize | Sequence[TypedSize]
 TypedRates = TypedRate | Sequence[TypedRate]
+TypedFps = str | float | Fraction | Sequence[str | float | Fraction]
+_Rate = TypeVar("_Rate")
 
 
 @dataclass(frozen=True)
@@ -22,21 +27,28 @@ class Rendition:
     target: Target
     bitrate: int | None
     max_bitrate: int | None
+    fps: Fraction | None
 
     def __str__(self) -> str:
-        return "/".join([self.label, *map(format_bit_rate, filter(None, (self.bitrate, self.max_bitrate)))])
+        rates = map(format_bit_rate, filter(None, (self.bitrate, self.max_bitrate)))
+        return "/".join([self.label, *rates]) + f"@{self.fps}" * bool(self.fps)
 
 
 def parse_renditions(
-    size: TypedSizes | None, scale: TypedScale | None, bitrate: TypedRates | None, cap: TypedRates | None
+    size: TypedSizes | None,
+    scale: TypedScale | None,
+    bitrate: TypedRates | None,
+    cap: TypedRates | None,
+    fps: TypedFps | None,
 ) -> tuple[Rendition, ...]:
     sizes = _sizes(size)
     targets = [parse_target(each, scale) for each in sizes]
     if len(set(targets)) < len(targets):
         raise SettingsError(f"--size {size!r} names one size twice; give each once")
     labels = (_label(*pair) for pair in zip(sizes, targets, strict=True))
-    rates = _rates(bitrate, "--bitrate", len(sizes)), _rates(cap, "--max-bitrate", len(sizes))
-    return tuple(map(Rendition, labels, targets, *rates))
+    means = _rates(bitrate, "--bitrate", len(sizes), parse_bit_rate)
+    caps = _rates(cap, "--max-bitrate", len(sizes), parse_bit_rate)
+    return tuple(map(Rendition, labels, targets, means, caps, _rates(fps, "--fps", len(sizes), parse_rate)))
 
 
 def _sizes(typed: TypedSizes | None) -> list[TypedSize | None]:
@@ -55,10 +67,12 @@ def _label(typed: TypedSize | None, target: Target) -> str:
     return "" if typed is None else f"{target.width or ''}x{target.height or ''}"
 
 
-def _rates(typed: TypedRates | None, flag: str, count: int) -> Sequence[int | None]:
+def _rates(
+    typed: object, flag: str, count: int, parse: Callable[[Any, str], _Rate]
+) -> Sequence[_Rate | None]:
     if typed is None:
         return [None] * count
-    rates = [parse_bit_rate(each, flag) for each in listed(typed)]
+    rates = [parse(each, flag) for each in listed(typed)]
     if len(rates) not in (1, count):
         sizes = "is one size" if count == 1 else f"are {count} sizes"
         raise SettingsError(f"{flag} has {len(rates)} rates, but there {sizes}; give one for each size")

@@ -64,6 +64,10 @@ class Writers:
     def warnings(self) -> list[str]:
         return [text for writer in self.each for text in writer.warnings]
 
+    @property
+    def notes(self) -> list[str]:
+        return [text for writer in self.each for text in writer.notes]
+
     def finish(self) -> None:
         for writer in self.each:
             writer.finish()

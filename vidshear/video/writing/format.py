@@ -47,6 +47,7 @@ class OutputFormat:
     rate: Fraction
     hdr10: Hdr10 | None = None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # of changes that lose nothing
     source: VideoInfo | None = None  # for the tags and subtitles that follow its rate and crop
     rates: Rates = field(default_factory=Rates)
     key_grid: KeyGrid | None = None  # without one, the encoder places the key frames

@@ -74,6 +74,7 @@ class Muxer:
         self._feed: Feed | None = None
         self._additions: Mp4Additions | MatroskaAdditions | None = None
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         try:
             if source:
                 self._carry_over(source, excerpt, may_seek)

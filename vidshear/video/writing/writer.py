@@ -92,6 +92,11 @@ class VideoWriter:
         return self._losses + self._muxer.warnings
 
     @property
+    def notes(self) -> list[str]:
+        """Of changes that lose nothing."""
+        return self._muxer.notes if isinstance(self._muxer, Muxer) else []
+
+    @property
     def pieces(self) -> list[Piece]:
         """Of a ladder."""
         return self._muxer.pieces if isinstance(self._muxer, Muxer) else []
