@@ -1,17 +1,9 @@
-"""What several layers need to know of folders and standard streams."""
+"""What several layers need to know of the standard streams."""
 
 import os
 import sys
-from pathlib import Path
 
 _STD_ERROR_HANDLE, _PROTECT_FROM_CLOSE = -12, 2
-
-
-def check_writable(folder: Path) -> None:
-    """Raises OSError. It tries once: `tempfile` retries almost for ever where Windows denies access."""
-    probe = folder / f".vidshear-{os.urandom(6).hex()}"
-    probe.touch(exist_ok=False)
-    probe.unlink()
 
 
 def is_terminal(descriptor: int) -> bool:

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import platformdirs
 
-from vidshear.filesystem import check_writable
+from vidshear.storage import locate
 
 if sys.platform != "win32":
     import fcntl
@@ -116,7 +116,7 @@ def cache_folder() -> Path:
     for root in _roots():
         with contextlib.suppress(OSError):
             Path(root, name).mkdir(parents=True, exist_ok=True)
-            check_writable(Path(root, name))
+            locate(Path(root, name)).check_writable()
             with contextlib.suppress(OSError):
                 _hold(Path(root, name))
                 _remove_abandoned(Path(root))

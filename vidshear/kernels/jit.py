@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import os
 import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from vidshear.kernels.cache import cache_folder
 from vidshear.kernels.compiling import announce_compiling
+from vidshear.storage import temporary_name
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _LONGEST_WAIT = 120  # seconds for another process to compile a kernel; it may have been suspended
@@ -49,7 +49,7 @@ class _Entries:
     def save(self, key: Any, code: Any) -> None:
         """A full disk only costs the next run its compiling."""
         path, content = self._path(key), serialize.dumps((key, code))
-        partial = path.with_suffix(f".{os.urandom(4).hex()}")
+        partial = path.with_name(temporary_name())
         with contextlib.suppress(OSError):
             try:
                 partial.write_bytes(hashlib.sha256(content).digest() + content)

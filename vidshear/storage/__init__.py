@@ -4,10 +4,10 @@ import os
 
 from vidshear.storage.addresses import parse_address
 from vidshear.storage.local import LocalPlace
-from vidshear.storage.place import PathLike, Place
+from vidshear.storage.place import PathLike, Place, temporary_name
 from vidshear.storage.remote import RemotePlace, WebPlace
 
-__all__ = ["PathLike", "Place", "locate"]
+__all__ = ["PathLike", "Place", "locate", "temporary_name"]
 
 
 def locate(name: PathLike) -> Place:

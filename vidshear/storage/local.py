@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from vidshear.errors import OutputError
-from vidshear.filesystem import check_writable
-from vidshear.storage.place import FILE, FOLDER, OTHER, Place, Status
+from vidshear.storage.place import FILE, FOLDER, OTHER, Place, Status, name_taken, temporary_name
 
 _RETRY_SECONDS = (0.02, 0.08, 0.3, 0.6) if sys.platform == "win32" else ()
 _KINDS = {stat.S_IFREG: FILE, stat.S_IFDIR: FOLDER}
@@ -87,7 +86,9 @@ class LocalPlace(Place):
         Path(self).mkdir(parents=True, exist_ok=True)
 
     def check_writable(self) -> None:
-        check_writable(Path(self))
+        """It tries once: `tempfile` retries almost for ever where Windows denies access."""
+        (probe := Path(self, temporary_name())).touch(exist_ok=False)
+        probe.unlink()
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -114,13 +115,13 @@ class LocalPlace(Place):
     def staging(self) -> contextlib.AbstractContextManager[Path]:
         return contextlib.nullcontext(Path(self))
 
-    def receive(self, finished: Path) -> None:
+    def receive(self, finished: Path, *, replace: bool = True) -> None:
         """After a power cut, too, the name never holds less than all of it."""
         for path in finished.iterdir() if finished.is_dir() else [finished]:
             with open(path, "r+b") as file:
                 _sync(file.fileno())
         try:
-            _patiently(lambda: os.replace(finished, self))
+            _patiently(lambda: (os.replace if replace else _rename_to_free_name)(finished, self))
         except PermissionError as error:
             if sys.platform == "win32" and self.exists():
                 raise OutputError(
@@ -144,6 +145,18 @@ def discard(path: Path) -> None:
     shutil.rmtree(path, ignore_errors=True)
     with contextlib.suppress(OSError):
         _patiently(path.unlink)
+
+
+def _rename_to_free_name(path: Path, target: Place) -> None:
+    """A rename would replace a file that has just appeared. A link never does."""
+    try:
+        os.link(path, target)
+    except OSError:  # a folder, FAT and many network disks take no link
+        if not target.exists():
+            return os.rename(path, target)
+        if not target.is_same(LocalPlace(str(path))):  # NFS repeats a request whose answer is lost
+            raise name_taken() from None
+    discard(path)
 
 
 def _sync(descriptor: int) -> None:

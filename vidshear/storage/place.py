@@ -1,6 +1,7 @@
 """What vidshear can do with a file or a folder, wherever it lies."""
 
 import abc
+import errno
 import io
 import os
 from contextlib import AbstractContextManager
@@ -54,6 +55,16 @@ class Place(abc.ABC):
     def suffix(self) -> str:
         return PurePath(self.name).suffix
 
+    @property
+    def query(self) -> str:
+        """Of an address, with its "?". It may hold a signature, so store only a digest of it."""
+        return ""
+
+    @property
+    def holds_secret(self) -> bool:
+        """Whether its address has a login, or a query that may be signed."""
+        return False
+
     def with_name(self, name: str) -> "Place":
         return self.parent / name
 
@@ -78,6 +89,10 @@ class Place(abc.ABC):
 
     @abc.abstractmethod
     def status(self) -> Status: ...
+
+    def fresh_status(self) -> Status:
+        """As it is now, even if the place is pinned."""
+        return self.status()
 
     def kind(self) -> str | None:
         try:
@@ -129,12 +144,24 @@ class Place(abc.ABC):
         """The local folder in which to write what this folder is to receive."""
 
     @abc.abstractmethod
-    def receive(self, finished: Path) -> None:
-        """Moves a file here, so that it appears whole or not at all. Or a folder of files, to a free name."""
+    def receive(self, finished: Path, *, replace: bool = True) -> None:
+        """Moves a file here, so that it appears whole or not at all. Or a folder of files, to a free name.
+
+        Without `replace`, a name that is taken raises FileExistsError. After a failure the file stays.
+        """
 
     @abc.abstractmethod
     def remove(self) -> None:
         """A file, or a folder that is empty."""
+
+
+def temporary_name(suffix: str = "") -> str:
+    """A hidden one that nothing else has."""
+    return f".vidshear-{os.urandom(6).hex()}{suffix}"
+
+
+def name_taken() -> FileExistsError:
+    return FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
 
 
 def is_plain(name: str) -> bool:

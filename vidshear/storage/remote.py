@@ -17,7 +17,7 @@ from urllib.parse import unquote
 from vidshear.errors import InputError, OutputError, RefusedError
 from vidshear.storage.addresses import Address
 from vidshear.storage.local import LocalPlace, discard
-from vidshear.storage.place import FILE, FOLDER, Place, Status
+from vidshear.storage.place import FILE, FOLDER, Place, Status, name_taken, temporary_name
 from vidshear.storage.ranges import BlockFile, Blocks
 from vidshear.storage.requests import OBJECT_STORES, request, store_class
 
@@ -51,6 +51,14 @@ class RemotePlace(Place):
         return self.address.path.rpartition("/")[2]
 
     @property
+    def query(self) -> str:
+        return self.address.query
+
+    @property
+    def holds_secret(self) -> bool:
+        return bool(self.address.login or self.address.query)
+
+    @property
     def _key(self) -> str:
         """What the store calls it."""
         return store_class(self.address)._strip_protocol(self.address.with_secrets)
@@ -69,7 +77,10 @@ class RemotePlace(Place):
             return self
 
     def status(self) -> Status:
-        return self.known or _status_of(self._request("info"))
+        return self.known or self.fresh_status()
+
+    def fresh_status(self) -> Status:
+        return _status_of(self._request("info"))
 
     def listing(self) -> list[tuple[str, Place]]:
         start, found = f"{self._key.strip('/')}/".lstrip("/"), []
@@ -113,7 +124,7 @@ class RemotePlace(Place):
     def check_writable(self) -> None:
         with self.staging() as folder:
             (folder / "probe").touch()
-            (probe := self / _hidden_name()).receive(folder / "probe")
+            (probe := self / temporary_name()).receive(folder / "probe")
         with contextlib.suppress(RefusedError):  # the right to write is enough
             probe.remove()
 
@@ -138,12 +149,14 @@ class RemotePlace(Place):
             finally:
                 discard(folder / "files")
 
-    def receive(self, finished: Path) -> None:
+    def receive(self, finished: Path, *, replace: bool = True) -> None:
         if finished.is_dir():
             self.make_folder()
             for path in list(finished.iterdir()):
-                (self / path.name).receive(path)
+                (self / path.name).receive(path, replace=replace)
             return
+        if not replace and dataclasses.replace(self, known=None).exists():
+            raise name_taken()
         # The store takes the media type from the local name.
         finished = finished.rename(f"{finished}{self.suffix}")
         try:
@@ -158,7 +171,7 @@ class RemotePlace(Place):
             except FileNotFoundError:
                 raise RefusedError(f"{self.parent}: no such bucket; make it, or check the name") from None
             return
-        partial = self._at(f"{self.address.path.rpartition('/')[0]}/{_hidden_name()}")
+        partial = self._at(f"{self.address.path.rpartition('/')[0]}/{temporary_name()}")
         try:
             request(self.address, "put_file", path, partial._key, size=size)
             request(self.address, "mv", partial._key, self._key, size=size)
@@ -183,9 +196,7 @@ class WebPlace(RemotePlace):
     def name(self) -> str:
         return unquote(super().name)
 
-    def status(self) -> Status:
-        if self.known:
-            return self.known
+    def fresh_status(self) -> Status:
         if (info := self._request("info"))["size"] is None:
             raise RefusedError(f"{self}: its server does not tell its size; download it first")
         return _status_of(info)
@@ -210,14 +221,12 @@ def forget_inputs() -> None:
     _kept_blocks.cache_clear()
 
 
-def _hidden_name() -> str:
-    return f".vidshear-{os.urandom(6).hex()}"
-
-
 def _status_of(info: Mapping[str, Any]) -> Status:
     time, tag = (next(filter(None, map(info.get, names)), "") for names in (_TIMES, _TAGS))
     kind = FOLDER if info["type"] == "directory" else FILE
-    return Status(kind, int(info.get("size") or 0), round(_seconds(time) * 1e6) * 1000, str(tag))
+    # A listing may leave out the quotes, and a server that compresses marks the same tag as weak.
+    tag = str(tag).removeprefix("W/").strip('"')
+    return Status(kind, int(info.get("size") or 0), round(_seconds(time) * 1e6) * 1000, tag)
 
 
 def _seconds(time: datetime | float | str) -> float:
