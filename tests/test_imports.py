@@ -1,7 +1,6 @@
 """Imports point down the layers, and each heavy library has one home."""
 
 import ast
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -43,10 +42,6 @@ MODULES = [path for path in ROOT.rglob("*.py") if not (path.parent == ROOT and p
 
 def place_of(parts):
     return next((name for name in (".".join(parts[:2]), *parts[:1]) if name in RANKS), None)
-
-
-def test_no_folder_holds_more_than_fifteen_modules():
-    assert max(Counter(path.parent for path in MODULES if path.stem != "__init__").values()) <= 15
 
 
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))

@@ -1,7 +1,7 @@
 """A run is finished as it was begun, whichever release began it. Never write the pinned files anew.
 
-`version1` is from f4b19f2 and `version2` from 1ff6ef8. Beside the state that an interruption left for each
-OUTPUT lies OUTPUT.xz, which is what that release gave without one.
+`version1` is from f4b19f2, `version2` from 1ff6ef8 and `version3` from 6cd7f28. Beside the state that an
+interruption left for a y4m OUTPUT lies OUTPUT.xz, which is what that release gave without one.
 """
 
 import contextlib
@@ -10,12 +10,13 @@ import json
 import lzma
 import os
 import shutil
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tests.clips import decode, make_clip, says, upscale
+from tests.clips import assert_same_pictures, decode, make_clip, packets_of, says, upscale
 from tests.jobs.test_segments import interrupt
 from tests.video.demuxing.recordings import multiplex_of, piece
 from tests.weights.swapping import other_weights
@@ -27,6 +28,7 @@ from vidshear.pipeline.sources import Coding
 from vidshear.video.fields.cadence import INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.input_options import Crop
 from vidshear.video.reading import probe
+from vidshear.video.writing.packet_file import PacketFile
 
 FLAGS = {"preset": "balanced", "scale": 1.5, "segment_frames": 8}
 RUNS = {
@@ -40,6 +42,23 @@ RUNS = {
     "version2/cropped.y4m": ("boxed.mp4", {"crop": "auto"}),
     "version2/deinterlaced.y4m": ("woven.mkv", {}),
 }
+LADDER = {"scale": None, "size": "48x36,64x48", "keyframes": 0.32}
+# Each with its pixel format. Today the last three would be turned, 4:2:0 and SDR.
+CODED_RUNS = {
+    "version3/h264.mp4": ("in.mp4", {}, "yuv420p"),
+    "version3/ladder.m3u8": ("in.mp4", LADDER, "yuv420p"),
+    "version3/rated.mkv": ("in.mp4", {"preset": "fast", "bitrate": "60k"}, "yuv420p"),
+    "version3/turned.ts": ("turned.mp4", {}, "yuv420p"),
+    "version3/tape.mkv": ("tape.avi", {}, "yuv422p"),
+    "version3/reduced.mp4": ("hdr.mkv", {"codec": "h264", "pixel_format": "yuv420p"}, "yuv420p"),
+}
+RAW_RUNS = {
+    "version3/restored.y4m": (
+        "noisy.mp4",
+        {"denoise": "auto", "sharpen": 0.4, "native": "24x18", "deband": True},
+    ),
+    "version3/uneven.y4m": ("uneven.mkv", {}),
+}
 VERSION_2 = [name for name in RUNS if name.startswith("version2")]
 
 
@@ -48,7 +67,7 @@ def left(tmp_path):
     """Copies a release's folder. Gives the input, dated as it was recorded, the output and the flags."""
 
     def left(name, source=None):
-        source, flags = (source, {}) if source else RUNS[name]
+        source, flags = (source, {}) if source else (RUNS | CODED_RUNS | RAW_RUNS)[name][:2]
         folder = shutil.copytree(Path(__file__).parent / Path(name).parent, tmp_path / Path(name).parent)
         os.utime(folder / source, ns=(10**18, 10**18))
         return folder / source, tmp_path / name, FLAGS | flags
@@ -110,6 +129,33 @@ def test_a_run_that_a_release_left_ends_as_it_would_have(left, name):
         assert 0 < chroma.mean() < 1
         chroma[:] = 0
     assert difference.max() <= 1 and difference.mean() < 0.001  # another CPU may round otherwise
+
+
+@pytest.mark.parametrize("name", CODED_RUNS)
+def test_coded_segments_of_a_release_join_todays(left, name):
+    source, output, flags = left(name)
+    [first] = Path(f"{output}.vidshear").glob("*-00000.segment")
+    stored = [bytes(packet) for packet in PacketFile(first).packets(Fraction(1))]
+    with other_decisions():
+        result = upscale(source, output, **flags)
+    assert (result.resumed_frames, result.frames) == (8, 20) and not says(result, "afresh")
+    before, after = decode(source), decode(output)
+    assert (after.size, after.frames[-1].format.name) == ((48, 36), CODED_RUNS[name][2])
+    assert after.frames[-1].color_trc == before.frames[-1].color_trc or "tape" in name
+    assert np.subtract(after.times, after.times[0]) == pytest.approx(before.times, abs=1e-3)
+    assert_same_pictures(before, after, tolerance=8)
+    assert stored[1][-16:] in packets_of(output, "video")[1][2]
+
+
+@pytest.mark.parametrize("name", RAW_RUNS)
+def test_a_run_that_6cd7f28_left_ends_as_it_would_have(left, name):
+    source, output, flags = left(name)
+    with other_weights(), other_decisions():
+        assert upscale(source, output, **flags).resumed_frames == 8
+    found, wanted = output.read_bytes(), lzma.decompress(Path(f"{output}.xz").read_bytes())
+    assert (found.split(b"\n")[0], len(found)) == (wanted.split(b"\n")[0], len(wanted))
+    difference = np.abs(np.frombuffer(found, "u1").astype(int) - np.frombuffer(wanted, "u1"))
+    assert difference.max() <= 1 and difference.mean() < 0.01  # another CPU may round otherwise
 
 
 @pytest.mark.parametrize("name", VERSION_2)

@@ -50,7 +50,11 @@ def test_a_lossless_file_of_version_1_decodes_exactly(master, capsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["version1-balanced", "version1-best", "version2-balanced", "version2-best", "version3-balanced"]
+    "name",
+    [
+        *("version1-balanced", "version1-best", "version2-balanced", "version2-best", "version3-balanced"),
+        *("version4-fast", "version4-balanced", "version4-best"),  # from 6cd7f28
+    ],
 )
 def test_a_file_with_a_trained_prediction_decodes_to_its_master(name, master):
     with other_weights():
