@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NoReturn
 
 from vidshear.cli.messages import failure, send, style
-from vidshear.jobs.files.cleanup import clean_up_now
+from vidshear.storage.cleanup import clean_up_now
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]

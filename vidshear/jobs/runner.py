@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 from vidshear.errors import OutputError, StorageError, VidshearError, WorkerError
 from vidshear.jobs.backends import Backend
-from vidshear.jobs.files.cleanup import finally_call
 from vidshear.jobs.files.output import check_video_output, make_folder, unfinished_files
 from vidshear.jobs.files.record import Fingerprint, Record, paths_to, store_record
 from vidshear.jobs.files.workspace import Workspace, digest_of
@@ -26,6 +25,7 @@ from vidshear.jobs.request import Job, Request, VideoResult
 from vidshear.jobs.resuming import find_begun, stored_segments
 from vidshear.jobs.run import Run, SegmentedRun, WholeRun
 from vidshear.storage import Place
+from vidshear.storage.cleanup import finally_call
 from vidshear.storage.remote import forget_inputs
 from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.opening import display_name

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from vidshear.errors import ConflictError, OutputError
-from vidshear.jobs.files.cleanup import finally_call
 from vidshear.storage import PathLike, Place, locate
+from vidshear.storage.cleanup import finally_call
 from vidshear.storage.local import discard
 from vidshear.storage.place import FILE, FOLDER
 from vidshear.video.numbered import Numbered, files_of

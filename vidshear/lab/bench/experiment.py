@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from vidshear.errors import SettingsError, naming
-from vidshear.jobs.files.cleanup import finally_call
 from vidshear.jobs.files.output import PathLike, scratch_folder, writing
 from vidshear.jobs.request import Observer
 from vidshear.lab.bench.coding import Encode, check_codable, code_master, score_encode
@@ -28,6 +27,7 @@ from vidshear.lab.reports import Row, new_report
 from vidshear.lab.scores import metrics_named, why_not
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import format_size
+from vidshear.storage.cleanup import finally_call
 from vidshear.video.input_options import AS_CODED, parse_raw
 from vidshear.video.log import as_input_errors
 from vidshear.workers.pool import open_executor, worker_count
