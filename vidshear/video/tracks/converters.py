@@ -1,6 +1,7 @@
 """Copies a track, or converts subtitles and further videos that the output cannot hold as they are."""
 
 import contextlib
+import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any, Protocol
@@ -12,6 +13,13 @@ from av.subtitles.subtitle import SubtitleSet
 
 from vidshear.video.codecs import CODECS
 from vidshear.video.containers import Container
+from vidshear.video.pyav import with_data
+
+_NO_BREAK_SPACE = "\u00a0".encode()
+# ASS's escapes, which FFmpeg's decoders write and its encoders would show as they are.
+_LITERALS = {rb"\h": _NO_BREAK_SPACE, rb"\{{}": b"{", rb"\{": b"{", rb"\}": b"}"}
+_WEBVTT_LITERALS = _LITERALS | {b"&": b"&amp;", b"<": b"&lt;", b">": b"&gt;"}
+_MARKS_AND_LITERALS = re.compile(rb"\\\{(?:\{\})?|\\[h}]|\{\\[^}]*\}|[&<>]")
 
 
 class Recoder(Protocol):
@@ -40,28 +48,37 @@ class Copier:
 
 
 class TextRecoder:
-    """Keeps the words, the times and inline marks such as italics. Named styles have no counterpart."""
+    """Keeps the words, the times and marks such as italics. Only WebVTT gets those of named styles too."""
 
     def __init__(self, source: Any, output: Any, codec: str) -> None:
-        self._decoder = source.codec_context
+        self._decoder, self._is_webvtt = source.codec_context, codec == "webvtt"
         self._decoder.open(strict=False)
         plain: Any = av.CodecContext.create("subrip", "r")
         plain.open()
         self.track = output.add_stream(codec, time_base=Fraction(1, 1000))
-        self.track.codec_context.subtitle_header = plain.subtitle_header
+        styles = self._is_webvtt and self._decoder.subtitle_header
+        self.track.codec_context.subtitle_header = styles or plain.subtitle_header
 
     def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is None:
             return
         with contextlib.suppress(av.FFmpegError):
-            texts = [cue.ass.split(b",", 8)[-1] for cue in self._decoder.decode2(packet) or ()]
-            if any(texts):
-                # A cue whose style is not in the header would come out black and of size zero.
-                line = b"0,0,Default,,0,0,0,," + b"\\N".join(texts)
-                cue = self.track.codec_context.encode_subtitle(SubtitleSet.create(line, 0, 0))
-                cue.time_base, cue.pts, cue.dts = packet.time_base, packet.pts, packet.pts
-                cue.duration = packet.duration
-                yield cue
+            events = [cue.ass.split(b",", 8) for cue in self._decoder.decode2(packet) or ()]
+            if any(texts := [event[-1] for event in events]):
+                # In MP4, a cue whose style is not in the header would come out black and of size zero.
+                style = events[0][2] if self._is_webvtt else b"Default"
+                line = b"0,0,%s,,0,0,0,,%s" % (style, self._escaped(b"\\N".join(texts)))
+                data = bytes(self.track.codec_context.encode_subtitle(SubtitleSet.create(line, 0, 0)))
+                if self._is_webvtt:  # where an empty line ends the cue
+                    data = b"\n".join(row or _NO_BREAK_SPACE for row in data.strip(b"\r\n").splitlines())
+                if data:
+                    cue = with_data(packet, data)
+                    cue.dts = packet.pts
+                    yield cue
+
+    def _escaped(self, text: bytes) -> bytes:
+        literals = _WEBVTT_LITERALS if self._is_webvtt else _LITERALS
+        return _MARKS_AND_LITERALS.sub(lambda found: literals.get(found[0], found[0]), text)
 
 
 class VideoRecoder:

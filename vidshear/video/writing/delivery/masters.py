@@ -13,6 +13,34 @@ from vidshear.video.writing.delivery.pieces import Piece
 from vidshear.video.writing.delivery.playlists import DASH, dash_segments, hls_segments
 
 _VIDEO_RANGES = {"sdr": "SDR", "pq": "PQ", "hlg": "HLG"}
+_CAPTION_GROUP = "captions"
+
+
+class _Purpose(NamedTuple):
+    """Of a track that is not simply the film's sound or words."""
+
+    flags: set[str]  # FFmpeg's dispositions, of which any one marks it
+    characteristics: str  # in HLS
+    role: str  # in DASH
+    audience: str = ""  # in TV-Anytime's list, which DVB's players read
+
+
+_ACCESS = "public.accessibility"
+_COMMENTARY = _Purpose({"comment"}, "public.auxiliary-content", "commentary")
+_DESCRIPTION = _Purpose({"visual_impaired", "descriptions"}, f"{_ACCESS}.describes-video", "description", "1")
+_CLEAR_SPEECH = _Purpose(
+    {"hearing_impaired"}, f"{_ACCESS}.enhances-speech-intelligibility", "enhanced-audio-intelligibility", "2"
+)
+_SDH = _Purpose(
+    {"hearing_impaired", "captions"},
+    f"{_ACCESS}.transcribes-spoken-dialog,{_ACCESS}.describes-music-and-sound",
+    "caption",
+    "2",
+)
+_PURPOSES = {
+    "audio": (_COMMENTARY, _DESCRIPTION, _CLEAR_SPEECH),
+    "subtitle": (_COMMENTARY, _DESCRIPTION, _SDH),
+}
 
 
 class _Measured(NamedTuple):
@@ -52,20 +80,51 @@ def _names(pieces: Sequence[Piece]) -> Iterator[str]:
     """For a player's menu, where no two may be alike."""
     taken: set[str] = set()
     for piece in pieces:
-        name = piece.title.replace('"', "'") or (piece.kind if piece.language == "und" else piece.language)
+        # HLS has no escapes, and takes {$name} for a variable.
+        name = piece.title.replace('"', "'").replace("{$", "{\u2060$") or _language(piece) or piece.kind
         choices = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
         taken.add(name := next(choice for choice in choices if choice not in taken))
         yield name
 
 
+def _purposes(piece: Piece) -> list[_Purpose]:
+    return [purpose for purpose in _PURPOSES[piece.kind] if purpose.flags & piece.flags]
+
+
 def _default(pieces: Sequence[Piece]) -> Piece | None:
-    """Subtitles are shown only if the input says so."""
-    marked = (piece for piece in pieces if "default" in piece.flags)
-    return next(marked, pieces[0] if pieces and pieces[0].kind == "audio" else None)
+    """Subtitles are shown only if the input says so. MP4 marks its first audio track, whatever that is."""
+    if pieces[0].kind == "audio":
+        return min(pieces, key=lambda piece: (bool(_purposes(piece)), "default" not in piece.flags))
+    return next((piece for piece in pieces if "default" in piece.flags), None)
 
 
 def _language(piece: Piece) -> str | None:
-    return piece.language if re.fullmatch(r"(?!und$)[a-z]{2,3}(-\w+)*", piece.language, re.ASCII) else None
+    return piece.language if re.fullmatch(r"(?!und$)[a-z]{2,3}(-[A-Za-z0-9]{1,8})*", piece.language) else None
+
+
+def _hls_media(kind: str, group: list[Piece], folder: str) -> Iterator[str]:
+    def traits(piece: Piece) -> list[str]:
+        """What a player chooses by."""
+        marks = ",".join(purpose.characteristics for purpose in _purposes(piece))
+        forced = ["FORCED=YES"] * (kind == "SUBTITLES" and "forced" in piece.flags)
+        return forced + [f'CHARACTERISTICS="{marks}"'] * bool(marks)
+
+    default = _default(group)
+    for piece, name in zip(group, _names(group), strict=True):
+        # Of tracks that a player cannot tell apart, it may choose only one unasked.
+        rivals = (each for each in (default, *group) if each and _language(each) == _language(piece))
+        is_first = piece is next(each for each in rivals if traits(each) == traits(piece))
+        is_automatic = piece is default or (is_first and _COMMENTARY not in _purposes(piece))
+        facts = [f"TYPE={kind}", f'GROUP-ID="{kind.lower()}"', f'NAME="{name}"']
+        facts += [f'LANGUAGE="{piece.language}"'] * bool(_language(piece))
+        facts += [f"DEFAULT={'YES' if piece is default else 'NO'}"]
+        facts += [f"AUTOSELECT={'YES' if is_automatic else 'NO'}", *traits(piece)]
+        facts += [f'CHANNELS="{piece.channels}"'] * bool(piece.channels)
+        yield f'#EXT-X-MEDIA:{",".join(facts)},URI="{folder}/{piece.name}.m3u8"'
+
+
+def _caption_channels(videos: list[Piece]) -> list[str]:
+    return sorted({channel for piece in videos for channel in piece.survey.caption_channels})
 
 
 def _hls(videos: list[Piece], audios: list[Piece], subtitles: list[Piece], folder: str) -> str:
@@ -81,13 +140,10 @@ def _hls(videos: list[Piece], audios: list[Piece], subtitles: list[Piece], folde
     lines = ["#EXTM3U", "#EXT-X-VERSION:7", "#EXT-X-INDEPENDENT-SEGMENTS"]
     groups = {kind: group for kind, group in (("AUDIO", audios), ("SUBTITLES", subtitles)) if group}
     for kind, group in groups.items():
-        for piece, name in zip(group, _names(group), strict=True):
-            facts = [f"TYPE={kind}", f'GROUP-ID="{kind.lower()}"', f'NAME="{name}"']
-            facts += [f'LANGUAGE="{piece.language}"'] * bool(_language(piece))
-            facts += [f"DEFAULT={'YES' if piece is _default(group) else 'NO'}", "AUTOSELECT=YES"]
-            facts += ["FORCED=YES"] * (kind == "SUBTITLES" and "forced" in piece.flags)
-            facts += [f'CHANNELS="{piece.channels}"'] * bool(piece.channels)
-            lines.append(f'#EXT-X-MEDIA:{",".join(facts)},URI="{folder}/{piece.name}.m3u8"')
+        lines += _hls_media(kind, group, folder)
+    for channel in (captions := _caption_channels(videos)):
+        facts = [f'GROUP-ID="{_CAPTION_GROUP}"', f'NAME="{channel}"', f'INSTREAM-ID="{channel}"']
+        lines.append(f"#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS,{','.join(facts)}")
     audio_codecs = dict.fromkeys(piece.codec for piece in audios)
     for piece in videos:
         form, played = piece.form, [[piece], *groups.values()]
@@ -95,13 +151,50 @@ def _hls(videos: list[Piece], audios: list[Piece], subtitles: list[Piece], folde
             f"BANDWIDTH={sum(max(found[each].peak for each in group) for group in played)}",
             f"AVERAGE-BANDWIDTH={sum(max(found[each].mean for each in group) for group in played)}",
             f"RESOLUTION={round(form.size[0] * form.sample_aspect)}x{form.size[1]}",
-            f"FRAME-RATE={float(form.rate):.3f}",
+            f"FRAME-RATE={float(piece.survey.highest_rate(form.rate)):.3f}",
             f'CODECS="{",".join([piece.codec, *audio_codecs])}"',
-            f"VIDEO-RANGE={_VIDEO_RANGES[form.picture.transfer]}",
+            f"VIDEO-RANGE={_VIDEO_RANGES[form.colour.transfer_name]}",
             *(f'{kind}="{kind.lower()}"' for kind in groups),
+            f'CLOSED-CAPTIONS="{_CAPTION_GROUP}"' if captions else "CLOSED-CAPTIONS=NONE",
         ]
         lines += [f"#EXT-X-STREAM-INF:{','.join(facts)}", f"{folder}/{piece.index.name}"]
     return "\n".join(lines) + "\n"
+
+
+def _describe(parent: Element, tag: str, scheme: str, value: object) -> None:
+    """The schema wants them in this order: SupplementalProperty, Label, Accessibility, Role."""
+    SubElement(parent, tag, schemeIdUri=f"urn:{scheme}", value=str(value))
+
+
+def _describe_video(parent: Element, videos: list[Piece]) -> None:
+    if (colour := videos[0].form.colour).transfer_name != "sdr":
+        codes = colour.primaries, colour.transfer, colour.matrix
+        names = "ColourPrimaries", "TransferCharacteristics", "MatrixCoefficients"
+        for name, code in zip(names, codes, strict=True):
+            # If they were essential, a player that does not know them would have no video left.
+            _describe(parent, "SupplementalProperty", f"mpeg:mpegB:cicp:{name}", code)
+    channels = _caption_channels(videos)
+    standards = {
+        608: [f"{name}=und" for name in channels if name.startswith("CC")],
+        708: [f"{name.removeprefix('SERVICE')}=lang:und" for name in channels if name.startswith("SERVICE")],
+    }
+    for number, services in standards.items():
+        if services:
+            _describe(parent, "Accessibility", f"scte:dash:cc:cea-{number}:2015", ";".join(services))
+
+
+def _describe_track(parent: Element, piece: Piece, name: str, is_default: bool) -> None:
+    SubElement(parent, "Label").text = name
+    purposes = _purposes(piece)
+    for audience in (purpose.audience for purpose in purposes if purpose.audience):
+        _describe(parent, "Accessibility", "tva:metadata:cs:AudioPurposeCS:2007", audience)
+    role = "main" if is_default else "alternate"
+    if piece.kind == "subtitle":
+        role = "forced-subtitle" if "forced" in piece.flags else "subtitle"
+    roles = [purpose.role for purpose in purposes]
+    # A player that reads only one role must find the telling one.
+    for each in [role, *roles] if role == "main" else [*roles, role]:
+        _describe(parent, "Role", "mpeg:dash:role:2011", each)
 
 
 def _dash(videos: list[Piece], audios: list[Piece], subtitles: list[Piece], folder: str) -> str:
@@ -114,12 +207,12 @@ def _dash(videos: list[Piece], audios: list[Piece], subtitles: list[Piece], fold
 
     def add_media(parent: Element, piece: Piece) -> Element:
         """Takes the place of the piece's own manifest."""
-        manifest = ElementTree.parse(piece.index)
-        [representation], [template] = (
-            manifest.findall(f".//{{{DASH}}}{tag}") for tag in ("Representation", "SegmentTemplate")
-        )
+        # Before this element, FFmpeg writes the input's tags without escaping them.
+        own = piece.index.read_bytes().rpartition(b"<Representation ")[2].partition(b"</AdaptationSet>")[0]
+        representation = ElementTree.fromstring(f'<Representation xmlns="{DASH}" {own.decode()}')
+        [template] = representation.iter(f"{{{DASH}}}SegmentTemplate")
         found.append(_measured(piece, dash_segments(template)))
-        representation.attrib |= {"id": piece.name, "bandwidth": str(found[-1].peak)}
+        representation.attrib |= {"id": piece.name, "codecs": piece.codec, "bandwidth": str(found[-1].peak)}
         template.attrib |= {key: f"{folder}/{template.get(key)}" for key in ("initialization", "media")}
         for element in representation.iter():
             element.tag = element.tag.removeprefix(f"{{{DASH}}}")
@@ -128,17 +221,15 @@ def _dash(videos: list[Piece], audios: list[Piece], subtitles: list[Piece], fold
         return representation
 
     pictures = add_set("video", segmentAlignment="true", startWithSAP="1")
+    _describe_video(pictures, videos)
     for piece in videos:
         facts = {"frameRate": str(exact_rate(piece.form.rate, 2e-3)), "scanType": "progressive"}
+        facts["sar"] = "{}:{}".format(*piece.form.sample_aspect.as_integer_ratio())
         add_media(pictures, piece).attrib |= facts
     for kind, group in (("audio", audios), ("text", subtitles)):
         for piece, name in zip(group, _names(group), strict=True):
             parent = add_set(kind, lang=_language(piece) or "und")
-            role = "main" if piece is _default(group) else "alternate"
-            if kind == "text":
-                role = "forced-subtitle" if "forced" in piece.flags else "subtitle"
-            SubElement(parent, "Role", schemeIdUri="urn:mpeg:dash:role:2011", value=role)
-            SubElement(parent, "Label").text = name
+            _describe_track(parent, piece, name, piece is _default(group))
             if kind == "audio":
                 add_media(parent, piece)
                 continue

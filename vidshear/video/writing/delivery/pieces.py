@@ -5,6 +5,7 @@ So renditions need not wait for each other, and any number of subtitles can go w
 
 import contextlib
 import io
+import math
 import re
 from fractions import Fraction
 from functools import partial
@@ -17,11 +18,14 @@ from av.bitstream import BitStreamFilterContext
 from vidshear.video.codecs import codec_for
 from vidshear.video.pyav import open_to_write, with_data
 from vidshear.video.writing.delivery.playlists import NUMBER, hls_segments
+from vidshear.video.writing.delivery.survey import VideoSurvey
 from vidshear.video.writing.format import OutputFormat
 
 # FFmpeg reads % and $ in the paths that it gets, so it gets bare names, and Python opens the files.
 _NOWHERE = "vidshear:/"
 _SHORTEST_END = 0.25  # seconds
+_TIMESTAMP_MAP = b"X-TIMESTAMP-MAP=MPEGTS:0,LOCAL:00:00:00.000"
+_NOT_TEXT = re.compile(r"[\x00-\x20\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")  # on a line of XML
 
 
 def _open(folder: Path, files: list[BinaryIO], url: str, *_: object) -> BinaryIO:
@@ -39,7 +43,9 @@ class Piece:
     ) -> None:
         self.folder, self.kind, self.name, self.form = folder, kind, f"{kind}{number}", form
         self.language, self.start = language, Fraction(0)
+        self.survey = VideoSurvey()
         self._first: av.Packet | None = None
+        self._last: tuple[int, int] | None = None  # a video packet's decoding time and length
         self._files: list[BinaryIO] = []
         self._filter: BitStreamFilterContext | None = None
         if kind == "subtitle":
@@ -79,9 +85,23 @@ class Piece:
     def mux(self, packet: av.Packet) -> None:
         if not self.has_packets:
             self._begin(packet)
+        if self.kind == "video":
+            self._follow_on(packet)
+            self.survey.add(packet)
         for each in self._filter.filter(packet) if self._filter else (packet,):
             each.stream = self.track
             self.output.mux(each)
+
+    def _follow_on(self, packet: av.Packet) -> None:
+        """A fragment must not be decoded before the end of the one before, or the muxer loses its times.
+
+        Encoders that reorder frames ignore that: their decoding times pause some frames later than the video.
+        """
+        assert packet.dts is not None and packet.pts is not None
+        if self._last:
+            dts, length = self._last
+            packet.dts = max(packet.dts, min(dts + (length if packet.is_keyframe else 1), packet.pts))
+        self._last = packet.dts, packet.duration or 1
 
     def _begin(self, first: av.Packet) -> None:
         self._first, options = with_data(first, bytes(first)), self.output.container_options
@@ -103,27 +123,26 @@ class Piece:
         self.flags = {flag.name for flag in av.stream.Disposition if track.disposition & flag}
         self.channels = track.codec_context.layout.nb_channels if self.kind == "audio" else 0
         title = next((text for key, text in track.metadata.items() if key.lower() == "title"), "")
-        self.title = " ".join("".join(c if c.isprintable() else " " for c in title).split())
+        self.title = _NOT_TEXT.sub(" ", title).strip()
         self.output.close()
         for file in self._files:
             file.close()
         if self.has_packets and self.index.suffix == ".m3u8":
-            self._join_a_short_end()
+            self._mend_playlist()
+        elif self.kind == "subtitle" and self.form.container.playlist == "hls":
+            self.index.write_bytes(self.index.read_bytes().replace(b"\n", b"\n%s\n" % _TIMESTAMP_MAP, 1))
 
-    def _join_a_short_end(self) -> None:
-        """hls.js ignores edit lists, and waits for ever for a last segment that is shorter than the edit."""
+    def _mend_playlist(self) -> None:
         segments = hls_segments(text := self.index.read_text("utf-8"))
-        if len(segments) < 2 or segments[-1][1] >= _SHORTEST_END:
-            return
-        (before, seconds), (last, rest) = segments[-2:]
-        with open(self.folder / before, "ab") as file:
-            file.write((self.folder / last).read_bytes())
-        (self.folder / last).unlink()
-        longest = max(1, *(round(length) for _, length in segments), round(seconds + rest))
-        head = re.sub(r"(?<=TARGETDURATION:)\d+", str(longest), text.rsplit("#EXTINF", 2)[0])
-        self.index.write_text(
-            f"{head}#EXTINF:{seconds + rest:f},\n{before}\n#EXT-X-ENDLIST\n", "utf-8", newline="\n"
-        )
+        # hls.js ignores edit lists, and waits for ever for a last segment that is shorter than the edit.
+        if len(segments) > 1 and segments[-1][1] < _SHORTEST_END:
+            (before, seconds), (last, rest) = segments[-2:]
+            with open(self.folder / before, "ab") as file:
+                file.write((self.folder / last).read_bytes())
+            (self.folder / last).unlink()
+            text = f"{text.rsplit('#EXTINF', 2)[0]}#EXTINF:{seconds + rest:f},\n{before}\n#EXT-X-ENDLIST\n"
+        target = max(1, *(math.floor(length + 0.5) for _, length in hls_segments(text)))
+        self.index.write_text(re.sub(r"(?<=TARGETDURATION:)\d+", str(target), text), "utf-8", newline="\n")
 
     def abandon(self) -> None:
         with contextlib.suppress(av.FFmpegError, OSError):
@@ -133,19 +152,20 @@ class Piece:
                 file.close()
 
     def _codec_string(self, packet: av.Packet) -> str:
-        """As in RFC 6381. Only FFmpeg's DASH muxer knows it for every codec."""
+        """As in RFC 6381. Only FFmpeg's DASH muxer works it out; where that has none, it is the MP4 tag."""
         files: dict[str, io.BytesIO] = {}
 
         def keep(url: str, *_: object) -> io.BytesIO:
-            return files.setdefault(url.rpartition(".")[2], _KeptOpen())
+            return files.setdefault(url.rpartition("/")[2], _KeptOpen())
 
-        options = {"dash_segment_type": "mp4"}
+        options = {"dash_segment_type": "mp4", "init_seg_name": "init"}
         with open_to_write(f"{_NOWHERE}a.mpd", "dash", container_options=options, io_open=keep) as trial:
             packet.stream = track = trial.add_stream_from_template(self.track, opaque=True)
             if self.kind == "video" and (tag := codec_for(self.form.codec).quicktime_tag):
                 track.codec_context.codec_tag = tag
             trial.mux(packet)
-        return re.findall(r'codecs="([^"]*)"', files["mpd"].getvalue().decode())[-1]
+        stated = re.findall(r'codecs="([^"]*)"', files["a.mpd"].getvalue().decode())[-1]
+        return stated or files["init"].getvalue().partition(b"stsd")[2][12:16].decode()
 
 
 class _KeptOpen(io.BytesIO):
