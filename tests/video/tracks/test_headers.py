@@ -266,4 +266,4 @@ def test_a_camcorders_time_zone_is_kept(tmp_path, suffix, key, zone, offset, utc
     result = upscale(camcorder_clip(tmp_path / "in.h264", zone), tmp_path / f"out.{suffix}")
     tags = decode(tmp_path / f"out.{suffix}").metadata
     assert (tags[key], tags["creation_time"]) == (f"2011-07-14T01:20:30{offset}", f"2011-07-{utc}:30.000000Z")
-    assert says(result, "time zone is unknown") == (not offset)
+    assert any("time zone" in note for note in result.notes) == (not offset)

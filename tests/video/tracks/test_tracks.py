@@ -87,7 +87,11 @@ def test_mp4_converts_text_keeps_the_cover_and_warns_of_the_font(film, tmp_path)
     result = upscale(film, output)
     after = decode(output)
     assert after.codecs[:5] == ["h264", "aac", "ac3", "mov_text", "h264"] and "mjpeg" in after.codecs
-    assert says(result, "converted to mov_text") and says(result, "font.ttf") and len(result.warnings) == 2
+    assert (
+        "converted to mov_text" in str(result.notes)
+        and says(result, "font.ttf")
+        and len(result.warnings) == 1
+    )
     assert [tags["language"] for _, _, tags, _ in after.tracks[1:4]] == ["eng", "fra", "deu"]
     assert after.metadata["comment"] == "kept" and chapter_marks(after) == [(0, "One"), (0.2, "Zwei ü")]
     cues = [
@@ -96,7 +100,7 @@ def test_mp4_converts_text_keeps_the_cover_and_warns_of_the_font(film, tmp_path)
     assert cues == [(0.0, 0.2), (0.3, 0.12)]
 
     back = upscale(output, tmp_path / "back.mkv")
-    assert says(back, "converted to subrip") and len(back.warnings) == 1
+    assert "converted to subrip" in str(back.notes) and not back.warnings
     assert [title for _, _, _, title, _, _ in facts(decode(tmp_path / "back.mkv"))][1:3] == [
         "Main",
         "Commentaire",
@@ -107,7 +111,7 @@ def test_mp4_converts_text_keeps_the_cover_and_warns_of_the_font(film, tmp_path)
 def test_webm_converts_every_track_that_has_a_conversion(film, tmp_path):
     result = upscale(film, tmp_path / "out.webm")
     assert decode(tmp_path / "out.webm").codecs == ["vp9", "opus", "opus", "webvtt", "vp9"]
-    assert says(result, "cover art is dropped") and len(result.warnings) == 6
+    assert says(result, "cover art is dropped") and len(result.warnings) == 5
 
 
 def test_y4m_names_what_it_drops(film, tmp_path):
@@ -139,10 +143,12 @@ def test_a_camera_s_own_tags_and_timecode_are_kept(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["mkv", "mp4"])
 def test_tags_that_are_not_utf8_are_converted_with_one_warning(tmp_path, suffix):
-    source = make_clip(tmp_path / "in.mkv", extras=[lambda file: file.metadata.update(title="cafXXX")])
-    source.write_bytes(source.read_bytes().replace(b"cafXXX", b"Caf\xe9 !"))
+    source = make_clip(
+        tmp_path / "in.mkv", extras=[lambda file: file.metadata.update(title="XXXXXXXXXXXXXX")]
+    )
+    source.write_bytes(source.read_bytes().replace(b"X" * 14, "Vacances d'été".encode("cp1252")))
     output = tmp_path / f"out.{suffix}"
     run = start_command(source, output, "--scale", 2, "--preset", "fir", "--workers", 1, "--quiet")
     [line] = run.communicate()[1].splitlines()
-    assert "Western European" in line and run.returncode == 0
-    assert decode(output).metadata["title"] == "Café !"
+    assert "are read as" in line and run.returncode == 0
+    assert decode(output).metadata["title"] == "Vacances d'été"

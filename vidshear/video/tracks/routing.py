@@ -3,13 +3,14 @@
 import itertools
 import re
 from collections.abc import Callable, Collection
+from fractions import Fraction
 from typing import Any
 
 import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from vidshear.errors import SettingsError
+from vidshear.errors import InputError, SettingsError
 from vidshear.video.containers import Container
 from vidshear.video.delivery import TrackChoice, format_bit_rate
 from vidshear.video.demuxing.demux import Demuxer
@@ -18,8 +19,10 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import accepts, stream_of
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.tracks.audio import AudioCopier, AudioRecoder, formats_by_track, is_aac
+from vidshear.video.tracks.choosing import language_of
 from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, VideoRecoder
 from vidshear.video.tracks.subpictures import REFRAMERS, is_placed, state_layout
+from vidshear.video.tracks.subtitle_files import SubtitleFile, cues_of
 from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
@@ -39,16 +42,18 @@ class Tracks:
         leave_out: Collection[int],
         video: VideoInfo | None,
         choice: TrackChoice,
-        output_for: Callable[[Stream], OutputContainer],
+        output_for: Callable[[str, str], OutputContainer],
     ) -> None:
-        """`output_for` says where a track goes that is kept: in a ladder, each has its own muxer."""
-        self._choice, self._output_for = choice, output_for
+        """`output_for` says where a track of a kind and language goes: in a ladder, each has a muxer."""
+        self._choice, self._new_output = choice, output_for
         self._source, self._output, self._container = source, output, container
         self._excerpt, self._video = excerpt, video
         self.routes: dict[int, Recoder] = {}
         self.numbers: dict[int, int] = {}  # the output's track for each of the input's
         self.covers: list[av.Packet] = []  # to be written once the header is
+        self.cues: list[av.Packet] = []  # of subtitle files; likewise
         self.warnings: list[str] = []  # an audio route may add to them while it works
+        self.notes: list[str] = []
         has_audio = any(s.type == "audio" and s.index not in leave_out for s in source.program.streams)
         self._audio_formats = formats_by_track(source, excerpt) if has_audio else {}
         for stream in source.program.streams:
@@ -65,10 +70,33 @@ class Tracks:
             elif not (_is_rebuilt(stream, source) or _is_navigation(stream)):
                 self._add_track(stream)
 
+    def add_subtitle_file(self, file: SubtitleFile) -> None:
+        codec, rate = self._container.text_codec, self._video.scan.frame_rate if self._video else Fraction(25)
+        try:
+            with file.opened(rate) as stream:
+                cues, output = (
+                    list(cues_of(stream, self._excerpt)),
+                    self._new_output("subtitle", file.language),
+                )
+                route: Recoder = (
+                    Copier(stream, output, self._container)
+                    if _codec_of(stream) == codec
+                    else TextRecoder(stream, output, codec)
+                )
+                route.track.metadata["title"], route.track.disposition = file.label, file.disposition
+                for cue in itertools.chain.from_iterable(map(route, [*cues, None])):
+                    cue.stream = route.track
+                    self.cues.append(cue)
+        except InputError as error:
+            self.warnings.append(f"{file.path.name} does not join the ladder, since {error}")
+
+    def _output_for(self, stream: Stream) -> OutputContainer:
+        return self._new_output(stream.type, language_of(stream, self._video))
+
     def _add_track(self, stream: Stream) -> None:
         suffix, subject = self._container.suffix, describe_track(stream)
         if isinstance(stream, av.AudioStream) and _codec_of(stream) and not stream.codec_context.sample_rate:
-            self.warnings.append(f"{subject} is dropped, since it is empty")
+            self.notes.append(f"{subject} is empty")
             return
         route: Recoder
         change = self._change_in(stream)
@@ -86,7 +114,11 @@ class Tracks:
                 cause = f"it changes its {change} midway"
             elif self._is_unplayable(stream):
                 cause = f"few players take it in .{suffix}"
-            self.warnings.append(f"{subject} is converted to {_codec_of(route.track)}, since {cause}")
+            converted = f"{subject} is converted to {_codec_of(route.track)}"
+            if _is_lossless(stream, route.track):
+                self.notes.append(converted)
+            else:
+                self.warnings.append(f"{converted}, since {cause}")
         else:
             is_holdable = stream.type != "data" and _codec_of(stream)
             remedy = "; .mkv can" if is_holdable and not self._container.holds_most else ""
@@ -223,6 +255,11 @@ def describe_track(stream: Stream) -> str:
 
 def _codec_of(stream: Stream) -> str:
     return stream.codec_context.codec.canonical_name if stream.codec_context else ""
+
+
+def _is_lossless(old: Stream, new: Stream) -> bool:
+    """Of a conversion. Only ASS has named styles."""
+    return _codec_of(old) != "ass" if old.type == "subtitle" else not new.codec_context.codec.lossy
 
 
 def _is_navigation(stream: Stream) -> bool:

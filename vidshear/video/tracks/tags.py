@@ -20,6 +20,8 @@ _OF_THE_CODING = re.compile(
     r"(bps|number_of_\w+|_statistics_\w+|duration)(-\w+)?|encoder|encoder_options|alpha_mode|vendor_id",
     re.IGNORECASE,
 )
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # how PyAV hands over such bytes
+_LONGEST_EXAMPLE = 40
 
 
 def container_tags(source: InputContainer, excerpt: Excerpt) -> dict[str, str]:
@@ -35,18 +37,13 @@ def convert_timecode(tags: MutableMapping[str, str], scan: Scan) -> None:
 
 
 def add_recording_date(tags: MutableMapping[str, str], recorded: str, container: Container) -> list[str]:
-    """Gives the warnings. `creation_time` is UTC by definition, so the local time gets a second tag."""
+    """Gives the notes. `creation_time` is UTC by definition, so the local time gets a second tag."""
     moment = datetime.datetime.fromisoformat(recorded)
     if container.date_tag not in map(str.lower, tags):
         tags[container.date_tag] = recorded
     # Libraries sort by this tag, so a time that is some hours off serves better than none.
     tags["creation_time"] = recorded if moment.tzinfo else f"{recorded}Z"
-    if moment.tzinfo:
-        return []
-    return [
-        f"the camera's time zone is unknown, so the tag creation_time gives its clock ({moment}) as UTC, "
-        "and players may show it some hours off"
-    ]
+    return [] if moment.tzinfo else ["the camera's time zone is taken as UTC"]
 
 
 def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[str]:
@@ -77,6 +74,40 @@ def copy_chapters(
             chapter["start"], chapter["end"] = round(span[0] / unit), round(span[1] / unit)
             chapters.append(chapter)
     output.set_chapters(chapters)
+
+
+def convert_to_utf8(output: OutputContainer) -> list[str]:
+    """All tags of the file, its tracks, attachments and chapters, before they are written. Gives warnings."""
+    chapters = output.chapters()
+    groups: list[MutableMapping[str, str]] = [output.metadata, *(track.metadata for track in output.streams)]
+    groups += [chapter["metadata"] for chapter in chapters]
+    texts = (text for tags in groups for pair in tags.items() for text in pair)
+    stored = {text: text.encode(errors="surrogateescape") for text in texts if _NOT_UTF8.search(text)}
+    if not stored:
+        return []
+    # One program wrote them all, and together they tell more than each alone.
+    encoding = encoding_of(b" ".join(stored.values()))
+    read = {text: data.decode(encoding, "replace") for text, data in stored.items()}
+    for tags in groups:
+        converted = {read.get(key, key): read.get(value, value) for key, value in tags.items()}
+        tags.clear()
+        tags.update(converted)
+    output.set_chapters(chapters)
+    example = next(iter(read.values()))[:_LONGEST_EXAMPLE]
+    return [
+        f"its tags are not valid UTF-8, and are read as {encoding}: {example!r}; if that is wrong, edit them"
+    ]
+
+
+def encoding_of(data: bytes) -> str:
+    """The likeliest, as Python names it. chardet names none for bytes that are no text."""
+    import chardet
+
+    era = chardet.EncodingEra.MODERN_WEB
+    return (
+        chardet.detect(data, encoding_era=era, max_bytes=len(data) + 1, compat_names=False)["encoding"]
+        or "ascii"
+    )
 
 
 def _without(tags: Mapping[str, str], unwanted: re.Pattern[str] | None, excerpt: Excerpt) -> dict[str, str]:

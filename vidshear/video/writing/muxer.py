@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -18,10 +18,9 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.pyav import open_to_write, stream_of
 from vidshear.video.tracks import tags
-from vidshear.video.tracks.choosing import language_of
-from vidshear.video.tracks.code_pages import convert_to_utf8
 from vidshear.video.tracks.feed import Feed
 from vidshear.video.tracks.routing import Tracks
+from vidshear.video.tracks.subtitle_files import SubtitleFile
 from vidshear.video.writing import additions
 from vidshear.video.writing.delivery.pieces import Piece
 from vidshear.video.writing.encoder import Encoder
@@ -57,6 +56,7 @@ class Muxer:
         may_seek: bool,
         leave_out: Collection[int],
         hidden: HiddenTrack | None,
+        subtitle_files: Sequence[SubtitleFile] = (),
     ) -> None:
         self._path, self._form, self._cpus, self._leave_out = path, form, cpus, leave_out
         self._clock = SteadyClock.if_needed(form, excerpt.start)
@@ -77,7 +77,7 @@ class Muxer:
         self.notes: list[str] = []
         try:
             if source:
-                self._carry_over(source, excerpt, may_seek)
+                self._carry_over(source, excerpt, may_seek, subtitle_files)
             else:
                 self._add_video()
                 self._write_header({})
@@ -115,17 +115,16 @@ class Muxer:
         if not self.pieces:
             self._output.start_encoding()
 
-    def _output_for(self, stream: Stream) -> OutputContainer:
+    def _output_for(self, kind: str, language: str) -> OutputContainer:
         if not self.pieces:
             return self._output
-        number, language = (
-            sum(p.kind == stream.type for p in self.pieces),
-            language_of(stream, self._form.source),
-        )
-        self.pieces.append(Piece(self.pieces[0].folder, stream.type, number, self._form, language))
+        number = sum(piece.kind == kind for piece in self.pieces)
+        self.pieces.append(Piece(self.pieces[0].folder, kind, number, self._form, language))
         return self.pieces[-1].output
 
-    def _carry_over(self, source: Demuxer, excerpt: Excerpt, may_seek: bool) -> None:
+    def _carry_over(
+        self, source: Demuxer, excerpt: Excerpt, may_seek: bool, subtitle_files: Sequence[SubtitleFile]
+    ) -> None:
         output, container, video = self._output, self._form.container, self._form.source
         tracks = Tracks(
             source,
@@ -138,12 +137,15 @@ class Muxer:
             self._form.tracks,
             self._output_for,
         )
-        self.warnings = tracks.warnings  # the same list, to which the tracks add while they are written
+        for file in subtitle_files:
+            tracks.add_subtitle_file(file)
+        # The same lists, to which the tracks add while they are written.
+        self.warnings, self.notes = tracks.warnings, tracks.notes
         output.metadata.update(tags.container_tags(source.container, excerpt))
         if video:
             tags.convert_timecode(output.metadata, video.scan)
             if video.recorded:
-                self.warnings += tags.add_recording_date(output.metadata, video.recorded, container)
+                self.notes += tags.add_recording_date(output.metadata, video.recorded, container)
         tags.copy_chapters(source.container, output, source.origin, excerpt)
         if not container.holds_tags:
             lost = [f"the tag {key}" for key in output.metadata if not key.startswith("service_")]
@@ -152,7 +154,7 @@ class Muxer:
                     f".{container.suffix} cannot hold these, so they are dropped: {', '.join(lost)}"
                 )
         for each in [piece.output for piece in self.pieces] or [output]:
-            self.warnings += convert_to_utf8(each)
+            self.warnings += tags.convert_to_utf8(each)
         if unusual := tags.tags_without_a_box(output.metadata, container):
             if tracks.covers:
                 cause = f".{container.suffix} cannot hold them beside cover art"
@@ -160,7 +162,8 @@ class Muxer:
             else:
                 output.container_options["movflags"] += "+use_metadata_tags"
         self._write_header(tracks.numbers)
-        output.mux(tracks.covers)
+        for packet in (*tracks.covers, *tracks.cues):
+            _put(self.pieces, packet)
         self._feed = Feed(
             source, tracks.routes, excerpt, partial(_put, self.pieces), container, may_seek=may_seek
         )

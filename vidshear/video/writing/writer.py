@@ -3,7 +3,7 @@
 import contextlib
 import errno
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Self
 
 import av
@@ -11,13 +11,14 @@ import numpy as np
 
 from vidshear.errors import OutputError
 from vidshear.pipeline.sizes import format_size
-from vidshear.storage import PathLike
+from vidshear.storage import PathLike, Place
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.log import captured_errors, reason
 from vidshear.video.pixels import Frame
 from vidshear.video.tracks.choosing import unwanted
 from vidshear.video.tracks.routing import all_but_the_video
+from vidshear.video.tracks.subtitle_files import SubtitleFile
 from vidshear.video.writing.additions import losses
 from vidshear.video.writing.delivery.pieces import Piece
 from vidshear.video.writing.delivery.rates import Meter
@@ -37,6 +38,7 @@ class VideoWriter:
 
     Without `finish` the file is of no use. `name` is what messages call it. Given a `source` (a file's path,
     or a pipe's demuxer), it carries over its chapters, tags and other tracks, but for those in `leave_out`.
+    A ladder also takes `subtitle_files`, each with the part of its name after the film's.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class VideoWriter:
         may_seek: bool = True,
         leave_out: Collection[int] = (),
         hidden: HiddenTrack | None = None,
+        subtitle_files: Sequence[tuple[Place, str]] = (),
     ) -> None:
         self._name, self._container = name or os.fspath(path), form.container
         self._form, self.meter = form, Meter(form.rates.cap)
@@ -63,13 +66,17 @@ class VideoWriter:
             self._losses = losses(form)
             if form.container.is_headerless:
                 self._losses += lost_without_header(self._name, form)
+            files = [SubtitleFile(*each) for each in subtitle_files if form.container.playlist]
             if source:
-                leave_out = {*leave_out, *unwanted(source, form.tracks, form.source, self._losses)}
+                labels = [file.label for file in files]
+                leave_out = {*leave_out, *unwanted(source, form.tracks, form.source, labels, self._losses)}
+                numbered = enumerate(files, len(source.container.streams))
+                files = [file for index, file in numbered if index not in leave_out]
             if writer := form.container.writer:
                 self._muxer = WRITERS[writer](path, form, cpus)
             else:
                 excerpt = excerpt or Excerpt()
-                self._muxer = Muxer(path, form, cpus, source, excerpt, may_seek, leave_out, hidden)
+                self._muxer = Muxer(path, form, cpus, source, excerpt, may_seek, leave_out, hidden, files)
             if source and not form.container.holds_tracks and (lost := all_but_the_video(source, leave_out)):
                 suffix, names = form.container.suffix, ", ".join(lost)
                 self._losses.append(f"{suffix} holds only the picture, so these are dropped: {names}")
