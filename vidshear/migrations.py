@@ -1,13 +1,19 @@
 """Brings what an earlier release stored to today's form. Each row raises one format by one version."""
 
 import copy
+import hashlib
 from collections.abc import Callable
 from typing import Any
 
 from vidshear import weights
 
 Stored = dict[str, Any]
-RESUME_STATE, LAYERS = "resume state", "layered stream"
+RESUME_STATE, LAYERS, RECORD = "resume state", "layered stream", "batch record"
+
+
+def concealed(text: str) -> str:
+    """What is stored in the place of a path or a secret."""
+    return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
 
 
 def _resume_state_1(job: Stored) -> None:
@@ -75,9 +81,23 @@ def _layers_3(tags: Stored) -> None:
     tags |= {"ALIGN": "center", "FUNCTION": "none"}
 
 
+def _record_1(record: Stored) -> None:
+    """It held paths and options as plain text, and did not say what the defaults were."""
+    record["origins"] = [concealed(path) for path in record.pop("input_paths")]
+    for name in record["settings"].keys() & {"encoder_options", "mux_options"}:
+        record["settings"][name] = concealed(record["settings"][name])
+    for file in (record["input"], record["output"]):
+        file["etag"] = ""
+    record["subtitles"] = None
+    record["defaults"] = {"preset": "balanced", "source": "auto", "align": "center", "engine": "auto"}
+    record["defaults"] |= {"denoise": "0", "sharpen": "0", "chroma": "auto", "native": "auto", "grain": "0"}
+    record["defaults"] |= {"matrix": "keep", "deinterlace": "auto"}
+
+
 MIGRATIONS: dict[str, list[Callable[[Stored], None]]] = {
     RESUME_STATE: [_resume_state_1, _resume_state_2],
     LAYERS: [_layers_1, _layers_2, _layers_3],
+    RECORD: [_record_1],
 }
 
 

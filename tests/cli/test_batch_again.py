@@ -15,7 +15,9 @@ from vidshear.jobs import backends, finished
 from vidshear.jobs.finished import RecordedJob, settings_of
 from vidshear.jobs.request import Observer, make_request
 from vidshear.jobs.runner import run_jobs
+from vidshear.migrations import concealed
 from vidshear.storage import locate
+from vidshear.video.writing.delivery.playlists import is_whole, media_of
 
 FILM, OUTPUT, RECORD = Path("in/film.mkv"), Path("out/film.mkv"), Path("out/.vidshear/film.mkv.json")
 CUE = "1\n00:00:00,000 --> 00:00:01,000\nHello\n"
@@ -142,12 +144,58 @@ def test_records_hold_in_a_copied_folder(batch, given):
     assert batch(given=given, to="copy/out") == (0, ["done"], "")
 
 
-def test_other_settings_are_named(batch):
+def test_other_settings_fail_the_file_and_are_named(batch):
     batch("--crf", "30")
     assert batch("--crf", "30", "--segment-frames", "99") == (0, ["skipped"], "")
-    ran = batch("--scale", "3")
-    assert ran[:2] == (0, ["skipped"])
-    assert "(crf was 30 and is now the default, scale was 2 and is now 3)" in ran.said
+    before, ran = contents(), batch("--scale", "3")
+    assert ran[:2] == (1, ["failed"]) and contents() == before
+    assert "(crf was 30 and is now the default, scale was 2 and is now 3); pass --overwrite" in ran.said
+    assert batch("--scale", "3", "--overwrite")[:2] == (0, ["done"]) and decode(OUTPUT).size == (192, 144)
+
+
+def test_a_default_that_has_changed_is_no_other_setting(batch):
+    def as_if(settings, defaults):
+        stored = json.loads(RECORD.read_text())
+        stored["settings"] = {"scale": "2", "preset": "fir", **settings}
+        RECORD.write_text(json.dumps(stored | {"defaults": stored["defaults"] | defaults}))
+
+    batch()
+    as_if({}, {"deinterlace": "off"})
+    assert batch().status == batch("--deinterlace", "off").status == 0
+    assert batch("--deinterlace", "tff").status == 1
+    as_if({"deinterlace": "auto"}, {"deinterlace": "off"})
+    assert (batch().status, batch("--deinterlace", "off").status) == (0, 1)
+
+
+def test_a_record_holds_no_path_and_no_option_s_value(batch):
+    flags = ["--format", "mp4", "--mux-option", "encryption_key=" + "ab" * 16]
+    assert batch(*flags).status == 0
+    text = Path("out/.vidshear/film.mp4.json").read_text()
+    assert "film" not in text and "abab" not in text and Path.cwd().name not in text
+    assert batch(*flags).status == 0 and "mux_options differ" in batch(*flags[:2]).said
+
+
+@pytest.mark.parametrize("form", ["m3u8", "mpd"])
+def test_a_media_folder_belongs_to_one_playlist(batch, form):
+    def media(name):
+        return {file.parent for file in media_of(locate(f"out/{name}.{form}"))}
+
+    FILM.unlink()
+    make_clip(Path("in/Казань.mkv"))
+    batch("--format", form)
+    [lost] = media("Казань")
+    shutil.rmtree(lost)
+    assert batch("--format", form, given=str(make_clip(Path("Москва.mkv")))).status == 0
+    assert media("Москва") != {lost} and batch("--format", form)[:2] == (0, ["done"])
+    assert all(is_whole(locate(f"out/{name}.{form}")) for name in ("Казань", "Москва"))
+
+
+def test_decomposed_accents_fit_patterns_and_subtitles(batch):
+    FILM.rename("in/Cafe\u0301.mkv")
+    Path("in/CAF\u00c9.srt").write_text(CUE)
+    Path("job.toml").write_text('[[file]]\nmatch = "caf\u00e9.*"\nformat = "mp4"\n', "utf-8")
+    assert batch("--config", "job.toml") == (0, ["done", "copied"], "")
+    assert sorted(path.suffix for path in Path("out").glob("[!.]*")) == [".mp4", ".srt"]
 
 
 def test_the_stored_names_of_settings_stay():
@@ -160,7 +208,8 @@ def test_the_stored_names_of_settings_stay():
     assert settings_of(request) == {
         "lines": "1080", "preset": "best", "source": "compressed", "neighbours": "2", "denoise": "3",
         "sharpen": "0.5", "deinterlace": "off", "crop": "2:2:0:0", "start": "1.5", "end": "2.5",
-        "codec": "ffv1", "lossless": "True", "pixel_format": "yuv444p", "encoder_options": "a=1 b=2",
+        "codec": "ffv1", "lossless": "True", "pixel_format": "yuv444p",
+        "encoder_options": concealed("a=1 b=2"),
     }  # fmt: skip
     names = [name for name, _ in finished._fields_of(request)]
     assert len(names) == len(set(names)) > len(dataclasses.fields(request))
@@ -168,7 +217,7 @@ def test_the_stored_names_of_settings_stay():
 
 def test_a_newer_record_is_refused_and_a_broken_one_is_none(batch):
     batch()
-    RECORD.write_text('{"version": 2}')
+    RECORD.write_text('{"version": 99}')
     before, ran = contents(), batch()
     assert ran[:2] == (1, ["failed"]) and "a newer vidshear" in ran.said and contents() == before
     for text in ("", "[]", '{"version": 1}', '{"version": "x"}'):
@@ -213,11 +262,21 @@ def test_a_bad_output_without_a_record_is_reported_and_kept(batch, fault):
     assert "out/film.mkv" in line and "--overwrite" in line
 
 
-def test_without_a_record_a_cut_input_and_another_size_are_still_told(batch):
+def test_without_a_record_a_cut_input_is_still_told(batch):
     OUTPUT.parent.mkdir()
-    upscale(cut_short(FILM), OUTPUT, scale=3)
-    ran = batch()
-    assert ran[:2] == (3, ["damaged"]) and "size was 192x144 and is now 128x96" in ran.said
+    upscale(cut_short(FILM), OUTPUT)
+    assert batch()[:2] == (3, ["damaged"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [("--scale=3", "size was 128x96 and is now 192x144"), ("--codec=ffv1", "h264"), ("--duration=1", "long")],
+)
+def test_without_a_record_other_settings_fail_where_they_can_be_seen(batch, flags, words):
+    OUTPUT.parent.mkdir()
+    upscale(FILM, OUTPUT)
+    ran = batch(flags)
+    assert ran[:2] == (1, ["failed"]) and words in ran.said and "--overwrite" in ran.said
 
 
 @pytest.mark.parametrize("given", ["in", "in/film.mkv"])

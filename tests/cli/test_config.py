@@ -5,6 +5,7 @@ import click
 import pytest
 
 from tests.clips import decode, make_clip
+from tests.systems import posix_only
 from vidshear.cli import batch
 from vidshear.cli.config import flags_in
 from vidshear.cli.main import run
@@ -51,6 +52,10 @@ REFUSED = {
     '\noutput = "C:\\Users\\me"': "line 2 has a backslash in double quotes; write a Windows path in single",
     'output = "D:\\"': "line 1 has a backslash",
     'output = "C:\\temp\\new"': "output has a backslash in double quotes",
+    "size = " + "[" * 2000: "nested too deeply",
+    "a." * 50 + "b = 1": "nested too deeply",
+    "crf = " + "9" * 5000: "huge number",
+    "crf = 0x" + "f" * 300: "huge number",
     '[file]\nmatch = "*"': "double brackets",
     "[[file]]\ncrf = 20": "[[file]] number 1: it needs a pattern",
     '[[file]]\nmatch = "*"\nworkers = 2': "workers holds for the whole batch",
@@ -118,7 +123,7 @@ def test_every_flag_is_a_key():
             assert set(taken) == {option.name}
 
 
-@pytest.mark.parametrize("text", REFUSED)
+@pytest.mark.parametrize("text", REFUSED, ids=lambda text: text[:30])
 def test_a_fault_is_one_line_with_the_key_or_the_line(config, text, capfd):
     config.write_text(text, "utf-8")
     assert run(["batch", "in", "-o", "up", "--config", str(config)]) == 2
@@ -139,3 +144,9 @@ def test_the_main_command_refuses_what_is_not_for_it(config, data, words, capfd)
         config.write_bytes(data)
     assert run(["in/a.mp4", "out.mp4", "--config", str(config)]) == 2
     assert words in capfd.readouterr().err
+
+
+@posix_only("/dev/zero")
+def test_a_config_without_an_end_is_refused(config, capfd):
+    assert run(["in/a.mp4", "out.mp4", "--config", "/dev/zero"]) == 2
+    assert "past the limit of 4 MB" in capfd.readouterr().err

@@ -13,9 +13,11 @@ import pytest
 from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, start_command, upscale, wait_until
 from tests.jobs.delivery.making import deliver, grainy
 from tests.systems import posix_only
+from vidshear import upscale_video
 from vidshear.errors import SettingsError, WorkerError
 from vidshear.jobs.cluster import ClusterBackend
 from vidshear.jobs.request import Observer
+from vidshear.storage import locate
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.writing.packet_file import PacketFile
 
@@ -170,3 +172,11 @@ def test_a_ladder_in_two_passes(tmp_path, address, backend):
         result = deliver(source, playlist, backend=backend, **flags)
     assert [each["bitrate"] for each in result.renditions] == pytest.approx([80_000, 200_000], rel=0.03)
     assert len(decode(playlist).frames) == 75
+
+
+def test_a_signed_address_goes_only_to_a_local_or_encrypted_cluster(tmp_path, address):
+    signed = locate("http://127.0.0.1:1/a.mp4?signature=walnut")
+    ClusterBackend(address, signed).close()
+    with pytest.raises(SettingsError, match="tls://") as refusal:
+        upscale_video(signed, tmp_path / "out.mp4", scheduler=address.replace("127.0.0.1", "0.0.0.0"))
+    assert "walnut" not in str(refusal.value)

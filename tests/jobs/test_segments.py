@@ -161,7 +161,8 @@ def test_state_is_tied_to_the_settings_and_the_input(begun, change):
     if not change:
         make_clip(source, 41)
     result = upscale(source, output, segment_frames=10, **change)
-    assert result.resumed_frames == 0 and says(result, "starts afresh") and not folder.exists()
+    assert result.resumed_frames == 0 and says(result, "starts afresh")
+    assert folder.exists() == ("start" in change)  # an excerpt does not make the whole needless
 
 
 def test_a_run_with_mistaken_settings_does_not_lose_the_earlier_work(begun):
@@ -208,6 +209,7 @@ def test_the_job_record(begun):
     assert Settings.from_stored(job["identity"].pop("settings")) == Settings.from_stored(settings)
     scan = {"mode": "auto", "frame_rate": "25", "kind": "progressive", "first_field": 0, "is_suspect": False}
     scan |= {"pictures_per_frame": 1, "has_field_packets": False, "top_field_leads": None}
+    assert len(job.pop("origin")) == 32
     assert job == {
         "version": 3,
         "identity": {

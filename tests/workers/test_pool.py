@@ -1,6 +1,8 @@
 """Worker processes: their number, their results and their ends."""
 
+import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -115,12 +117,22 @@ def test_what_a_worker_prints_is_not_taken_for_an_answer(tmp_path, monkeypatch):
 def test_frames_pass_through_the_memory_that_macos_offers(tmp_path, monkeypatch):
     source = make_clip(tmp_path / "in.mp4", 9)
     upscale(source, tmp_path / "usual.mp4")
-    monkeypatch.delattr(os, "memfd_create", raising=False)
+    monkeypatch.setattr(shared_memory, "_linux_memory", lambda: os.open("/no/such/file", os.O_RDWR))
     memory = shared_memory.SharedMemory.create()
     assert os.fstat(memory.files[0]).st_nlink == 0 and len(memory.map(10**6)) == 10**6
     memory.close()
     vidshear.upscale_video(source, tmp_path / "out.mp4", scale=2, preset="fir", workers=2)
     assert decode(tmp_path / "out.mp4").digests == decode(tmp_path / "usual.mp4").digests
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/shm")
+def test_a_small_dev_shm_is_not_needed_and_never_overrun(monkeypatch):
+    monkeypatch.delattr(os, "memfd_create", raising=False)  # as in conda's Python
+    with contextlib.closing(shared_memory.SharedMemory.create()) as memory:
+        assert "memfd" in os.readlink(f"/proc/self/fd/{memory.files[0]}")
+    monkeypatch.setattr(shared_memory, "_linux_memory", lambda: os.open("/no/such/file", os.O_RDWR))
+    with contextlib.closing(shared_memory.SharedMemory.create()) as memory, pytest.raises(OSError):
+        memory.map(shutil.disk_usage("/dev/shm").total + (1 << 20))
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, "2", 10**6])

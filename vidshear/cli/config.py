@@ -1,10 +1,9 @@
 """`--config FILE`: reads a command's flags from TOML. The flags themselves say what their keys take."""
 
-import codecs
 import datetime
 import difflib
+import json
 import re
-import sys
 import tomllib
 from typing import Any
 
@@ -18,33 +17,38 @@ _NO_KEYS = ("config", "help", "version")
 _BATCH_KEYS = ("output", "format", "dry-run", "file")
 _FOR_A_WHOLE_RUN = ("output", "dry-run", "workers", "scheduler", "progress", "quiet", "json")
 _SINGLE_QUOTES = r"write a Windows path in single quotes, as in 'C:\films', or with /"
-_MOST_BYTES = 1 << 22
+_MOST_MEGABYTES = 4
+# The parser's time and memory grow with the square of a key's parts.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){40}""")
 
 
 def read_config(name: str) -> Table:
-    place = locate(name)
+    place, most = locate(name), _MOST_MEGABYTES << 20
     try:
-        if place.status().size > _MOST_BYTES:
-            raise SettingsError(f"{place}: it is too large for a file of settings; give a TOML file")
-        text = _decoded(place.read())
+        with place.open() as file:
+            data = file.read(most + 1)
     except OSError as error:
         raise SettingsError(f"{place}: cannot read it ({error.strerror}); check the name") from error
+    if len(data) > most:
+        raise SettingsError(
+            f"{place}: it is past the limit of {_MOST_MEGABYTES} MB; give a TOML file of flags"
+        )
+    # Notepad saves UTF-8 or UTF-16, as JSON may be. Letters of its "ANSI" count only outside comments.
+    text = re.sub(r"\r+\n?", "\n", data.decode(json.detect_encoding(data), "replace"))
     try:
-        return tomllib.loads(text)
+        if not _ENDLESS_KEY.search(text) and _is_modest(table := tomllib.loads(text)):
+            return table
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{place}: {_fault(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        pass
+    raise SettingsError(f"{place}: it is nested too deeply, or has a huge number; write lines like crf = 20")
 
 
-def _decoded(data: bytes) -> str:
-    """Notepad offers UTF-8 and UTF-16, with or without a mark, and Windows' own code page."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:2]:
-        text = data.decode("utf-16-be" if data[0] in (0, 0xFE) else "utf-16-le", "replace")
-    else:
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:
-            text = data.decode("mbcs" if sys.platform == "win32" else "utf-8", "replace")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+def _is_modest(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return all(map(_is_modest, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, int) or value.bit_length() < 64  # as TOML has it
 
 
 def _fault(text: str, complaint: str) -> str:
@@ -106,7 +110,7 @@ def _unknown(key: str, known: list[str], *, is_batch: bool) -> str:
         return f"the key {key} is for vidshear batch; leave it out, or use that command"
     if key == "match":
         return "the key match belongs in a table for some files; put [[file]] on the line above it"
-    near = difflib.get_close_matches(key.lower(), known + ["file"] * is_batch, 1)
+    near = difflib.get_close_matches((key := key[:60]).lower(), known + ["file"] * is_batch, 1)
     remedy = f"did you mean {near[0]}?" if near else "the keys are the flags of --help, without their dashes"
     return f"the key {key} is unknown; {remedy}"
 

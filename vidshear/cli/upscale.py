@@ -11,6 +11,7 @@ from vidshear.cli.flags.delivery import DELIVERY_FLAGS
 from vidshear.cli.messages import Status, complain, print_json, say, style, warn
 from vidshear.errors import SettingsError
 from vidshear.storage import Place, locate
+from vidshear.storage.addresses import without_secrets
 
 _ONLY_FOR_VIDEO = (
     "crop",
@@ -55,7 +56,7 @@ def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **fl
     from vidshear.jobs.still import is_still_job
 
     source, output = locate(source_path), locate(output_path)
-    style.subject = {"input": str(source), "output": str(output)}
+    style.subject = {"input": without_secrets(str(source)), "output": without_secrets(str(output))}
     if is_still_job(source, output):
         return _upscale_still(source, output, quiet, as_json, flags)
     if as_json and output_path == "-":

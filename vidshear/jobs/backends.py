@@ -1,11 +1,12 @@
 """Where segments are encoded: on this machine, or on a cluster. Light to import."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, Protocol
 
 from vidshear.errors import SettingsError
 from vidshear.jobs.request import Observer
+from vidshear.storage import Place
 from vidshear.workers.limits import usable_memory
 from vidshear.workers.pool import FRAME_MODULES, InlineExecutor, ProcessPool, worker_count
 
@@ -33,7 +34,8 @@ class Backend(Protocol):
     def close(self) -> None: ...
 
 
-def open_backend(workers: int | None, scheduler: str | None) -> Backend:
+def open_backend(workers: int | None, scheduler: str | None, places: Iterable[Place] = ()) -> Backend:
+    """`places` are the inputs and outputs, as they were given."""
     if scheduler is None:
         return LocalBackend(workers)
     if workers is not None:
@@ -42,7 +44,7 @@ def open_backend(workers: int | None, scheduler: str | None) -> Backend:
         )
     from vidshear.jobs.cluster import ClusterBackend
 
-    return ClusterBackend(scheduler)
+    return ClusterBackend(scheduler, next((place for place in places if place.holds_secret), None))
 
 
 class LocalBackend:

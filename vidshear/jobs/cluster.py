@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 import os
 import pickle
+import re
 import sys
 import time
 import warnings
@@ -14,7 +15,7 @@ from typing import Any
 import vidshear
 from vidshear import weights
 from vidshear.errors import ConflictError, SettingsError, UnreachableError, VidshearError, WorkerError
-from vidshear.jobs.files.workspace import digest_of
+from vidshear.jobs.files.fingerprint import digest_of
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.request import Observer
 from vidshear.jobs.run import Run
@@ -55,7 +56,9 @@ class ClusterBackend:
 
     needs_segments = True
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, secret: Place | None = None) -> None:
+        """`secret` is a file whose address holds a password or a signature."""
+        _check_private(address, secret)
         try:
             import distributed
         except ImportError:
@@ -77,6 +80,8 @@ class ClusterBackend:
         # The worker that has read each input through, and may still hold its ranges.
         self._readers: dict[Place | None, str] = {}
         try:
+            # A scheduler that is reached on this machine may still listen for workers on others.
+            _check_private(self._ask(self._client.scheduler_info)["address"], secret)
             self._check_pythons()
         except BaseException:
             self.close()
@@ -163,6 +168,16 @@ class ClusterBackend:
     def _lost(self) -> WorkerError:
         return WorkerError(
             f"the scheduler at {self._address} is gone; start it, and run the same command to go on"
+        )
+
+
+def _check_private(address: str, secret: Place | None) -> None:
+    scheme, _, rest = address.rpartition("://")
+    is_here = re.fullmatch(r"(localhost|127(\.\d+){3}|\[::1\]):\d+/?", rest, re.IGNORECASE)
+    if secret and scheme not in ("tls", "wss", "inproc") and not is_here:
+        raise SettingsError(
+            f"{secret}: its password or signature would cross the network to {address} unencrypted; "
+            "use a tls:// scheduler, or give each worker credentials of its own and a plain address"
         )
 
 

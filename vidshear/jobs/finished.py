@@ -9,8 +9,10 @@ from fractions import Fraction
 from typing import Any
 
 from vidshear.errors import InputError, OutputError, VidshearError
-from vidshear.jobs.files.record import Fingerprint, Record, paths_to, read_record
+from vidshear.jobs.files.fingerprint import Fingerprint
+from vidshear.jobs.files.record import VERSION, Record, origins_of, read_record
 from vidshear.jobs.request import Job, Request, make_request
+from vidshear.migrations import concealed
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage import Place
 from vidshear.video.containers import container_for
@@ -21,12 +23,15 @@ from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
-from vidshear.video.writing.delivery.playlists import media_of
+from vidshear.video.writing.delivery.playlists import is_whole
 from vidshear.video.writing.format import choose_format
 
 # Records hold these names, so a field that is renamed needs a row here with its old one.
 _STORED_NAMES = {"options": "encoder_options"}
 _WITHOUT_EFFECT = ("overwrite", "segment_frames", "skips_unchanged", "renditions")
+_CONCEALED = ("encoder_options", "mux_options")
+_SIZE_TOLERANCE = 0.02  # releases have rounded sizes in other ways
+_NAMED_CODECS = ("h264", "hevc", "av1", "vp9", "prores", "ffv1")  # as their decoders are
 _REMEDY = "delete it or pass --overwrite to make it again"
 
 
@@ -50,42 +55,68 @@ class Verdict:
 def judge_output(source: Place, output: Place, request: Request) -> Verdict:
     """Raises if it is not finished and may not be replaced either."""
     is_playlist = container_for(output).playlist
-    is_broken = is_playlist and not ((media := media_of(output)) and all(file.is_file() for file in media))
+    is_broken = is_playlist and not is_whole(output)
     if not (record := read_record(output)):
         return _by_files(output, is_broken) if is_playlist else _by_length(source, output, request)
     try:
         ours = record.output.found_in(output)
     except OSError as error:
         raise OutputError(f"{output} cannot be read ({error.strerror}); check its permissions") from error
-    paths = paths_to(source, output)
+    origins = origins_of(source, output)
     if not (same_input := record.input.found_in(source)):
-        if set(paths).isdisjoint(record.input_paths):
+        if set(origins).isdisjoint(record.origins):
             raise OutputError(
-                f"{output} was made from another file, {record.input_paths[0]}; "
+                f"{output} was made from another file or address; "
                 "choose another output folder, or pass --overwrite to replace it"
             )
         if not ours:
             raise OutputError(f"it has changed since {output} was made, but so has that output; {_REMEDY}")
         return Verdict(outdated=ours)
+    if changes := _changes(record, request):
+        raise _other_settings(output, changes)
     if not ours:
-        found = _by_files(output, is_broken) if is_playlist else _by_length(source, output, request)
+        found = (
+            _by_files(output, is_broken)
+            if is_playlist
+            else _by_length(source, output, request, is_edited=True)
+        )
         warning = "it was changed or replaced after vidshear made it"
         return Verdict(damage=found.damage or record.damage, warning=warning)
     if is_broken:
         return Verdict(outdated=ours)
-    then, now = record.settings, settings_of(request)
-    changes = [
-        f"{name} was {then.get(name, 'the default')} and is now {now.get(name, 'the default')}"
-        for name in sorted(then | now)
-        if then.get(name) != now.get(name)
-    ]
-    renewed = dataclasses.replace(record, input_paths=paths, input=same_input, output=ours)
-    return Verdict(
-        ours=ours,
-        damage=record.damage,
-        warning=f"it was made with other settings ({', '.join(changes)})" if changes else None,
-        renewed=None if renewed == record else renewed,
+    renewed = dataclasses.replace(record, origins=origins, input=same_input, output=ours, version=VERSION)
+    return Verdict(ours=ours, damage=record.damage, renewed=None if renewed == record else renewed)
+
+
+def record_of(
+    source: Place, output: Place, request: Request, read: Fingerprint, made: Fingerprint, damage: str | None
+) -> Record:
+    return Record(origins_of(source, output), read, made, settings_of(request), _defaults(), damage)
+
+
+def _other_settings(output: Place, changes: list[str]) -> OutputError:
+    return OutputError(
+        f"{output} was made with other settings ({', '.join(changes)}); "
+        "pass --overwrite to make it again, or choose another output folder"
     )
+
+
+def _changes(record: Record, request: Request) -> list[str]:
+    """What was left at its default both times is no change, whatever that default was."""
+    then, now, changes = record.settings, settings_of(request), []
+    for name in sorted(then | now):
+        if (record.defaults | then).get(name) != (_defaults() | now).get(name):
+            before, after = then.get(name, "the default"), now.get(name, "the default")
+            changes.append(
+                f"{name} differ" if name in _CONCEALED else f"{name} was {before} and is now {after}"
+            )
+    return changes
+
+
+def _defaults() -> dict[str, str]:
+    """Those that have a value."""
+    usual = _fields_of(make_request())
+    return {name: _as_text(value) for name, value in usual if isinstance(value, str | float)}
 
 
 def settings_of(request: Request) -> dict[str, str]:
@@ -111,7 +142,7 @@ def _fields_of(group: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ob
 
 def _as_text(value: object) -> str:
     if isinstance(value, Mapping):
-        return " ".join(f"{key}={value[key]}" for key in sorted(value))
+        return concealed(" ".join(f"{key}={value[key]}" for key in sorted(value)))
     if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
         return ",".join(value) or "none"
     return f"{float(value):.10g}" if isinstance(value, float | Fraction) else str(value)
@@ -123,10 +154,10 @@ def _by_files(playlist: Place, is_broken: object) -> Verdict:
     return Verdict()
 
 
-def _by_length(source: Place, output: Place, request: Request) -> Verdict:
+def _by_length(source: Place, output: Place, request: Request, *, is_edited: bool = False) -> Verdict:
     """Reads the headers and the endings. Only where the stated lengths differ does it count packets."""
     with VideoReader(source, request.input_options) as reader, _opened(output) as made:
-        excerpt, info, doubts = request.excerpt, reader.info, []
+        excerpt, info, changes = request.excerpt, reader.info, []
         tolerance = Fraction(3, 2) / min(info.scan.frame_rate, made.info.rate)
         stated = info.length and min(info.length, excerpt.end or info.length) - excerpt.start
         if not (stated and made.info.length and abs(stated - made.info.length) <= tolerance):
@@ -135,16 +166,24 @@ def _by_length(source: Place, output: Place, request: Request) -> Verdict:
                 lengths = f"{format_time(has_length)} long instead of {format_time(length)}"
                 if has_length < length:
                     raise OutputError(f"{output} is {lengths}; {_REMEDY}")
-                doubts.append(f"it is {lengths}")
+                changes.append(f"it is {lengths}")
         with contextlib.suppress(VidshearError):
             size = choose_format(info, container_for(output), request.encoding, request.target).size
-            if size != made.info.picture.size:
-                sizes = f"size was {format_size(made.info.picture.size)} and is now {format_size(size)}"
-                doubts.append(f"it was made with other settings ({sizes})")
-        if source.status().modified > output.status().modified:
-            doubts.append("its input is newer, and may have changed")
+            sides = zip(sorted(size), sorted(made.info.picture.size), strict=True)  # either may be turned
+            if any(abs(now / then - 1) > _SIZE_TOLERANCE for now, then in sides):
+                changes.append(
+                    f"size was {format_size(made.info.picture.size)} and is now {format_size(size)}"
+                )
+        if (codec := request.encoding.codec) in _NAMED_CODECS and made.info.codec != codec:
+            changes.append(f"codec was {made.info.codec} and is now {codec}")
+        if changes and not is_edited:
+            raise _other_settings(output, changes)
+        is_older = source.status().modified > output.status().modified
         damage = _damage_at_end(reader) if excerpt.end is None else None
-        return Verdict(damage=damage.describe(info.rate) if damage else None, warning=", and ".join(doubts))
+        return Verdict(
+            damage=damage.describe(info.rate) if damage else None,
+            warning="its input is newer, and may have changed" if is_older else None,
+        )
 
 
 @contextlib.contextmanager

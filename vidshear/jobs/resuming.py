@@ -8,19 +8,21 @@ import contextlib
 import dataclasses
 import itertools
 import json
+import math
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from vidshear import weights
 from vidshear.errors import InputError, OutputError, SettingsError
-from vidshear.jobs.files.workspace import Workspace, digest_of
+from vidshear.jobs.files.fingerprint import Fingerprint
+from vidshear.jobs.files.record import origins_of
+from vidshear.jobs.files.workspace import Workspace
 from vidshear.jobs.planning import Cuts, VideoPlan, plan_video
 from vidshear.jobs.request import Job, Request
 from vidshear.jobs.segment import Segment
 from vidshear.pipeline.settings import Settings
-from vidshear.storage import Place
-from vidshear.video.demuxing.opening import is_pipe
-from vidshear.video.numbered import Numbered, files_of
+from vidshear.video.numbered import Numbered
 from vidshear.video.reading.reader import VideoReader
 
 _GROUPS = ("settings", "input_options", "encoding")  # of a request
@@ -37,7 +39,7 @@ class Begun(NamedTuple):
         return (self.plan.cuts.frames, self.plan.cuts.may_seek) == (surveyed.frames, surveyed.may_seek)
 
 
-def identity_of(plan: VideoPlan) -> dict[str, Any]:
+def identity_of(plan: VideoPlan, source: Fingerprint) -> dict[str, Any]:
     form, options = plan.forms[0], plan.info.input_options
     reading = {"deinterlace": options.deinterlace, "crop": plan.info.crop, "program": options.program}
     if options.rate and not Numbered.of(plan.source_path):  # their time base tells it
@@ -45,7 +47,8 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     if options.raw:
         reading["raw"] = str(options.raw)
     identity: dict[str, Any] = {
-        "input": _input_of(plan.source_path, plan.source_digest),
+        "input": {"digest": source.samples, "modified": source.modified}
+        | ({"etag": source.tag} if source.tag else {}),
         "excerpt": [str(plan.excerpt.start), str(plan.excerpt.end)],
         "reading": {name: value for name, value in reading.items() if value is not None},
         "settings": plan.settings.as_stored(),
@@ -61,8 +64,20 @@ def identity_of(plan: VideoPlan) -> dict[str, Any]:
     return json.loads(json.dumps(identity))
 
 
-def _input_of(path: Place, digest: str | None) -> dict[str, Any]:
-    return {"digest": digest, "modified": files_of(path)[0].status().modified}
+def _is_of(identity: Mapping[str, Any], source: Fingerprint) -> bool:
+    then = identity["input"]
+    return source.fits(Fingerprint(source.size, then["modified"], then["digest"], tag=then.get("etag", "")))
+
+
+def is_replaced(stored: Mapping[str, Any], plan: VideoPlan, source: Fingerprint | None) -> bool:
+    """Whether this plan's output makes another run needless. A trial does not, nor does another film."""
+    with contextlib.suppress(*_NOT_THIS_RUN):
+        start, end = (None if edge == "None" else Fraction(edge) for edge in stored["identity"]["excerpt"])
+        own = plan.excerpt
+        is_same_film = bool(source and source.samples == stored["identity"]["input"]["digest"])
+        is_same_film |= stored.get("origin") == origins_of(plan.source_path, plan.outputs[0])[0]
+        return is_same_film and own.start <= (start or 0) and (end or math.inf) <= (own.end or math.inf)
+    return True
 
 
 def _decisions_of(plan: VideoPlan) -> dict[str, Any]:
@@ -86,20 +101,20 @@ def _with_decisions(request: Request, decided: Mapping[str, Any]) -> Request:
     return dataclasses.replace(request, **groups)
 
 
-def find_begun(job: Job, request: Request, workspace: Workspace) -> Iterator[Begun]:
+def find_begun(job: Job, request: Request, workspace: Workspace, source: Fingerprint) -> Iterator[Begun]:
     """The plan of each interrupted run of the same command that left any segments."""
     path = job.source
-    for key, stored in ({} if is_pipe(path) else workspace.begun_jobs()).items():
+    for key, stored in workspace.begun_jobs().items():
         with contextlib.suppress(*_NOT_THIS_RUN):
             identity, as_begun = stored["identity"], _with_decisions(request, stored["decided"])
-            if identity["input"] != _input_of(path, digest_of(path)):
+            if not _is_of(identity, source):
                 continue
             if weights.missing(as_begun.settings.weights or ()):
                 break
             with VideoReader(path, as_begun.input_options) as reader:
                 plan = plan_video(reader, job, as_begun, needs_segments=True)
             settings = Settings.from_stored(identity["settings"]).as_stored()
-            if identity_of(plan) == identity | {"settings": settings}:
+            if (now := identity_of(plan, source)) == identity | {"settings": settings, "input": now["input"]}:
                 plan = plan.with_cuts(Cuts(**stored["cuts"]))
                 yield Begun(key, plan, stored.get("needs_survey", False))
     else:
@@ -110,12 +125,19 @@ def find_begun(job: Job, request: Request, workspace: Workspace) -> Iterator[Beg
     )
 
 
-def stored_segments(plan: VideoPlan, workspace: Workspace, key: str | None) -> tuple[str, list[Segment]]:
+def stored_segments(
+    plan: VideoPlan, workspace: Workspace, key: str | None, source: Fingerprint
+) -> tuple[str, list[Segment]]:
     """Without the `key` of an interrupted run, it records this one."""
     if key is None:
         cuts = dataclasses.asdict(plan.cuts)
         key = workspace.store_job(
-            {"identity": identity_of(plan), "decided": _decisions_of(plan), "cuts": cuts}
+            {
+                "identity": identity_of(plan, source),
+                "origin": origins_of(plan.source_path, plan.outputs[0])[0],
+                "decided": _decisions_of(plan),
+                "cuts": cuts,
+            }
         )
     edges = enumerate(itertools.pairwise([None, *plan.cuts.starts, None]))
     return key, [Segment(number, *span, workspace.segment_path(key, number)) for number, span in edges]

@@ -14,17 +14,17 @@ from typing import Any, NamedTuple
 
 from vidshear.errors import OutputError, StorageError, VidshearError, WorkerError
 from vidshear.jobs.backends import Backend
+from vidshear.jobs.files.fingerprint import Fingerprint, fingerprint_of
 from vidshear.jobs.files.output import check_video_output, make_folder, unfinished_files
-from vidshear.jobs.files.record import Fingerprint, Record, paths_to, store_record
-from vidshear.jobs.files.workspace import Workspace, digest_of
-from vidshear.jobs.finished import RecordedJob, settings_of
+from vidshear.jobs.files.record import store_record
+from vidshear.jobs.files.workspace import Workspace
+from vidshear.jobs.finished import RecordedJob, record_of
 from vidshear.jobs.joining import check_stored, join
-from vidshear.jobs.outputs.publishing import Published, Terms, changed
+from vidshear.jobs.outputs.publishing import Published, Terms
 from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_video, surveyed
 from vidshear.jobs.request import Job, Request, VideoResult
-from vidshear.jobs.resuming import find_begun, stored_segments
+from vidshear.jobs.resuming import find_begun, is_replaced, stored_segments
 from vidshear.jobs.run import Run, SegmentedRun, WholeRun
-from vidshear.storage import Place
 from vidshear.storage.cleanup import finally_call
 from vidshear.storage.remote import forget_inputs
 from vidshear.video.containers import PIPE
@@ -66,15 +66,16 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
     resources.callback(forget_inputs)
     if job.makes_folder:
         make_folder(job.outputs[0].parent)
-    terms = Terms(request.overwrite)
+    source = fingerprint_of(job.source)
+    terms = Terms(request.overwrite, source)
     if isinstance(job, RecordedJob):
-        terms = Terms(request.overwrite, job.replaces, Fingerprint.of(job.source))
+        terms = Terms(request.overwrite, source, job.replaces, is_recorded=True)
     if os.fspath(job.output_path) != PIPE:
         workspace = Workspace(job.outputs[0])
         resources.enter_context(finally_call(workspace.close))
         for output in job.outputs:
             check_video_output(output, job.source, overwrite=terms.may_replace(output))
-    for begun in find_begun(job, request, workspace) if workspace else ():
+    for begun in find_begun(job, request, workspace, source) if workspace and source else ():
         key, plan, is_long = begun.key, begun.plan, False
         if not begun.needs_survey:
             break
@@ -88,11 +89,11 @@ def _steps(job: Job, request: Request, backend: Backend, resources: contextlib.E
         is_long = needs_survey(reader, plan)
         if plan.source_digest:
             reader.close()  # many jobs may wait for a cluster
-    if terms.source and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
-        source = yield _call(backend, _fingerprint, plan, plan.source_path)
-        if dataclasses.replace(source, sha256=None) != terms.source:
-            raise changed(plan)
-        terms = dataclasses.replace(terms, source=source)
+    if workspace:
+        workspace.replaces = partial(is_replaced, plan=plan, source=source)
+    # An excerpt may be made sooner than its input is read.
+    if source and terms.is_recorded and plan.excerpt.is_whole:
+        terms = dataclasses.replace(terms, source=(yield _call(backend, _with_checksum, plan, source)))
     if is_long:
         plan = yield _call(backend, surveyed, plan, workspace is not None)
     check_excerpt(plan)
@@ -121,7 +122,8 @@ def _in_segments(
     backend: Backend,
     resources: contextlib.ExitStack,
 ) -> Generator[_Step, Any, tuple[Run, Published]]:
-    key, segments = stored_segments(plan, workspace, begun_key)
+    assert terms.source
+    key, segments = stored_segments(plan, workspace, begun_key, terms.source)
 
     def note_segment(frames: int | None) -> None:
         run.note_segment(frames)
@@ -132,8 +134,6 @@ def _in_segments(
         run = SegmentedRun(job, plan, workspace, key, segments, found)
         resources.callback(run.close)
         yield _Step([partial(backend.submit, run, segment) for segment in run.pending], note_segment)
-        if digest_of(plan.source_path) != plan.source_digest:
-            raise changed(plan)
         return run, (yield _call(backend, join, plan, segments, terms))
     except (WorkerError, OutputError):
         workspace.check_not_overtaken(key)  # which would be the real cause
@@ -144,20 +144,20 @@ def _call(backend: Backend, function: Callable[..., object], plan: VideoPlan, *a
     return _Step([partial(backend.call, function, plan, *arguments)])
 
 
-def _fingerprint(_: VideoPlan, path: Place) -> Fingerprint:
-    return Fingerprint.of(path, whole=True)
+def _with_checksum(plan: VideoPlan, source: Fingerprint) -> Fingerprint:
+    whole = Fingerprint.of(plan.source_path, whole=True)
+    source.confirm(plan.source_path)
+    return whole
 
 
 def _store_records(job: Job, request: Request, plan: VideoPlan, published: Published) -> None:
-    if not (source := published.source):
+    if not (published.outputs and (source := published.source)):
         return
     damage = published.report.damage.describe(plan.info.rate) if published.report.damage else None
     requests = request.each() if job.sized_outputs else [request]
     for output, made, its_request in zip(job.outputs, published.outputs, requests, strict=True):
         try:
-            store_record(
-                output, Record(paths_to(job.source, output), source, made, settings_of(its_request), damage)
-            )
+            store_record(output, record_of(job.source, output, its_request, source, made, damage))
         except (OutputError, StorageError) as error:
             job.observer.warning(f"{output}: it is finished, but has no record: {error}")
 

@@ -63,7 +63,7 @@ def run_one(
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
     with naming(output := locate(output_path)):
         request.encoding.candidates(container_for(output))
-    with contextlib.closing(open_backend(workers, scheduler)) as backend:
+    with contextlib.closing(open_backend(workers, scheduler, [job.source, *job.outputs])) as backend:
         from vidshear.jobs.runner import run_jobs
 
         [(_, outcome)] = run_jobs([job], request, backend)

@@ -3,10 +3,13 @@
 `multiprocessing.shared_memory` would need a helper process for that, and room in a container's /dev/shm.
 """
 
+import ctypes
 import mmap
 import os
 import sys
 from dataclasses import dataclass, field
+
+_CLOSE_ON_EXEC = 1
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class SharedMemory:
 
     files: tuple[int, ...] = ()
     name: str = field(default_factory=lambda: f"vidshear-{os.urandom(8).hex()}")
+    is_bounded: bool = False  # by the size of /dev/shm
 
     @classmethod
     def create(cls) -> "SharedMemory":
@@ -22,7 +26,7 @@ class SharedMemory:
         if sys.platform != "win32":
             for opener in (_linux_memory, _posix_memory):
                 try:
-                    return cls((opener(),))
+                    return cls((opener(),), is_bounded=opener is _posix_memory)
                 except (AttributeError, ImportError, OSError):
                     continue
         return cls()
@@ -35,6 +39,8 @@ class SharedMemory:
             raise OSError("the system offers none")
         if os.fstat(self.files[0]).st_size < size:
             os.ftruncate(self.files[0], size)
+        if self.is_bounded and sys.platform == "linux":  # or touching a page past its end is a bus error
+            os.posix_fallocate(self.files[0], 0, size)
         return mmap.mmap(self.files[0], size)
 
     def close(self) -> None:
@@ -43,7 +49,10 @@ class SharedMemory:
 
 
 def _linux_memory() -> int:
-    return os.memfd_create("vidshear-frames")
+    """Through the C library, since conda's Python lacks `os.memfd_create`."""
+    if (file := ctypes.CDLL(None).memfd_create(b"vidshear-frames", _CLOSE_ON_EXEC)) < 0:
+        raise OSError("the kernel refuses it")
+    return file
 
 
 def _posix_memory() -> int:

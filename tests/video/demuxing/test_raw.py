@@ -46,6 +46,15 @@ def write_raw(name, frames=3, depth=8):
         ("foreman_cif.yuv", "352x288,yuv420p"),
         ("a_960x540_to_1920x1080.yuv", "yuv420p"),
         ("pacific.yuv", "yuv420p"),
+        ("a_64x48_001.yuv", "64x48,yuv420p"),
+        ("a_64x48_2.yuv", "64x48,yuv420p"),
+        ("a_64x48_2fps.yuv", "64x48,yuv420p,2"),
+        ("a_64x48_25_UYVY.yuv", "64x48,uyvy422,25"),
+        ("a_64x48_yuy2.yuv", "64x48,yuyv422"),
+        ("a_64x48_p210.yuv", "64x48,p210"),
+        ("a_64x48_rgb24.yuv", "64x48,rgb24"),
+        ("a_64x48_yuv411p.yuv", "64x48,yuv411p"),
+        ("a_64x48_yuv420p10be.yuv", "64x48,yuv420p10be"),
     ],
 )
 def test_names_are_read_as_the_test_sets_write_them(name, wanted):
@@ -121,6 +130,7 @@ def test_what_is_assumed_or_doubtful_is_told(capsys):
         ("a.yuv", "--raw 32x24,yuv9", "'yuv9' is unknown"),
         ("a.yuv", "--raw large", "not understood"),
         ("a.yuv", "--raw 32x24,50 --rate 30", "two rates"),
+        ("a_32x24_yv12.yuv", "", "layout yv12"),
         ("a.mkv", "--raw 32x24", "leave it out"),
     ],
 )

@@ -17,7 +17,7 @@ from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.files.output import atomic_output, check_output
+from vidshear.jobs.files.output import atomic_output
 from vidshear.jobs.request import make_request
 from vidshear.pipeline.presets import PRESETS, TRAINED_PRESETS
 from vidshear.pipeline.settings import Settings
@@ -124,14 +124,17 @@ def command(
     if suffix not in _SUFFIXES:
         raise OutputError(f"{output}: this is neither a page nor a sheet; end the name in .html or .png")
     inputs = [source_path, *filter(None, [reference])]
-    check_output(output, inputs, overwrite=request.overwrite)
 
     from vidshear.lab.compare.comparison import compare
     from vidshear.lab.compare.page import render_page
     from vidshear.lab.compare.sheet import render_sheet
     from vidshear.video.log import as_input_errors
 
-    with ProgressDisplay(quiet) as display, as_input_errors(source_path):
+    with (
+        atomic_output(output, inputs, overwrite=request.overwrite) as partial,
+        ProgressDisplay(quiet) as display,
+        as_input_errors(source_path),
+    ):
         reporter = Reporter(display, os.path.basename(output), quiet)
         comparison = compare(
             source_path,
@@ -142,9 +145,7 @@ def command(
             count=frames or _USUAL_FRAMES,
             reference_path=reference,
         )
-        data = render_sheet(comparison) if suffix == ".png" else render_page(comparison)
-    with atomic_output(output, inputs, overwrite=request.overwrite) as partial:
-        partial.write_bytes(data)
+        partial.write_bytes(data := render_sheet(comparison) if suffix == ".png" else render_page(comparison))
     if as_json:
         click.echo(json.dumps({"input": source_path, "output": output, **_report(comparison)}))
     elif not quiet:

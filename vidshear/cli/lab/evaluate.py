@@ -120,6 +120,7 @@ def command(
 
     With no options this is the experiment of Lakshman et al.
     """
+    from vidshear.jobs.files.fingerprint import unchanged
     from vidshear.lab.downscaling import Downscaling
     from vidshear.lab.evaluate.reference import score_against
     from vidshear.lab.evaluate.scoring import evaluate
@@ -161,7 +162,7 @@ def command(
     if "vmaf" in names and not vmaf.is_available():
         warn("this build of PyAV has no libvmaf, so VMAF is left out; the wheels from PyPI have it")
 
-    with ProgressDisplay(quiet) as display:
+    with ProgressDisplay(quiet) as display, unchanged(paths):
         running: Row = {
             "border": border,
             "workers": workers,

@@ -41,6 +41,7 @@ def run_experiment(
     **flags: Any,
 ) -> None:
     """In the CSV, a row also has the BD-rates of the curve that shares its `curve_keys`."""
+    from vidshear.jobs.files.fingerprint import unchanged
     from vidshear.lab.reports import grouped
 
     check_standard_output(csv_path, as_json)
@@ -49,7 +50,8 @@ def run_experiment(
         experiment = plan(paths, Reporter(display, name.split()[-1], quiet, unit="steps"), **flags)
         inputs = [master.path for master in experiment.masters]
         check_report_files(csv_path, plot, inputs, overwrite)
-        report = measure(experiment)
+        with unchanged(inputs):
+            report = measure(experiment)
     show(report, print_tables, csv_path, quiet, as_json)
     if csv_path:
         curves = grouped(report["bd_rates"], *curve_keys)

@@ -18,8 +18,9 @@ from vidshear.errors import (
 )
 from vidshear.jobs.batch.rules import Choice, Rules
 from vidshear.jobs.files import subtitles
+from vidshear.jobs.files.fingerprint import Fingerprint
 from vidshear.jobs.files.output import check_not_read_only
-from vidshear.jobs.files.record import Fingerprint, Record, store_record
+from vidshear.jobs.files.record import Record, store_record
 from vidshear.jobs.files.workspace import SUFFIX
 from vidshear.jobs.finished import Verdict, judge_output
 from vidshear.jobs.planning import forms_for, stated_frames
@@ -145,7 +146,7 @@ def _with_subtitles(entries: list[Entry]) -> list[Entry]:
         if film.output is None or film.status == "failed":
             continue
         found = subtitles_in(film.source.parent, film.source.suffix.lower())
-        for path in (*found.get(film.source.stem.casefold(), ()), *found.get("", ())):
+        for path in (*found.get(subtitles.folded(film.source.stem), ()), *found.get("", ())):
             source, output = film.source.parent / path, film.output.parent / path
             if (pair := (_place(source), _place(output))) not in seen:
                 seen.add(pair)
@@ -303,4 +304,4 @@ def _check_names(entries: list[Entry]) -> None:
 
 def _place(path: Place) -> str:
     real = str(path.real())
-    return real.casefold() if path.is_local and sys.platform in ("darwin", "win32") else real
+    return subtitles.folded(real) if path.is_local and sys.platform in ("darwin", "win32") else real

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from vidshear.errors import SettingsError, check_choice, naming
+from vidshear.jobs.files.subtitles import folded
 from vidshear.jobs.request import Request, make_request
 from vidshear.storage import Place
 from vidshear.video.containers import CONTAINERS
@@ -79,8 +80,8 @@ def _choice(flags: Mapping[str, Any]) -> Choice:
 
 def _matches(source: Place, pattern: str) -> bool:
     """Only * and ? are wild, since titles often hold brackets."""
-    pattern = pattern.casefold().replace("\\", "/").replace("[", "[[]").removeprefix("./")
+    pattern = folded(pattern).replace("\\", "/").replace("[", "[[]").removeprefix("./")
     if "/" not in pattern:
-        return fnmatch.fnmatchcase(source.name.casefold(), pattern)
-    path = "/" + str(source).casefold().replace("\\", "/")
+        return fnmatch.fnmatchcase(folded(source.name), pattern)
+    path = "/" + folded(str(source)).replace("\\", "/")
     return fnmatch.fnmatchcase(path, f"*/{pattern}")

@@ -75,7 +75,9 @@ def upscale_batch(
     for name in (*given, output):
         check_name(name, "give the inputs' names and then the output folder's")
     places = [locate(name).normal() for name in given]
-    backend = None if dry_run else functools.partial(open_backend, workers, scheduler)
+    backend = (
+        None if dry_run else functools.partial(open_backend, workers, scheduler, [*places, locate(output)])
+    )
     return _results(
         places, locate(output).normal(), Rules(flags, files), backend, _observer or BatchObserver(progress)
     )

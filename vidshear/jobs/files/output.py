@@ -1,13 +1,13 @@
 """Checks where an output goes, and makes it appear whole or not at all."""
 
 import contextlib
-import os
 import traceback
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from vidshear.errors import ConflictError, OutputError
-from vidshear.storage import PathLike, Place, locate
+from vidshear.jobs.files.fingerprint import unchanged
+from vidshear.storage import PathLike, Place, locate, temporary_name
 from vidshear.storage.cleanup import finally_call
 from vidshear.storage.local import discard
 from vidshear.storage.place import FILE, FOLDER
@@ -37,6 +37,8 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: 
 def check_not_read_only(path: Place) -> None:
     if path.is_read_only:
         raise OutputError(f"{path}: a web address can only be read; write to a disk, or to s3://")
+    if path.query:
+        raise OutputError(f"{path}: an output's address takes no query; leave out the part from the ?")
 
 
 def check_video_output(path: Place, source: Place, *, overwrite: bool) -> None:
@@ -58,20 +60,26 @@ def check_video_output(path: Place, source: Place, *, overwrite: bool) -> None:
 def atomic_output(
     path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: bool = False
 ) -> Iterator[Path]:
-    """Check `path`, yield a temporary local name with the same suffix, and publish that on success."""
-    check_output(path := locate(path), inputs, overwrite=overwrite)
+    """Check `path`, yield a temporary local name with the same suffix, and publish that on success.
+
+    Enter it before the inputs are read: it publishes nothing if they change.
+    """
+    check_output(path := locate(path), inputs := list(inputs), overwrite=overwrite)
     with writing(path), destination(path).parent.staging() as folder:
-        partial = folder / f".vidshear-{os.urandom(6).hex()}{path.suffix}"
+        partial = folder / temporary_name(path.suffix)
         with finally_call(lambda: discard(partial)):
-            yield partial
+            with unchanged(inputs):
+                yield partial
             publish(partial, path, overwrite=overwrite)
 
 
 def publish(partial: Path, path: Place, *, overwrite: bool = True) -> None:
-    target = destination(path)
-    if not overwrite and target.exists():
-        raise ConflictError(f"{path}: the output appeared during the run; pass --overwrite to replace it")
-    target.receive(partial)
+    try:
+        destination(path).receive(partial, replace=overwrite)
+    except FileExistsError:
+        raise ConflictError(
+            f"{path}: the output appeared during the run; pass --overwrite to replace it"
+        ) from None
 
 
 @contextlib.contextmanager
@@ -80,7 +88,7 @@ def unfinished_files(workspace: Place, label: str) -> Iterator[Path]:
     with contextlib.ExitStack() as stack:
         with writing(workspace):
             # A worker that was taken to be lost may still be doing the same.
-            folder = stack.enter_context(workspace.staging()) / f"{label}-{os.urandom(4).hex()}.part"
+            folder = stack.enter_context(workspace.staging()) / temporary_name(f"-{label}.part")
             stack.enter_context(finally_call(lambda: discard(folder)))
             folder.mkdir()
         yield folder
@@ -89,7 +97,7 @@ def unfinished_files(workspace: Place, label: str) -> Iterator[Path]:
 @contextlib.contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """`tempfile` would retry almost for ever where Windows denies access."""
-    folder = parent / f".vidshear-{os.urandom(6).hex()}"
+    folder = parent / temporary_name()
     with writing(parent):
         folder.mkdir(0o700)
     with finally_call(lambda: discard(folder)):

@@ -4,65 +4,38 @@
     out/.vidshear/film.mp4.json
 
 One file for each output, in its own folder: batches need no common lock, and any folder may be moved.
+People publish such folders, so a record holds only digests of paths, and of options that may be keys.
 """
 
-import dataclasses
-import hashlib
 import json
 from dataclasses import dataclass
+from typing import Any
 
 from vidshear.errors import OutputError
+from vidshear.jobs.files.fingerprint import Fingerprint
 from vidshear.jobs.files.output import atomic_output, make_folder
-from vidshear.jobs.files.workspace import SUFFIX, digest_of, name_for
+from vidshear.jobs.files.workspace import SUFFIX, name_for
+from vidshear.migrations import RECORD, concealed, migrated, version_of
 from vidshear.storage import Place
 
-VERSION = 1
-
-
-@dataclass(frozen=True)
-class Fingerprint:
-    size: int
-    modified: int
-    samples: str
-    sha256: str | None = None
-
-    @classmethod
-    def of(cls, path: Place, *, whole: bool = False) -> "Fingerprint":
-        """Reads only a few pieces, unless `whole`."""
-        path = path.pinned()
-        status, sha256 = path.status(), None
-        if whole:
-            with path.open() as file:
-                sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        return cls(status.size, status.modified, digest_of(path), sha256)
-
-    def found_in(self, path: Place) -> "Fingerprint | None":
-        """With that file's time, if it has this content.
-
-        A new time alone tells nothing: a copy has one, and so has a download that fills in its gaps.
-        """
-        try:
-            now = dataclasses.replace(Fingerprint.of(path), sha256=self.sha256)
-            if self.sha256 and now != self and now.samples == self.samples:
-                now = Fingerprint.of(path, whole=True)
-                return now if now.sha256 == self.sha256 else None
-        except FileNotFoundError:
-            return None
-        return self if now == self else None
+VERSION = version_of(RECORD)
 
 
 @dataclass(frozen=True)
 class Record:
-    input_paths: list[str]  # see `paths_to`
+    origins: list[str]  # see `origins_of`
     input: Fingerprint
     output: Fingerprint
-    settings: dict[str, str]
+    settings: dict[str, str]  # those that were not the defaults
+    defaults: dict[str, str]  # of the release that wrote it
     damage: str | None
+    subtitles: str | None = None  # a digest of the files that joined a ladder
+    version: int = VERSION
 
 
-def paths_to(source: Place, output: Place) -> list[str]:
-    """The absolute one, which holds if the output moves, and on a disk one from the output, if both move."""
-    return source.paths_from(output.parent)
+def origins_of(source: Place, output: Place) -> list[str]:
+    """Of the absolute path, which holds if the output moves, and of one from the output, if both move."""
+    return [concealed(path + source.query) for path in source.paths_from(output.parent)]
 
 
 def read_record(output: Place) -> Record | None:
@@ -74,21 +47,44 @@ def read_record(output: Place) -> Record | None:
                 f"a newer vidshear made {output} (record version {version}); "
                 "upgrade vidshear, or pass --overwrite to make it again"
             )
+        stored = migrated(RECORD, version, stored)
         return Record(
-            [str(path) for path in stored["input_paths"]] or ["?"],
-            Fingerprint(**stored["input"]),
-            Fingerprint(**stored["output"]),
+            [str(origin) for origin in stored["origins"]],
+            _fingerprint(stored["input"]),
+            _fingerprint(stored["output"]),
             dict(stored["settings"]),
+            dict(stored["defaults"]),
             stored["damage"],
+            stored["subtitles"],
+            version,
         )
-    except (OSError, ValueError, TypeError, KeyError):
+    except (OSError, ValueError, TypeError, KeyError, AttributeError):
         return None
 
 
 def store_record(output: Place, record: Record) -> None:
+    stored = {
+        "version": VERSION,
+        "origins": record.origins,
+        "input": _as_stored(record.input),
+        "output": _as_stored(record.output),
+        "settings": record.settings,
+        "defaults": record.defaults,
+        "damage": record.damage,
+        "subtitles": record.subtitles,
+    }
     make_folder((path := _path_for(output)).parent)
     with atomic_output(path, overwrite=True) as partial:
-        partial.write_text(json.dumps({"version": VERSION, **dataclasses.asdict(record)}, indent=1))
+        partial.write_text(json.dumps(stored, indent=1))
+
+
+def _as_stored(file: Fingerprint) -> dict[str, object]:
+    facts = {"size": file.size, "modified": file.modified, "samples": file.samples}
+    return facts | {"sha256": file.sha256, "etag": file.tag}
+
+
+def _fingerprint(stored: dict[str, Any]) -> Fingerprint:
+    return Fingerprint(*(stored[key] for key in ("size", "modified", "samples", "sha256", "etag")))
 
 
 def _path_for(output: Place) -> Place:

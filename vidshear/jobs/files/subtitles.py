@@ -1,6 +1,7 @@
 """Finds the subtitle files that belong to a film, and copies them."""
 
 import collections
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,17 +26,22 @@ _SUFFIXES = (
 _FOLDERS = ("sub", "subs", "subtitles")
 
 
+def folded(name: str) -> str:
+    """The same for any case, and for accents that are composed or, as on a Mac, decomposed."""
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).casefold())
+
+
 def subtitles_in(folder: Place, film_suffix: str) -> dict[str, list[Path]]:
-    """Their paths from `folder`, by the casefolded stem of their film.
+    """Their paths from `folder`, by the `folded` stem of their film.
 
     Those in a Subs folder that are named for no file are under "", and go with any film.
     """
     names = _names_in(folder)
-    stems = {Path(name).stem.casefold() for name in names if not _is_subtitle(name)}
-    films = {Path(name).stem.casefold() for name in names if Path(name).suffix.lower() == film_suffix}
+    stems = {folded(Path(name).stem) for name in names if not _is_subtitle(name)}
+    films = {folded(Path(name).stem) for name in names if Path(name).suffix.lower() == film_suffix}
     found = collections.defaultdict(list)
     for path, label in _candidates(folder, names):
-        parts = label.casefold().split(".")
+        parts = folded(label).split(".")
         prefixes = [".".join(parts[:count]) for count in range(len(parts), 0, -1)]
         # The longest, since film.2.srt is for film.2.mp4 rather than film.mp4.
         if owner := next((prefix for prefix in prefixes if prefix in films), None):

@@ -6,7 +6,7 @@
         KEY-00000.segment   see `vidshear.video.writing.packet_file`
         KEY-00000.1.segment the same frames in the second rendition, and so on
 
-KEY is a hash of the record, so work with other settings is never mixed in, nor lost before this succeeds.
+KEY is a hash of the record, so work with other settings is never mixed in, nor lost before it is needless.
 In a bucket there is no lock. Runs with the same key then share their segments, and the first to finish wins.
 """
 
@@ -15,36 +15,22 @@ import hashlib
 import json
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from vidshear.errors import ConflictError, OutputError, StorageError
+from vidshear.jobs.files.fingerprint import digest_of as digest_of
 from vidshear.jobs.files.output import destination, publish, unfinished_files, writing
 from vidshear.migrations import RESUME_STATE, migrated, version_of
-from vidshear.storage import PathLike, Place, locate
+from vidshear.storage import Place
 from vidshear.storage.local import discard
-from vidshear.video.numbered import Numbered, files_of
 
 VERSION = version_of(RESUME_STATE)
 SUFFIX = ".vidshear"
 _LONGEST_NAME = 255
-_SAMPLED_BYTES = 1 << 18
 _RECORDS, _SEGMENTS = r"job-.*\.json", r".*\.segment"
 _HALF_KEY = 8
-
-
-def digest_of(path: PathLike) -> str:
-    """Tells one input from another by its size and a few pieces, without reading a whole film."""
-    if Numbered.of(path):
-        states = [(file.name, (s := file.status()).size, s.modified) for file in files_of(path)]
-        return hashlib.sha256(json.dumps(states).encode()).hexdigest()
-    with locate(path).open() as file:
-        size = file.seek(0, os.SEEK_END)
-        digest = hashlib.sha256(str(size).encode())
-        for position in (0, size // 2, max(0, size - _SAMPLED_BYTES)):
-            file.seek(position)
-            digest.update(file.read(_SAMPLED_BYTES))
-    return digest.hexdigest()
 
 
 def key_of(identity: dict[str, Any]) -> str:
@@ -68,6 +54,7 @@ class Workspace:
     def __init__(self, output: Place) -> None:
         self._output, self._is_open = output, True
         self.keeps_segments = True  # until the output is there
+        self.replaces: Callable[[dict[str, Any]], bool] = lambda _: False  # makes that run needless
         target = destination(output)
         self.folder = target.with_name(name_for(target.name, SUFFIX))
         with writing(output), contextlib.ExitStack() as stack:
@@ -79,7 +66,7 @@ class Workspace:
                 ) from None
             keys = (name[4:-5] for name in names_in(self.folder, _RECORDS))
             self._jobs = {key: self._read_job(key) for key in keys}
-            self._begun = {name.partition("-")[0] for name in names_in(self.folder, _SEGMENTS)}
+            self._begun = _begun_in(self.folder)
             self._lock = stack.pop_all()
 
     def _record(self, key: str) -> Place:
@@ -104,6 +91,7 @@ class Workspace:
         with writing(self._output), unfinished_files(self.folder, "job") as folder:
             (folder / "job").write_text(json.dumps({"version": VERSION, **job}, indent=1))
             publish(folder / "job", self._record(key))
+        self._jobs[key] = job
         return key
 
     def segment_path(self, key: str, number: int) -> Place:
@@ -119,29 +107,41 @@ class Workspace:
     def check_not_overtaken(self, key: str) -> None:
         if not self._record(key).exists():
             self.keeps_segments = False
-            self._remove(f"{key}-{_SEGMENTS}")
+            self._remove(key)
             raise ConflictError(
                 f"{self._output}: another run finished it first, or {self.folder} was deleted; "
                 "if it is missing or you want this run's, run again with --overwrite"
             )
 
     def close(self, *, succeeded: bool = False) -> None:
-        """Keeps finished segments unless the output is there. Removes no file that is not its own."""
+        """Keeps finished segments unless the output makes them needless. Removes only its own files."""
         if not self._is_open:
             return
         self._is_open, self.keeps_segments = False, not succeeded
         with self._lock, contextlib.suppress(OSError):
+            needless = [
+                key for key, job in self._jobs.items() if succeeded and (not job or self.replaces(job))
+            ]
             # Without a lock, what looks left over may be another run's.
             if self.folder.has_locks:
                 for name in names_in(self.folder, r".*\.part"):
                     discard(Path(self.folder / name))
-            if succeeded or (self.folder.has_locks and not names_in(self.folder, _SEGMENTS)):
-                self._remove(_RECORDS, _SEGMENTS)  # in this order, for `check_not_overtaken`
+                begun = _begun_in(self.folder)
+                needless += [*(self._jobs.keys() - begun), *(begun - self._jobs.keys())]
+            if succeeded or needless:
+                self._remove(*needless)
 
-    def _remove(self, *patterns: str) -> None:
+    def _remove(self, *keys: str) -> None:
+        """The records go first, for `check_not_overtaken`."""
+        either = "|".join(map(re.escape, keys))
         with contextlib.suppress(OSError, StorageError):
-            for pattern in patterns:
+            for pattern in (rf"job-({either})\.json", f"({either})-{_SEGMENTS}"):
                 for name in names_in(self.folder, pattern):
                     with contextlib.suppress(OSError):
                         (self.folder / name).remove()
             self.folder.remove()
+
+
+def _begun_in(folder: Place) -> set[str]:
+    """The keys that have segments."""
+    return {name.partition("-")[0] for name in names_in(folder, _SEGMENTS)}

@@ -5,15 +5,15 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
-from vidshear.errors import InputError, StorageError
+from vidshear.errors import StorageError
+from vidshear.jobs.files.fingerprint import Fingerprint
 from vidshear.jobs.files.output import destination, publish, writing
-from vidshear.jobs.files.record import Fingerprint
 from vidshear.jobs.outputs.writers import media_folder
 from vidshear.jobs.planning import VideoPlan
 from vidshear.jobs.segment import Report
 from vidshear.storage import Place, locate
 from vidshear.video.numbered import Numbered
-from vidshear.video.writing.delivery.playlists import media_of, named_by
+from vidshear.video.writing.delivery.playlists import is_shared, media_of, named_by
 from vidshear.video.writing.pictures import partial_picture
 
 
@@ -22,8 +22,9 @@ class Terms:
     """On which a job's outputs may be published."""
 
     overwrite: bool
+    source: Fingerprint | None  # as the input must still be; None for a pipe
     replaces: tuple[Fingerprint, ...] = ()  # outdated outputs of vidshear's own
-    source: Fingerprint | None = None  # as the input must still be, if the outputs are to get records
+    is_recorded: bool = False
 
     def may_replace(self, output: Place) -> bool:
         return self.overwrite or any(each.found_in(output) for each in self.replaces)
@@ -33,20 +34,14 @@ class Terms:
 class Published:
     report: Report
     source: Fingerprint | None
-    outputs: list[Fingerprint]  # only with a `source`
+    outputs: list[Fingerprint]  # if they are to get records
     size: int = 0  # of all files, in bytes
-
-
-def changed(plan: VideoPlan) -> InputError:
-    return InputError(f"{plan.info.name}: it changed during the run; run again once it is complete")
 
 
 def publish_outputs(plan: VideoPlan, partials: list[Path], report: Report, terms: Terms) -> Published:
     """`partials` has a file for each of the plan's outputs, or none for standard output."""
-    done = Published(report, terms.source and terms.source.found_in(plan.source_path), [])
-    if terms.source and not done.source:
-        raise changed(plan)
-    made = [Fingerprint.of(locate(partial), whole=True) for partial in partials if done.source]
+    done = Published(report, terms.source and terms.source.confirm(plan.source_path), [])
+    made = [Fingerprint.of(locate(partial), whole=True) for partial in partials if terms.is_recorded]
     for partial, output in zip(partials, plan.outputs, strict=False):
         with writing(output):
             files, overwrite = _files(plan, partial, output, report), terms.may_replace(output)
@@ -57,7 +52,10 @@ def publish_outputs(plan: VideoPlan, partials: list[Path], report: Report, terms
                 for path, name in files.items():
                     publish(path, name, overwrite=overwrite)
             if made:  # a store gives it a time of its own
-                done.outputs.append(dataclasses.replace(made.pop(0), modified=output.status().modified))
+                status = output.status()
+                done.outputs.append(
+                    dataclasses.replace(made.pop(0), modified=status.modified, tag=status.tag)
+                )
     return done
 
 
@@ -87,7 +85,8 @@ def _publish_ladder(partial: Path, output: Place, overwrite: bool) -> int:
     finally:
         if partial.exists():
             _remove_media([folder / name for name in sizes])
-    _remove_media(earlier)
+    if earlier and not is_shared(earlier[0].parent, output):
+        _remove_media(earlier)
     return sum(sizes.values())
 
 

@@ -138,7 +138,7 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
 
 
 def _output_format(base: VideoInfo, record: Record, container: Container, encoding: Encoding) -> OutputFormat:
-    if container.is_numbered:
+    if container.is_numbered or container.playlist:
         raise SettingsError("a layered stream is decoded to one file; name a .mkv, .y4m or .yuv")
     master, small, colour = record.scaling.master, record.scaling.coded, record.colour
     if any(side % step for side, step in zip(master.size, master.subsampling or (1, 1), strict=True)):

@@ -19,8 +19,15 @@ _NAMED_SIZES = {
     "qcif": (176, 144), "cif": (352, 288), "4cif": (704, 576),
     "720p": (1280, 720), "1080p": (1920, 1080), "2160p": (3840, 2160),
 }  # fmt: skip
+_FOURCCS = {
+    "uyvy": "uyvy422", "2vuy": "uyvy422", "hdyc": "uyvy422", "yuyv": "yuyv422", "yuy2": "yuyv422",
+    "yvyu": "yvyu422",
+}  # fmt: skip
+# FFmpeg has no pixel format for these: the first have V before U.
+_UNREADABLE = ("yv12", "yv16", "yv24", "yvu9", "yvu420", "yvu420p", "nv61", "vyuy", "v210", "v216", "v410")
 _NUMBER = r"\d{1,4}(?:\.\d{1,3})?"
 _SIZE = rf"(?:(\d{{1,5}})x(\d{{1,5}})p?|({'|'.join(_NAMED_SIZES)}))(?:[ _@-]?({_NUMBER}))?"
+_LOWEST_RATE = 5  # below it, or with a zero before it, a bare number after the size counts the files
 _HIGHEST_RATE = 300  # above it, a bare number after the size is a chroma format or a count of frames
 
 
@@ -37,6 +44,10 @@ def raw_format_of(path: Place, options: InputOptions, name: str) -> RawFormat | 
     if not 0 < min(size) <= max(size) <= MAX_SIDE:
         raise InputError(f"{name}: its sides must be from 1 to {MAX_SIDE} pixels; give the size with --raw")
     typed = given.pixel_format or named.pixel_format or "yuv420p"
+    if typed in _UNREADABLE:
+        raise InputError(
+            f"{name}: its layout {typed} cannot be read; convert it to planar YUV, and give --raw"
+        )
     known = [av.VideoFormat(each) for each in (f"{typed}le", typed) if each in av.video.format.names]
     if not (known and known[0].components) or known[0].has_palette or known[0].is_bit_stream:
         raise SettingsError(f"{name}: the pixel format {typed!r} is unknown; give one as in {_EXAMPLE}")
@@ -56,16 +67,32 @@ def named_format(file_name: str) -> RawFormat:
     matches = words(rf"{_SIZE}(?:fps|hz)?")
     matches = [match for match in matches if match[1]] or matches
     sizes = {(int(match[1]), int(match[2])) if match[1] else _NAMED_SIZES[match[3]] for match in matches}
-    rate = Fraction(last(f"({_NUMBER})(?:fps|hz)") or (matches and matches[-1][4]) or 0)
+    bare = (matches and matches[-1][4]) or "0"
+    is_serial = bare[0] == "0" or float(bare) < _LOWEST_RATE
+    rate = Fraction(last(f"({_NUMBER})(?:fps|hz)") or (0 if is_serial else bare))
     rate = rate / 100 if rate in (2397, 2398, 2997, 5994) else rate
     depth = int(last("(8|9|10|12|14|16)-?b(?:its?)?") or last(r"(?:yuv4\d\dp|4\d\dp|gray)(\d\d)(?:le)?") or 8)
-    chroma = last(r"(?:yuv|p|i)?(400|420|422|444)(?:p\d*(?:le)?)?") or last(r"(gray)\d*(?:le)?") or "420"
-    planar = ("gray" if chroma in ("400", "gray") else f"yuv{chroma}p") + f"{depth}le" * (depth > 8)
+    chroma = (
+        last(r"(?:yuv|p|i)?(400|411|420|422|440|444)(?:p\d*(?:le)?)?")
+        or last(r"(gray|y800)\d*(?:le)?")
+        or "420"
+    )
+    planar = ("gray" if chroma in ("400", "gray", "y800") else f"yuv{chroma}p") + f"{depth}le" * (depth > 8)
     return RawFormat(
         sizes.pop() if len(sizes) == 1 else None,  # of two sizes, either may be the file's
-        last("(nv12|nv21|p010)(?:le)?") or planar,
+        next(filter(None, map(_layout_named, reversed(re.findall("[a-z0-9]+", stem)))), planar),
         exact_rate(rate, 0.01) if 0 < rate <= _HIGHEST_RATE else None,
     )
+
+
+def _layout_named(word: str) -> str | None:
+    """Any but the planar ones, whose depth may be another word."""
+    word = _FOURCCS.get(word, word)
+    name = next((each for each in (word, f"{word}le") if each in av.video.format.names), None)
+    is_known = (
+        name and av.VideoFormat(name).components and not re.fullmatch(r"(yuv4\d\dp|gray)\d*(le)?", word)
+    )
+    return word if is_known or word in _UNREADABLE else None
 
 
 def demuxer_options(raw: RawFormat) -> dict[str, str]:

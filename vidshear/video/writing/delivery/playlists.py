@@ -27,11 +27,32 @@ def _folder_name(playlist: Place) -> str:
 
 def free_folder(playlist: Place) -> str:
     """A new name, so that a ladder that is being replaced stays whole until its playlist is."""
-    first = _folder_name(playlist)
-    if not playlist.has_locks:  # another run may be choosing one too
+    first, container = _folder_name(playlist), container_for(playlist)
+    # Another run may be choosing one too, or another playlist may name one that is gone.
+    if not playlist.has_locks or playlist.real().name != f"{first.rpartition('_')[0]}.{container.suffix}":
         return f"{first}{secrets.randbelow(10**12):012}"
     names = itertools.chain([first], (f"{first}{number}" for number in itertools.count(2)))
     return next(name for name in names if not playlist.real().with_name(name).exists())
+
+
+def is_shared(folder: Place, playlist: Place) -> bool:
+    """Whether another playlist beside it names that folder too, as those of 0.3 could."""
+    real = playlist.real()
+    if not real.has_locks:  # there the names were always random
+        return False
+    others = (other for _, other in real.parent.listing() if other.suffix.lower() == playlist.suffix.lower())
+    alike = (other for other in others if _folder_name(other) == _folder_name(playlist) and other != real)
+    return any(name.startswith(f"{folder.name}/") for other in alike for name in _names_in(other))
+
+
+def is_whole(playlist: Place) -> bool:
+    """By one listing of its folder."""
+    with contextlib.suppress(OSError):
+        if media := media_of(playlist):
+            folder = media[0].parent
+            listing = folder.listing() if folder.is_folder() else []
+            return {name for name, file in listing if file.is_file()} >= {file.name for file in media}
+    return False
 
 
 def hls_segments(text: str) -> list[tuple[str, float]]:
@@ -51,7 +72,7 @@ def dash_segments(template: ElementTree.Element) -> list[tuple[str, float]]:
 def named_by(text: str) -> Iterator[str]:
     """The addresses in a playlist of either kind."""
     if text.startswith("#EXTM3U"):
-        yield from re.findall(r'[:,]URI="([^"]+)"', text)
+        yield from re.findall(r'[:,]URI="([^"]+)"$', text, re.MULTILINE)
         yield from re.findall(r"^[^#\n].*", text, re.MULTILINE)
         return
     manifest = ElementTree.fromstring(text)
