@@ -12,7 +12,7 @@ TypedRate = str | float
 TypedTracks = str | int | Sequence[str | int]
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 _LEAST_RATE, _MOST_RATE = 1000, 1_000_000_000  # twice the most must fit FFmpeg's buffer size
-_AUDIO_ENCODERS = {"opus": "libopus", "mp3": "libmp3lame", "pcm": "pcm_s16le"}
+AUDIO_ENCODERS = {"opus": "libopus", "mp3": "libmp3lame", "pcm": "pcm_s16le"}
 
 
 def listed(typed: Any) -> list[Any]:
@@ -89,7 +89,7 @@ def _audio_encoder(name: str, bitrate: int | None) -> str:
     import av
 
     try:
-        codec = av.Codec(_AUDIO_ENCODERS.get(name, name), "w")
+        codec = av.Codec(AUDIO_ENCODERS.get(name, name), "w")
     except ValueError:
         codec = None
     if not codec or codec.type != "audio" or codec.experimental:

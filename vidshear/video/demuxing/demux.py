@@ -18,6 +18,7 @@ from vidshear.video.demuxing.sequence import Sequence
 from vidshear.video.demuxing.splicing import Splicer
 from vidshear.video.demuxing.transport import TransportStream
 from vidshear.video.demuxing.views import JoinedFlv
+from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import InputOptions
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.numbered import Numbered
@@ -33,8 +34,8 @@ _LIVE_FORMATS = {*_MPEG_FORMATS, "flv", "live_flv"}
 _LEAP, _SILENT_LEAP = 10, 600
 _VIEWS = {"mpegts": TransportStream, "flv": JoinedFlv, "live_flv": JoinedFlv}
 _MOST_ERRORS_IN_A_ROW = 100
-# A VOB lists no tracks, and a subtitle's first line may come at any time. This keeps no packet meanwhile.
-_TO_THE_END = {"probesize": str(1 << 60), "analyzeduration": str(1 << 60), "fflags": "+nobuffer"}
+# A VOB lists no tracks, and a broadcast may add one at any time. This keeps no packet meanwhile.
+_FOR_LATE_TRACKS = {"probesize": str(1 << 60), "fflags": "+nobuffer", "scan_all_pmts": "1"}
 
 
 class Demuxer:
@@ -45,10 +46,13 @@ class Demuxer:
         path: PathLike,
         input_options: InputOptions | None = None,
         *,
-        needs_all_tracks: bool = False,
+        tracks_of: Excerpt | None = None,
     ) -> None:
-        """Uses the options' `program` and `raw`, and their `rate` where the input has no times."""
-        self.path, self._needs_all_tracks = locate(path).pinned(), needs_all_tracks
+        """Uses the options' `program` and `raw`, and their `rate` where the input has no times.
+
+        With `tracks_of`, it also finds the tracks that begin late, up to the end of that excerpt.
+        """
+        self.path = locate(path).pinned()
         self.input_options = input_options or InputOptions()
         self._numbered = Numbered.of(self.path)
         self.is_numbered = self._numbered is not None
@@ -61,15 +65,39 @@ class Demuxer:
         self.decoding = Ahead()  # kept here, since seeking and closing must stop the decoder
         # Told of each packet that `packets` yields: a pipe has no second pass for the other tracks.
         self.listener: Callable[[av.Packet], None] | None = None
+        self._viewed_as = ""  # the format, where it is read through a view
         self._open()
-        if needs_all_tracks and "mpeg" in self.formats and not self.is_pipe:
-            self.close()
-            self._options = _TO_THE_END
-            self._open()
+        self.origin = self._origin()  # from the first look, so that all demuxers of a file agree
+        self.late_tracks: set[int] = set()
+        if tracks_of and self.formats & {"mpeg", "mpegts"} and not self.is_pipe:
+            self._find_late_tracks(tracks_of.end)
+
+    def _find_late_tracks(self, end: Fraction | None) -> None:
+        known, usual = self._known_tracks(), self._options
+        length = 1 << 60 if end is None else int((end + _LEAP) * av.time_base)
+        self._reopen(_FOR_LATE_TRACKS | {"analyzeduration": str(length)})
+        self.late_tracks = self._known_tracks() - known
+        if not self.late_tracks:
+            self._options = usual  # so the file is not read again for them
+
+    def _known_tracks(self) -> set[int]:
+        """FFmpeg lists a track that it has only seen at the file's end, but without its format."""
+        facts = {"audio": "sample_rate", "video": "width"}
+        streams = self.container.streams
+        return {s.index for s in streams if s.type not in facts or getattr(s.codec_context, facts[s.type], 0)}
+
+    def _reopen(self, options: dict[str, str]) -> None:
+        listener, self._options = self.listener, options
+        self.close()
+        self._open()
+        self.listener = listener
 
     def again(self) -> "Demuxer":
         """The same file, opened once more."""
-        return Demuxer(self.path, self.input_options, needs_all_tracks=self._needs_all_tracks)
+        other = Demuxer(self.path, self.input_options)
+        if self.late_tracks:
+            other._reopen(self._options)
+        return other
 
     def __enter__(self) -> Self:
         return self
@@ -85,11 +113,14 @@ class Demuxer:
         self.listener = None
 
     def _open(self) -> None:
-        self._opened = open_input(self.path, self.raw, **self._options)
-        try:
+        if not self._viewed_as:
+            self._opened = open_input(self.path, self.raw, **self._options)
             if (demuxer := self._opened.container.format.name) in _VIEWS and not self.is_pipe:
                 self._opened.close()
-                self._opened = open_source(self.path, _VIEWS[demuxer](self.path), self._options, demuxer)
+                self._viewed_as = demuxer
+        if demuxer := self._viewed_as:
+            self._opened = open_source(self.path, _VIEWS[demuxer](self.path), self._options, demuxer)
+        try:
             self.container, complaints, self._view = self._opened
             self.program = choose_program(self.container, self.name, self.input_options.program)
         except BaseException:
@@ -101,7 +132,6 @@ class Demuxer:
         self.formats = {"webp"} if self.animation else set(self.container.format.name.split(","))
         self.is_mpeg, self.is_live = bool(self.formats & _MPEG_FORMATS), bool(self.formats & _LIVE_FORMATS)
         self.is_bare = stores_no_times(self.container) and not self.is_numbered
-        self.origin = self._origin()
         self.has_jumped = self.has_gap = self.has_new_headers = self.has_unseen_tracks = False
         self.reached = Fraction(0)  # the latest end of any packet, in seconds
         self.video_bytes_end = 0
@@ -167,10 +197,7 @@ class Demuxer:
     def rewind(self) -> None:
         """Not every format can seek to its very first packet, so this opens the file again."""
         if not self._is_at_start:
-            listener = self.listener
-            self.close()
-            self._open()
-            self.listener = listener
+            self._reopen(self._options)
 
     def seek(self, seconds: Fraction) -> bool:
         """Go to about that time, at or before it in most formats. False if the input cannot seek."""
@@ -224,7 +251,8 @@ class Demuxer:
                     packet = next(packets, None)
                 # PyAV raises IndexError at the end of a file in which a track began late.
                 except IndexError:
-                    self.has_unseen_tracks = True
+                    # In a broadcast that is a file, the demuxer for the output's tracks has found it.
+                    self.has_unseen_tracks = self.is_pipe or "mpegts" not in self.formats
                     packet = None
                 except av.FFmpegError:
                     self._new_faults += not errors_in_a_row

@@ -3,35 +3,39 @@
 import collections
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import av
 from av.container import OutputContainer
 
 from vidshear.video.containers import Container
+from vidshear.video.delivery import AUDIO_ENCODERS
 from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of, with_data
 from vidshear.video.tracks.converters import Copier, decoded
+from vidshear.video.tracks.speakers import fitted, kept_apart, layout_for
 
 # Seconds before zero from which packets are the encoder's priming, and not audio that an edit list hides.
 LONGEST_PRIMING = Fraction(3, 20)
+LONGEST_GAP, LONGEST_OVERLAP = Fraction(1, 25), Fraction(1, 12)  # seconds that are only inexact times
 _BITS_PER_CHANNEL = 96_000
-_USUAL_LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
-_MOST_CHANNELS = {"libmp3lame": 2, "mp2": 2, "ac3": 6, "eac3": 6}
 _LEAST_FRAMES = 3  # of one format; a damaged frame can claim any
 _SAMPLED_PACKETS = 8  # every eighth is enough where each states its own format
 
 
-class AudioFormat(NamedTuple):
+@dataclass(frozen=True)
+class AudioFormat:
     channels: int
     rate: int
+    layout: str = field(compare=False)  # a header and its frames may name the same one differently
 
     @classmethod
     def of(cls, audio: Any) -> "AudioFormat":
         """Of a frame or a codec context."""
-        return cls(audio.layout.nb_channels, audio.sample_rate)
+        return cls(audio.layout.nb_channels, audio.sample_rate, audio.layout.name)
 
 
 def formats_by_track(source: Demuxer, excerpt: Excerpt) -> dict[int, set[AudioFormat]]:
@@ -68,44 +72,84 @@ def is_aac(stream: Any) -> bool:
     return stream.codec_context.codec.canonical_name in ("aac", "aac_latm")
 
 
+def silence(encoder: Any, samples: int) -> av.AudioFrame:
+    frame = av.AudioFrame(encoder.format.name, encoder.layout.name, samples)
+    frame.sample_rate = encoder.sample_rate
+    for plane in frame.planes:
+        plane.update(bytes(plane.buffer_size))
+    return frame
+
+
+def encoder_like(name: str, profile: str | None, frame: Any) -> Any:
+    """An open encoder whose packets can stand among those of that codec which gave `frame`.
+
+    HE-AAC's header describes a core of half the rate, and in its second version of one channel.
+    """
+    encoder: Any = av.CodecContext.create(AUDIO_ENCODERS.get(name, name), "w")
+    encoder.sample_rate = frame.sample_rate // (2 if profile in ("HE-AAC", "HE-AACv2") else 1)
+    layout = "mono" if profile == "HE-AACv2" else frame.layout.name
+    encoder.layout = layout_for(encoder.name, encoder.sample_rate, [layout], frame.layout.nb_channels)
+    encoder.format = _sample_format(encoder, frame)
+    encoder.bit_rate = _BITS_PER_CHANNEL * encoder.channels if name == "aac" else 0
+    encoder.options = {"reservoir": "0"} if name == "mp3" else {}  # or a packet would need those before it
+    encoder.open()
+    return encoder
+
+
+def framed_like(track: Any, model: bytes, packet: av.Packet) -> av.Packet:
+    """AAC from a broadcast has an ADTS header on each packet. This gets the model's, without a checksum."""
+    if not is_aac(track) or int.from_bytes(model[:2]) >> 4 != 0xFFF:
+        return packet
+    header = int.from_bytes(model[:7]) & ~(0x1FFF << 13 | 3) | 1 << 40 | packet.size + 7 << 13
+    return with_data(packet, header.to_bytes(7) + bytes(packet))
+
+
+def _sample_format(encoder: Any, audio: Any) -> str:
+    """The encoder's first, unless it is lossless and that would cut bits off."""
+    formats = encoder.codec.audio_formats
+    is_deep = not encoder.codec.lossy and audio.format and audio.format.bits > 16
+    return (max(formats, key=lambda each: each.bits) if is_deep else formats[0]).name
+
+
 class _Encoding:
     """Brings frames of any format to one encoder, each at its own time."""
 
-    def __init__(self, encoder: Any, warn: Callable[[str], None]) -> None:
-        self._encoder, self._warn = encoder, warn
-        self._shape: tuple[object, ...] = ()
+    def __init__(self, encoder: Any, warn: Callable[[str], None], most_channels: int | None = None) -> None:
+        """A mix-down to `most_channels` was asked for."""
+        self._encoder, self._warn, self._most_channels = encoder, warn, most_channels or math.inf
+        self._rate = 0
         self._resampler: av.AudioResampler | None = None
         self._next_pts: int | None = None
         self._last_stated = -math.inf
-        self._wider_frames = 0
+        self._mixed_frames = 0
 
     def __call__(self, frames: Iterable[av.AudioFrame], packet: av.Packet | None) -> Iterator[av.Packet]:
         """`frames` are the packet's."""
-        encoder = self._encoder
+        encoder, layout = self._encoder, self._encoder.layout.name
         for frame in frames:
-            if (shape := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._shape:
+            if frame.sample_rate != self._rate:
                 yield from self._resampled(None)
-                self._shape = shape
-                self._resampler = av.AudioResampler(encoder.format, encoder.layout, encoder.rate)
-            self._wider_frames += (channels := frame.layout.nb_channels) > encoder.channels
-            if self._wider_frames == _LEAST_FRAMES and channels > encoder.channels:
-                self._warn(f"has its {channels} channels mixed down to {encoder.channels}")
+                self._rate = frame.sample_rate
+                self._resampler = av.AudioResampler(encoder.format, layout, encoder.rate)
+            if kept_apart(frame.layout.name, layout) < frame.layout.nb_channels <= self._most_channels:
+                self._mixed_frames += 1
+                if self._mixed_frames == _LEAST_FRAMES:
+                    self._warn(f"has its {frame.layout.nb_channels} channels mixed down to {layout}")
             # Without a position, the time is FFmpeg's guess from the first sample rate.
             is_stored = packet is not None and (packet.pos is not None or self._next_pts is None)
             stated = None
             if packet and is_stored and frame.pts is not None:
                 stated = round(frame.pts * packet.time_base * encoder.rate)
-            frame.pts = None
             if self._next_pts is None:
                 self._next_pts = stated or 0
             if stated is not None and stated > self._last_stated:
                 self._last_stated = stated
                 # Encoders count samples, so a gap must be filled and an overlap cut, or the rest drifts.
-                while stated - self._next_pts > encoder.rate // 25:
-                    yield from self._put(self._silence(min(stated - self._next_pts, encoder.rate)))
-                if self._next_pts - stated > encoder.rate // 12:
+                while stated - self._next_pts > encoder.rate * LONGEST_GAP:
+                    yield from self._put(silence(encoder, min(stated - self._next_pts, encoder.rate)))
+                if self._next_pts - stated > encoder.rate * LONGEST_OVERLAP:
                     continue
-            yield from self._resampled(frame)
+            yield from self._resampled(fitted(frame, layout))
         if packet is None:
             yield from self._resampled(None)
             yield from encoder.encode(None)
@@ -119,21 +163,9 @@ class _Encoding:
         self._next_pts = (self._next_pts or 0) + piece.samples
         return self._encoder.encode(piece)
 
-    def _silence(self, samples: int) -> av.AudioFrame:
-        frame = av.AudioFrame(self._encoder.format.name, self._encoder.layout.name, samples)
-        frame.sample_rate = self._encoder.rate
-        for plane in frame.planes:
-            plane.update(bytes(plane.buffer_size))
-        return frame
-
-
-def _layout(codec: str, channels: int) -> str:
-    usual = _USUAL_LAYOUTS[min(channels, len(_USUAL_LAYOUTS)) - 1]
-    return "4.0" if (codec, channels) == ("aac", 4) else usual
-
 
 class AudioRecoder:
-    """Keeps the most channels and the highest rate of `formats`."""
+    """Keeps the speakers and the highest rate of all `formats`."""
 
     def __init__(
         self,
@@ -143,19 +175,21 @@ class AudioRecoder:
         formats: set[AudioFormat],
         warn: Callable[[str], None],
         bit_rate: int | None = None,
+        most_channels: int | None = None,
     ) -> None:
         self._source, audio = source, source.codec_context
-        channels, rate = map(max, zip(*formats or {AudioFormat.of(audio)}, strict=True))
-        channels = min(channels, _MOST_CHANNELS.get(codec, channels))
-        rates = av.Codec(codec, "w").audio_rates
+        if "ac3" in audio.codec.canonical_name and not audio.is_open:
+            audio.options = {"drc_scale": "0"}  # the compression is for the listener to choose
+        formats = formats or {AudioFormat.of(audio)}
+        rate, rates = max(each.rate for each in formats), av.Codec(codec, "w").audio_rates
         rate = rate if not rates or rate in rates else 48000
-        self.track = output.add_stream(codec, rate, layout=_layout(codec, channels))
+        layout = layout_for(codec, rate, [each.layout for each in formats], most_channels)
+        self.track = output.add_stream(codec, rate, layout=layout)
         encoder = self.track.codec_context
         if encoder.codec.lossy:
             encoder.bit_rate = bit_rate or _BITS_PER_CHANNEL * encoder.channels
-        elif audio.format and audio.format.bits > 16:
-            encoder.format = max(encoder.codec.audio_formats, key=lambda each: each.bits).name
-        self._encode = _Encoding(encoder, warn)
+        encoder.format = _sample_format(encoder, audio)
+        self._encode = _Encoding(encoder, warn, most_channels)
 
     def __call__(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         return self._encode(decoded(self._source, packet), packet)
@@ -176,13 +210,13 @@ class AudioCopier(Copier):
         """`is_watched`: it may change without a new header, so all of it is decoded."""
         super().__init__(source, output, container)
         self._source, self._warn, audio = source, warn, source.codec_context
-        self._header, self._profile = audio.extradata, audio.profile or ""
+        self._header, self._profile = audio.extradata, audio.profile
         self._is_watched = is_watched and is_aac(source)
-        self._format: AudioFormat | None = None  # the first frame's
+        self._first: av.AudioFrame | None = None
         context: Any = self.track.codec_context
-        if len(formats) == 1 and is_aac(source) and (found := min(formats)) != AudioFormat.of(audio):
-            context.sample_rate, context.layout = found.rate, _layout("aac", found.channels)
-        self._adts, self._changed_at = b"", Fraction(0)
+        if len(formats) == 1 and is_aac(source) and (found := next(iter(formats))) != AudioFormat.of(audio):
+            context.sample_rate, context.layout = found.rate, found.layout
+        self._model, self._changed_at = b"", Fraction(0)
         self._encode: _Encoding | None = None
         # FFmpeg counts all that an edit list hides as padding, and Matroska would state that as a delay.
         excess = getattr(audio, "initial_padding", 0) - LONGEST_PRIMING * audio.sample_rate
@@ -195,37 +229,26 @@ class AudioCopier(Copier):
         has_header = packet is not None and packet.has_sidedata(NEW_HEADER) and is_aac(self._source)
         if packet is not None and has_header:
             self._is_watched |= bytes(packet.get_sidedata(NEW_HEADER)) != self._header
-        is_decoded = self._is_watched or (not self._format and is_aac(self._source))
+        is_decoded = self._is_watched or (not self._first and is_aac(self._source))
         frames = decoded(self._source, packet) if is_decoded else []
-        self._format = self._format or next(map(AudioFormat.of, frames), None)
-        if packet is not None and not self._encode and frames and AudioFormat.of(frames[0]) != self._format:
+        self._first = self._first or next(iter(frames), None)
+        has_changed = frames and AudioFormat.of(frames[0]) != AudioFormat.of(self._first)
+        if packet is not None and not self._encode and has_changed:
             self._warn(
                 "changes its channels or sample rate midway, and is converted to the first from there on"
             )
-            self._changed_at, self._encode = packet_time(packet) or Fraction(0), self._new_encoding()
+            self._changed_at = packet_time(packet) or Fraction(0)
+            self._encode = _Encoding(encoder_like("aac", self._profile, self._first), self._warn)
         if self._encode:
             start = self._changed_at - Fraction(1, 1000)  # earlier packets are priming, and would overlap
             coded = self._encode(frames, packet)
-            return [self._framed(new) for new in coded if (packet_time(new) or 0) >= start]
+            return [
+                framed_like(self._source, self._model, new)
+                for new in coded
+                if (packet_time(new) or 0) >= start
+            ]
         if packet is None:
             return ()
-        if not self._header:
-            self._adts = bytes(memoryview(packet)[:7])
+        self._model = bytes(memoryview(packet)[:7])
         # Matroska's muxer would write a header that comes again over the file's own.
         return (with_data(packet, bytes(packet)) if has_header else packet,)
-
-    def _new_encoding(self) -> _Encoding:
-        """HE-AAC's header describes a core of half the rate, and in its second version of one channel."""
-        assert self._format is not None
-        encoder: Any = av.CodecContext.create("aac", "w")
-        encoder.layout = _layout("aac", 1 if self._profile == "HE-AACv2" else self._format.channels)
-        encoder.sample_rate = self._format.rate // (2 if self._profile.startswith("HE") else 1)
-        encoder.format, encoder.bit_rate = "fltp", _BITS_PER_CHANNEL * encoder.channels
-        return _Encoding(encoder, self._warn)
-
-    def _framed(self, packet: av.Packet) -> av.Packet:
-        """With the ADTS header of the copied packets, if any: without a checksum, and with this length."""
-        if not self._adts:
-            return packet
-        header = int.from_bytes(self._adts) & ~(0x1FFF << 13 | 3) | 1 << 40 | packet.size + 7 << 13
-        return with_data(packet, header.to_bytes(7) + bytes(packet))

@@ -1,7 +1,7 @@
 """Feeds the other tracks' packets to the output, in step with the video."""
 
 import collections
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 
 import av
@@ -14,6 +14,7 @@ from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of
 from vidshear.video.tracks.audio import LONGEST_PRIMING
 from vidshear.video.tracks.converters import Recoder
+from vidshear.video.tracks.gaps import GapFiller
 
 # Seconds by which a file's tracks may be stored apart; also how long a subtitle may have been showing.
 _SLACK = 60
@@ -45,6 +46,9 @@ class Feed:
         self._last_dts: dict[Recoder, int] = {}
         self._next_time: dict[int, int] = {}
         self._missed_headers: dict[int, PacketSideData] = {}  # from before the excerpt
+        sounds = [route for route in routes.values() if route.track.type == "audio"]
+        self._fillers = {route: GapFiller(route.track) for route in sounds if container.playlist}
+        self._written_to = Fraction(0)
         self._is_done = not routes
         if routes and may_seek and excerpt.start > _SLACK and not source.seek(excerpt.start - _SLACK):
             source.rewind()
@@ -57,7 +61,7 @@ class Feed:
 
     def write_until(self, seconds: Fraction) -> None:
         """Write what is due by that time of the output."""
-        due = seconds + self._excerpt.start
+        self._written_to, due = seconds, seconds + self._excerpt.start
         while not self.source.is_pipe and not self._is_done and self._read_to <= due:
             self._read_one()
         while self._waiting and (packet_time(self._waiting[0]) or 0) <= seconds:
@@ -71,6 +75,8 @@ class Feed:
                 self._read_one()
         for route in self._routes.values():
             self._write_recoded(route, None)
+        for route, filler in self._fillers.items():
+            self._put(route, filler.finish(self._written_to))
 
     def _read_one(self) -> None:
         end, slack = self._excerpt.end, 2 if self.source.is_pipe else _SLACK
@@ -126,8 +132,13 @@ class Feed:
         self._write_recoded(self._routes[stream_of(packet).index], packet)
 
     def _write_recoded(self, route: Recoder, old: av.Packet | None) -> None:
-        track = route.track
+        filler = self._fillers.get(route)
         for packet in route(old):
+            self._put(route, filler(packet) if filler else (packet,))
+
+    def _put(self, route: Recoder, packets: Iterable[av.Packet]) -> None:
+        track = route.track
+        for packet in packets:
             packet.stream = track
             assert track.time_base is not None
             packet.rescale_ts(av.AVRational(track.time_base.numerator, track.time_base.denominator))

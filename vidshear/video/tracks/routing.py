@@ -18,14 +18,16 @@ from vidshear.video.demuxing.opening import is_cover
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import accepts, stream_of
 from vidshear.video.reading.probe import VideoInfo
-from vidshear.video.tracks.audio import AudioCopier, AudioRecoder, formats_by_track, is_aac
+from vidshear.video.tracks.audio import AudioCopier, AudioFormat, AudioRecoder, formats_by_track, is_aac
 from vidshear.video.tracks.choosing import language_of
 from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, VideoRecoder
+from vidshear.video.tracks.speakers import is_usual
 from vidshear.video.tracks.subpictures import REFRAMERS, is_placed, state_layout
 from vidshear.video.tracks.subtitle_files import SubtitleFile, cues_of
 from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
+_MOST_IN_FLAC = 8  # channels
 _KINDS = ("audio", "subtitle", "video", "attachment")
 
 
@@ -101,7 +103,7 @@ class Tracks:
         route: Recoder
         change = self._change_in(stream)
         # Other codecs state their channels in each packet, but containers have one sample rate for a track.
-        must_convert = change and (is_aac(stream) or change != "channels")
+        must_convert = (change and (is_aac(stream) or change != "channels")) or self._loses_speakers(stream)
         if stream.type == "audio" and _codec_of(stream) and (asked := self._as_asked(stream, must_convert)):
             route = asked
         elif not must_convert and self._can_copy(stream):
@@ -112,7 +114,7 @@ class Tracks:
             route, cause = conversion(self._output_for(stream)), f".{suffix} cannot hold it"
             if change:
                 cause = f"it changes its {change} midway"
-            elif self._is_unplayable(stream):
+            elif self._is_unplayable(stream) or must_convert:
                 cause = f"few players take it in .{suffix}"
             converted = f"{subject} is converted to {_codec_of(route.track)}"
             if _is_lossless(stream, route.track):
@@ -129,22 +131,30 @@ class Tracks:
             route = self._kept_in_place(stream, route, self._video)
         if stream.type != "attachment":  # which has no packets
             self.routes[stream.index], self.numbers[stream.index] = route, route.track.index
-        if stream.type == "video" and self._excerpt.start:
+        if stream.type == "video" and stream.index in self._source.late_tracks:
+            self.warnings.append(f"{subject} begins late and is not enlarged; cut the recording there")
+        elif stream.type == "video" and self._excerpt.start:
             self.warnings.append(
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
             )
 
     def _as_asked(self, stream: Stream, must_convert: object) -> Recoder | None:
-        """Audio in the user's codec or at the user's rate. What is in that codec already is copied."""
+        """Audio in the user's codec, rate and channels. What is so already is copied."""
         container, codec, rate = self._container, self._choice.audio_codec, self._choice.audio_bitrate
-        if not (codec or rate):
-            return None
-        codec = codec or (container.audio_codec if av.Codec(container.audio_codec, "w").lossy else "aac")
-        name = av.Codec(codec, "w").canonical_name
         formats, warn = self._audio_formats[stream.index], self._warner(stream)
+        most = self._choice.audio_channels
+        is_mixed = most and any(
+            each.channels > most for each in formats or [AudioFormat.of(stream.codec_context)]
+        )
+        if not (codec or rate or is_mixed):
+            return None
+        codec = codec or (
+            "aac" if rate and not av.Codec(container.audio_codec, "w").lossy else container.audio_codec
+        )
+        name, is_lossy = (encoder := av.Codec(codec, "w")).canonical_name, encoder.lossy
 
         def convert(output: OutputContainer) -> Recoder:
-            return AudioRecoder(stream, output, codec, formats, warn, rate)
+            return AudioRecoder(stream, output, codec, formats, warn, rate, most)
 
         is_held = (
             container.held_codecs == ".*" or container.playlist or re.fullmatch(container.played_audio, name)
@@ -155,14 +165,32 @@ class Tracks:
                 f"{describe_track(stream)} cannot be {wanted} in .{container.suffix}; "
                 f"choose another --audio-codec{' or --audio-bitrate' * bool(rate)}"
             )
-        is_so_already = name == _codec_of(stream) and not (rate or must_convert)
+        # A ladder's gaps are filled with packets of our own, which may not suit another encoder's header.
+        must_convert = must_convert or rate or is_mixed or (container.playlist and not is_lossy)
+        is_so_already = name == _codec_of(stream) and not must_convert
         return self._copier(stream) if is_so_already else convert(self._output_for(stream))
 
     def _change_in(self, stream: Stream) -> str:
         """What changes in an audio track; empty if nothing does."""
-        values = zip(*self._audio_formats.get(stream.index, ()), strict=True)
-        names = zip(("channels", "sample rate"), values, strict=False)
-        return " and ".join(name for name, seen in names if len(set(seen)) > 1)
+        formats = self._audio_formats.get(stream.index, ())
+        seen = {
+            "channels": {each.channels for each in formats},
+            "sample rate": {each.rate for each in formats},
+        }
+        return " and ".join(name for name, values in seen.items() if len(values) > 1)
+
+    def _loses_speakers(self, stream: Stream) -> bool:
+        """Whether players would not find them in a copy.
+
+        Matroska only counts the channels of PCM, and browsers know only AAC's usual layouts.
+        """
+        if not isinstance(stream, av.AudioStream) or not (codec := _codec_of(stream)):
+            return False
+        layout = stream.codec_context.layout
+        if self._container.headers == "ebml" and re.fullmatch(r"pcm_s(16|24).*", codec):
+            is_named = not layout.name.endswith("channels") and layout.nb_channels <= _MOST_IN_FLAC
+            return is_named and not is_usual(codec, layout.name)
+        return bool(self._container.playlist and codec == "aac" and not is_usual(codec, layout.name))
 
     def _copier(self, stream: Stream) -> Copier:
         output = self._output_for(stream)
@@ -202,7 +230,8 @@ class Tracks:
             return None
         if stream.type == "audio":
             formats, warn = self._audio_formats[stream.index], self._warner(stream)
-            return lambda output: AudioRecoder(stream, output, container.audio_codec, formats, warn)
+            codec, most = container.audio_codec, self._choice.audio_channels
+            return lambda output: AudioRecoder(stream, output, codec, formats, warn, None, most)
         if stream.type == "subtitle" and stream.codec_context.codec.text_sub and container.text_codec:
             return lambda output: TextRecoder(stream, output, container.text_codec)
         if stream.type == "video":

@@ -57,12 +57,13 @@ class VideoWriter:
     ) -> None:
         self._name, self._container = name or os.fspath(path), form.container
         self._form, self.meter = form, Meter(form.rates.cap)
+        excerpt = excerpt or Excerpt()
         self._is_finished = self._has_encoded = False
         self._muxer: Muxer | Y4mMuxer | GifMuxer | PicturesMuxer
         with contextlib.ExitStack() as stack, self._failures():
             if isinstance(source, str | os.PathLike):
                 input_options = form.source.input_options if form.source else None
-                source = stack.enter_context(Demuxer(source, input_options, needs_all_tracks=True))
+                source = stack.enter_context(Demuxer(source, input_options, tracks_of=excerpt))
             self._losses = losses(form)
             if form.container.is_headerless:
                 self._losses += lost_without_header(self._name, form)
@@ -75,7 +76,6 @@ class VideoWriter:
             if writer := form.container.writer:
                 self._muxer = WRITERS[writer](path, form, cpus)
             else:
-                excerpt = excerpt or Excerpt()
                 self._muxer = Muxer(path, form, cpus, source, excerpt, may_seek, leave_out, hidden, files)
             if source and not form.container.holds_tracks and (lost := all_but_the_video(source, leave_out)):
                 suffix, names = form.container.suffix, ", ".join(lost)
