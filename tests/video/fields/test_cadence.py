@@ -91,6 +91,29 @@ def test_animation_on_twos_and_still_scenes_keep_the_film_even(tmp_path):
     assert np.array_equal(lumas, [numbered(n) for n in shown]) and set(np.diff(times)) == {FIELD * 5 / 2}
 
 
+def with_credits(fields, rolling):
+    """Small text that rolls up by a row with each of those fields."""
+    text = small_text()[:, :40] < 128
+    lumas = [numbered(number) for number in fields]
+    for time in rolling:
+        lumas[time][:40, :40][text[time:][:40]] = 235
+    return lumas
+
+
+def test_credits_that_roll_over_film_give_a_frame_for_each_field(tmp_path):
+    shown = with_credits(fields_of("film", 64), range(50, 110))
+    source = write(tmp_path / "in.mkv", woven(shown, draw=np.asarray), "tff")
+    scan, times, lumas, fields = read(source)
+    found = {time / FIELD: (luma, field) for time, luma, field in zip(times, lumas, fields, strict=True)}
+    assert scan.kind == "film" and set(fields[:19] + fields[-19:]) == {None}
+    for time in range(58, 104):
+        luma, field = found[time]
+        assert field == time % 2 and np.array_equal(luma[field::2], shown[time][field::2])
+    upscale(source, tmp_path / "whole.mkv", lossless=True)
+    upscale(source, tmp_path / "pieced.mkv", lossless=True, segment_frames=11)
+    assert_equal_videos(tmp_path / "whole.mkv", tmp_path / "pieced.mkv")
+
+
 def test_a_still_scene_in_video_keeps_the_rate(tmp_path):
     scan, times, _, _ = read(write(tmp_path / "in.mkv", woven([*range(30), *[30] * 80, *range(31, 61)])))
     assert scan.kind == "interlaced" and times == [n * FIELD for n in range(140)]

@@ -25,6 +25,9 @@ _BIAS = 0.01  # for each frame, towards what the video mostly is. Over a window 
 _SURE = 0.75
 # Where nothing hints at fields, they must show clearly and for several frames.
 _STRICT_BIAS, _SWITCH, _STRICT_SWITCH = 0.2, 0.8, 1.5
+# Of any three frames of 3:2, one repeats a field. The worst coding changes half this share of it, and one
+# line of credits twice as much.
+_OVERLAY_RADIUS, _OVERLAY_SHARE = 4, 0.0015
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,11 @@ class Clues:
         found = (change((before, self.outline), first, 0) for first in (0, 1))
         return [Change(_ramp(share, 0.15, 0.35), certainty) for share, certainty in found]
 
+    @cached_property
+    def may_repeat_a_field(self) -> bool:
+        before = self._around[0]
+        return before is not None and self.outline.least_change_from(before) < _OVERLAY_SHARE
+
     @property
     def vote(self) -> float:
         """How much its state says of the video: 1 if it clearly moves, 0 if noise could do as much."""
@@ -184,6 +192,10 @@ def decided(window: Sequence[Clues], index: int, mode: str) -> State:
     state = STATES[total.argmin()]
     if mode == "on" or not clues.is_suspect or clues.has_three_fields:
         return state
+    # Credits that were laid over the film as video move even in the fields that it repeats.
+    near = window[max(0, index - _OVERLAY_RADIUS) : index + _OVERLAY_RADIUS + 1]
+    if state.kind == FILM and len(near) > _OVERLAY_RADIUS and not any(c.may_repeat_a_field for c in near):
+        return state._replace(begins=(True, True))
     # An edit may leave a picture that fits no pattern.
     sureness = [share * certainty for share, certainty in clues.within]
     if max(sureness) > _SURE:

@@ -12,6 +12,7 @@ import numpy as np
 _ROWS = 8  # of a frame, in one cell; cells overlap by half
 LEAST_HEIGHT = 2 * _ROWS
 _LEAST_MOTION = 2.0  # in 8-bit code values
+_STARK = 64  # a change that noise and coding errors hardly ever make
 
 
 class Outline(NamedTuple):
@@ -19,6 +20,7 @@ class Outline(NamedTuple):
 
     fields: tuple[np.ndarray, np.ndarray]  # of the even and of the odd rows
     doubt: np.ndarray  # how far noise and fine detail alone could move each cell
+    samples: np.ndarray  # all rows of some columns
 
     @classmethod
     def of(cls, luma: np.ndarray, depth: int, columns: int) -> "Outline":
@@ -29,7 +31,12 @@ class Outline(NamedTuple):
         # Slope counts too, or line-doubled art that scrolls would pass for fields that move.
         spans = r[6] - r[0], r[7] - r[1]
         detail = abs(spans[0] - 3 * (r[4] - r[2])) + abs(spans[1] - 3 * (r[5] - r[3]))
-        return cls((even, odd), _LEAST_MOTION + (detail + abs(spans[0] + spans[1])) / 4)
+        return cls((even, odd), _LEAST_MOTION + (detail + abs(spans[0] + spans[1])) / 4, sampled)
+
+    def least_change_from(self, before: "Outline") -> float:
+        """The share of samples that change starkly, in the field where fewer do."""
+        is_stark = abs(self.samples - before.samples) > _STARK
+        return float(min(is_stark[::2].mean(), is_stark[1::2].mean()))
 
 
 class Change(NamedTuple):
