@@ -12,6 +12,8 @@ from tests.clips import BT709, make_clip, subtitles, tone, track_of
 from tests.fields import numbered, write
 from tests.jobs.delivery.making import deliver, grainy
 from tests.jobs.delivery.test_playlists import both, frames_of, media
+from tests.systems import file_size_limit
+from vidshear.errors import OutputError
 from vidshear.video.writing.delivery.playlists import dash_segments, hls_segments
 
 MILLISECOND = Fraction(1, 1000)
@@ -161,6 +163,17 @@ def test_times_are_kept_over_pauses(tmp_path, suffix, codec, before):
     starts = [frames_of(playlist, "video0", first)[0][1] for first in range(len(segments))]
     assert starts == pytest.approx([sum(lengths[:n]) for n in range(len(lengths))], abs=0.001)
     assert sum(lengths) == pytest.approx(290 / 25, abs=0.05)
+
+
+@both
+@pytest.mark.parametrize("largest", ["video", "audio", "subtitles"])
+def test_a_full_disk_gives_one_error_and_leaves_nothing(tmp_path, capfd, suffix, largest):
+    extras = {"video": [], "audio": [tone("aac", 3)], "subtitles": [subtitles([(0, 90, "word " * 9000)])]}
+    draw = {"draw": grainy} if largest == "video" else {}
+    source = make_clip(tmp_path / "in.mkv", 60 if draw else 2, extras=extras[largest], **draw)
+    with file_size_limit(12_000), pytest.raises(OutputError, match=f"a.{suffix}"):
+        deliver(source, tmp_path / f"a.{suffix}")
+    assert "Traceback" not in capfd.readouterr().err and list(tmp_path.iterdir()) == [source]
 
 
 ASS = """[Script Info]

@@ -10,7 +10,7 @@ import re
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import av
 from av.bitstream import BitStreamFilterContext
@@ -28,11 +28,19 @@ _TIMESTAMP_MAP = b"X-TIMESTAMP-MAP=MPEGTS:0,LOCAL:00:00:00.000"
 _NOT_TEXT = re.compile(r"[\x00-\x20\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")  # on a line of XML
 
 
-def _open(folder: Path, files: list[BinaryIO], url: str, *_: object) -> BinaryIO:
+class _File(io.BytesIO):
+    """Muxers write into memory, since PyAV prints what fails inside their calls, such as a full disk."""
+
+    is_whole = False
+
+    def close(self) -> None:
+        self.is_whole = True
+
+
+def _open(files: dict[str, _File], url: str, *_: object) -> _File:
     """Not a method, since the muxer keeps it, and that cycle would hold the encoder."""
-    files[:] = [file for file in files if not file.closed]
-    files.append(open(folder / url.rpartition("/")[2], "wb"))  # noqa: SIM115
-    return files[-1]
+    files[url.rpartition("/")[2]] = file = _File()
+    return file
 
 
 class Piece:
@@ -46,11 +54,11 @@ class Piece:
         self.survey = VideoSurvey()
         self._first: av.Packet | None = None
         self._last: tuple[int, int] | None = None  # a video packet's decoding time and length
-        self._files: list[BinaryIO] = []
+        self._files: dict[str, _File] = {}  # that are not on the disk yet
         self._filter: BitStreamFilterContext | None = None
         if kind == "subtitle":
             self.index = folder / f"{self.name}.vtt"
-            self.output = open_to_write(f"file:{self.index}", "webvtt")
+            self.output = open_to_write(_open(self._files, self.index.name), "webvtt")
             return
         assert form.key_grid and form.container.playlist
         # Shorter than a group, so that every key frame begins a segment.
@@ -65,7 +73,7 @@ class Piece:
             _NOWHERE + self.index.name,
             form.container.playlist,
             container_options=options | dict(form.mux_options),
-            io_open=partial(_open, folder, self._files),
+            io_open=partial(_open, self._files),
         )
 
     @property
@@ -91,6 +99,11 @@ class Piece:
         for each in self._filter.filter(packet) if self._filter else (packet,):
             each.stream = self.track
             self.output.mux(each)
+        self._store([name for name, file in self._files.items() if file.is_whole and name != self.index.name])
+
+    def _store(self, names: list[str]) -> None:
+        for name in names:
+            (self.folder / name).write_bytes(self._files.pop(name).getvalue())
 
     def _follow_on(self, packet: av.Packet) -> None:
         """A fragment must not be decoded before the end of the one before, or the muxer loses its times.
@@ -125,8 +138,7 @@ class Piece:
         title = next((text for key, text in track.metadata.items() if key.lower() == "title"), "")
         self.title = _NOT_TEXT.sub(" ", title).strip()
         self.output.close()
-        for file in self._files:
-            file.close()
+        self._store(list(self._files))
         if self.has_packets and self.index.suffix == ".m3u8":
             self._mend_playlist()
         elif self.kind == "subtitle" and self.form.container.playlist == "hls":
@@ -145,19 +157,13 @@ class Piece:
         self.index.write_text(re.sub(r"(?<=TARGETDURATION:)\d+", str(target), text), "utf-8", newline="\n")
 
     def abandon(self) -> None:
-        with contextlib.suppress(av.FFmpegError, OSError):
+        with contextlib.suppress(av.FFmpegError):
             self.output.close()
-        for file in self._files:
-            with contextlib.suppress(OSError):
-                file.close()
 
     def _codec_string(self, packet: av.Packet) -> str:
         """As in RFC 6381. Only FFmpeg's DASH muxer works it out; where that has none, it is the MP4 tag."""
-        files: dict[str, io.BytesIO] = {}
-
-        def keep(url: str, *_: object) -> io.BytesIO:
-            return files.setdefault(url.rpartition("/")[2], _KeptOpen())
-
+        files: dict[str, _File] = {}
+        keep = partial(_open, files)
         options = {"dash_segment_type": "mp4", "init_seg_name": "init"}
         with open_to_write(f"{_NOWHERE}a.mpd", "dash", container_options=options, io_open=keep) as trial:
             packet.stream = track = trial.add_stream_from_template(self.track, opaque=True)
@@ -166,7 +172,3 @@ class Piece:
             trial.mux(packet)
         stated = re.findall(r'codecs="([^"]*)"', files["a.mpd"].getvalue().decode())[-1]
         return stated or files["init"].getvalue().partition(b"stsd")[2][12:16].decode()
-
-
-class _KeptOpen(io.BytesIO):
-    def close(self) -> None: ...
