@@ -2,14 +2,18 @@ import io
 import os
 import pickle
 import random
+import re
+from urllib.parse import quote, unquote
 
 import pytest
 
-from tests.clips import make_clip, upscale
-from tests.jobs.test_segments import Interruption, StopAt, assert_equal_videos
-from tests.systems import needs, posix_only
-from vidshear import upscale_batch
+from tests.clips import make_clip
+from tests.systems import posix_only
+from vidshear import SettingsError, upscale_batch
 from vidshear.storage import locate, ranges
+from vidshear.storage.addresses import without_secrets
+
+PASSWORDS = ["Wal/nut", "Wal#nut", "Wal?n=ut", "W@l@nut", "Wal nut", " W/a:l ?n=u#t@", "12#nut", "Wälnut%"]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +32,7 @@ from vidshear.storage import locate, ranges
 def test_an_address_is_shown_without_its_secrets(typed, shown):
     place = pickle.loads(pickle.dumps(locate(typed)))
     assert str(place) == os.fspath(place) == shown and not place.is_local
-    assert place.address.with_secrets.lower() == typed.lower().rstrip("/")
+    assert unquote(place.address.with_secrets).lower() == unquote(typed).lower().rstrip("/")
     assert not any(secret in repr(place) for secret in ("p@ss", "sig=", "token", "cret"))
 
 
@@ -52,21 +56,86 @@ def test_a_file_that_is_larger_than_its_room_on_the_disk_is_read_right(monkeypat
         assert file.seek(start) == start and file.read(count) == data[start : start + count]
 
 
-@needs("fsspec")
+@pytest.mark.parametrize("password", PASSWORDS)
+@pytest.mark.parametrize("start", ["ftp://", "https://", "http:/", "sftp:///", "s3://"])
+def test_a_password_is_hidden_whatever_it_holds(start, password):
+    typed = f"{start}me:{password}@host/my film.mp4?sig=Quince"
+    place, shown = locate(typed), f"{start.partition(':')[0]}://host/my film.mp4"
+    assert (str(place), place.query, place.holds_secret) == (shown, "?sig=Quince", True)
+    assert unquote(place.address.login) == f"me:{password}@"
+    for message in ("Got unexpected extra argument ({})", "{!r} is no size; see --help"):
+        assert without_secrets(message.format(typed)) == message.format(f"{start}host/my film.mp4")
+
+
+@pytest.mark.parametrize("password", ["Wal@nut/Quince", "123/Quince", "/Quince", "1/Wal nut"])
+def test_a_password_that_may_be_a_host_is_refused_unseen(password):
+    typed = f"ftp://me:{password}@host/a.mp4"
+    with pytest.raises(SettingsError, match="%2F") as raised:
+        locate(typed)
+    assert not re.search("Wal|nut|Quince|123", str(raised.value))
+    assert without_secrets(f"'{typed}' is no size") == "'ftp://host/a.mp4' is no size"
+    assert str(locate(f"ftp://me:{quote(password, '')}@host/a.mp4")) == "ftp://host/a.mp4"
+
+
+@pytest.mark.parametrize(
+    "typed", ["https//h/a.mp4?Signature=Quince", "h/a.mp4?id=1&token=Quince", " http://Quince@h/a.mp4?Quince"]
+)
+def test_a_mistyped_address_is_quoted_without_its_secrets(typed):
+    assert without_secrets(f"{typed}: no such file").endswith("h/a.mp4: no such file")
+    assert "Quince" not in without_secrets(typed)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["http://h:8000/@me/a@2x.mp4: gone", "s3://b/who? me: a@b.mp4", "a.mp4?id=1", "tcp://h:8786: a@b"],
+)
+def test_other_text_is_left_alone(text):
+    assert without_secrets(text) == text
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        "s3://b/f/a s3a://b/f/a S3:///b/f/a s3:/b/f/a s3://b//f//a s3://b/f/./a s3://b/g/../f/a/",
+        "gs://b/a gcs://b/a",
+        "az://box/a abfs://box/a abfss://box@account.dfs.core.windows.net/a",
+        "sftp://host/f/a ssh://HOST:22/f/a sftp://me@host//f/a sftp://host:/../f/a",
+        "https://host/a https://Host:443/a",
+    ],
+)
+def test_an_address_is_known_in_each_spelling(spellings):
+    first, *others = map(locate, spellings.split())
+    assert all(first.is_same(other) and {first.real()} == {other.real()} for other in others)
+    assert not first.is_same(first.with_name("A")) and not first.holds_secret
+
+
+def test_a_query_or_a_port_tells_files_apart():
+    assert len({locate(f"http://{rest}") for rest in ("h/a?id=1", "h/a?id=2", "h:81/a?id=1")}) == 3
+
+
 @posix_only("paths that are addresses too")
-def test_a_store_with_folders(tmp_path):
-    """fsspec's own view of the disk stands for those such as SFTP."""
-    source = make_clip(tmp_path / "in.mp4", 30, audio="aac")
-    upscale(source, tmp_path / "whole.mp4", lossless=True)
-    names, flags = (
-        (f"local://{source}", f"local://{tmp_path}/out.mp4"),
-        {"lossless": True, "segment_frames": 10},
-    )
-    with pytest.raises(Interruption):
-        upscale(*names, observer=StopAt(25), **flags)
-    assert upscale(*names, **flags).resumed_frames == 20
-    assert_equal_videos(tmp_path / "whole.mp4", tmp_path / "out.mp4")
-    assert sorted(os.listdir(tmp_path)) == ["in.mp4", "out.mp4", "whole.mp4"]
+@pytest.mark.parametrize("start", ["file://", "file:", "file://localhost", "local://"])
+def test_a_local_file_is_known_by_its_address(tmp_path, start):
+    (tmp_path / "a").touch()
+    assert locate(f"{start}{tmp_path}/a").is_same(locate(tmp_path / "a"))
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_taken_name_on_a_disk_is_kept(tmp_path, has_links, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    for name in ("first", "second"):
+        (tmp_path / name).write_text(name)
+    locate(tmp_path / "out").receive(tmp_path / "first", replace=False)
+    with pytest.raises(FileExistsError):
+        locate(tmp_path / "out").receive(tmp_path / "second", replace=False)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "out": "first",
+        "second": "second",
+    }
 
 
 def test_a_name_from_a_store_does_not_lead_out_of_the_output_folder(tmp_path):

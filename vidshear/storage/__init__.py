@@ -16,6 +16,8 @@ def locate(name: PathLike) -> Place:
         return name
     if not (address := parse_address(text := os.fspath(name))):
         return LocalPlace(text)
+    if address.scheme == "local":  # fsspec's name for the disk
+        return LocalPlace(address.path)
     if address.scheme == "file":
         from urllib.request import url2pathname
 

@@ -18,9 +18,19 @@ class Status(NamedTuple):
     modified: int  # in nanoseconds; 0 if the store does not tell
     tag: str = ""  # changes with the content, if the store has one
 
+    def is_same_version(self, other: "Status") -> bool:
+        """A listing may tell the time more exactly than a look at the file, so a tag counts first."""
+        if self.tag and other.tag:
+            return (self.size, self.tag) == (other.size, other.tag)
+        return self.size == other.size and (
+            self.modified == other.modified or 0 in (self.modified, other.modified)
+        )
+
 
 class Place(abc.ABC):
     """As text it holds no secret, so keep the place itself to open it later.
+
+    universal-pathlib cannot stand in: its text and its suffix hold a signature, and s3a:// differs from s3://.
 
     Its methods raise OSError as a disk would. A store that refuses or is silent raises a StorageError, which
     must never pass for a missing or damaged file.
@@ -81,7 +91,8 @@ class Place(abc.ABC):
         return [str(self)]
 
     def is_same(self, other: "Place") -> bool:
-        return str(self) == str(other)
+        """Whether writing to one may change the other."""
+        return self == other
 
     def pinned(self) -> "Place":
         """For a reader: the same file, without a request for each look at its status."""

@@ -1,4 +1,8 @@
-"""Reads a remote file by ranges. A job passes over its input several times, so they are kept on the disk."""
+"""Reads a remote file by ranges. A job passes over its input several times, so they are kept on the disk.
+
+fsspec's caches cannot stand in. Those in memory fetch a film again for each pass. The one on the disk has no
+limit, does not read ahead, and gives zeros for a block whose first fetch failed.
+"""
 
 import errno
 import io
