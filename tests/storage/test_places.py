@@ -72,7 +72,8 @@ def test_a_password_that_may_be_a_host_is_refused_unseen(password):
     typed = f"ftp://me:{password}@host/a.mp4"
     with pytest.raises(SettingsError, match="%2F") as raised:
         locate(typed)
-    assert not re.search("Wal|nut|Quince|123", str(raised.value))
+    assert not re.search("Wal|nut|Quince|123", message := str(raised.value))
+    assert without_secrets(message) == message
     assert without_secrets(f"'{typed}' is no size") == "'ftp://host/a.mp4' is no size"
     assert str(locate(f"ftp://me:{quote(password, '')}@host/a.mp4")) == "ftp://host/a.mp4"
 

@@ -80,7 +80,7 @@ def parse_address(text: str) -> Address | None:
         rest = rest.lstrip("/")
     if scheme in PORTS and re.match(rf"(?>{_LOGIN}|{_USER}:{_PORT}){_DOUBTFUL}", rest, _FLAGS):
         raise SettingsError(
-            f"{scheme}://...: it is unclear which @ ends a password in this address; "
+            f"an address for {scheme} is unclear about which @ ends a password; "
             "write / in a password as %2F, and any @ but the one before the host as %40"
         )
     if scheme in ("http", "https"):
