@@ -76,8 +76,8 @@ def _stored_packets(
                     "run again to redo it, with the same PyAV on every machine"
                 )
             count = 0
-            for packet in stored.packets(plan.form.time_base):
+            for packet in stored.packets(plan.forms[rendition].time_base):
                 count += 1
                 yield packet
-        check_count(segment, count, stored.notes["frames"])
-        report.add(Report.from_notes(stored.notes))
+        report.add(its := Report.from_notes(stored.notes))
+        check_count(segment, count, its.written[rendition] if its.written else its.frames)

@@ -40,7 +40,7 @@ def _bytes_needed(plan: VideoPlan, workers: int) -> int:
     if whole_planes:
         transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
-    layout = slot_layout(settings, info.picture, plan.sizes, workers)
+    layout = slot_layout(settings, plan.picture, plan.sizes, workers)
     neighbours = len(layout.plan.offsets)
     scratch += 2 * layout.buffer_bytes * (1 + neighbours)  # the aligned planes, and the last ones
     if settings.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,7 +12,7 @@ import numpy as np
 from vidshear.errors import InputError, SettingsError, VidshearError
 from vidshear.jobs.files.workspace import digest_of
 from vidshear.jobs.request import Job, Request
-from vidshear.pipeline.picture import Size
+from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.renditions import Renditions, make_renditions
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stretched import with_native
@@ -21,12 +22,13 @@ from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import check_mux_options
 from vidshear.video.reading.compression import measure_reader
+from vidshear.video.reading.growth import Growth
 from vidshear.video.reading.lumas import measure_noise, sample_lumas
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
-from vidshear.video.writing.format import OutputFormat, format_for
+from vidshear.video.writing.format import Imposed, OutputFormat, format_for
 
 # Encoder options that describe or record a whole video. Each segment's encoder starts them anew.
 _FOR_A_WHOLE_VIDEO = re.compile(
@@ -55,23 +57,44 @@ class VideoPlan:
     settings: Settings  # the request's, with all that it left open decided
     forms: tuple[OutputFormat, ...]  # one for each rendition
     outputs: tuple[Place, ...]  # one for each of them, or one playlist
+    is_sized: bool = False  # as for `forms_for`
 
     @property
     def form(self) -> OutputFormat:
-        """The largest rendition's. The others differ from it only in size and bit rate."""
+        """The largest rendition's. The others differ from it only in size, frame rate and bit rate."""
         return max(self.forms, key=lambda form: form.size[0] * form.size[1])
 
     @property
     def sizes(self) -> tuple[Size, ...]:
-        return tuple(form.size for form in self.forms)
+        """To which the frames are enlarged, before any turn."""
+        return tuple(form.enlarged_size for form in self.forms)
+
+    @property
+    def picture(self) -> PictureFormat:
+        """Of the frames that are enlarged."""
+        return self.form.fit.applied_to(self.info).picture
 
     @property
     def frame_plan(self) -> Renditions:
-        return make_renditions(self.settings, self.info.picture, self.sizes)
+        return make_renditions(self.settings, self.picture, self.sizes)
+
+    @property
+    def expected_frames(self) -> int | None:
+        """Of the largest rendition."""
+        frames, rate = self.cuts.frames, self.info.rate
+        if (
+            frames
+            and self.form.pace
+            and self.info.busiest_rate
+            and self.info.length
+            and self.excerpt.is_whole
+        ):
+            rate = frames / self.info.length
+        return frames and round(frames * self.form.rate / rate) if self.form.pace else frames
 
     @property
     def notes(self) -> list[str]:
-        return [text for form in self.forms for text in form.notes]
+        return [*self.info.notes, *(text for form in self.forms for text in form.notes)]
 
     @property
     def warnings(self) -> list[str]:
@@ -94,25 +117,40 @@ class VideoPlan:
 
 
 def forms_for(
-    info: VideoInfo, container: Container, request: Request, *, is_sized: bool, start: Fraction = Fraction(0)
+    info: VideoInfo,
+    container: Container,
+    request: Request,
+    *,
+    is_sized: bool,
+    start: Fraction = Fraction(0),
+    imposed: Sequence[Imposed] = (),
 ) -> list[OutputFormat]:
     """`is_sized`: the outputs are named by their size. Like a playlist's, they need not be enlargements."""
-    may_reduce = is_sized or bool(container.playlist)
-    targets = (
-        (one.encoding, dataclasses.replace(one.target, may_reduce=may_reduce)) for one in request.each()
-    )
+    may_reduce, each = is_sized or bool(container.playlist), request.each()
+    rates = [one.encoding.fps for one in each if one.encoding.fps]
+    targets = (dataclasses.replace(one.target, may_reduce=may_reduce) for one in each)
     return [
-        format_for(request.settings, info, container, encoding, target, start) for encoding, target in targets
+        format_for(request.settings, info, container, one.encoding, target, start, its, rates)
+        for one, target, its in zip(each, targets, imposed or [None] * len(each), strict=True)
     ]
 
 
-def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segments: bool) -> VideoPlan:
-    """For one piece, by the header and a few samples. Where it `needs_survey`, that gives its segments."""
+def plan_video(
+    reader: VideoReader, job: Job, request: Request, *, needs_segments: bool, imposed: Sequence[Imposed] = ()
+) -> VideoPlan:
+    """For one piece, by the header and a few samples. Where it `needs_survey`, that gives its segments.
+
+    `imposed` has an interrupted run's decisions for each rendition.
+    """
     info, container = reader.info, container_for(job.output_path)
     # Rounded to ticks, so that the audio is moved by exactly as much as the video.
     edges = dataclasses.astuple(request.excerpt)
     excerpt = Excerpt(*(edge and info.ticks(edge) * info.time_base for edge in edges))
-    forms = forms_for(info, container, request, is_sized=bool(job.sized_outputs), start=excerpt.start)
+    may_change = Growth.is_possible(info) or (container.has_one_rate and info.codec != "rawvideo")
+    if may_change and not (imposed or reader.demuxer.is_pipe or _is_long(reader, excerpt, request)):
+        info = survey(job.source, info, excerpt, is_brief=True).added_to(info)
+    is_sized = bool(job.sized_outputs)
+    forms = forms_for(info, container, request, is_sized=is_sized, start=excerpt.start, imposed=imposed)
     if request.encoding.mux_options:
         check_mux_options(container.playlist or container.muxer, forms[0].mux_options)
     cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not reader.demuxer.is_pipe)
@@ -142,21 +180,31 @@ def plan_video(reader: VideoReader, job: Job, request: Request, *, needs_segment
         settings.settled(),
         tuple(forms),
         job.outputs,
+        is_sized,
     )
 
 
 def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
-    """A short video is not read for this. Where clocks jump, the stated length means little."""
-    demuxer, frames = reader.demuxer, plan.cuts.frames
-    is_avi_excerpt = plan.excerpt.start and "avi" in demuxer.formats
-    is_long = frames is None or frames >= plan.request.segment_frames * 3 // 2
-    is_doubtful = demuxer.is_live or not plan.info.has_times or bool(is_avi_excerpt)
-    return not demuxer.is_pipe and (is_doubtful or is_long)
+    return not reader.demuxer.is_pipe and _is_long(reader, plan.excerpt, plan.request)
+
+
+def _is_long(reader: VideoReader, excerpt: Excerpt, request: Request) -> bool:
+    """Or may be: where clocks jump, the stated length means little."""
+    demuxer, frames = reader.demuxer, stated_frames(reader, excerpt)
+    is_avi_excerpt = excerpt.start and "avi" in demuxer.formats
+    is_doubtful = demuxer.is_live or not reader.info.has_times or bool(is_avi_excerpt)
+    return is_doubtful or frames is None or frames >= request.segment_frames * 3 // 2
 
 
 def surveyed(plan: VideoPlan, may_keep_segments: bool) -> VideoPlan:
-    """Reads every packet."""
+    """Reads every packet. What it finds may change the outputs' size and rate."""
     timeline = survey(plan.source_path, plan.info, plan.excerpt)
+    if (info := timeline.added_to(plan.info)) != plan.info:
+        forms = forms_for(
+            info, plan.form.container, plan.request, is_sized=plan.is_sized, start=plan.excerpt.start
+        )
+        checked = (form.with_rates(is_checked=plan.form.rates.is_checked) for form in forms)
+        plan = dataclasses.replace(plan, info=info, forms=tuple(checked))
     starts = _segment_starts(plan, timeline.times)
     digest = plan.source_digest or (digest_of(plan.source_path) if starts and may_keep_segments else None)
     cuts = Cuts(starts, len(timeline.times), timeline.is_exact)
@@ -170,6 +218,7 @@ def _segment_starts(plan: VideoPlan, times: np.ndarray) -> list[int]:
         length = max(1, round(length / interval)) * interval
     firsts = np.arange(length, len(times) - length // 2 + 1, length)
     if grid:
+        grid = dataclasses.replace(grid, time_base=plan.info.time_base)
         zero = plan.info.ticks(plan.excerpt.start)  # the grid is in the output's time
         groups = {grid.group_of(time - zero) for time in (*times[:1].tolist(), *times[firsts].tolist())}
         return [zero + grid.start_of(group) for group in sorted(groups)[1:]]

@@ -37,7 +37,7 @@ class Run(abc.ABC):
 
     def advance(self, frames: int = 1) -> None:
         self._done += frames
-        total = self.plan.cuts.frames
+        total = self.plan.expected_frames
         self.job.observer.progress(self._done, None if total is None else max(total, self._done))
 
     def conclude(self, published: Published, began: float) -> VideoResult:
@@ -71,9 +71,9 @@ class Run(abc.ABC):
             output_bytes=published.size if self._workspace else None,
             stages=tuple(stage.describe() for stage in plan.frame_plan.stages),
             renditions=tuple(
-                {"output": str(output), "size": size, "bitrate": bitrate or None}
-                for output, size, bitrate in zip(
-                    itertools.cycle(self.job.outputs), plan.sizes, report.bitrates
+                {"output": str(output), "size": form.size, "bitrate": bitrate or None}
+                for output, form, bitrate in zip(
+                    itertools.cycle(self.job.outputs), plan.forms, report.bitrates
                 )
             ),
         )

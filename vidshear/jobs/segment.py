@@ -1,9 +1,10 @@
 """Upscales a range of frames. A whole short video, a local segment and a cluster's all go through here."""
 
+import collections
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -21,9 +22,12 @@ from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import is_opaque
 from vidshear.video.reading.reader import LONGEST_FRAME, VideoReader
 from vidshear.video.writing.delivery.passes import SegmentCoder
+from vidshear.video.writing.fitting import fitted, turned
 from vidshear.workers.ring import FrameUpscaler
 
-_RESIZED = "its size changes midway, and every frame is brought to the one output size"
+# What one rendition shows of a frame: the numbers of a constant rate's frames, and the captions.
+_Due = tuple[range, bytes]
+_MOST_CAPTION_BYTES = 3 * 600  # a second's worth
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,14 @@ class Segment:
 class Report:
     """What was found while upscaling some frames. A segment file stores it."""
 
-    frames: int = 0
+    frames: int = 0  # of the largest rendition
     damage: Damage = field(default_factory=Damage)
     warnings: list[str] = field(default_factory=list)
     deinterlaced: int = 0
     shrunk: list[Size] = field(default_factory=list)  # the sizes that are wider or higher than the output
     bitrates: list[int] = field(default_factory=list)  # of each rendition, once the outputs are complete
     notes: list[str] = field(default_factory=list)  # of changes that lose nothing
+    written: list[int] = field(default_factory=list)  # one segment's frames, of each rendition
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -60,6 +65,7 @@ class Report:
         self.deinterlaced += later.deinterlaced
         self.damage += later.damage
         self.shrunk += later.shrunk
+        self.notes += [text for text in later.notes if text not in self.notes]
         for text in later.warnings:
             self.warn(text)
 
@@ -70,14 +76,15 @@ class Report:
         writers.finish()
         self.bitrates = [round(writer.meter.mean) for writer in writers.each]
         if self.shrunk:
-            self.warnings[self.warnings.index(_RESIZED)] = _shrinking(plan, self.shrunk)
+            self.warnings.append(_shrinking(plan, self.shrunk))
         self.warnings += writers.warnings
         self.notes += writers.notes
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any]) -> "Report":
         damage, shrunk = Damage(**notes["damage"]), [tuple(size) for size in notes.get("shrunk", ())]
-        return cls(notes["frames"], damage, notes["warnings"], notes.get("deinterlaced", 0), shrunk)
+        later = {name: notes[name] for name in ("deinterlaced", "notes", "written") if name in notes}
+        return cls(notes["frames"], damage, notes["warnings"], shrunk=shrunk, **later)
 
 
 @dataclass(frozen=True)
@@ -93,24 +100,23 @@ class FrameSource:
         self, writes: Sequence[Callable[[Frame], None]], start: int | None = None, end: int | None = None
     ) -> Report:
         """Each rendition's frames go to its own function."""
-        plan, report = self.plan, Report()
-        sources = _source_frames(plan, self.reader, report, start, end)
+        plan, report = self.plan, Report(written=[0] * len(writes))
+        dues = collections.deque[list[_Due]]()
+        sources = _source_frames(plan, self.reader, report, dues, start, end)
         if not self.reader.demuxer.is_pipe:  # there, reading also writes the other tracks, and may block
             sources = read_ahead(sources)
-        frames = self.upscale(sources, plan.settings, *plan.sizes)
+        frames, largest = self.upscale(sources, plan.settings, *plan.sizes), plan.forms.index(plan.form)
         with contextlib.closing(sources), contextlib.closing(frames):
             for frame in frames:
-                count = len(frame.planes) // len(writes)
-                for number, (write, size) in enumerate(zip(writes, plan.sizes, strict=True)):
-                    planes, picture = frame.planes[number * count :][:count], frame.picture
-                    write(
-                        dataclasses.replace(
-                            frame, planes=planes, picture=dataclasses.replace(picture, size=size)
-                        )
-                    )
-                report.frames += 1
-                report.deinterlaced += frame.field is not None
-                self.on_frame()
+                for number, due in enumerate(dues.popleft()):
+                    for shown in _showings(plan, number, frame, due):
+                        writes[number](shown)
+                        report.written[number] += 1
+                        if number == largest:
+                            report.frames += 1
+                            report.deinterlaced += frame.field is not None
+                            self.on_frame()
+        report.notes += self.reader.notes
         report.damage = self.reader.damage
         for text in self.reader.warnings:
             report.warn(text)
@@ -132,7 +138,7 @@ def encode_segment(source: FrameSource, segment: Segment, cpus: int) -> int:
         report = source.send_to([coder.write for coder in coders], segment.start, segment.end)
         for number, coder in reversed(list(enumerate(coders))):
             path, count = coder.finish(dataclasses.asdict(report))
-            check_count(segment, count, report.frames)
+            check_count(segment, count, report.written[number])
             publish(path, segment.path_of(number))
     return report.frames
 
@@ -156,36 +162,91 @@ def _shrinking(plan: VideoPlan, sizes: list[Size]) -> str:
     scale = math.ceil(100 * _ratio(largest, first)) / 100
     return (
         f"its size changes midway from {format_size(first)}, and frames as large as {format_size(largest)} "
-        f"come out smaller, at {format_size(plan.form.size)}; "
+        f"come out smaller, at {format_size(plan.form.enlarged_size)}; "
         f"to keep their detail, give --scale {scale:g} or more"
     )
 
 
+def _showings(plan: VideoPlan, rendition: int, frame: Frame, due: _Due) -> Iterable[Frame]:
+    """`frame` holds the planes of all renditions."""
+    form, count, (numbers, captions) = plan.forms[rendition], len(frame.planes) // len(plan.forms), due
+    if not numbers:
+        return ()
+    picture = dataclasses.replace(frame.picture, size=form.enlarged_size)
+    frame = dataclasses.replace(
+        frame, planes=frame.planes[rendition * count :][:count], picture=picture, captions=captions
+    )
+    frame = turned(frame, plan.info) if form.fit.upright else frame
+    return form.pace.showings(frame, numbers) if form.pace else [frame]
+
+
 def _source_frames(
-    plan: VideoPlan, reader: VideoReader, report: Report, start: int | None, end: int | None
+    plan: VideoPlan,
+    reader: VideoReader,
+    report: Report,
+    dues: collections.deque[list[_Due]],
+    start: int | None,
+    end: int | None,
 ) -> Generator[Frame, None, None]:
-    """The range's frames and their context, in the output's time, without any alpha that it cannot hold.
+    """Fitted to the output. A frame that no rendition shows is context; each other adds to `dues`."""
+    info, form = plan.info, plan.form
+    paces, zero = [each.pace for each in plan.forms], info.ticks(plan.excerpt.start)
+    carried = [b""] * len(paces)  # the captions of dropped frames
+    for frame in _in_range(plan, reader, start, end):
+        begins, ends = frame.pts, frame.pts + frame.duration
+        # A repeated frame may begin in one segment and go on in the next.
+        first, last = (
+            begins if start is None else max(begins, start - zero),
+            ends if end is None else min(ends, end - zero),
+        )
+        is_own = not frame.is_context or (bool(form.pace) and begins < first < ends)
+        due: list[_Due] = []
+        for number, pace in enumerate(paces):
+            whole, own = (
+                (pace.numbers(begins, ends), pace.numbers(first, last)) if pace else (range(1), range(1))
+            )
+            captions = carried[number] + frame.captions
+            carried[number] = b"" if whole else captions[-_MOST_CAPTION_BYTES:]
+            due.append((own if is_own else range(0), captions if own.start == whole.start else b""))
+        if is_shown := any(numbers for numbers, _ in due):
+            dues.append(due)
+            _tell_of_changes(frame, plan, report)
+        elif not plan.settings.radius:
+            continue
+        frame = fitted(frame, info, form.fit, keeps_alpha=form.picture.alpha)
+        yield dataclasses.replace(frame, is_context=not is_shown)
+
+
+def _in_range(plan: VideoPlan, reader: VideoReader, start: int | None, end: int | None) -> Iterator[Frame]:
+    """The range's frames and their context, in the output's time.
 
     A long frame that overlaps an excerpt's edge, as in a screen recording, is cut to fit.
     """
     info, excerpt, context = reader.info, plan.excerpt, plan.settings.radius
+    if plan.form.pace:  # for the frame that still shows, and dropped frames' captions
+        context += 1 + info.has_captions * min(math.ceil(info.rate / min(f.rate for f in plan.forms)), 8)
     zero, overlap = info.ticks(excerpt.start), info.ticks(LONGEST_FRAME)
     last = None if excerpt.end is None else info.ticks(excerpt.end)
     edges = (zero or None) if start is None else start, last if end is None else end
     for frame in reader.frames(*edges, covering=start is None, seek=plan.cuts.may_seek, context=context):
-        planes, picture, is_context = frame.planes, frame.picture, frame.is_context
-        begins, ends = frame.pts, frame.pts + frame.duration
+        begins, ends, is_context = frame.pts, frame.pts + frame.duration, frame.is_context
         if zero and begins < zero:
             begins, is_context = zero, is_context or ends - zero <= overlap
         if last is not None and ends - last > overlap:
             ends = last
-        if picture.size != info.picture.size and not is_context:
-            report.warn(_RESIZED)
-            if _ratio(picture.size, plan.form.size) > 1 and picture.size not in report.shrunk:
-                report.shrunk.append(picture.size)
-        if picture.alpha and not plan.form.picture.alpha:
-            if not (is_context or info.alpha_matters or is_opaque(planes[-1], picture.depth)):
-                report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")
-            planes, picture = planes[:-1], dataclasses.replace(picture, alpha=False)
-        frame = dataclasses.replace(frame, pts=begins - zero, duration=ends - begins, shift=zero)
-        yield dataclasses.replace(frame, planes=planes, picture=picture, is_context=is_context)
+        yield dataclasses.replace(
+            frame, pts=begins - zero, duration=ends - begins, shift=zero, is_context=is_context
+        )
+
+
+def _tell_of_changes(frame: Frame, plan: VideoPlan, report: Report) -> None:
+    info, picture = plan.info, frame.picture
+    is_resized = picture.size != info.picture.size
+    changes = {"size": is_resized, "shape": frame.stretch != 1, "colour space": frame.colour}
+    told = (f"{name} changes midway" for name, has_changed in changes.items() if has_changed)
+    report.notes += [text for text in told if text not in report.notes]
+    if is_resized and _ratio(picture.size, plan.form.enlarged_size) > 1 and picture.size not in report.shrunk:
+        report.shrunk.append(picture.size)
+    is_dropped = picture.alpha and not (plan.form.picture.alpha or info.alpha_matters)
+    if is_dropped and not is_opaque(frame.planes[-1], picture.depth):
+        report.warn("transparency in later frames is dropped; --codec ffv1 or prores keeps it")

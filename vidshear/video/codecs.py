@@ -60,6 +60,7 @@ class Codec:
     # For a strength of grain, the options with which it takes that out and describes it for players to make.
     grain: Callable[[float], Mapping[str, str]] = lambda strength: {}
     plays_hdr: bool = False  # on televisions and phones
+    ignores_level: bool = False  # it states one of H.264's levels, but not by the bit rate that comes out
 
 
 _NEVER = "100000"  # frames between an encoder's own key frames
@@ -71,7 +72,7 @@ CODECS = {
         # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
         threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),
         marks_aspect=True, hdr10_keys=("mastering-display", "cll"),
-        has_buffer_model=True, keeps_any_cap=True, statistics="stats",
+        has_buffer_model=True, keeps_any_cap=True, statistics="stats", ignores_level=True,
         # A second pass would fit the header to its segment.
         rate_options={"x264-params": "stitchable=1"},
         forced_keys={"forced-idr": "1", "x264-params": "keyint=infinite:scenecut=0:open-gop=0"},

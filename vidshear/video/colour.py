@@ -69,6 +69,17 @@ class Colour:
             transfer=SMPTE170M if self.transfer == UNSPECIFIED else self.transfer,
         )
 
+    def as_high_definition(self) -> "Colour":
+        """What players take for the tags that a large picture lacks."""
+        if self.matrix != UNSPECIFIED:
+            return self
+        primaries, transfer = (
+            BT709 if tag == UNSPECIFIED else tag for tag in (self.primaries, self.transfer)
+        )
+        return replace(
+            self, matrix=BT2020 if primaries == BT2020 else BT709, primaries=primaries, transfer=transfer
+        )
+
     def sd_shares(self, size: Size) -> tuple[float, float] | None:
         """As in `PictureFormat`."""
         return _SD_SHARES.get(self.as_players_assume(size).matrix)

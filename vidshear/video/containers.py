@@ -46,7 +46,6 @@ class Container:
     is_numbered: bool = False  # one file for each frame
     has_palette: bool = False  # its writer converts the frames to RGB itself
     is_for_delivery: bool = False  # phones and browsers must play it, so 4:2:0 is preferred
-    plays_444: bool = False
     holds_most: bool = False  # so messages suggest no other
     is_kept_by_batch: bool = True  # as the output type of such an input
 
@@ -57,6 +56,10 @@ class Container:
     @property
     def is_headerless(self) -> bool:
         return self.muxer == "rawvideo"
+
+    @property
+    def has_one_rate(self) -> bool:
+        return self.writer == "y4m"
 
     @property
     def holds_tracks(self) -> bool:
@@ -109,7 +112,7 @@ _ROWS = (
     ),
     Container(
         "mkv", "matroska", ("h264", "hevc", "vp9", "ffv1"), ("av1", "prores"), headers="ebml",
-        audio_codec="flac", text_codec="srt", holds_attachments=True, plays_444=True, holds_most=True,
+        audio_codec="flac", text_codec="srt", holds_attachments=True, is_for_delivery=True, holds_most=True,
     ),
     Container(
         "webm", "webm", ("vp9", "av1"), headers="ebml", audio_codec="libopus", text_codec="webvtt",

@@ -121,10 +121,16 @@ def is_top_first(frame: av.VideoFrame) -> bool:
     return _shown(frame, "i") != "B"
 
 
+def shown_shape(frame: av.VideoFrame) -> Fraction:
+    """Its width over its height, by the shape of its own pixels."""
+    wide, high = map(int, (_shown(frame, "sar") or "1/1").split("/"))
+    return Fraction(frame.width, frame.height) * (Fraction(wide, high) if wide > 0 < high else 1)
+
+
 def _shown(frame: av.VideoFrame, key: str) -> str | None:
     """What PyAV has no attribute for, but the `showinfo` filter logs."""
     chain = Chain(frame, ("showinfo", "checksum=0"))
     with captured_details() as messages:
         list(chain.push(frame))
-    match = re.search(rf" {key}:(\w+)", "".join(text for _, _, text in messages))
+    match = re.search(rf" {key}:([\w/]+)", "".join(text for _, _, text in messages))
     return match[1] if match else None

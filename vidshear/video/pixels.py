@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any, cast
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, cast
 
 import av
 import numpy as np
@@ -10,6 +11,9 @@ from av.sidedata.sidedata import SideDataContainer
 
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.video.pyav import memory_of
+
+if TYPE_CHECKING:
+    from vidshear.video.colour import Colour
 
 _SUBSAMPLINGS = {"444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1), "410": (4, 4)}
 _DEPTHS = (8, 9, 10, 12, 14, 16)
@@ -28,6 +32,8 @@ class Frame:
     field: int | None = None  # if it is made from one field: 0 where its even rows are the real ones, else 1
     captions: bytes = b""  # closed captions, in the triplets of ATSC A/53
     shift: int = 0  # by which an excerpt's `pts` lies before the input's
+    colour: "Colour | None" = None  # as players take it, if it is tagged otherwise than the first frame
+    stretch: Fraction = Fraction(1)  # by how much it is to be shown wider than the first, at the same height
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from vidshear.lab.compare import estimate
 from vidshear.lab.compare.details import Region, most_detailed
 from vidshear.lab.compare.moments import Moment, Span, length_of, moments_across, moments_at
 from vidshear.lab.compare.reference import luma_psnr, matching_frame, reference_size
-from vidshear.lab.compare.screen import as_shown, upright
+from vidshear.lab.compare.screen import as_shown
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import Size
@@ -33,6 +33,7 @@ from vidshear.video.reading.compression import measure_coding
 from vidshear.video.reading.lumas import measure_noise, sample_lumas
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.writing.fitting import upright
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.workers.limits import usable_cpus
 

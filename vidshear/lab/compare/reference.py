@@ -5,13 +5,14 @@ from fractions import Fraction
 from vidshear.errors import InputError, SettingsError
 from vidshear.lab import metrics
 from vidshear.lab.compare.moments import frames_from
-from vidshear.lab.compare.screen import luma_levels, upright
+from vidshear.lab.compare.screen import luma_levels
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.sizes import Target, format_size
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.times import format_time
+from vidshear.video.writing.fitting import upright
 
 
 def reference_size(reference: VideoInfo, source: VideoInfo, asked: Size | None) -> Size:

@@ -30,9 +30,10 @@ from vidshear.video.reading.scanning import as_recorded, scan_of
 
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
 _MOST_TICKS_A_SECOND = 1_000_000
+_SAME_SHAPE = 0.03
 _CONVERSIONS = {
-    INTERLACED: "it is deinterlaced to one frame per field, since fields cannot be enlarged together",
-    FILM: "its pulldown is removed, so that each picture of the film comes once, at four fifths of the rate",
+    INTERLACED: "deinterlaced",
+    FILM: "pulldown removed",
 }
 _NOT_CARRIED = {
     "DOVI_RPU_BUFFER": "Dolby Vision is reduced to its base layer, since the encoder cannot carry it",
@@ -73,6 +74,10 @@ class VideoInfo:
     from_rgb: bool
     alpha_matters: bool  # RGB formats and browsers' recordings often have one that is all opaque
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # of changes that lose nothing
+    # These two are known only after a survey.
+    later_sizes: tuple[tuple[Size, Fraction], ...] = ()  # as coded, each with its `Frame.stretch`
+    busiest_rate: Fraction | None = None  # if frames come faster than `rate` for a while
 
     @property
     def is_turned(self) -> bool:
@@ -83,6 +88,10 @@ class VideoInfo:
     def step(self) -> int:
         """A nominal frame in ticks."""
         return max(1, round(1 / (self.rate * self.time_base)))
+
+    def stretch_of(self, shape: Fraction) -> Fraction:
+        """As in `Frame`, for a coded frame of that shape."""
+        return shape / self.coded_shape if abs(shape / self.coded_shape - 1) > _SAME_SHAPE else Fraction(1)
 
     def ticks(self, seconds: Fraction | float) -> int:
         return round(Fraction(seconds) / self.time_base)
@@ -161,8 +170,6 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         return replace(found, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads)
 
     scan = as_recorded(input_options.scan or {}, find_scan)
-    if scan.kind in _CONVERSIONS:
-        warnings.append(_CONVERSIONS[scan.kind])
 
     headers = _headers(demuxer, size)
     stereo_mode, sphere = stereo_mode_of(side_data, warnings), sphere_of(side_data, warnings)
@@ -203,6 +210,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         from_rgb=from_rgb,
         alpha_matters=alpha_matters,
         warnings=tuple(warnings),
+        notes=(_CONVERSIONS[scan.kind],) if scan.kind in _CONVERSIONS else (),
     )
 
 

@@ -1,5 +1,6 @@
 """Reads a video's frames as planes, whole or from one time to another."""
 
+import bisect
 import collections
 import dataclasses
 import functools
@@ -16,14 +17,16 @@ import numpy as np
 from vidshear.errors import InputError
 from vidshear.pipeline.colour import without_hidden_edges
 from vidshear.pipeline.picture import PictureFormat
+from vidshear.video.colour import UNSPECIFIED, Colour
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.demuxing.demux import LATE_TRACK, Demuxer
 from vidshear.video.demuxing.opening import check_size
 from vidshear.video.demuxing.truncation import ending_damage, next_part
 from vidshear.video.fields.cadence import PROGRESSIVE
 from vidshear.video.fields.pictures import STEPS_LOOKED_BACK, Timed, pictures
-from vidshear.video.filters import Converter
+from vidshear.video.filters import Converter, shown_shape
 from vidshear.video.input_options import Crop, InputOptions
+from vidshear.video.light import Space
 from vidshear.video.pixels import Frame, Layout, planes_of, side_data_of
 from vidshear.video.reading.cropping import cropped, hides_something
 from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
@@ -57,6 +60,9 @@ class VideoReader:
             raise
         self.info, self._log = how, self.demuxer.damage_log
         self.warnings: dict[str, None] = {}  # about the frames so far, in order
+        self.notes: dict[str, None] = {}
+        # From each of these times on, frames have this `colour` and `stretch`.
+        self._changes: list[tuple[int, Colour | None, Fraction]] = []
         self._convert = Converter(Layout.of(self.info.picture).name, self.info.colour)
         self._subticks = int(self.demuxer.time_base / self.info.time_base)
         self._frame_ticks = float(1 / (self.info.scan.frame_rate * self.info.time_base))
@@ -98,7 +104,6 @@ class VideoReader:
         costs no decoding twice. Without `seek`, the file is decoded from its start. The planes belong to the
         decoder: do not write to them.
         """
-        self.decoder.shapes.clear()
         if start is None or start != self._position or context != self._behind.maxlen:
             self._behind = collections.deque(maxlen=context)
             self._go_to(start and start - context * self.info.ticks(LONGEST_FRAME), seek)
@@ -116,13 +121,13 @@ class VideoReader:
                 self._log.excuse()
             self._behind.append(timed)
             last, self._next = timed, self._following()
+        if not has_begun and context:
+            yield from (self._as_planes(earlier, is_context=True) for earlier in self._behind)
         if last:
             self._note_faults(last._replace(duration=0))
         if last and not self._next and not self._is_split:
             times = (last.pts + last.duration) * self.info.time_base, last.duration * self.info.time_base
             self._log.note_ending(ending_damage(self.demuxer, *times, self._log.ends_badly))
-        if any(abs(shape / self.info.coded_shape - 1) > 0.03 for shape in self.decoder.shapes):
-            self._warn("its aspect ratio changes midway, and all of it gets the first one; cut it in two")
         if self.demuxer.has_jumped:
             self._warn("its clock jumps, and each jump is closed for all tracks alike")
         if self.demuxer.has_unseen_tracks and "mpegts" in self.demuxer.formats:  # it may be the picture
@@ -184,6 +189,7 @@ class VideoReader:
     def _begin(self, packets: Iterator[av.Packet]) -> None:
         self._source = pictures(self._coded_frames(packets), self.info.scan, self._frame_ticks)
         self._ahead.clear()
+        self._changes.clear()
         self._next = self._following()
 
     def _coded_frames(self, packets: Iterator[av.Packet]) -> Iterator[Timed]:
@@ -201,8 +207,26 @@ class VideoReader:
                 duration = last - pts
             start, end = self._in_ticks(pts), self._in_ticks(pts + duration)
             captions = bytes(side_data_of(frame).get("A53_CC") or b"")
-            yield Timed(self._convert.if_needed(frame), start, end - start, self._new_faults(), captions)
+            yield Timed(self._planar(frame, start), start, end - start, self._new_faults(), captions)
         self._last_faults = self._new_faults()
+
+    def _planar(self, frame: av.VideoFrame, time: int) -> av.VideoFrame:
+        """Also notes where the colours or the shape change."""
+        info, first, tagged = self.info, self.info.colour, Colour.of(frame, self.info.colour.siting)
+        # The decoder's shape may be a later frame's, but asking each frame takes time.
+        may_differ = any(info.stretch_of(shape) != 1 for shape in self.decoder.shapes)
+        stretch = info.stretch_of(shown_shape(frame)) if may_differ else Fraction(1)
+        if (planar := self._convert.if_needed(frame)) is not frame:
+            matrix = first.matrix if first.matrix != UNSPECIFIED else Colour.of(planar, None).matrix
+            tagged = dataclasses.replace(tagged, range=first.range, matrix=matrix)
+        if tagged.matrix == first.matrix and tagged.primaries == tagged.transfer == UNSPECIFIED:
+            tagged = dataclasses.replace(first, range=tagged.range)
+        colour = None if tagged == first else tagged.as_players_assume((frame.width, frame.height))
+        if colour and Space.of(colour) == Space.of(first.as_players_assume(info.coded_size)):
+            colour = None
+        if not self._changes or self._changes[-1][1:] != (colour, stretch):
+            self._changes.append((time, colour, stretch))
+        return planar
 
     def _new_faults(self) -> int:
         demuxer, faults = self.demuxer, self._log.withdraw()
@@ -242,7 +266,9 @@ class VideoReader:
         if info.from_rgb and picture.alpha and not planes[-1].all():
             planes = list(np.moveaxis(without_hidden_edges(np.dstack(planes)), 2, 0))
         if timed.field is not None and info.scan.kind == PROGRESSIVE and not is_context:
-            self._warn("parts of it are interlaced, and are deinterlaced to one frame per field")
+            self.notes["partly deinterlaced"] = None
+        latest = bisect.bisect(self._changes, timed.pts, lo=1, key=lambda change: change[0]) - 1
+        _, colour, stretch = self._changes[latest]
         return Frame(
             cropped(planes, picture, crop) if any(crop) else planes,
             picture,
@@ -252,6 +278,8 @@ class VideoReader:
             stands_alone=timed.duration > info.ticks(LONGEST_FRAME),
             field=None if timed.field is None else (timed.field + crop.top) % 2,
             captions=timed.captions,
+            colour=colour,
+            stretch=stretch,
         )
 
 

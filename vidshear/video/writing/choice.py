@@ -6,6 +6,7 @@ from typing import NamedTuple
 import av
 
 from vidshear.errors import SettingsError
+from vidshear.pipeline.picture import Size
 from vidshear.video.codecs import CODECS, Encoding, codec_for
 from vidshear.video.containers import Container
 from vidshear.video.pixels import Layout, is_rgb
@@ -30,9 +31,9 @@ class Choice(NamedTuple):
         return is_rgb(av.VideoFormat(self.pixel_format))
 
 
-def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: list[str]) -> Choice:
+def choose(info: VideoInfo, container: Container, encoding: Encoding, *, is_from_hdr: bool = False) -> Choice:
     source, names = Layout.of(info.picture), encoding.candidates(container)
-    wanted = _wanted(info, container, encoding)
+    wanted = _wanted(info, container, encoding, is_from_hdr)
     if info.picture.transfer != "sdr" or info.hdr10:
         names.sort(key=lambda name: not codec_for(name).plays_hdr)
     if encoding.pixel_format:
@@ -55,37 +56,55 @@ def choose(info: VideoInfo, container: Container, encoding: Encoding, warnings: 
     if source.alpha:
         with_alpha = best.codec, dataclasses.replace(best.layout, alpha=True), best.is_rgb
         best = next((each for each in choices if (each.codec, each.layout, each.is_rgb) == with_alpha), best)
-    if info.alpha_matters and not best.layout.alpha:
-        holder = encoding.pixel_format or best.codec
-        warnings.append(f"transparency is dropped, since {holder} cannot hold it; vp9, prores and ffv1 can")
-    is_expected = info.from_rgb or encoding.pixel_format or container.is_pictures
-    if not is_expected and str(best.layout) != str(source):
-        warnings.append(f"{source} is converted to {best.layout}, since {_cause(source, wanted, best.codec)}")
     return best
+
+
+def imposed_choice(codec: str, pixel_format: str) -> Choice:
+    return _holding(pixel_format, [codec])[0]
+
+
+def changes(
+    info: VideoInfo, container: Container, encoding: Encoding, choice: Choice, size: Size
+) -> tuple[list[str], list[str]]:
+    """The warnings and the notes. Chroma loses nothing if the enlarged picture has as many samples of it."""
+    source, layout, warnings, notes = Layout.of(info.picture), choice.layout, [], []
+    if info.alpha_matters and not layout.alpha:
+        holder = encoding.pixel_format or choice.codec
+        warnings.append(f"transparency is dropped, since {holder} cannot hold it; vp9, prores and ffv1 can")
+    if not (info.from_rgb or encoding.pixel_format or container.is_pictures) and str(layout) != str(source):
+        new = dataclasses.replace(info.picture, size=size, subsampling=layout.subsampling, alpha=False)
+        sides = zip(
+            new.plane_sizes[-1], info.picture.plane_sizes[1 if source.subsampling else 0], strict=True
+        )
+        keeps_chroma = not source.subsampling or (layout.subsampling and all(a >= b for a, b in sides))
+        if keeps_chroma and (layout.depth >= source.depth or encoding.sdr):
+            notes.append(f"{source} as {layout}")
+        else:
+            cause = _cause(source, _wanted(info, container, encoding, False), choice.codec)
+            warnings.append(f"{source} is converted to {layout}, since {cause}")
+    return warnings, notes
 
 
 def _cause(source: Layout, wanted: Layout, codec: str) -> str:
     if str(wanted) != str(source):
-        return "few televisions, phones and browsers play it; .mkv or --pixel-format keeps it"
+        return "few televisions, phones and browsers play it; --pixel-format keeps it"
     listed = (each for each in _choices(codec) if str(each.layout) == str(source) and not each.is_rgb)
     if codec_for(codec).safe_formats and (other := next(listed, None)):
         return f"not all hardware codes it; if yours does, --pixel-format {other.pixel_format} keeps it"
     return f"{codec} cannot hold it; ffv1 in .mkv can"
 
 
-def _wanted(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
+def _wanted(info: VideoInfo, container: Container, encoding: Encoding, is_from_hdr: bool) -> Layout:
     wanted = dataclasses.replace(Layout.of(info.picture), alpha=info.alpha_matters)
     if container.is_pictures and wanted.subsampling and "mjpeg" not in container.codecs:
         return dataclasses.replace(wanted, subsampling=(1, 1))
     is_for_editing = encoding.codec and codec_for(encoding.codec).is_for_editing
     if encoding.lossless or container.is_pictures or is_for_editing:
         return wanted
-    if info.from_rgb:
-        # Phones and browsers play only 4:2:0.
-        is_full = container.plays_444 and not wanted.alpha
-        return Layout((1, 1) if is_full else (2, 2), min(wanted.depth, 10), wanted.alpha)
-    must_play = container.is_for_delivery and not encoding.codec
-    if must_play and info.codec not in _DELIVERY_CODECS and wanted.subsampling != (2, 2):
+    if is_from_hdr:  # it is converted so that it plays everywhere
+        return Layout((2, 2), 8, wanted.alpha)
+    is_unusual = container.is_for_delivery and not encoding.codec and info.codec not in _DELIVERY_CODECS
+    if info.from_rgb or container.playlist or is_unusual:  # phones and browsers play only 4:2:0
         return Layout((2, 2), min(wanted.depth, 10), wanted.alpha)
     return wanted
 

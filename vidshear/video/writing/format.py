@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+import math
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -14,21 +16,47 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import Encoding, codec_for, flattened
-from vidshear.video.colour import BT470BG, BT709, BT2020, FULL, LIMITED, SMPTE170M, UNSPECIFIED, Colour, Hdr10
+from vidshear.video.colour import (
+    BT470BG,
+    BT709,
+    BT2020,
+    FULL,
+    LIMITED,
+    SMPTE170M,
+    UNSPECIFIED,
+    Colour,
+    Hdr10,
+    is_standard_definition,
+)
 from vidshear.video.containers import Container
 from vidshear.video.delivery import TrackChoice
+from vidshear.video.light import Space
 from vidshear.video.pixels import Layout
 from vidshear.video.reading.probe import VideoInfo
-from vidshear.video.writing.choice import Choice, choose
+from vidshear.video.writing.choice import Choice, changes, choose, imposed_choice
 from vidshear.video.writing.delivery.keyframes import KeyGrid
-from vidshear.video.writing.delivery.rates import Rates
+from vidshear.video.writing.delivery.rates import Rates, level_options
+from vidshear.video.writing.fitting import Fit, with_bars
+from vidshear.video.writing.pacing import Pace
 
 # A change of shape this small comes from rounding the size, and cannot be seen.
 _SHAPE_TOLERANCE = 0.005
 
 _PLAYLIST_KEYFRAMES = Fraction(2)  # seconds
+_HIGHEST_GIF_RATE = Fraction(50)
 _RATE_CONTROLS = {"b", "qp", "crf"}
 _BIT_RATES = (100_000, 800_000_000)  # the highest is that of H.264's highest level
+
+
+@dataclass(frozen=True)
+class Imposed:
+    """What an interrupted run decided for one rendition. What is None is worked out, by the `fit`."""
+
+    fit: Fit = field(default_factory=Fit)
+    codec: str | None = None  # and with it the pixel format
+    pixel_format: str | None = None
+    size: Size | None = None
+    options: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,10 +81,17 @@ class OutputFormat:
     key_grid: KeyGrid | None = None  # without one, the encoder places the key frames
     mux_options: Mapping[str, str] = field(default_factory=dict)
     tracks: TrackChoice = field(default_factory=TrackChoice)
+    fit: Fit = field(default_factory=Fit)
+    pace: Pace | None = None  # without one, each frame keeps its time
 
     @property
     def size(self) -> Size:
         return self.picture.size
+
+    @property
+    def enlarged_size(self) -> Size:
+        """Before the frames are turned."""
+        return _swapped(self.size, bool(self.fit.upright and self.source and self.source.is_turned))
 
     def with_rates(self, **changes: Any) -> "OutputFormat":
         return dataclasses.replace(self, rates=dataclasses.replace(self.rates, **changes))
@@ -68,43 +103,60 @@ def choose_format(
     encoding: Encoding,
     target: Target | Size,
     start: Fraction = Fraction(0),
+    imposed: Imposed | None = None,
+    rates: Collection[Fraction] = (),
 ) -> OutputFormat:
-    """A `Target` is rounded to suit the codec; a plain size is taken as it is. `start` is the excerpt's."""
-    warnings: list[str] = []
-    choice = choose(info, container, encoding, warnings)
+    """A `Target` is rounded to suit the codec; a plain size is taken as it is. `start` is the excerpt's.
+
+    The caller must treat the frames by any imposed `fit`. `rates` are all renditions' constant ones.
+    """
+    imposed = imposed or Imposed()
+    fit, (warnings, notes) = imposed.fit, _told_of(imposed.fit, info, encoding)
+    is_from_hdr, info = fit.sdr and encoding.sdr, fit.applied_to(info)
+    if imposed.codec and imposed.pixel_format:
+        choice = imposed_choice(imposed.codec, imposed.pixel_format)
+    else:
+        choice = choose(info, container, encoding, is_from_hdr=is_from_hdr)
     (codec, pixel_format, layout), facts = choice, codec_for(choice.codec)
+    holds_aspect = container.marks_aspect or (container.holds_tracks and facts.marks_aspect)
+    is_swapped = fit.upright and info.is_turned
+    if imposed.size:
+        size = _swapped(imposed.size, is_swapped)
+    elif isinstance(target, Target):
+        multiple = _swapped((1, 1) if facts.takes_odd_sizes else layout.subsampling or (1, 1), is_swapped)
+        size = _choose_size(info, target, multiple, holds_aspect, fit.least_size, notes)
+    else:
+        size = target
+    aspect = kept_aspect(info.sample_aspect, info.picture.size, size) if holds_aspect else Fraction(1)
+    matrix = None if fit.upright else _scaled_matrix(info, size)
+    lost, kept = changes(info, container, encoding, choice, size)
+    warnings, notes = warnings + lost + _dropped(info, container, codec, matrix), notes + kept
+    size = _swapped(size, is_swapped)
+    _check_not_tiny(size, codec)
+
     picture_colour = info.colour.as_players_assume(info.coded_size) if layout.subsampling else info.colour
+    if fit.tags_hd and layout.subsampling and container.marks_colour and is_standard_definition(size):
+        picture_colour = picture_colour.as_high_definition()
     if container.is_pictures or choice.is_rgb or facts.needs_full_range:
         picture_colour, colour = _converted_colours(picture_colour, container, choice, warnings)
     else:
-        colour = _output_colour(info, picture_colour, container, codec, layout, warnings)
-    if info.from_rgb and not (container.is_pictures or choice.is_rgb):
-        warnings.append("RGB is converted to YUV and tagged to match, since video codecs work in YUV")
-    if info.is_rate_assumed and not container.is_numbered:
-        warnings.append(f"the pictures are shown at {info.rate} a second; --rate sets another")
-    holds_aspect = container.marks_aspect or (container.holds_tracks and facts.marks_aspect)
-    multiple = (1, 1) if facts.takes_odd_sizes else layout.subsampling or (1, 1)
-    if isinstance(target, Target):
-        size = _choose_size(info, target, multiple, holds_aspect, codec, warnings)
-    else:
-        size = target
-    _check_not_tiny(size, codec)
-    if info.hdr10 and not (container.headers or (container.holds_tracks and facts.hdr10_keys)):
-        warnings.append(f"the HDR10 metadata is dropped, since .{container.suffix} cannot hold it; .mkv can")
-    if info.has_captions and not facts.caption_units:
-        warnings.append(
-            f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can"
+        colour = _output_colour(info, picture_colour, container, codec, layout, warnings, notes)
+    notes += ["RGB as YUV"] * (info.from_rgb and not (container.is_pictures or choice.is_rgb))
+
+    pace = Pace.of(info, Fraction(fit.rate), start) if fit.rate else None
+    rate = pace.rate if pace else info.rate
+    options = _encoder_options(info, encoding, choice, size, rate, colour, warnings)
+    if fit.holds_level and facts.ignores_level and not encoding.max_bitrate:
+        options = _within_level(options, encoding, layout, size, rate) | options
+    keyframes, grid = encoding.keyframes, None
+    if not keyframes and (container.playlist or (pace and encoding.key_interval)):
+        # Renditions and segments must agree, so even `g` becomes a time.
+        keyframes = (
+            encoding.key_interval / max([rate, *rates]) if encoding.key_interval else _PLAYLIST_KEYFRAMES
         )
-    matrix = _scaled_matrix(info, size)
-    if matrix and not (container.headers or container.playlist):
-        warnings.append(f"the rotation or mirroring is dropped, since {container.suffix} cannot hold it")
-    options = _encoder_options(info, encoding, choice, size, colour, warnings)
-    keyframes = encoding.keyframes
-    if container.playlist and not keyframes:  # renditions must agree, so even `g` becomes a time
-        keyframes = encoding.key_interval / info.rate if encoding.key_interval else _PLAYLIST_KEYFRAMES
     if keyframes:
         options = merge_options(codec, options, facts.forced_keys or {})
-    aspect = kept_aspect(info.sample_aspect, info.picture.size, size) if holds_aspect else Fraction(1)
+        grid = KeyGrid.paced(pace, keyframes, [rate, *rates]) if pace else KeyGrid.of(info, keyframes, start)
     return OutputFormat(
         container=container,
         codec=codec,
@@ -114,17 +166,20 @@ def choose_format(
         layout=layout,
         pixel_format=pixel_format,
         colour=colour,
-        sample_aspect=aspect,
+        sample_aspect=1 / aspect if is_swapped else aspect,
         display_matrix=matrix,
-        time_base=info.time_base,
-        rate=info.rate,
+        time_base=pace.time_base if pace else info.time_base,
+        rate=rate,
         hdr10=info.hdr10 if container.headers else None,
         warnings=tuple(warnings),
+        notes=tuple(notes),
         source=info,
         rates=Rates(encoding.bitrate, encoding.max_bitrate, encoding.two_pass),
-        key_grid=KeyGrid.of(info, keyframes, start) if keyframes else None,
+        key_grid=grid,
         mux_options=container.options_with(encoding.mux_options),
         tracks=encoding.tracks,
+        fit=fit,
+        pace=pace,
     )
 
 
@@ -135,25 +190,88 @@ def format_for(
     encoding: Encoding,
     target: Target,
     start: Fraction,
+    imposed: Imposed | None = None,
+    rates: Collection[Fraction] = (),
 ) -> OutputFormat:
-    """For frames as these settings make them: in their matrix, and rounded at the output's depth."""
+    """For frames that are fitted, and then made by these settings: in their matrix, at the output's depth."""
     warnings = []
-    if settings.matrix == "bt709" and info.picture.subsampling:
+    imposed = imposed or Imposed(_fit_for(info, container, encoding, target))
+    if settings.matrix == "bt709" and info.picture.subsampling and not imposed.fit.sdr:
         if info.picture.sd_shares:
             colour = dataclasses.replace(info.colour.as_players_assume(info.coded_size), matrix=BT709)
             info = dataclasses.replace(info, colour=colour)
         elif info.colour.matrix not in (UNSPECIFIED, BT709):
             warnings.append("--matrix converts only standard-definition colour, so this stays as it is")
     target = dataclasses.replace(target, snaps_shape=not settings.keeps_odd_shape)
-    form = choose_format(info, container, encoding, target, start)
+    form = choose_format(info, container, encoding, target, start, imposed, rates)
     grain = codec_for(form.codec).grain(settings.grain) if settings.grain and not encoding.lossless else {}
     deep = dataclasses.replace(form.picture, depth=max(form.layout.depth, form.picture.depth))
     return dataclasses.replace(
         form,
         picture=deep if Layout.of(deep).name in av.video.format.names else form.picture,
-        options=merge_options(form.codec, grain, form.options),
+        options=merge_options(form.codec, grain, form.options)
+        if imposed.options is None
+        else imposed.options,
         warnings=(*form.warnings, *warnings),
     )
+
+
+def _fit_for(info: VideoInfo, container: Container, encoding: Encoding, target: Target) -> Fit:
+    is_hdr, depth = info.picture.transfer != "sdr", choose(info, container, encoding).layout.depth
+    is_shown_untagged = container.is_pictures and not container.marks_colour
+    rate = encoding.fps
+    if container.has_one_rate:
+        rate = rate or info.busiest_rate or info.rate
+    elif container.has_palette and (rate or info.rate) > _HIGHEST_GIF_RATE and (rate or info.codec != "gif"):
+        rate = _HIGHEST_GIF_RATE
+    sizes = [
+        with_bars(info.crop.scaled(info.coded_size, size).size_of(size), s) for size, s in info.later_sizes
+    ]
+    is_sized = bool(target.width or target.height or target.lines)
+    return Fit(
+        upright=info.display_matrix is not None and not container.headers,
+        sdr=(is_hdr and (encoding.sdr or depth == 8 < info.picture.depth))
+        or (is_shown_untagged and not Space.of(info.colour).is_plain),
+        background=float(container.is_pictures),
+        clears_rims=True,
+        follows_changes=True,
+        rate=rate and str(rate),
+        least_size=(max(w for w, _ in sizes), max(h for _, h in sizes)) if sizes and not is_sized else None,
+        tags_hd=True,
+        holds_level=True,
+    )
+
+
+def _told_of(fit: Fit, info: VideoInfo, encoding: Encoding) -> tuple[list[str], list[str]]:
+    """The warnings and the notes."""
+    warnings, notes = [], ["turned upright"] * fit.upright
+    if fit.sdr and encoding.sdr:
+        notes.append("converted to SDR")
+    elif fit.sdr:
+        kind = "wide colours are" if info.picture.transfer == "sdr" else "HDR is"
+        warnings.append(f"its {kind} converted to BT.709, since this output cannot show more; hevc can")
+    if fit.rate and (rate := Fraction(fit.rate)) != info.rate:
+        notes.append(f"{float(rate):.5g} frames a second")
+        if rate < (encoding.fps or info.rate):
+            warnings.append("some frames are dropped, since a GIF cannot show more than 50 a second")
+    return warnings, notes
+
+
+def _dropped(info: VideoInfo, container: Container, codec: str, matrix: tuple[int, ...] | None) -> list[str]:
+    facts, suffix, found = codec_for(codec), container.suffix, []
+    if info.is_rate_assumed and not container.is_numbered:
+        found.append(f"the pictures are shown at {info.rate} a second; --rate sets another")
+    if info.hdr10 and not (container.headers or (container.holds_tracks and facts.hdr10_keys)):
+        found.append(f"the HDR10 metadata is dropped, since .{suffix} cannot hold it; .mkv can")
+    if info.has_captions and not facts.caption_units:
+        found.append(f"the closed captions are dropped, since {codec} cannot carry them; h264 and hevc can")
+    if matrix and not (container.headers or container.playlist):
+        found.append(f"the rotation or mirroring is dropped, since {suffix} cannot hold it")
+    return found
+
+
+def _swapped(size: Size, is_swapped: bool) -> Size:
+    return (size[1], size[0]) if is_swapped else (size[0], size[1])
 
 
 def _converted_colours(
@@ -177,7 +295,13 @@ def _converted_colours(
 
 
 def _output_colour(
-    info: VideoInfo, colour: Colour, container: Container, codec: str, layout: Layout, warnings: list[str]
+    info: VideoInfo,
+    colour: Colour,
+    container: Container,
+    codec: str,
+    layout: Layout,
+    warnings: list[str],
+    notes: list[str],
 ) -> Colour:
     if not container.marks_colour:
         matrix = (info.colour if container.is_headerless else colour).matrix  # raw video is never tagged
@@ -188,12 +312,12 @@ def _output_colour(
                 f"the colour tags are dropped, since {container.suffix} cannot hold them; give FFmpeg {tags}"
             )
     elif colour != info.colour:
-        warnings.append("its untagged colours are tagged BT.601, since players would take HD for BT.709")
+        notes.append(f"tagged {'BT.601' if colour.matrix in (BT470BG, SMPTE170M) else 'as HD'}")
     if colour.range == FULL and not codec_for(codec).marks_full_range:
-        warnings.append(f"full range is converted to limited, since {codec} cannot mark it")
+        notes.append("limited range")
         colour = dataclasses.replace(colour, range=LIMITED)
     if codec_for(codec).needs_bt601 and colour.matrix not in (UNSPECIFIED, BT470BG, SMPTE170M):
-        warnings.append(f"its colours are converted to BT.601, since {codec} knows no other")
+        notes.append("converted to BT.601")
         colour = dataclasses.replace(colour, matrix=BT470BG)
     if layout.subsampling != info.picture.subsampling:
         colour = dataclasses.replace(colour, siting="left")
@@ -201,13 +325,19 @@ def _output_colour(
 
 
 def _choose_size(
-    info: VideoInfo, target: Target, multiple: Size, holds_aspect: bool, codec: str, warnings: list[str]
+    info: VideoInfo, target: Target, multiple: Size, holds_aspect: bool, least: Size | None, notes: list[str]
 ) -> Size:
     source, shape = info.picture.size, info.sample_aspect
     size_in = functools.partial(target.size_for, source, sample_aspect=shape, turned=info.is_turned)
-    size = size_in(multiple=size_steps(target, info.picture.subsampling, multiple))
+    size = size_in(multiple=(steps := size_steps(target, info.picture.subsampling, multiple)))
     if target.is_exact and size != size_in(multiple=(1, 1)):
-        warnings.append(f"the size is rounded to {format_size(size)}, since {codec} needs it even")
+        notes.append("size rounded to even")
+    if least and (growth := max(Fraction(least[0], size[0]), Fraction(least[1], size[1]))) > 1:
+        width, height = (
+            math.ceil(side * growth / step) * step for side, step in zip(size, steps, strict=True)
+        )
+        check_sides(size := (width, height), "its largest picture")
+        notes.append("sized for its largest frames")
     aspect = kept_aspect(shape, source, size)
     if holds_aspect or abs(aspect - 1) < _SHAPE_TOLERANCE * 2:
         return size
@@ -215,10 +345,7 @@ def _choose_size(
     if width < source[0]:
         width, height = size[0], 2 * round(size[1] / aspect / 2)
     check_sides((width, height), "the target with square pixels")
-    warnings.append(
-        f"the size is {format_size((width, height))} with square pixels, since {codec} in this container "
-        "cannot mark their shape; h264 and hevc can"
-    )
+    notes.append("square pixels")
     return width, height
 
 
@@ -257,7 +384,13 @@ def _scaled_matrix(info: VideoInfo, size: Size) -> tuple[int, ...] | None:
 
 
 def _encoder_options(
-    info: VideoInfo, encoding: Encoding, choice: Choice, size: Size, colour: Colour, warnings: list[str]
+    info: VideoInfo,
+    encoding: Encoding,
+    choice: Choice,
+    size: Size,
+    rate: Fraction,
+    colour: Colour,
+    warnings: list[str],
 ) -> dict[str, str]:
     name, layout, codec = choice.codec, choice.layout, codec_for(choice.codec)
     quality: Mapping[str, str] = {}
@@ -280,13 +413,28 @@ def _encoder_options(
         warnings += _ignored_beside_crf(encoding.options, codec.caps_by_mean and "crf" in quality)
     if codec.needs_bit_rate and codec.crfs and not encoding.bitrate:
         crf_or_usual = codec.crfs[1] if encoding.crf is None else encoding.crf
-        quality = {**quality, "b": str(_bit_rate(crf_or_usual, size, info.rate))}
+        quality = {**quality, "b": str(_bit_rate(crf_or_usual, size, rate))}
     tags = {"chroma_sample_location": colour.siting} if colour.siting else {}
     if profile := codec.profiles.get(layout.chroma_name or ""):
         tags["profile"] = profile
     if info.hdr10 and codec.hdr10_keys and codec.parameters:
         tags[codec.parameters] = ":".join(info.hdr10.parameters(codec))
     return merge_options(name, codec.options, quality, tags, encoding.options)
+
+
+def _within_level(
+    options: Mapping[str, str], encoding: Encoding, layout: Layout, size: Size, rate: Fraction
+) -> dict[str, str]:
+    """For a mean rate or a cap, x264 chooses a level that fits. A fixed quantiser cannot be capped."""
+    given = flattened(options)
+    crf, stated = given.get("crf", ""), given.get("level", given.get("level-idc"))
+    is_crf = bool(re.fullmatch(r"[1-9][0-9]?(\.[0-9]*)?", crf))
+    if any(re.fullmatch("qp|maxrate|bufsize|vbv.*", key) for key in given) or not (
+        is_crf or (stated and encoding.bitrate)
+    ):
+        return {}
+    factor = 3 if layout.depth > 8 or layout.subsampling not in ((2, 2), None) else 1
+    return level_options(size, rate, float(crf) if is_crf else 18, stated, factor)
 
 
 def _ignored_beside_crf(options: Mapping[str, str], is_capped_by_b: bool) -> list[str]:

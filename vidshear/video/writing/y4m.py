@@ -4,7 +4,6 @@ import contextlib
 import io
 import os
 from collections.abc import Iterable
-from fractions import Fraction
 
 import av
 
@@ -23,9 +22,6 @@ class Y4mMuxer:
     def __init__(self, path: str | os.PathLike[str], form: OutputFormat, cpus: int) -> None:
         self.encoder = Encoder(form, 1)
         self.warnings: list[str] = []
-        self._form = form
-        self._due: Fraction | None = None
-        self._is_steady = True
         is_pipe = os.fspath(path) == PIPE
         self._file = UncachedFile(io.FileIO(1 if is_pipe else path, "wb", closefd=not is_pipe))
         self._header, self._marker = (
@@ -36,14 +32,6 @@ class Y4mMuxer:
         self.write_raw(packet.pts or 0, [memoryview(packet)])
 
     def write_raw(self, pts: int, pieces: Iterable[memoryview]) -> None:
-        time, length = pts * self._form.time_base, 1 / self._form.rate
-        if self._due is not None and self._is_steady and abs(time - self._due) > length * 3 / 4:
-            self._is_steady = False
-            self.warnings.append(
-                f"its uneven frame times become {float(self._form.rate):.5g} fps, "
-                f"since {self._form.container.suffix} has one rate"
-            )
-        self._due = (time if self._due is None else self._due) + length
         self._file.write(self._header + self._marker)
         self._header = b""
         self._file.writelines(pieces)

@@ -1,16 +1,49 @@
 """Turns a mean bit rate and a cap into encoder options, and measures whether packets keep to them."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
 import av
 
+from vidshear.pipeline.picture import Size
 from vidshear.video.codecs import Codec
 from vidshear.video.delivery import format_bit_rate
 
 BUFFER_SECONDS = 2
 _RESERVE = 0.9  # seconds
 _FULLNESS = 0.9  # at an encoder's start; with much less, it starves the first frames to fill its buffer
+# H.264's table A-1: blocks a second, blocks a frame, kbit a second, and kbit of buffer.
+_LEVELS = {
+    10: (1485, 99, 64, 175), 11: (3000, 396, 192, 500), 12: (6000, 396, 384, 1000),
+    13: (11880, 396, 768, 2000), 20: (11880, 396, 2000, 2000), 21: (19800, 792, 4000, 4000),
+    22: (20250, 1620, 4000, 4000), 30: (40500, 1620, 10000, 10000), 31: (108000, 3600, 14000, 14000),
+    32: (216000, 5120, 20000, 20000), 40: (245760, 8192, 20000, 25000), 41: (245760, 8192, 50000, 62500),
+    42: (522240, 8704, 50000, 62500), 50: (589824, 22080, 135000, 135000),
+    51: (983040, 36864, 240000, 240000), 52: (2073600, 36864, 240000, 240000),
+    60: (4177920, 139264, 240000, 240000), 61: (8355840, 139264, 480000, 480000),
+    62: (16711680, 139264, 800000, 800000),
+}  # fmt: skip
+_USUAL_LEVEL = 41  # every television and phone plays it
+_GRAINY_BITS = 0.35  # a pixel, at CRF 18
+
+
+def level_options(size: Size, rate: Fraction, crf: float, stated: str | None, factor: int) -> dict[str, str]:
+    """A cap that makes x264 state a level and keep to it: the `stated` one, or one that is seldom reached.
+
+    `factor` is that of the profile's limits. With half the buffer, they also hold where segments join.
+    """
+    blocks = math.ceil(size[0] / 16) * math.ceil(size[1] / 16)
+    kbits = _GRAINY_BITS * 2 ** ((18 - crf) / 6) * size[0] * size[1] * rate / 1000 / factor
+    fitting = (
+        level
+        for level, (speed, area, most, _) in _LEVELS.items()
+        if level >= _USUAL_LEVEL and blocks * rate <= speed and blocks <= area and kbits <= most
+    )
+    names = {name: level for level in _LEVELS for name in (str(level), str(level / 10), f"{level / 10:g}")}
+    *_, most, buffer = _LEVELS[names.get(stated or "") or next(fitting, max(_LEVELS))]
+    limits = {"maxrate": most * 1000, "bufsize": buffer * 500}
+    return {key: str(min(value * factor, 2 * 10**9)) for key, value in limits.items()}
 
 
 @dataclass(frozen=True)
