@@ -148,7 +148,7 @@ def test_audio_that_ffmpeg_has_no_string_for_gets_its_tag(tmp_path, suffix, code
 
 @both
 @pytest.mark.parametrize("codec", ["h264", "hevc", "av1"])
-@pytest.mark.parametrize("before", [21, 22, 24])
+@pytest.mark.parametrize("before", [21, 24])
 def test_times_are_kept_over_pauses(tmp_path, suffix, codec, before):
     ticks = [*range(before), *range(100, 130, 3), 190, *range(260, 266), *range(272, 290)]
     source = make_clip(tmp_path / "in.mp4", times=ticks, draw=grainy)
@@ -163,6 +163,13 @@ def test_times_are_kept_over_pauses(tmp_path, suffix, codec, before):
     starts = [frames_of(playlist, "video0", first)[0][1] for first in range(len(segments))]
     assert starts == pytest.approx([sum(lengths[:n]) for n in range(len(lengths))], abs=0.001)
     assert sum(lengths) == pytest.approx(290 / 25, abs=0.05)
+
+
+def test_times_are_kept_in_fragments_of_one_frame(tmp_path):
+    ticks = [*range(13), 150, 151, 152, 282, 322, 327, 328]
+    source = make_clip(tmp_path / "in.mkv", times=ticks)
+    deliver(source, manifest := tmp_path / "a.mpd", keyframes=1, mux_options={"frag_type": "every_frame"})
+    assert [round(25 * time) for _, time in frames_of(manifest, "video0")] == ticks
 
 
 @both

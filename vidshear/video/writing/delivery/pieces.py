@@ -106,22 +106,25 @@ class Piece:
             (self.folder / name).write_bytes(self._files.pop(name).getvalue())
 
     def _follow_on(self, packet: av.Packet) -> None:
-        """A fragment must not be decoded before the end of the one before, or the muxer loses its times.
+        """The muxer decodes a fragment straight after the one before, and would move a frame to fit.
 
         Encoders that reorder frames ignore that: their decoding times pause some frames later than the video.
         """
         assert packet.dts is not None and packet.pts is not None
         if self._last:
             dts, length = self._last
-            packet.dts = max(packet.dts, min(dts + (length if packet.is_keyframe else 1), packet.pts))
+            packet.dts = min(dts + length if packet.is_keyframe else max(packet.dts, dts + 1), packet.pts)
         self._last = packet.dts, packet.duration or 1
 
     def _begin(self, first: av.Packet) -> None:
         self._first, options = with_data(first, bytes(first)), self.output.container_options
         self.start = max((first.pts or 0) * first.time_base, Fraction(0))
-        if self.start and self.kind != "subtitle":  # or it would be an empty edit, which browsers ignore
-            key = "format_options" if "seg_duration" in options else "hls_segment_options"
-            options[key] = "movflags=+frag_discont"
+        if self.kind != "subtitle":
+            # A late start would be an empty edit, which browsers ignore. For an index, frames would be moved.
+            flags = "+frag_discont" * bool(self.start) + "+skip_sidx"
+            options["format_options" if "seg_duration" in options else "hls_segment_options"] = (
+                f"movflags={flags}"
+            )
         is_aac = self.kind == "audio" and self.track.codec_context.codec.canonical_name == "aac"
         if is_aac and not self.track.codec_context.extradata:  # from a broadcast
             self._filter = BitStreamFilterContext("aac_adtstoasc", self.track)
