@@ -1,4 +1,5 @@
 import io
+import struct
 
 import av
 import numpy as np
@@ -25,8 +26,8 @@ def ramps(mode):
     )
 
 
-def enlarge(source, output):
-    return upscale_still(source, output, settings=Settings("fir"), scale=2)
+def enlarge(source, output, **options):
+    return upscale_still(source, output, settings=Settings("fir"), scale=2, **options)
 
 
 def deep_avif(path, **tags):
@@ -75,11 +76,18 @@ def test_ten_bits_are_kept(tmp_path):
     assert np.abs(still.pixels - wanted[:, None]).mean() < 257 / 5 and len(np.unique(still.pixels)) > 100
 
 
-def test_hdr_colours_are_tagged_or_named(tmp_path):
+def test_hdr_colours_are_tagged_or_converted(tmp_path):
     source = deep_avif(tmp_path / "in.avif", color_primaries=9, color_trc=16, colorspace=9)
     assert not enlarge(source, tmp_path / "out.png").warnings
     assert dict(png_chunks((tmp_path / "out.png").read_bytes()))[b"cICP"] == bytes([9, 16, 0, 1])
-    assert "colour tags are dropped" in enlarge(source, tmp_path / "out.tif").warnings[0]
+    assert "converted to sRGB" in enlarge(source, tmp_path / "out.tif").warnings[0]
+    assert not enlarge(source, tmp_path / "sdr.png", sdr=True).warnings
+    marked, asked, unasked = (read_still(tmp_path / name) for name in ("out.png", "sdr.png", "out.tif"))
+    np.testing.assert_array_equal(asked.pixels, unasked.pixels)
+    # The signal 0.384 is 27 cd/m², nearly a grey card.
+    assert not asked.png_chunks and [each.pixels.min() >> 8 for each in (marked, asked)] == pytest.approx(
+        [98, 110], abs=2
+    )
 
 
 @pytest.mark.parametrize(("quality", "source"), [(100, "clean"), (60, "compressed")])
@@ -104,6 +112,22 @@ def test_an_animation_keeps_its_frames_as_a_video(tmp_path, mode):
     after = decode(tmp_path / "out.mkv")
     assert after.size == (96, 64) and after.times == pytest.approx([0, 0.1, 0.2, 0.3])
     assert says(result, "becomes opaque") == (mode == "RGBA") and not says(result, "cover")
+
+
+def test_its_crop_is_applied(tmp_path):
+    ramps("RGB").save(whole := io.BytesIO(), "AVIF", quality=100)
+    data = bytearray(whole.getvalue())
+    crop = struct.pack(">I4s8i", 40, b"clap", 20, 1, 10, 1, -4, 1, 3, 1)
+    for kind in (b"meta", b"iprp", b"ipco"):
+        at = data.index(kind) - 4
+        struct.pack_into(">I", data, at, int.from_bytes(data[at : at + 4]) + len(crop))
+    at = data.index(b"iloc") + 18  # the place of the picture's data
+    struct.pack_into(">I", data, at, int.from_bytes(data[at : at + 4]) + len(crop))
+    at = data.index(b"ipma") - 4
+    (tmp_path / "in.avif").write_bytes(data[:at] + crop + data[at:])
+    still = read_still(tmp_path / "in.avif")
+    np.testing.assert_array_equal(still.pixels, np.asarray(Image.open(whole))[14:24, 10:30])
+    assert not still.warnings
 
 
 @pytest.mark.parametrize("kept", [20, 200, -20])

@@ -3,15 +3,15 @@ import io
 import av
 import numpy as np
 import pytest
-from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
+from PIL import ExifTags, Image, ImageCms, ImageOps, ImageSequence, PngImagePlugin
 
 from vidshear.cli.main import run
 from vidshear.errors import InputError, OutputError, SettingsError
 from vidshear.jobs.still import is_still, upscale_still
 from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import CodingEvidence, class_of, coding_of
-from vidshear.stills.reading import Still, read_still
-from vidshear.stills.writing import encode_still
+from vidshear.stills.reading import Still, read_pages, read_still
+from vidshear.stills.writing import encode_still, fitted_still
 
 Tag = ExifTags.Base
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -160,6 +160,43 @@ def test_further_pictures_in_a_file_get_a_warning(tmp_path, suffix):
     first, second = (Image.new("RGB", (8, 8), colour) for colour in ("red", "blue"))
     first.save(tmp_path / f"in.{suffix}", save_all=True, append_images=[second])
     assert "only the first" in enlarge(tmp_path / f"in.{suffix}", tmp_path / "out.png").warnings[0]
+
+
+def test_a_tiff_keeps_all_its_pages(tmp_path):
+    pages, data = [ramps(3), ramps(4, np.uint16, 2), ramps(1)[:15, :7]], b""
+    for pixels in pages:
+        data = encode_still(
+            Still(pixels, CodingEvidence("png", lossless=True), exif=camera_exif(1)), "TIFF", data
+        )[0]
+    (tmp_path / "in.tif").write_bytes(data)
+    assert not enlarge(tmp_path / "in.tif", tmp_path / "out.tif").warnings
+    for page, pixels, made in zip(
+        ImageSequence.Iterator(Image.open(tmp_path / "out.tif")),
+        pages,
+        read_pages(tmp_path / "out.tif"),
+        strict=True,
+    ):
+        assert page.size == made.size == (2 * pixels.shape[1], 2 * pixels.shape[0])
+        assert made.pixels.mean((0, 1)) == pytest.approx(pixels.mean((0, 1)), rel=0.01)
+        assert page.getexif().get_ifd(ExifTags.IFD.Exif)[Tag.DateTimeOriginal] == "2020:01:02 03:04:05"
+    (tmp_path / "cut.tif").write_bytes(data[: len(data) // 2])
+    with pytest.raises(InputError, match="cut short"):
+        enlarge(tmp_path / "cut.tif", tmp_path / "short.tif")
+
+
+@pytest.mark.parametrize("options", [{"bigtiff": True}, {"byteorder": ">"}])
+def test_a_thumbnail_is_no_page(tmp_path, options):
+    with pytest.importorskip("tifffile").TiffWriter(tmp_path / "in.tif", **options) as file:
+        for scale, kind in ((2, 0), (1, 1), (3, 0)):
+            file.write(ramps(3, scale=scale), subfiletype=kind)
+    assert [page.size for page in read_pages(tmp_path / "in.tif")] == [(48, 32), (72, 48)]
+
+
+def test_lossy_alpha_leaves_no_fringe():
+    pixels = np.full((16, 24, 4), (0, 0, 0, 2), np.uint8)
+    pixels[4:12, 6:18] = 200, 30, 30, 255
+    made = fitted_still(Still(pixels, CodingEvidence("av1")), "PNG").pixels
+    assert (made[..., :3] == (200, 30, 30)).all() and (made[..., 3] == pixels[..., 3]).all()
 
 
 @pytest.mark.parametrize(

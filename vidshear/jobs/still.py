@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vidshear.errors import OutputError, naming
 from vidshear.jobs.files.output import PathLike, atomic_output, check_output
@@ -13,6 +13,9 @@ from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
 from vidshear.storage import Place, locate
 from vidshear.video.numbered import Numbered
+
+if TYPE_CHECKING:
+    from vidshear.stills.reading import Still
 
 _KINDS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".webp": "WebP"}
 STILL_SUFFIXES = (*_KINDS, ".avif")  # those that are read
@@ -71,51 +74,63 @@ def upscale_still(
     size: TypedSize | None = None,
     scale: TypedScale | None = None,
     lossless: bool = False,
+    sdr: bool = False,
     overwrite: bool = False,
 ) -> StillResult:
-    """The output's suffix chooses its format. WebP is lossless if the input is, or on request."""
-    from vidshear.pipeline.colour import luma_of, noise_in, plan_for, quantiser_seen_in, upscale_pixels
-    from vidshear.pipeline.stage import in_order
-    from vidshear.pipeline.stretched import with_native
-    from vidshear.stills.reading import read_still
-    from vidshear.stills.writing import encode_still
+    """The output's suffix chooses its format. WebP is lossless if the input is, or on request.
+
+    The result describes the first page.
+    """
+    from vidshear.stills.reading import read_pages
+    from vidshear.stills.writing import encode_still, fitted_still
 
     target = parse_target(size, scale)
     if not (kind := _KINDS.get(Path(output_path).suffix.lower())):
         raise OutputError(f"{output_path}: the input is a still; name a .png, .jpg, .tif or .webp file")
-    still = read_still(source_path)
-    check_output(output_path, [source_path], overwrite=overwrite)
-    with naming(source_path):
-        new_size = target.size_for(still.size, turned=still.turned)
-    if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
-        raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
+    data, results, warnings = b"", [], []
+    for page in read_pages(source_path, only_first=kind != "TIFF"):
+        check_output(output_path, [source_path], overwrite=overwrite)
+        with naming(source_path):
+            new_size = target.size_for(page.size, turned=page.turned)
+        if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
+            raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
+        with naming(source_path):
+            enlarged, result = _enlarged(fitted_still(page, kind, sdr=sdr), new_size, settings)
+            if lossless:
+                enlarged.coding = dataclasses.replace(page.coding, lossless=True)
+            data, dropped = encode_still(enlarged, kind, data)
+        results.append(result)
+        warnings += [f"{source_path}: {text}" for text in enlarged.warnings]
+        warnings += [f"{output_path}: {text}" for text in dropped]
+    with atomic_output(output_path, [source_path], overwrite=overwrite) as partial:
+        partial.write_bytes(data)
+    return dataclasses.replace(results[0], warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _enlarged(still: "Still", new_size: Size, settings: Settings) -> tuple["Still", StillResult]:
+    from vidshear.pipeline.colour import luma_of, noise_in, plan_for, quantiser_seen_in, upscale_pixels
+    from vidshear.pipeline.stage import in_order
+    from vidshear.pipeline.stretched import with_native
+
     settings = settings.with_source(
         lambda: dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
     )
     settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
-    with naming(source_path):
-        settings = with_native(settings, still.size, lambda: [luma_of(still.pixels)])
+    settings = with_native(settings, still.size, lambda: [luma_of(still.pixels)])
     is_unspoilt = still.coding.lossless and settings.used_source not in COMPRESSED and not settings.noise
     if is_unspoilt and settings.chroma == "auto":
         settings = dataclasses.replace(settings, chroma="plain")
 
     plan = plan_for(still.pixels, new_size, settings)
     enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, plan))
-    if lossless:
-        enlarged.coding = dataclasses.replace(still.coding, lossless=True)
     if still.dpi:  # it prints at the same size as before
         enlarged.dpi = still.dpi[0] * new_size[0] / still.size[0], still.dpi[1] * new_size[1] / still.size[1]
-    data, dropped = encode_still(enlarged, kind)
-    with atomic_output(output_path, [source_path], overwrite=overwrite) as partial:
-        partial.write_bytes(data)
-    warnings = [f"{source_path}: {text}" for text in still.warnings]
-    warnings += [f"{output_path}: {text}" for text in dropped]
     stages = tuple(stage.describe() for stage in in_order(plan.stages))
-    return StillResult(
+    return enlarged, StillResult(
         still.size,
         new_size,
         settings.used_source,
-        tuple(warnings),
+        (),
         settings.noise,
         settings.sharpen,
         stages,

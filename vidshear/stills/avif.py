@@ -55,11 +55,24 @@ def as_coded(data: bytes, shown: np.ndarray, warnings: list[str]) -> tuple[np.nd
             deep = _deep_pixels(data, [packets[index] for index in range(2 - shown.shape[2] % 2)], shown)
     if bits > 8 and deep is None:
         warnings.append(f"its {bits} bits are reduced to 8; to keep them, convert it to PNG with avifdec")
-    if _properties(data, b"clap"):
-        warnings.append("its crop is not applied, so the whole stored picture is used")
     if b"tmap" in data[8 : int.from_bytes(data[:4])]:
         warnings.append("its HDR gain map is dropped")
-    return shown if deep is None else deep, CodingEvidence("av1", lossless=is_lossless)
+    return _cropped(shown if deep is None else deep, data), CodingEvidence("av1", lossless=is_lossless)
+
+
+def _cropped(pixels: np.ndarray, data: bytes) -> np.ndarray:
+    """The box gives a size, and how far its centre is from the picture's."""
+    for box in _properties(data, b"clap")[:1]:
+        numbers = struct.unpack_from(">8i", box)
+        width, height, right, down = (n / (d or 1) for n, d in zip(numbers[::2], numbers[1::2], strict=True))
+        left, top = round(right + (pixels.shape[1] - width) / 2), round(down + (pixels.shape[0] - height) / 2)
+        if (
+            0 <= left <= pixels.shape[1] - width
+            and 0 <= top <= pixels.shape[0] - height
+            and min(width, height) >= 1
+        ):
+            return pixels[top : top + round(height), left : left + round(width)]
+    return pixels
 
 
 def colour_chunks(data: bytes) -> list[tuple[bytes, bytes]]:

@@ -80,6 +80,11 @@ class Still:
 
 
 def read_still(path: PathLike) -> Still:
+    return next(read_pages(path, only_first=True))
+
+
+def read_pages(path: PathLike, *, only_first: bool = False) -> Iterator[Still]:
+    """One at a time. Only a TIFF has several."""
     path = locate(path)
     try:
         data = path.read()
@@ -87,9 +92,21 @@ def read_still(path: PathLike) -> Still:
         raise InputError(
             f"{path}: cannot read it ({error.strerror}); check the name and its permissions"
         ) from error
+    with _explained(path, data):
+        headers = _tiff_pages(data) if data[:4] in TiffImagePlugin.PREFIXES else [b""]
+    for header in headers[: 1 if only_first else None]:
+        with _explained(path, data):
+            still = _decoded_tiff(header + data[len(header) :]) if header else _decoded(data)
+        if only_first and len(headers) > 1:
+            still.warnings.append(f"only the first of its {len(headers)} pages is used; .tif keeps them all")
+        yield still
+
+
+@contextlib.contextmanager
+def _explained(path: PathLike, data: bytes) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _decoded(data)
+            yield
     except (InputError, SettingsError) as error:
         raise InputError(f"{path}: {error}") from error
     except Image.DecompressionBombError as error:
@@ -113,8 +130,6 @@ def png_chunks(data: bytes) -> Iterator[Chunk]:
 
 
 def _decoded(data: bytes) -> Still:
-    if data[:4] in TiffImagePlugin.PREFIXES:
-        return _decoded_tiff(data)
     if is_avif := data[4:8] == b"ftyp" and (b"avif" in data[8:40] or b"avis" in data[8:40]):
         from vidshear.stills import avif
     image = avif.opened(data) if is_avif else Image.open(io.BytesIO(data), formats=_FORMATS)
@@ -151,7 +166,7 @@ def _decoded(data: bytes) -> Still:
 
 
 def _decoded_tiff(data: bytes) -> Still:
-    tags, has_more_pages = _tiff_tags(data)
+    tags = _tiff_tags(data)
     check_sides((tags[Tag.ImageWidth], tags[Tag.ImageLength]), "the picture")
     bits = np.max(tags.get(Tag.BitsPerSample, 1))
     if bits > 16 or np.max(tags.get(Tag.SampleFormat, 1)) != 1:
@@ -190,8 +205,6 @@ def _decoded_tiff(data: bytes) -> Still:
         still.xmp = xmp
     if per_inch := {2: 1, 3: 2.54}.get(tags.get(Tag.ResolutionUnit, 2)):
         still.dpi = _density([per_inch * tags.get(tag, 0) for tag in (Tag.XResolution, Tag.YResolution)])
-    if has_more_pages:
-        still.warnings.append("it holds several pictures; only the first is used")
     return still
 
 
@@ -208,16 +221,32 @@ def _without_standard_error() -> Iterator[None]:
         os.close(saved)
 
 
-def _tiff_tags(data: bytes) -> tuple[Image.Exif, bool]:
-    """The first page's tags, and whether another page follows."""
-    tags, file = Image.Exif(), io.BytesIO(data)
+def _tiff_pages(data: bytes) -> list[bytes]:
+    """For each page, a header that makes it the file's first. Small copies of a page are left out."""
+    length, file = 16 if data[2] == 43 else 8, io.BytesIO(data)
+    directory = TiffImagePlugin.ImageFileDirectory_v2(data[:length])
+    is_page: dict[int, bool] = {}
+    while (start := directory.next) and start not in is_page:
+        file.seek(start)
+        directory.load(file)
+        if Tag.ImageWidth not in directory:
+            raise EOFError
+        is_page[start] = not directory.get(Tag.NewSubfileType, 0) & 1
+    starts = [start for start in is_page if is_page[start]] or list(is_page)[:1]
+    if not starts:
+        raise EOFError
+    half = length // 2
+    return [data[:half] + start.to_bytes(half, "little" if data[:2] == b"II" else "big") for start in starts]
+
+
+def _tiff_tags(data: bytes) -> Image.Exif:
+    """Of the first page."""
+    tags = Image.Exif()
     tags.bigtiff, tags.endian = data[2] == 43, "<" if data.startswith(b"II") else ">"
-    directory = TiffImagePlugin.ImageFileDirectory_v2(data[: 16 if tags.bigtiff else 8])
-    start = directory.next
-    tags.load_from_fp(file, start)
-    file.seek(start)
-    directory.load(file)
-    return tags, directory.next not in (0, start)
+    tags.load_from_fp(
+        io.BytesIO(data), TiffImagePlugin.ImageFileDirectory_v2(data[: 16 if tags.bigtiff else 8]).next
+    )
+    return tags
 
 
 def _pixels(image: Image.Image, still: Still) -> np.ndarray:

@@ -11,25 +11,59 @@ import av
 import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin, TiffImagePlugin, TiffTags
 
+from vidshear.errors import SettingsError
+from vidshear.pipeline.colour import without_hidden_edges
 from vidshear.stills.reading import DESCRIPTIVE_TAGS, PNG_TEXT_CHUNKS, Still, Tag, png_chunks
+from vidshear.video.colour import BT709, RGB, SRGB, Colour
+from vidshear.video.light import Space, converted
 from vidshear.video.pyav import memory_of, video_context
+from vidshear.video.writing.fitting import NEARLY_CLEAR
 
 _LOSSY_QUALITY = 95
 _JPEG_SEGMENT_BYTES = 65500
 _TIFF_STRIP_BYTES = 1 << 20
+_TIFF_HEADER, _MOST_TIFF_BYTES = b"II*\0\0\0\0\0", (1 << 32) - (1 << 24)
+_STRIP_ROWS = 32
 _SRGB_GAMMA = 45455
 _DEEP_FORMATS = {1: "gray16be", 2: "ya16be", 3: "rgb48be", 4: "rgba64be"}
 
 
-def encode_still(still: Still, kind: str) -> tuple[bytes, list[str]]:
-    """The file's bytes and the warnings. `kind` is PNG, JPEG, TIFF or WebP."""
+def fitted_still(still: Still, kind: str, *, sdr: bool = False) -> Still:
+    """Before it is enlarged: in colours that the format can show, and with none hidden under its alpha."""
+    pixels, tag = still.pixels, dict(still.png_chunks).get(b"cICP", b"").ljust(2, b"\1")
+    space = dataclasses.replace(
+        Space.of(Colour(primaries=tag[0], transfer=tag[1])), full_range=tag[3:] != b"\0", matrix=RGB
+    )
+    is_hdr = space.transfer != "sdr"
+    is_wide = not space.is_plain and tag[1] in (BT709, SRGB) and not still.icc_profile
+    if (is_hdr and sdr) or ((is_hdr or is_wide) and kind != "PNG"):
+        pixels, count = pixels.copy(), 3 if still.has_colour else 1
+        for top in range(0, len(pixels), _STRIP_ROWS):
+            planes = np.moveaxis(pixels[top : top + _STRIP_ROWS], 2, 0)[:count]
+            rgb = np.broadcast_to(planes, (3, *planes.shape[1:])).astype(np.float32)
+            planes[:] = np.rint(converted(rgb, space, Space(), still.depth)[:count])
+        text = f"its HDR or wide colours are converted to sRGB, since {kind} cannot mark them; PNG can"
+        chunks = [chunk for chunk in still.png_chunks if chunk[0] in PNG_TEXT_CHUNKS]
+        still = dataclasses.replace(
+            still, icc_profile=None, png_chunks=chunks, warnings=still.warnings + [text] * (not sdr)
+        )
+    if still.has_alpha and not still.coding.lossless:
+        is_visible = pixels[..., -1] > NEARLY_CLEAR << still.depth - 8
+        pixels = np.dstack(
+            [without_hidden_edges(np.dstack([pixels[..., :-1], is_visible]))[..., :-1], pixels[..., -1]]
+        )
+    return dataclasses.replace(still, pixels=pixels)
+
+
+def encode_still(still: Still, kind: str, earlier_pages: bytes = b"") -> tuple[bytes, list[str]]:
+    """The file's bytes and the warnings. `kind` is PNG, JPEG, TIFF or WebP. A TIFF is added to any other."""
     still = dataclasses.replace(still, warnings=[])
     _fit_pixels(still, kind)
     _fit_metadata(still, kind)
     if kind == "PNG":
         return _png(still), still.warnings
     if kind == "TIFF":
-        return _tiff(still), still.warnings
+        return _tiff(still, earlier_pages or _TIFF_HEADER), still.warnings
     if kind == "JPEG":
         options: dict[str, Any] = {"quality": _LOSSY_QUALITY, "subsampling": 0, "optimize": True}
     elif still.coding.lossless:
@@ -134,7 +168,7 @@ def _deep_png(pixels: np.ndarray) -> bytes:
     return b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])
 
 
-def _tiff(still: Still) -> bytes:
+def _tiff(still: Still, earlier: bytes) -> bytes:
     """Pillow writes only the tags: it has no 16-bit colour, and no EXIF beside compression."""
     height, width, channels = still.pixels.shape
     strip_height = max(_TIFF_STRIP_BYTES // still.pixels[0].nbytes, 1)
@@ -176,7 +210,11 @@ def _tiff(still: Still) -> bytes:
             tags[tag] = {name: value for name, value in nested if name != ExifTags.IFD.Interop}
         elif tag in still.exif:
             tags[tag] = still.exif[tag]
-    file = io.BytesIO()
-    tags.save(file)
-    file.writelines(strips)
-    return file.getvalue()
+    file = bytearray(earlier + bytes(len(earlier) % 2))
+    if len(file) + sum(lengths) > _MOST_TIFF_BYTES:
+        raise SettingsError("its pages would pass the 4 GB that a TIFF holds; choose a smaller size")
+    link = 4  # each directory ends with the place of the next
+    while start := struct.unpack_from("<I", file, link)[0]:
+        link = start + 2 + 12 * struct.unpack_from("<H", file, start)[0]
+    struct.pack_into("<I", file, link, len(file))
+    return b"".join([file, tags.tobytes(len(file)), *strips])

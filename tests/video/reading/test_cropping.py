@@ -159,7 +159,7 @@ def test_a_bad_crop_is_refused(tmp_path, crop):
     assert [path.name for path in tmp_path.iterdir()] == ["in.mp4"]
 
 
-def test_a_change_of_aspect_ratio_is_a_warning(tmp_path):
+def test_a_change_of_aspect_ratio_is_noted(tmp_path):
     def shaped(width):
         def set_aspect(container):
             container.streams[0].codec_context.sample_aspect_ratio = Fraction(width, 3)
@@ -172,6 +172,6 @@ def test_a_change_of_aspect_ratio_is_a_warning(tmp_path):
         )
         for n in (0, 1)
     ]
-    assert not says(upscale(parts[1], tmp_path / "steady.mkv"), "aspect")
+    assert not upscale(parts[1], tmp_path / "steady.mkv").notes
     (tmp_path / "in.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
-    assert says(upscale(tmp_path / "in.ts", tmp_path / "out.mkv"), "aspect ratio changes midway")
+    assert upscale(tmp_path / "in.ts", tmp_path / "out.mkv").notes == ("shape changes midway",)

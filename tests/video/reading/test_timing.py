@@ -15,7 +15,6 @@ from tests.clips import (
     decode,
     make_clip,
     packets_of,
-    says,
     subtitles,
     tone,
     upscale,
@@ -165,9 +164,9 @@ def test_an_excerpt_past_the_end_is_refused(tmp_path):
     assert list(tmp_path.iterdir()) == [source]
 
 
-def test_y4m_warns_that_it_evens_out_the_times(tmp_path):
+def test_y4m_lasts_as_long_as_uneven_times(tmp_path):
     result = upscale(make_clip(tmp_path / "in.mkv", times=UNEVEN, time_base=MS), tmp_path / "out.y4m")
-    assert says(result, "uneven frame times") and len(decode(tmp_path / "out.y4m").frames) == len(UNEVEN)
+    assert not result.warnings and decode(tmp_path / "out.y4m").times[-1] == pytest.approx(2.13, abs=0.02)
 
 
 @pytest.mark.parametrize(

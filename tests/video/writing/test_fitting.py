@@ -9,6 +9,7 @@ import pytest
 
 from tests.clips import BT709, decode, make_clip, picture, says, upscale
 from tests.jobs.delivery.making import deliver
+from vidshear.errors import InputError
 from vidshear.video.light import Space, converted
 from vidshear.video.pixels import planes_of
 from vidshear.video.writing.fitting import Fit
@@ -172,6 +173,18 @@ def test_colours_below_the_highlights_come_back_from_hdr(transfer):
     np.testing.assert_allclose(
         converted(converted(colours, Space(), hdr, 8, 10), hdr, Space(), 10, 8), colours, atol=2
     )
+
+
+@pytest.mark.parametrize("profile", [5, 8])
+def test_dolby_vision_without_an_ordinary_base_layer_is_refused(profile, tmp_path):
+    data = make_clip(tmp_path / "in.mp4", 2, codec="libx265", pix_fmt="yuv420p10le").read_bytes()
+    at, record = data.rindex(b"btrt"), b"dvcC\1\0" + bytes([profile << 1, 0x0D]) + bytes(8)
+    (tmp_path / "in.mp4").write_bytes(data[:at] + record + data[at + len(record) :])
+    if profile == 5:
+        with pytest.raises(InputError, match=r"in\.mp4: it is Dolby Vision profile 5"):
+            upscale(tmp_path / "in.mp4", tmp_path / "out.y4m")
+    else:
+        assert upscale(tmp_path / "in.mp4", tmp_path / "out.y4m").frames == 2
 
 
 def test_sdr_changes_nothing_that_is_sdr(tmp_path):

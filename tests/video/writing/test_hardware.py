@@ -53,11 +53,11 @@ def form_for(tmp_path, monkeypatch):
             name, codec, muxers, formats, is_intra_only=is_intra_only
         )
 
-    def form_for(codec, pix_fmt="yuv420p", machine="x86_64", **flags):
+    def form_for(codec, pix_fmt="yuv420p", machine="x86_64", size=(1920, 1080), **flags):
         with VideoReader(make_clip(tmp_path / "in.mkv", 1, codec="ffv1", pix_fmt=pix_fmt)) as reader:
             monkeypatch.setattr(platform, "machine", lambda: machine)
             encoding = make_request(codec=codec, **flags).encoding
-            return choose_format(reader.info, codecs.CONTAINERS["mkv"], encoding, (1920, 1080))
+            return choose_format(reader.info, codecs.CONTAINERS["mkv"], encoding, size)
 
     monkeypatch.setattr(codecs, "describe", describe_any)
     return form_for
@@ -89,7 +89,7 @@ def test_every_source_becomes_420_and_the_options_exist(form_for, name):
     ("h264_v4l2m2m", "yuv420p", "yuv420p", None),
 ])  # fmt: skip
 def test_the_pixel_format_and_the_cause_of_a_conversion(form_for, codec, source, result, cause):
-    form = form_for(codec, source)
+    form = form_for(codec, source, size=(64, 48))  # enlarged, the chroma would lose nothing
     assert form.pixel_format == result
     assert [cause in text for text in form.warnings if "converted" in text] == ([True] if cause else [])
 

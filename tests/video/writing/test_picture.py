@@ -32,12 +32,11 @@ def see_through(number, size):
     [
         ("yuv420p", "mp4", "h264"),
         ("yuv422p10le", "mov", "h264"),
-        ("yuv444p", "mkv", "h264"),
+        ("yuv444p", "mov", "h264"),
         ("yuv444p12le", "mov", "hevc"),
         ("yuv420p", "webm", "vp9"),
         ("yuv420p10le", "webm", "av1"),
-        ("yuv411p", "mkv", "ffv1"),
-        ("yuv420p16le", "mkv", "ffv1"),
+        ("yuv420p12le", "mkv", "hevc"),
         ("yuv422p10le", "y4m", "raw"),
         ("gray", "y4m", "raw"),
     ],
@@ -63,16 +62,16 @@ def test_lossless_codecs_agree_with_y4m(tmp_path, codec, suffix):
     np.testing.assert_array_equal([f.to_ndarray() for f in ours], [f.to_ndarray() for f in exact])
 
 
-def test_what_a_codec_cannot_hold_is_converted_with_a_warning(tmp_path):
+def test_what_a_codec_cannot_hold_is_converted_with_a_note(tmp_path):
     source = make_clip(tmp_path / "in.mp4", 3, tags=BT709 | {"color_range": 2})
     result = upscale(source, tmp_path / "out.mov", codec="prores")
-    assert says(result, "8-bit 4:2:0 is converted to 10-bit 4:2:2") and says(result, "full range")
+    assert (result.notes, result.warnings) == (("8-bit 4:2:0 as 10-bit 4:2:2", "limited range"), ())
     assert_same_pictures(decode(source), decode(tmp_path / "out.mov"))
 
 
 def test_packed_yuv_goes_through_as_planar(tmp_path):
     source = make_clip(tmp_path / "in.avi", 3, codec="rawvideo", pix_fmt="yuyv422", tags={})
-    upscale(source, tmp_path / "out.mkv")
+    upscale(source, tmp_path / "out.mkv", codec="h264")
     after = decode(tmp_path / "out.mkv")
     assert after.frames[0].format.name == "yuv422p"
     assert_same_pictures(decode(source), after)
@@ -94,7 +93,7 @@ def test_range_and_colour_tags_are_kept(tmp_path, suffix):
 def test_only_untagged_standard_definition_is_tagged(tmp_path, size, tags):
     result = upscale(make_clip(tmp_path / "in.mp4", 2, size=size, tags={}), tmp_path / "out.mp4")
     assert colour_tags(decode(tmp_path / "out.mp4").frames[0])[1:] == tags
-    assert says(result, "BT.601") == (tags[0] != 2)
+    assert ("tagged BT.601" in result.notes) == (tags[0] != 2) and not result.warnings
 
 
 @pytest.mark.parametrize(
@@ -190,7 +189,7 @@ def test_rgb_becomes_tagged_yuv(tmp_path, name, codec, pix_fmt):
     source = make_clip(tmp_path / name, 3, codec=codec, pix_fmt=pix_fmt, tags={})
     result = upscale(source, tmp_path / "out.mp4")
     after = decode(tmp_path / "out.mp4")
-    assert says(result, "RGB is converted") and colour_tags(after.frames[0])[:2] == (1, 1)
+    assert "RGB as YUV" in result.notes and colour_tags(after.frames[0])[:2] == (1, 1)
     assert_same_pictures(decode(source), after, tolerance=5)
 
 
@@ -229,7 +228,7 @@ def test_an_odd_size_is_rounded_only_where_the_codec_needs_it(tmp_path):
     source = make_clip(tmp_path / "in.webm", 2, size=(65, 49), codec="libvpx-vp9")
     assert upscale(source, tmp_path / "out.webm", size="131x99").size == (131, 99)
     result = upscale(source, tmp_path / "out.mp4", size="131x99")
-    assert result.size == (132, 100) and says(result, "rounded")
+    assert result.size == (132, 100) and "size rounded to even" in result.notes
 
 
 def test_a_change_of_size_gives_one_output_size(tmp_path):
@@ -239,28 +238,28 @@ def test_a_change_of_size_gives_one_output_size(tmp_path):
     source.write_bytes(b"".join(part.read_bytes() for part in parts))
     result = upscale(source, tmp_path / "out.mp4")
     after = decode(tmp_path / "out.mp4")
-    assert {(frame.width, frame.height) for frame in after.frames} == {(128, 96)} and says(
-        result, "size changes"
-    )
+    assert {(frame.width, frame.height) for frame in after.frames} == {(160, 120)}
+    assert "size changes midway" in result.notes and not says(result, "size")
     assert_same_pictures(decode(source), after, tolerance=6)
 
 
 @pytest.mark.parametrize("flags", [{}, {"segment_frames": 8}])
 @pytest.mark.parametrize(("later", "words"), [
-    ([(80, 60), (32, 24), (128, 96)], "every frame is brought to the one output size"),
+    ([(80, 60), (32, 24), (128, 96)], None),
     ([(144, 108), (200, 150), (160, 120)], "200x150 come out smaller, at 128x96; .* --scale 3.13 or more"),
     ([(64, 48), (64, 48), (48, 120)], "from 64x48, and frames as large as 48x120 .* --scale 2.5 or more"),
     ([(640, 480)], "640x480 come out smaller, .* --scale 10 or more"),
 ])  # fmt: skip
-def test_one_warning_says_whether_any_frame_shrinks(tmp_path, later, words, flags):
+def test_frames_shrink_only_to_a_given_size_and_with_a_warning(tmp_path, later, words, flags):
     parts = [
         make_clip(tmp_path / "part.264", 8, size=size, muxer="h264").read_bytes()
         for size in [(64, 48), *later]
     ]
     (source := tmp_path / "in.264").write_bytes(b"".join(parts))
-    result = upscale(source, tmp_path / "out.mp4", **flags)
-    [warning] = [text for text in result.warnings if "size changes" in text]
-    assert re.search(words, warning)
+    assert not says(upscale(source, tmp_path / "free.mp4", **flags), "smaller")
+    result = upscale(source, tmp_path / "out.mp4", size="128x96", **flags)
+    warning = "".join(text for text in result.warnings if "size changes" in text)
+    assert re.search(words, warning) if words else not warning
     if scale := re.search(r"--scale (\S+)", warning):
         assert not says(upscale(source, tmp_path / "larger.mp4", scale=scale[1]), "smaller")
 
@@ -275,7 +274,11 @@ def test_interlaced_video_gives_one_frame_for_each_field_in_order(tmp_path, orde
     source = make_clip(tmp_path / "in.mkv", 5, draw=fields, fields=order, options={"crf": "5"})
     result = upscale(source, tmp_path / "out.mp4")
     after = decode(tmp_path / "out.mp4")
-    assert says(result, "deinterlaced") and after.times == pytest.approx(np.arange(10) / 50)
+    assert (
+        "deinterlaced" in result.notes
+        and not result.warnings
+        and after.times == pytest.approx(np.arange(10) / 50)
+    )
     assert not any(frame.interlaced_frame for frame in after.frames)
     assert (np.diff(after.thumbnails.mean(axis=(1, 2, 3))) > 5).all()
     assert upscale(source, tmp_path / "off.mp4", deinterlace="off").frames == 5

@@ -61,7 +61,10 @@ class Growth:
     @property
     def others(self) -> tuple[tuple[Size, Fraction], ...]:
         """As `VideoInfo.later_sizes`."""
-        least, first = max(1, min(self._info.rate, _FLASH * self._counts.total())), self._info.coded_size
+        least, first = (
+            max(1, min(float(self._info.rate), _FLASH * self._counts.total())),
+            self._info.coded_size,
+        )
         return tuple(look for look, count in self._counts.items() if count >= least and look != (first, 1))
 
     def _decoded(self, packet: av.Packet) -> tuple[Size, Fraction]:

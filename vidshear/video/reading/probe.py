@@ -1,6 +1,7 @@
 """The facts about a video that the output must keep, read from its first frame."""
 
 import math
+import re
 import struct
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -21,8 +22,9 @@ from vidshear.video.headers.camcorders import recording_date
 from vidshear.video.headers.projection import Sphere, sphere_of, stereo_mode_of
 from vidshear.video.headers.reading import Headers, read_headers
 from vidshear.video.input_options import Crop, InputOptions
+from vidshear.video.log import captured_details
 from vidshear.video.pixels import Layout, is_rgb, planes_of, side_data_of
-from vidshear.video.pyav import fraction, memory_of
+from vidshear.video.pyav import fraction, listing_of, memory_of
 from vidshear.video.reading import cropping
 from vidshear.video.reading.decoder import Decoder
 from vidshear.video.reading.rates import has_field_packets, nominal_rate, states_no_rate
@@ -30,6 +32,7 @@ from vidshear.video.reading.scanning import as_recorded, scan_of
 
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
 _MOST_TICKS_A_SECOND = 1_000_000
+_DOLBY_MATRIX = 15  # IPT-C2
 _SAME_SHAPE = 0.03
 _CONVERSIONS = {
     INTERLACED: "deinterlaced",
@@ -110,6 +113,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
     coded_shape = min(decoder.shapes, default=Fraction(*size))
     found = side_data_of(frame)
     side_data = {kind.name: bytes(found[kind]) for kind in found.keys()}  # noqa: SIM118
+    _check_dolby_vision(demuxer, decoder, frame, side_data.get("DOVI_METADATA", b""))
     warnings = [text for kind, text in _NOT_CARRIED.items() if kind in side_data]
     warnings += filter(None, [demuxer.program.warning])
     first_packet = next(demuxer.first_packets(1))
@@ -212,6 +216,21 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         warnings=tuple(warnings),
         notes=(_CONVERSIONS[scan.kind],) if scan.kind in _CONVERSIONS else (),
     )
+
+
+def _check_dolby_vision(demuxer: Demuxer, decoder: Decoder, frame: av.VideoFrame, metadata: bytes) -> None:
+    """Profile 5, and its like in AV1, shows in the container's record, its RPU's header or its matrix."""
+    if decoder.codec_name not in ("hevc", "av1"):
+        return
+    with captured_details():
+        is_stated = re.search(r"DOVI configuration record: .* profile: 5,", listing_of(demuxer.container))
+    header = metadata[struct.unpack_from("N", metadata)[0] :] if metadata else bytes(11)
+    rpu_profile, is_full_range = header[4], header[10]
+    if is_stated or (rpu_profile == 0 and is_full_range) or frame.colorspace == _DOLBY_MATRIX:
+        raise InputError(
+            f"{demuxer.name}: it is Dolby Vision profile 5, whose colours would come out green and purple; "
+            "use an HDR10 copy, or convert it first with FFmpeg's libplacebo filter"
+        )
 
 
 def _lacks_rate(demuxer: Demuxer, decoder: Decoder) -> bool:

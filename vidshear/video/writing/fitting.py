@@ -20,7 +20,7 @@ from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo, is_opaque
 
 _STRIP_SAMPLES = 1 << 15  # so that the float planes stay in the cache
-_NEARLY_CLEAR = 4  # in 8-bit code values: lossy codecs leave so much alpha where there was none
+NEARLY_CLEAR = 4  # in 8-bit code values: lossy codecs leave so much alpha where there was none
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ def _on_background(planes: Planes, picture: PictureFormat, grey: float) -> list[
 
 
 def _without_hidden_edges(planes: Planes, picture: PictureFormat) -> list[np.ndarray]:
-    alpha, least = planes[-1], _NEARLY_CLEAR << picture.depth - 8
+    alpha, least = planes[-1], NEARLY_CLEAR << picture.depth - 8
     groups = [(planes[:-1], alpha)]
     if picture.subsampling not in (None, (1, 1)):
         groups = [(planes[:1], alpha), (planes[1:3], _at_chroma(alpha, picture))]

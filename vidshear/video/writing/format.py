@@ -235,7 +235,7 @@ def _fit_for(info: VideoInfo, container: Container, encoding: Encoding, target: 
         background=float(container.is_pictures),
         clears_rims=True,
         follows_changes=True,
-        rate=rate and str(rate),
+        rate=str(rate) if rate else None,
         least_size=(max(w for w, _ in sizes), max(h for _, h in sizes)) if sizes and not is_sized else None,
         tags_hd=True,
         holds_level=True,
