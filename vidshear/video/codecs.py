@@ -37,6 +37,7 @@ class Codec:
     pixel_formats: tuple[str, ...] = ()  # if empty, all of the encoder's
     safe_formats: tuple[str, ...] = ()  # if any, it gets another only when the user names it
     smallest_sizes: tuple[tuple[int, int], ...] = ((1, 1),)  # a picture must cover one of them
+    when_narrow: Mapping[str, str] = field(default_factory=dict)  # options for a width of up to `NARROW`
     counts_frames: bool = False  # it may refuse a fine clock, so it gets numbers in the place of times
     parameters: str | None = None  # the option that takes its own `key=value:key=value` list
     # For a number of CPUs. By default, encoders count the machine's, and ignore a container's quota.
@@ -63,6 +64,7 @@ class Codec:
     ignores_level: bool = False  # it states one of H.264's levels, but not by the bit rate that comes out
 
 
+NARROW = 48
 _NEVER = "100000"  # frames between an encoder's own key frames
 _FORCING = {"forced-idr": "1", "forced_idr": "1", "sc_threshold": "1000000000"}
 CODECS = {
@@ -87,6 +89,7 @@ CODECS = {
         quicktime_tag="hvc1", hdr10_keys=("master-display", "max-cll"), plays_hdr=True,
         caption_units=(b"\x4e\x01", rb"[\x00-\x3f]"), smallest_sizes=((16, 16),),
         has_buffer_model=True, statistics="x265-stats",
+        when_narrow={"x265-params": "cutree=0"},  # which would write past its buffers
         forced_keys={"forced-idr": "1", "x265-params": "keyint=-1:scenecut=0:open-gop=0"},
     ),
     "av1": Codec(

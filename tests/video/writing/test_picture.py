@@ -36,7 +36,7 @@ def see_through(number, size):
         ("yuv444p12le", "mov", "hevc"),
         ("yuv420p", "webm", "vp9"),
         ("yuv420p10le", "webm", "av1"),
-        ("yuv420p12le", "mkv", "hevc"),
+        ("yuv420p10le", "mkv", "hevc"),
         ("yuv422p10le", "y4m", "raw"),
         ("gray", "y4m", "raw"),
     ],

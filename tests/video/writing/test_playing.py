@@ -38,7 +38,7 @@ SOURCES = {
         ("libx264", "yuv420p10le", "mp4", {}, "h264 yuv420p10le", False),
         ("prores_ks", "yuv422p10le", "mp4", {}, "hevc yuv420p10le", False),
         ("ffv1", "yuv422p", "mp4", {}, "h264 yuv420p", False),
-        ("ffv1", "yuv422p", "mp4", {"scale": 1.5}, "h264 yuv420p", True),
+        ("ffv1", "yuv422p", "mp4", {"scale": 1.25}, "h264 yuv420p", True),
         ("ffv1", "gray", "mp4", {}, "h264 yuv420p", False),
         ("ffv1", "yuv444p", "webm", {"scale": 1.5}, "vp9 yuv420p", True),
         ("ffv1", "yuv422p", "mkv", {}, "h264 yuv420p", False),

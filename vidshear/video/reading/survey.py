@@ -48,7 +48,8 @@ def survey(
         for packet in demuxer.of_video(demuxer.packets()):
             if is_brief and (packet.pts or 0) > last + _MARGIN / unit:
                 break
-            growth.see(packet, counts=not info.has_times or packet.pts is None or first <= packet.pts < last)
+            time = packet.pts if info.has_times else count / (info.scan.frame_rate * unit)
+            growth.see(packet, counts=time is None or first <= time < last)
             count += not packet.is_discard
             if packet.pts is not None and not packet.is_discard:
                 stored.append(packet.pts)
@@ -80,7 +81,7 @@ def _busiest_rate(times: np.ndarray, info: VideoInfo) -> Fraction | None:
         return None
     rates = count / float(info.time_base) / np.maximum(times[count:] - times[:-count], 1)
     usual, highest = float(np.median(rates)), float(rates.max())
-    found = min(highest if highest > 1.15 * usual else usual, _HIGHEST_RATE)
+    found = min(highest if highest > 1.15 * usual else usual, max(_HIGHEST_RATE, 2 * float(info.rate)))
     if found < 1.015 * info.rate:
         return None
     exact = exact_rate(Fraction(found), 0.015)

@@ -1,6 +1,7 @@
 """Chooses the codec and the pixel format: those that keep the picture as it is, if players can show them."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import av
@@ -73,10 +74,8 @@ def changes(
         warnings.append(f"transparency is dropped, since {holder} cannot hold it; vp9, prores and ffv1 can")
     if not (info.from_rgb or encoding.pixel_format or container.is_pictures) and str(layout) != str(source):
         new = dataclasses.replace(info.picture, size=size, subsampling=layout.subsampling, alpha=False)
-        sides = zip(
-            new.plane_sizes[-1], info.picture.plane_sizes[1 if source.subsampling else 0], strict=True
-        )
-        keeps_chroma = not source.subsampling or (layout.subsampling and all(a >= b for a, b in sides))
+        counts = (math.prod(each.plane_sizes[1]) if each.subsampling else 0 for each in (new, info.picture))
+        keeps_chroma = next(counts) >= next(counts)
         if keeps_chroma and (layout.depth >= source.depth or encoding.sdr):
             notes.append(f"{source} as {layout}")
         else:

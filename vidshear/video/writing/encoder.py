@@ -14,7 +14,7 @@ from av.video.frame import PictureType
 
 from vidshear.errors import OutputError, SettingsError
 from vidshear.pipeline.sizes import format_size
-from vidshear.video.codecs import CODECS, codec_for
+from vidshear.video.codecs import CODECS, NARROW, codec_for
 from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
@@ -94,7 +94,8 @@ class Encoder:
             context.codec_tag = codec.quicktime_tag
         context.thread_type, context.thread_count = codec.thread_type, codec.threads(cpus)
         threading = {str(codec.parameters): codec.thread_parameter(cpus)} if codec.thread_parameter else {}
-        options = merge_options(form.codec, threading, form.options, form.rates.options(codec))
+        narrow = codec.when_narrow if form.size[0] <= NARROW else {}
+        options = merge_options(form.codec, threading, form.options, form.rates.options(codec), narrow)
         if statistics:
             context.flags |= Flags.pass1 if statistics.number == 1 else Flags.pass2
             options[str(codec.statistics)] = statistics.path

@@ -334,7 +334,8 @@ def _choose_size(
         notes.append("size rounded to even")
     if least and (growth := max(Fraction(least[0], size[0]), Fraction(least[1], size[1]))) > 1:
         width, height = (
-            math.ceil(side * growth / step) * step for side, step in zip(size, steps, strict=True)
+            step * max(round(side * growth / step), math.ceil(need / step))
+            for side, need, step in zip(size, least, steps, strict=True)
         )
         check_sides(size := (width, height), "its largest picture")
         notes.append("sized for its largest frames")

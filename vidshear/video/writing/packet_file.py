@@ -11,6 +11,7 @@ Version 1 has no late header, nor its size.
 """
 
 import heapq
+import itertools
 import json
 import os
 import struct
@@ -110,9 +111,14 @@ def joined(packets: Iterable[av.Packet]) -> Iterator[av.Packet]:
 
     An encoder that reorders starts a few frames early, so times can overlap at a segment boundary.
     """
+    packets = iter(packets)
+    head: list[Any] = list(itertools.islice(packets, 64))
     unused: list[int] = []
+    if head and head[0].dts == head[0].pts:  # as also in a segment with too few frames to reorder
+        delay = max(sum(each.pts > last.dts for each in head[: n + 1]) for n, last in enumerate(head))
+        unused += range(head[0].pts - delay, head[0].pts)
     first_pts, is_leading = None, True
-    for packet in packets:
+    for packet in itertools.chain(head, packets):
         assert packet.pts is not None and packet.dts is not None
         first_pts = packet.pts if first_pts is None else first_pts
         heapq.heappush(unused, packet.pts)
