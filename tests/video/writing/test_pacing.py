@@ -9,6 +9,8 @@ import pytest
 from tests.clips import decode, make_clip, says, upscale
 from tests.jobs.delivery.making import deliver
 from vidshear.errors import SettingsError
+from vidshear.video.codecs import CODECS
+from vidshear.video.writing.captions import with_captions
 
 NTSC = Fraction(30000, 1001)
 
@@ -102,6 +104,24 @@ def test_a_late_picture_stays_in_step_with_its_sound(tmp_path):
     source = numbered(tmp_path / "in.mkv", times=range(7, 31), audio="flac")
     upscale(source, tmp_path / "out.mkv", fps=2)
     assert decode(tmp_path / "out.mkv").times == [0.28, 0.78]
+
+
+@pytest.mark.parametrize("segment_frames", [None, 8])
+@pytest.mark.parametrize("fps", [10, 60])
+def test_captions_come_once_and_in_order(fps, segment_frames, tmp_path):
+    triplets = [bytes([0xFC, 0x20 + number, 0x20]) for number in range(26)]
+    with (
+        av.open(str(numbered(tmp_path / "plain.ts", 26))) as plain,
+        av.open(str(tmp_path / "in.ts"), "w") as output,
+    ):
+        stream = output.add_stream_from_template(plain.streams[0])
+        for packet, triplet in zip(plain.demux(), triplets, strict=False):
+            packet = with_captions(packet, triplet, *CODECS["h264"].caption_units)
+            packet.stream, packet.time_base = stream, Fraction(1, 90000)
+            output.mux(packet)
+    upscale(tmp_path / "in.ts", tmp_path / "out.mp4", fps=fps, segment_frames=segment_frames)
+    frames = decode(tmp_path / "out.mp4").frames
+    assert b"".join(bytes(frame.side_data.get("A53_CC") or b"") for frame in frames) == b"".join(triplets)
 
 
 def test_a_gif_shows_as_many_frames_as_it_can(tmp_path):
