@@ -122,7 +122,8 @@ def test_a_hidden_colour_makes_no_rim(pix_fmt, tmp_path):
         write(tmp_path / "in.mkv", [drawn(pixels, pix_fmt)], codec="ffv1"), tmp_path / "out.mkv", codec="ffv1"
     )
     luma, *_, alpha = planes_of(decode(tmp_path / "out.mkv").frames[0])
-    assert np.ptp(luma[alpha > 0]) <= 2
+    error = (luma.astype(int) - luma[48, 64]) * (alpha / 255)
+    assert np.abs(error).max() <= 3 and luma[24, 64] == 16
 
 
 @pytest.mark.parametrize("segment_frames", [None, 8])

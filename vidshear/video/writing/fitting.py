@@ -20,6 +20,7 @@ from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo, is_opaque
 
 _STRIP_SAMPLES = 1 << 15  # so that the float planes stay in the cache
+_RIM = 3  # samples
 NEARLY_CLEAR = 4  # in 8-bit code values: lossy codecs leave so much alpha where there was none
 
 
@@ -187,12 +188,19 @@ def _on_background(planes: Planes, picture: PictureFormat, grey: float) -> list[
 
 
 def _without_hidden_edges(planes: Planes, picture: PictureFormat) -> list[np.ndarray]:
-    alpha, least = planes[-1], NEARLY_CLEAR << picture.depth - 8
+    """Only just past the edge, since players that ignore alpha show what is hidden."""
+    import scipy.ndimage
+
+    alpha, made = planes[-1], list[np.ndarray]()
     groups = [(planes[:-1], alpha)]
     if picture.subsampling not in (None, (1, 1)):
         groups = [(planes[:1], alpha), (planes[1:3], _at_chroma(alpha, picture))]
-    spread = (without_hidden_edges(np.dstack([*group, its > least])) for group, its in groups)
-    return [plane for pixels in spread for plane in np.moveaxis(pixels, 2, 0)[:-1]]
+    for group, its_alpha in groups:
+        is_visible = its_alpha > NEARLY_CLEAR << picture.depth - 8
+        spread = np.moveaxis(without_hidden_edges(np.dstack([*group, is_visible])), 2, 0)
+        is_near = scipy.ndimage.binary_dilation(is_visible, iterations=_RIM)
+        made += [np.where(is_near, new, old) for new, old in zip(spread, group, strict=False)]
+    return made
 
 
 def _between_bars(
