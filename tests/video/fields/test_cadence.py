@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from tests.clips import COMMAND, decode, says, upscale
+from tests.clips import COMMAND, decode, upscale
 from tests.fields import NTSC, fields_of, numbered, numbers_in, woven, write, write_mpeg2
 from tests.jobs.test_segments import assert_equal_videos, interrupt
 from tests.pictures import photograph, psnr, resized, rounded
@@ -266,7 +266,7 @@ def test_the_command_says_what_it_found(tmp_path):
         text=True,
     )
     assert "128x96 (telecined film) to 256x192" in done.stderr and '"scan": "telecined film"' in done.stdout
-    assert "pulldown is removed" in done.stderr and "dvd_nav" not in done.stderr
+    assert "; pulldown removed" in done.stderr and "dvd_nav" not in done.stderr
     assert np.diff(decode(tmp_path / "out.mp4").times) == pytest.approx([1001 / 24000] * 23)
 
 
@@ -279,7 +279,7 @@ def test_an_interlaced_stretch_in_a_progressive_file_is_found_and_named(tmp_path
     )
     result = upscale(source, tmp_path / "out.mkv")
     assert (result.scan, result.frames, result.deinterlaced_frames) == ("progressive", 144, 24)
-    assert says(result, "parts of it are interlaced")
+    assert "partly deinterlaced" in result.notes and not result.warnings
 
 
 @pytest.mark.parametrize("preset", ["balanced", "best"])
