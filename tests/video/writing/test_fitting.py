@@ -123,7 +123,7 @@ def test_a_hidden_colour_makes_no_rim(pix_fmt, tmp_path):
     )
     luma, *_, alpha = planes_of(decode(tmp_path / "out.mkv").frames[0])
     error = (luma.astype(int) - luma[48, 64]) * (alpha / 255)
-    assert np.abs(error).max() <= 3 and luma[24, 64] == 16
+    assert np.abs(error).max() <= 3 and luma[16, 64] == 16
 
 
 @pytest.mark.parametrize("segment_frames", [None, 8])
