@@ -167,7 +167,8 @@ def assert_tone_throughout(output, seconds=2):
 @pytest.mark.parametrize("change", CHANGES)
 def test_aac_that_changes_plays_to_the_end(tmp_path, change, suffix, audio, output):
     result = upscale(changing(tmp_path, suffix, change, audio), tmp_path / output)
-    assert says(result, f"since it changes its {'sample rate' if 'rate' in change else 'channels'} midway")
+    cause = f"since it changes its {'sample rate' if 'rate' in change else 'channels'} midway"
+    assert says(result, cause) if output == "out.mp4" else "audio track as flac" in result.notes
     assert_tone_throughout(tmp_path / output)
     assert heard(tmp_path / output)[1] == CHANGES[change][2]
 
@@ -185,7 +186,7 @@ def test_aac_that_changes_in_a_pipe_plays_to_the_end(tmp_path, change, suffix):
     with subprocess.Popen(["cp", changing(tmp_path, suffix, change), pipe]):
         result = upscale(pipe, tmp_path / "out.mp4")
     assert says(result, "converted to the first from there on")
-    assert says(result, "6 channels mixed down to 2") == (change == "more channels")
+    assert says(result, "6 channels mixed down to stereo") == (change == "more channels")
     assert_tone_throughout(tmp_path / "out.mp4")
 
 

@@ -79,7 +79,8 @@ def test_a_subtitle_whose_first_line_comes_late_is_kept_with_its_canvas(tmp_path
     assert buffer_and_places(tmp_path / "out.mkv") == (b"size: 720x576\n", [(300, 500)])
     assert packets_of(tmp_path / "out.mkv", "subtitles")[0][0] == pytest.approx(2, abs=0.3)
     assert not says(result, "track")
-    assert says(upscale(source, tmp_path / "out.webm", scale=1.1, duration=1), "(dvd_subtitle) is dropped")
+    result = upscale(source, tmp_path / "out.webm", scale=1.1, start=57.5, duration=1)
+    assert says(result, "(dvd_subtitle) is dropped")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.clips import decode, make_clip, says, tone, track_of, upscale
+from tests.clips import decode, make_clip, packets_of, says, tone, track_of, upscale
+from tests.video.tracks.test_tracks import chapters, jpeg
 from vidshear.storage import locate
 from vidshear.video.headers import boxes, ebml
 from vidshear.video.headers.boxes import box
@@ -27,7 +28,7 @@ PLACE = b"\0\x12\x15\xc7+48.8584+002.2945/"
 def clip_with(path, additions, **keywords):
     make_clip(
         path,
-        extras=[lambda out: additions.reserve(out.streams[0].metadata), *keywords.pop("extras", ())],
+        extras=[*keywords.pop("extras", ()), lambda out: additions.reserve(out, 0)],
         **keywords,
     )
     with open(path, "r+b") as file:
@@ -72,7 +73,12 @@ def test_languages_keep_their_region_and_script(tmp_path):
         "Rio",
         None,
     ]
-    assert says(upscale(source, tmp_path / "out.mp4"), "(pt-BR, zh-Hant) is dropped")
+    for suffix in ("mp4", "mov"):
+        output = tmp_path / f"out.{suffix}"
+        assert not upscale(source, output, audio_codec="aac").warnings
+        assert info_of(output).headers.languages == {1: "pt-BR", 2: "zh-Hant"}
+        assert [metadata.get("name") for _, _, metadata, _ in decode(output).tracks] == [None, "Rio", None]
+    assert says(upscale(source, tmp_path / "out.ts"), "(pt-BR, zh-Hant) is dropped")
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mov"])
@@ -81,25 +87,87 @@ def test_xmp_and_a_position_are_kept(tmp_path, suffix):
         b"", box(POSITION, PLACE) + box(b"GPMF", b"1234"), box(b"uuid", XMP_MARK, b"<x:xmpmeta/>")
     )
     source = clip_with(tmp_path / "in.mp4", additions)
-    [warning] = upscale(source, output := tmp_path / f"out.{suffix}").warnings
+    output = tmp_path / f"out.{suffix}"
+    assert not upscale(source, output).warnings
     headers = info_of(output).headers
-    assert "(GPMF)" in warning and headers.xmp == b"<x:xmpmeta/>" and headers.position[4:] == PLACE[4:]
-    assert says(upscale(source, tmp_path / "out.mkv"), "XMP data is dropped")
+    assert headers.user_data == [(b"GPMF", b"1234")]
+    assert headers.xmp == b"<x:xmpmeta/>" and headers.position[4:] == PLACE[4:]
+    result = upscale(source, tmp_path / "out.mkv")
+    assert says(result, "XMP data is dropped") and says(result, "(GPMF) is dropped")
 
 
-def test_what_chapters_lose_gets_a_warning(tmp_path):
-    def chapters(container):
-        base = container.streams[0].time_base
-        container.set_chapters(
-            [{"id": 1, "start": 0, "end": 1, "time_base": base, "metadata": {"title": "Eins"}}]
-        )
+def test_tags_of_any_name_are_kept_beside_cover_art(tmp_path):
+    def tags(container):
+        container.metadata.update(title="Film", GAFFER="Zoë Lee")
+        container.add_attachment("cover.jpg", "image/jpeg", jpeg())
 
-    source = make_clip(tmp_path / "in.mkv", extras=[chapters], muxer_options={"write_crc32": "0"})
-    assert not upscale(source, tmp_path / "plain.mkv").warnings
-    source.write_bytes(source.read_bytes().replace(b"\x45\xdb\x81\x01", b"\x45\xdd\x81\x01"))
-    assert says(upscale(source, tmp_path / "out.mkv"), "ordered or linked chapters")
-    source.write_bytes(source.read_bytes().replace(b"\x43\x7c\x83und", b"\x43\x7c\x83ger"))
-    assert says(upscale(source, tmp_path / "german.mkv"), "names lose their language")
+    assert not upscale(make_clip(tmp_path / "in.mkv", extras=[tags]), tmp_path / "out.mp4").warnings
+    after = decode(tmp_path / "out.mp4")
+    assert (after.metadata["title"], after.metadata["GAFFER"]) == (
+        "Film",
+        "Zoë Lee",
+    ) and "mjpeg" in after.codecs
+
+
+MOTION = boxes.DataTrack(
+    bytes(8) + b"meta" + bytes(12) + b"Motion\0",
+    box(b"nmhd", bytes(4)),
+    (1).to_bytes(8) + box(b"mett", (1).to_bytes(8), b"\0application/motion\0"),
+    describes_video=True,
+)
+
+
+def motion(container):
+    track = container.add_data_stream("bin_data")
+    track.time_base = unit = Fraction(1, 1000)
+    packets = [av.Packet(f"turn {number}".encode()) for number in range(4)]
+    for number, packet in enumerate(packets):
+        packet.stream, packet.time_base, packet.duration = track, unit, 120
+        packet.pts = packet.dts = 120 * number
+    return packets
+
+
+@pytest.mark.parametrize(("suffix", "flags"), [("mp4", {}), ("mov", {}), ("mp4", {"segment_frames": 8})])
+def test_a_data_track_is_kept_with_its_description(tmp_path, suffix, flags):
+    source = clip_with(tmp_path / "in.mp4", Mp4Additions(data_tracks={1: MOTION}), extras=[motion, chapters])
+    output = tmp_path / f"out.{suffix}"
+    assert not upscale(source, output, **flags).warnings
+    assert info_of(output).headers.data_tracks == {1: MOTION}
+    assert packets_of(output, "data") == packets_of(source, "data") != []
+    assert says(
+        upscale(source, tmp_path / "out.mkv"), "track 1 is dropped, since .mkv cannot hold it; .mp4 can"
+    )
+
+
+def chapter(name, start, end=None, *more):
+    times = [ebml.element(kind, ms * 10**6) for kind, ms in ((0x91, start), (0x92, end)) if ms is not None]
+    title = ebml.element(0x80, ebml.element(0x85, name.encode()) + ebml.element(0x437C, b"ger"))
+    return ebml.element(0xB6, b"".join([*times, ebml.element(0x73C4, ord(name)), title, *more]))
+
+
+def edition(*parts):
+    return ebml.element(0x45B9, b"".join(parts))
+
+
+def test_matroskas_chapters_are_kept_whole(tmp_path):
+    ordered, opening = ebml.element(0x45DD, 1), chapter("O", 0, 9000, ebml.element(0x6E67, bytes(range(16))))
+    nested = chapter("A", 0, 400, chapter("B", 0), chapter("C", 100), chapter("D", 300))
+    editions = edition(nested, chapter("E", 400)) + edition(ordered, opening, chapter("F", 300, 400))
+    links = {kind: bytes([number]) * 16 for number, kind in enumerate(ebml.IDENTIFIERS, 1)}
+    elements = {kind: ebml.element(kind, link) for kind, link in links.items()}
+    source = clip_with(tmp_path / "in.mkv", MatroskaAdditions(to_info=elements, editions=editions))
+    assert not upscale(source, tmp_path / "out.mkv").warnings
+    headers = info_of(tmp_path / "out.mkv").headers
+    assert (headers.editions, headers.identifiers) == (editions, links)
+    assert "title" not in decode(tmp_path / "out.mkv").metadata
+
+    upscale(source, tmp_path / "part.mkv", start="0.2", duration="0.16")
+    headers = info_of(tmp_path / "part.mkv").headers
+    nested = chapter("A", 0, 160, chapter("C", 0), chapter("D", 100))
+    assert headers.editions == edition(nested) + edition(ordered, chapter("F", 100, 160))
+    assert not set(headers.identifiers.values()) & set(links.values())
+    result = upscale(source, tmp_path / "out.mp4")
+    assert says(result, "become one plain list; .mkv keeps them") and says(result, "its link to the file")
 
 
 @pytest.mark.parametrize(
@@ -166,9 +234,7 @@ def test_hdr10_is_in_matroskas_header(tmp_path, suffix, codec, segment_frames):
     assert len((after := decode(output)).frames) == 16 and "title" not in after.tracks[0][2]
 
 
-@pytest.mark.parametrize(
-    ("suffix", "codec"), [("webm", "vp9"), ("mkv", "ffv1"), ("mkv", "prores"), ("mov", "prores")]
-)
+@pytest.mark.parametrize(("suffix", "codec"), [("mkv", "ffv1"), ("mkv", "prores"), ("mov", "prores")])
 def test_the_header_keeps_hdr10_for_a_codec_that_cannot(tmp_path, suffix, codec):
     source, output = hdr10_clip(tmp_path / "in.mp4"), tmp_path / f"out.{suffix}"
     assert not says(upscale(source, output, codec=codec, segment_frames=8), "HDR10")
@@ -205,16 +271,7 @@ def test_boxes_with_64_bit_sizes_are_read(tmp_path):
     more = large_box(b"udta", large_box(POSITION, PLACE) + large_box(b"GPMF", b"1234"))
     source = with_movie(tmp_path / "in.mp4", more, large_box(b"uuid", XMP_MARK + b"<x/>"), large_box)
     headers = info_of(source).headers
-    assert (headers.xmp, headers.position) == (b"<x/>", PLACE) and "(GPMF)" in headers.losses[0]
-
-
-@pytest.mark.parametrize("make", [box, large_box])
-def test_a_box_grows_whatever_the_width_of_its_size(make):
-    data = bytearray(make(b"udta", b"abc"))
-    boxes.grow(data, range(len(data) - 3, len(data)), 2)
-    assert data + b"de" == make(b"udta", b"abcde")
-    boxes.grow(data, range(len(data) - 3, len(data)), -4)
-    assert data[:-2] == make(b"udta", b"a")
+    assert (headers.xmp, headers.position) == (b"<x/>", PLACE) and headers.user_data == [(b"GPMF", b"1234")]
 
 
 @pytest.mark.parametrize(
@@ -227,7 +284,7 @@ def test_a_box_grows_whatever_the_width_of_its_size(make):
         (b"", box(b"gps0", bytes(32)) + box(b"gsen", bytes(9)), "GPS data and other boxes (gps0, gsen)"),
         (b"", box(b"uuid", bytes(range(32))), "boxes (uuid)"),
         (box(b"uuid", bytes(range(32))), b"", "boxes (uuid)"),
-        (box(b"udta", box(b"AMBA", b"1")), b"", "boxes (AMBA)"),
+        (box(b"udta", box(b"AMBA", b"1")), b"", None),
         (
             box(b"iods", bytes(16)) + box(b"free", bytes(99)),
             box(b"free", b"IsoMedia File") + b"\xfe" * 20,

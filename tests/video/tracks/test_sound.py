@@ -175,7 +175,7 @@ def with_gaps(codec, layout="stereo"):
         ("in.mkv", "ac3", "m3u8", "ac3"),
         ("in.mkv", "libopus", "mpd", "opus"),
         ("in.mkv", "libmp3lame", "m3u8", "mp3"),
-        ("in.mkv", "flac", "m3u8", "flac"),
+        *(("in.mkv", "flac", "m3u8", asked) for asked in ("flac", "alac", "pcm", "eac3", "mp2")),
     ],
 )
 def test_a_ladders_sound_has_no_gaps(tmp_path, name, codec, suffix, asked):
@@ -187,7 +187,7 @@ def test_a_ladders_sound_has_no_gaps(tmp_path, name, codec, suffix, asked):
     sound, packets = samples_of(joined)[0][:, 0], packets_of(joined, "audio")
     beep = packets[0][0] + np.flatnonzero(np.abs(sound) > 0.2)[0] / RATE
     assert output.exists() and beep == pytest.approx(3.5, abs=0.04)
-    assert packets[0][0] < 0.1 and len(sound) / RATE == pytest.approx(5, abs=0.2)
+    assert packets[0][0] < 0.1 and 4.7 < len(sound) / RATE < 5.05
     if codec != "flac" and name != "in.ts":
         assert {data for *_, data in packets_of(source, "audio")} <= {data for *_, data in packets}
 

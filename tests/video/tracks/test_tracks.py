@@ -88,7 +88,7 @@ def test_mp4_converts_text_keeps_the_cover_and_warns_of_the_font(film, tmp_path)
     after = decode(output)
     assert after.codecs[:5] == ["h264", "aac", "ac3", "mov_text", "h264"] and "mjpeg" in after.codecs
     assert (
-        "converted to mov_text" in str(result.notes)
+        "subtitle track as mov_text" in result.notes
         and says(result, "font.ttf")
         and len(result.warnings) == 1
     )
@@ -100,7 +100,7 @@ def test_mp4_converts_text_keeps_the_cover_and_warns_of_the_font(film, tmp_path)
     assert cues == [(0.0, 0.2), (0.3, 0.12)]
 
     back = upscale(output, tmp_path / "back.mkv")
-    assert "converted to subrip" in str(back.notes) and not back.warnings
+    assert "subtitle track as subrip" in back.notes and not back.warnings
     assert [title for _, _, _, title, _, _ in facts(decode(tmp_path / "back.mkv"))][1:3] == [
         "Main",
         "Commentaire",

@@ -17,7 +17,7 @@ from vidshear.storage.place import FILE, FOLDER, Place
 from vidshear.video.containers import PIPE
 from vidshear.video.demuxing.raw import count_frames, demuxer_options
 from vidshear.video.demuxing.views import FileView, Shortened
-from vidshear.video.headers.fragments import end_of_whole_fragments
+from vidshear.video.headers.boxes import end_of_whole_fragments
 from vidshear.video.input_options import RawFormat
 from vidshear.video.log import captured_errors, errors_in, means, reason
 from vidshear.video.numbered import Numbered

@@ -11,7 +11,7 @@ from vidshear.errors import RefusedError
 from vidshear.video.demuxing.damage import Damage
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.demuxing.raw import count_frames
-from vidshear.video.headers.fragments import end_of_whole_fragments
+from vidshear.video.headers.boxes import end_of_whole_fragments
 
 # For other formats FFmpeg guesses the length, or measures what is there, so it reveals no cut.
 _FORMATS_THAT_STATE_A_LENGTH = {"matroska", "avi", "flv", "asf", "mxf", "mov"}

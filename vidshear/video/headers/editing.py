@@ -1,99 +1,153 @@
 """Adds to a finished file's headers what PyAV cannot write.
 
-The headers lie before the media, so they cannot grow without moving all of that. So a name of the video track
-is padded beforehand, and the padding is replaced by the additions once the file is closed.
+The headers lie before the media, so they cannot grow without moving all of that. So titles are padded
+beforehand, and the padding makes room for the additions once the file is closed.
 """
 
-import io
 import os
 from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import BinaryIO
 
+from av.container import OutputContainer
+
 from vidshear.video.headers import boxes, ebml
+from vidshear.video.headers.boxes import box, changed
 
 _PADDING = "\x7f"
-_LONGEST_HANDLER_NAME = 255  # bytes, in MOV
-_SPARE = 64  # for elements whose sizes take more bytes afterwards, and for the void that fills the rest
+_SPARE = 64  # for sizes that take more bytes afterwards, and for the filler that takes the rest
+_SAMPLE_TABLE = (b"mdia", b"minf", b"stbl")
+
+
+def _pad_title(tags: MutableMapping[str, str], padding: str) -> None:
+    key = next((key for key in tags if key.lower() == "title"), "title")
+    tags[key] = tags.get(key, "") + padding
 
 
 @dataclass
 class Mp4Additions:
-    """Whole boxes."""
+    """Whole boxes. Tracks are given by the output's index."""
 
     to_entry: bytes = b""  # the video's sample entry
     to_user_data: bytes = b""
     to_end: bytes = b""
+    to_tags: bytes = b""
+    to_media: dict[int, bytes] = field(default_factory=dict)  # after a track's handler
+    data_tracks: dict[int, boxes.DataTrack] = field(default_factory=dict)  # what the muxer's stand in for
+    _video: int = 0
+    _paddings: dict[int, str] = field(default_factory=dict)
 
-    @property
-    def _padding(self) -> str:
-        return _PADDING * (len(self.to_entry) + len(self.to_user_data))
-
-    def reserve(self, video_tags: MutableMapping[str, str]) -> None:
-        if self._padding:
-            name = video_tags.get("handler_name", "VideoHandler").encode(errors="ignore")
-            name = name[: max(0, _LONGEST_HANDLER_NAME - len(self._padding))]
-            video_tags["handler_name"] = name.decode(errors="ignore") + self._padding
+    def reserve(self, output: OutputContainer, video: int) -> None:
+        """Each padding also names its track, since the muxer leaves out those that are empty."""
+        sizes = {index: len(added) for index, added in self.to_media.items()}
+        for index, data in self.data_tracks.items():
+            sizes[index] = sizes.get(index, 0) + len(data.handler + data.header + data.entries)
+        if sizes or (self.to_entry or self.to_user_data or self.to_tags):
+            sizes[video] = sizes.get(video, 0) + len(self.to_entry + self.to_user_data + self.to_tags)
+        self._video = video
+        for index, size in sizes.items():
+            self._paddings[index] = f"{_PADDING * (size + _SPARE)}{index}{_PADDING}"
+            _pad_title(output.streams[index].metadata, self._paddings[index])
 
     def insert(self, file: BinaryIO) -> None:
         size = file.seek(0, os.SEEK_END)
         file.write(self.to_end)
-        if self._padding:
+        if self._paddings:
             place = boxes.child(file, range(size), b"moov")
-            edited = self._edited(boxes.read(file, place))
+            new = self._movie(boxes.read(file, place))
             file.seek(place.start)
-            file.write(edited)
+            file.write(new + box(b"free", bytes(len(place) - len(new) - 8)))
 
-    def _edited(self, content: bytes) -> bytearray:
-        movie, new, padding = io.BytesIO(content), bytearray(content), self._padding.encode()
-        whole = range(len(content))
-        for track in boxes.children(movie, whole, b"trak"):
-            handler = boxes.child(movie, media := boxes.child(movie, track, b"mdia"), b"hdlr")
-            if (at := content.rfind(padding, handler.start, handler.stop)) >= 0:
-                break
-        if content[handler.start + 4 : handler.start + 8] == b"mhlr":
-            new[handler.start + 24] -= len(padding)  # MOV's names begin with their length
-        way, user_data = boxes.way_to_the_entry(movie, track), boxes.child(movie, whole, b"udta")
-        # MOV may end the entry with four zero bytes, and readers stop at those.
-        last = list(boxes.children(movie, way[-1][boxes.ENTRY_FIELDS :], None))[-1]
-        edits = [
-            (user_data.start, 0, self.to_user_data, [user_data]),
-            (last.stop, 0, self.to_entry, way),
-            (at, len(padding), b"", [track, media, handler]),
-        ]
-        for _, removed, added, holders in edits:
-            for holder in holders:
-                boxes.grow(new, holder, len(added) - removed)
-        for start, removed, added, _ in edits:  # from the back
-            new[start : start + removed] = added
-        return new
+    def _movie(self, movie: bytes) -> bytes:
+        parts = boxes.split(movie)
+        places = {
+            index: place
+            for place, (kind, content) in enumerate(parts)
+            for index, padding in self._paddings.items()
+            if kind == b"trak" and boxes.inner(content, b"udta", b"name").endswith(padding.encode())
+        }
+        header = boxes.inner(parts[places[self._video]][1], b"tkhd")
+        video_id = header[20:24] if header[0] else header[12:16]  # by the box's version
+        for index, place in places.items():
+            parts[place] = b"trak", self._track(parts[place][1], index, video_id)
+        movie = boxes.join(parts)
+        if self.to_tags:
+            movie = changed(movie, (b"udta", b"meta", b"ilst"), lambda old: old + self.to_tags)
+        return changed(movie, (b"udta",), lambda old: self.to_user_data + old)
+
+    def _track(self, track: bytes, index: int, video_id: bytes) -> bytes:
+        track = changed(track, (b"udta", b"name"), lambda name: name[: -len(self._paddings[index])])
+        if index == self._video and self.to_entry:
+            entry = boxes.split(boxes.inner(track, *_SAMPLE_TABLE, b"stsd")[8:])[0][0]
+            track = changed(track, (*_SAMPLE_TABLE, b"stsd", entry), self._entry)
+        if data := self.data_tracks.get(index):
+            track = changed(track, (b"mdia", b"hdlr"), lambda _: data.handler)
+            track = changed(track, (*_SAMPLE_TABLE, b"stsd"), lambda _: data.entries)
+            track = changed(track, _SAMPLE_TABLE[:2], lambda old: data.header + boxes.without_header(old))
+            if data.describes_video:
+                track = changed(track, (b"tref", b"cdsc"), lambda _: video_id)
+        media = boxes.split(boxes.inner(track, b"mdia"))
+        media[2:2] = boxes.split(self.to_media.get(index, b""))
+        return changed(track, (b"mdia",), lambda _: boxes.join(media))
+
+    def _entry(self, entry: bytes) -> bytes:
+        """MOV may end it with four zero bytes, and readers stop at those."""
+        end = boxes.ENTRY_FIELDS + len(boxes.join(boxes.split(entry[boxes.ENTRY_FIELDS :])))
+        return entry[:end] + self.to_entry + entry[end:]
 
 
 @dataclass
 class MatroskaAdditions:
-    """Whole elements. Those for the picture and its colour replace any of their kind."""
+    """Whole elements. Those that are given by their kind replace any of that kind."""
 
-    to_picture: dict[int, bytes] = field(default_factory=dict)  # of the video track, by their kind
+    to_picture: dict[int, bytes] = field(default_factory=dict)  # of the video track
     to_tracks: dict[int, bytes] = field(default_factory=dict)  # by the track's number, from 0
-    to_colour: dict[int, bytes] = field(default_factory=dict)  # of the picture, by their kind
+    to_colour: dict[int, bytes] = field(default_factory=dict)  # of the picture
+    to_info: dict[int, bytes] = field(default_factory=dict)
+    editions: bytes = b""  # in place of the muxer's list of chapters
 
     @property
     def _padding(self) -> str:
         size = sum(map(len, (*self.to_picture.values(), *self.to_colour.values(), *self.to_tracks.values())))
         return _PADDING * (size and size + _SPARE + len(self.to_tracks))
 
-    def reserve(self, video_tags: MutableMapping[str, str]) -> None:
+    @property
+    def _info_padding(self) -> str:
+        return _PADDING * (sum(map(len, self.to_info.values())) + _SPARE)
+
+    def reserve(self, output: OutputContainer, video: int) -> None:
         if self._padding:
-            key = next((key for key in video_tags if key.lower() == "title"), "title")
-            video_tags[key] = video_tags.get(key, "") + self._padding
+            _pad_title(output.streams[video].metadata, self._padding)
+        if self.to_info:
+            _pad_title(output.metadata, self._info_padding)
+        if self.editions:  # the muxer's own stay, since it writes their tags
+            chapters = output.chapters() or [
+                {"id": 1, "start": 0, "end": 1, "time_base": Fraction(1), "metadata": {}}
+            ]
+            _pad_title(chapters[0]["metadata"], _PADDING * (len(self.editions) + _SPARE))
+            output.set_chapters(chapters)
 
     def insert(self, file: BinaryIO) -> None:
-        if self._padding:
-            place = ebml.section(file, range(file.seek(0, os.SEEK_END)), ebml.TRACKS)
-            tracks = enumerate(ebml.elements(file, place, ebml.TRACK))
-            new = b"".join(ebml.element(ebml.TRACK, self._track(file, *track)) for track in tracks)
-            file.seek(place.start)
-            file.write(new + ebml.void(len(place) - len(new)))  # this also takes the place of the checksum
+        for kind, is_wanted, edited in (
+            (ebml.TRACKS, self._padding, self._tracks),
+            (ebml.INFO, self.to_info, self._info),
+            (ebml.CHAPTERS, self.editions, lambda *_: self.editions),
+        ):
+            if is_wanted:
+                place = ebml.section(file, range(file.seek(0, os.SEEK_END)), kind)
+                new = edited(file, place)
+                file.seek(place.start)
+                file.write(new + ebml.void(len(place) - len(new)))  # this also takes the checksum's place
+
+    def _info(self, file: BinaryIO, info: range) -> bytes:
+        title = boxes.read(file, next(ebml.elements(file, info, ebml.TITLE)))[: -len(self._info_padding)]
+        new = {ebml.CHECKSUM: b"", ebml.TITLE: title and ebml.element(ebml.TITLE, title)}
+        return _merged(file, info, new | self.to_info)
+
+    def _tracks(self, file: BinaryIO, place: range) -> bytes:
+        tracks = enumerate(ebml.elements(file, place, ebml.TRACK))
+        return b"".join(ebml.element(ebml.TRACK, self._track(file, *track)) for track in tracks)
 
     def _track(self, file: BinaryIO, number: int, track: range) -> bytes:
         padding, parts = self._padding.encode(), []

@@ -6,21 +6,21 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import BinaryIO
 
 from vidshear.pipeline.picture import Size
 from vidshear.storage import Place
-from vidshear.video.headers import boxes, ebml
+from vidshear.video.excerpt import Excerpt
+from vidshear.video.headers import boxes, chapters, ebml
 from vidshear.video.input_options import NO_CROP, Crop
 
 XMP_MARK = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 POSITION = b"\xa9xyz"
 _MALFORMED = (StopIteration, IndexError, ValueError, struct.error, ZeroDivisionError)
-_LONGEST_XMP = 64 << 20
+_LONGEST_XMP, _LONGEST_HEADER = 64 << 20, 4 << 20
 _PIXEL_CROPS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)  # in the order of `Crop`
-_LINKS = (0x3CB923, 0x3EB923)  # to the file before, and the one after
-_EDITION, _IS_ORDERED, _CHAPTER, _IS_HIDDEN, _CHAPTER_NAME = 0x45B9, 0x45DD, 0xB6, 0x98, 0x80
-_NAME_LANGUAGE, _UNSTATED_LANGUAGES = 0x437C, {b"", b"und", b"eng"}  # English is Matroska's default
+_OF_THE_OLD_CODING = (b"hint", b"odsm", b"sdsm")  # tracks that tell a server how to send the others
 # Boxes of a file's structure, and those that become tags or chapters. The rest are a maker's own.
 _USUAL_BOXES = re.compile(
     rb"[fs]typ|mdat|moof|mfra|sidx|ssix|prft|emsg|pdin|wide|junk|pnot|PICT|meta|mvhd|iods|mvex|pssh|ctab|cmov"
@@ -36,6 +36,11 @@ class Headers:
     languages: dict[int, str] = field(default_factory=dict)  # by track, where a region or script is named
     xmp: bytes = b""
     position: bytes = b""  # the box in which phones keep it
+    user_data: list[tuple[bytes, bytes]] = field(default_factory=list)  # a maker's own boxes there
+    data_tracks: dict[int, boxes.DataTrack] = field(default_factory=dict)  # MP4's, by track
+    hint_tracks: set[int] = field(default_factory=set)
+    editions: bytes = b""  # Matroska's chapters, where they are more than a plain list
+    identifiers: dict[int, bytes] = field(default_factory=dict)  # by which Matroska's files are linked
     plays: int = 0  # how often an animation is shown; 0 for ever
     losses: list[str] = field(default_factory=list)  # a warning for each thing that no output keeps
 
@@ -71,28 +76,12 @@ def _matroska_tracks(file: BinaryIO, whole: range, video: int, _: Size, found: H
 
 def _matroska_chapters(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
     info = ebml.section(file, whole, ebml.INFO)
-    if any(ebml.value(file, info, kind) for kind in _LINKS):
-        found.losses.append(
-            "its links to the files before and after it are dropped; mkvpropedit can set them again"
-        )
-    editions = list(ebml.elements(file, ebml.section(file, whole, ebml.CHAPTERS), _EDITION))
-    chapters = [chapter for edition in editions for chapter in ebml.elements(file, edition, _CHAPTER)]
-    names = [list(ebml.elements(file, chapter, _CHAPTER_NAME)) for chapter in chapters]
-    kinds = {
-        "ordered or linked chapters": any(ebml.number(file, edition, _IS_ORDERED) for edition in editions),
-        "several editions": len(editions) > 1,
-        "nested chapters": any(any(ebml.elements(file, chapter, _CHAPTER)) for chapter in chapters),
-        "hidden chapters": any(ebml.number(file, chapter, _IS_HIDDEN) for chapter in chapters),
-        "chapters with several names": any(len(its) > 1 for its in names),
-    }
-    if named := [kind for kind, is_there in kinds.items() if is_there]:
-        found.losses.append(
-            f"its {' and '.join(named)} become one plain list; mkvextract and mkvpropedit can copy them whole"
-        )
-    if {ebml.value(file, name, _NAME_LANGUAGE) for its in names for name in its} - _UNSTATED_LANGUAGES:
-        found.losses.append(
-            "its chapters' names lose their language tag; mkvextract and mkvpropedit can copy it"
-        )
+    found.identifiers = {kind: value for kind in ebml.IDENTIFIERS if (value := ebml.value(file, info, kind))}
+    editions = boxes.read(file, ebml.section(file, whole, ebml.CHAPTERS)[:_LONGEST_HEADER])
+    if chapters.beyond_a_list(editions):
+        found.editions = chapters.moved(
+            editions, Fraction(0), Excerpt()
+        )  # which also shows that they are whole
 
 
 def _mp4_tracks(file: BinaryIO, whole: range, video: int, size: Size, found: Headers) -> None:
@@ -108,8 +97,33 @@ def _mp4_tracks(file: BinaryIO, whole: range, video: int, size: Size, found: Hea
     found.crop = Crop(top, size[1] - top - round(height), left, size[0] - left - round(width))
 
 
+def _mp4_data_tracks(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
+    for number, track in enumerate(boxes.children(file, boxes.child(file, whole, b"moov"), b"trak")):
+        _, media, information, _, entries, _ = boxes.way_to_the_entry(file, track)
+        handler = boxes.read(file, boxes.child(file, media, b"hdlr")[:1024])
+        if handler[8:12] in _OF_THE_OLD_CODING:
+            found.hint_tracks.add(number)
+        # FFmpeg does not tell which of several entries describes a packet.
+        elif (
+            handler[8:12] not in (b"vide", b"soun", b"text", b"tmcd")
+            and boxes.read(file, entries[4:8]) == b"\0\0\0\1"
+        ):
+            headers = [(kind, part) for kind, part in boxes.walk(file, information) if kind.endswith(b"hd")]
+            header = boxes.join((kind, boxes.read(file, part[:1024])) for kind, part in headers[:1])
+            links = (
+                link
+                for part in boxes.children(file, track, b"tref")
+                for link in boxes.children(file, part, b"cdsc")
+            )
+            found.data_tracks[number] = boxes.DataTrack(
+                handler, header, boxes.read(file, entries[:_LONGEST_HEADER]), any(links)
+            )
+
+
 def _mp4_user_data(file: BinaryIO, whole: range, _video: int, _size: Size, found: Headers) -> None:
     own = []
+    movie = boxes.child(file, whole, b"moov")
+    user_data = [part for part in boxes.children(file, movie, b"udta") if len(part) <= _LONGEST_HEADER]
     for kind, content in _loose_boxes(file, whole):
         if kind == b"uuid" and boxes.read(file, content[:16]) == XMP_MARK:
             found.xmp = boxes.read(file, content[16:_LONGEST_XMP])
@@ -120,7 +134,11 @@ def _mp4_user_data(file: BinaryIO, whole: range, _video: int, _size: Size, found
         elif kind in (b"free", b"skip"):
             own += ["gps"] * _hides_gps(file, content)
         elif content and re.fullmatch(rb"[\w@][\w ]{3}", kind) and not _USUAL_BOXES.fullmatch(kind):
-            own.append(kind.decode().strip())
+            # Elsewhere they may point to places in the file, or describe its coding.
+            if any(content.start in part for part in user_data):
+                found.user_data.append((kind, boxes.read(file, content)))
+            else:
+                own.append(kind.decode().strip())
     if own:
         names = ", ".join(list(dict.fromkeys(own))[:6])
         what = "GPS data and other boxes" if any("gps" in name.lower() for name in own) else "boxes"
@@ -170,6 +188,6 @@ def _gif_loops(file: BinaryIO, _whole: range, _video: int, _size: Size, found: H
 
 _STEPS = {
     "matroska": (_matroska_tracks, _matroska_chapters),
-    "mov": (_mp4_tracks, _mp4_user_data, _avif_alpha),
+    "mov": (_mp4_tracks, _mp4_data_tracks, _mp4_user_data, _avif_alpha),
     "gif": (_gif_loops,),
 }

@@ -145,7 +145,8 @@ class _Encoding:
             if stated is not None and stated > self._last_stated:
                 self._last_stated = stated
                 # Encoders count samples, so a gap must be filled and an overlap cut, or the rest drifts.
-                while stated - self._next_pts > encoder.rate * LONGEST_GAP:
+                is_gap = stated - self._next_pts > encoder.rate * LONGEST_GAP
+                while is_gap and stated > self._next_pts:
                     yield from self._put(silence(encoder, min(stated - self._next_pts, encoder.rate)))
                 if self._next_pts - stated > encoder.rate * LONGEST_OVERLAP:
                     continue

@@ -57,10 +57,12 @@ class GapFiller:
 
     def _make_silence(self, model: av.Packet, frame: av.AudioFrame) -> None:
         encoder = encoder_like(self._decoder.codec.canonical_name, self._decoder.profile, frame)
-        coded = [*encoder.encode(silence(encoder, 8 * encoder.frame_size)), *encoder.encode(None)]
+        samples = encoder.frame_size or frame.samples  # PCM has no size of its own
+        coded = [packet for _ in range(8) for packet in encoder.encode(silence(encoder, samples))]
+        coded += encoder.encode(None)
         # The first packets may hold the encoder's name, and the last its padding.
         self._silence = framed_like(self._track, bytes(model), coded[3])
-        self._silence_seconds = Fraction(encoder.frame_size, encoder.sample_rate)
+        self._silence_seconds = Fraction(samples, encoder.sample_rate)
 
     def _silence_until(self, time: Fraction) -> Iterator[av.Packet]:
         assert self._silence is not None

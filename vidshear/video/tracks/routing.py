@@ -24,11 +24,23 @@ from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, Video
 from vidshear.video.tracks.speakers import is_usual
 from vidshear.video.tracks.subpictures import REFRAMERS, is_placed, state_layout
 from vidshear.video.tracks.subtitle_files import SubtitleFile, cues_of
-from vidshear.video.tracks.tags import convert_timecode, copy_track_tags
+from vidshear.video.tracks.tags import copy_track_tags
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp", "gif": "gif", "tiff": "tiff", "webp": "webp"}
 _MOST_IN_FLAC = 8  # channels
 _KINDS = ("audio", "subtitle", "video", "attachment")
+
+
+class _DataCopier(Copier):
+    """The muxer cannot describe the track, so its header is replaced afterwards."""
+
+    def __init__(self, source: Any, output: OutputContainer) -> None:
+        # MP4's muxer takes only this one kind of data, and MOV's only a track that brings its own tag.
+        if accepts(output.format.name, lambda trial: trial.add_data_stream("bin_data")):
+            self.track = output.add_data_stream("bin_data")
+        else:
+            self.track = output.add_stream_from_template(source)
+        self.track.time_base = source.time_base
 
 
 class Tracks:
@@ -62,14 +74,14 @@ class Tracks:
             if stream.index == source.video.index:
                 copy_track_tags(stream, track := add_video(), excerpt, is_recoded=True, is_main_video=True)
                 self.numbers[stream.index] = track.index
-                if video:
-                    convert_timecode(track.metadata, video.scan)
             elif stream.index in leave_out:
                 continue
             elif is_cover(stream):
                 if stream.disposition & av.stream.Disposition.attached_pic:  # AVIF's only repeats a frame
                     self._add_cover(stream)
-            elif not (_is_rebuilt(stream, source) or _is_navigation(stream)):
+            elif stream.type == "data" and video and stream.index in video.headers.hint_tracks:
+                self.notes.append("hint track left out")
+            elif self._is_described(stream) or not (_is_rebuilt(stream, source) or _is_navigation(stream)):
                 self._add_track(stream)
 
     def add_subtitle_file(self, file: SubtitleFile) -> None:
@@ -98,7 +110,7 @@ class Tracks:
     def _add_track(self, stream: Stream) -> None:
         suffix, subject = self._container.suffix, describe_track(stream)
         if isinstance(stream, av.AudioStream) and _codec_of(stream) and not stream.codec_context.sample_rate:
-            self.notes.append(f"{subject} is empty")
+            self.notes.append(f"empty audio track {stream.index} left out")
             return
         route: Recoder
         change = self._change_in(stream)
@@ -106,6 +118,8 @@ class Tracks:
         must_convert = (change and (is_aac(stream) or change != "channels")) or self._loses_speakers(stream)
         if stream.type == "audio" and _codec_of(stream) and (asked := self._as_asked(stream, must_convert)):
             route = asked
+        elif self._is_described(stream) and self._container.headers == "boxes":
+            route = _DataCopier(stream, self._output)
         elif not must_convert and self._can_copy(stream):
             route = self._copier(stream)
             if change:
@@ -116,14 +130,14 @@ class Tracks:
                 cause = f"it changes its {change} midway"
             elif self._is_unplayable(stream) or must_convert:
                 cause = f"few players take it in .{suffix}"
-            converted = f"{subject} is converted to {_codec_of(route.track)}"
             if _is_lossless(stream, route.track):
-                self.notes.append(converted)
+                self.notes.append(f"{stream.type} track as {_codec_of(route.track)}")
             else:
-                self.warnings.append(f"{converted}, since {cause}")
+                self.warnings.append(f"{subject} is converted to {_codec_of(route.track)}, since {cause}")
         else:
             is_holdable = stream.type != "data" and _codec_of(stream)
             remedy = "; .mkv can" if is_holdable and not self._container.holds_most else ""
+            remedy = "; .mp4 can" if self._is_described(stream) else remedy
             self.warnings.append(f"{subject} is dropped, since .{suffix} cannot hold it{remedy}")
             return
         copy_track_tags(stream, route.track, self._excerpt, is_recoded=not isinstance(route, Copier))
@@ -137,6 +151,10 @@ class Tracks:
             self.warnings.append(
                 f"{subject} begins at its first key frame in the excerpt, since it is not decoded"
             )
+
+    def _is_described(self, stream: Stream) -> bool:
+        """Whether it is a data track of an MP4 whose description was read."""
+        return bool(stream.type == "data" and self._video and stream.index in self._video.headers.data_tracks)
 
     def _as_asked(self, stream: Stream, must_convert: object) -> Recoder | None:
         """Audio in the user's codec, rate and channels. What is so already is copied."""

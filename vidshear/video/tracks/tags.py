@@ -10,7 +10,6 @@ from av.stream import Stream
 
 from vidshear.video.containers import Container
 from vidshear.video.excerpt import Excerpt
-from vidshear.video.fields.cadence import Scan
 
 # These describe the old file or the old coding, and would be false in the new one.
 _OF_THE_FILE = re.compile(
@@ -28,12 +27,12 @@ def container_tags(source: InputContainer, excerpt: Excerpt) -> dict[str, str]:
     return _without(source.metadata, _OF_THE_FILE, excerpt)
 
 
-def convert_timecode(tags: MutableMapping[str, str], scan: Scan) -> None:
+def convert_timecode(tags: MutableMapping[str, str], old_rate: Fraction, rate: Fraction) -> None:
     """Its last number counts frames, so it follows the rate. Only multiples of 30 can drop frames."""
-    for key in [key for key in tags if key.lower() == "timecode" and scan.rate != scan.frame_rate]:
+    for key in [key for key in tags if key.lower() == "timecode" and rate != old_rate]:
         if match := re.fullmatch(r"(\d+:\d+:\d+)([:;.,])(\d+)", tags[key]):
-            mark = ":" if round(scan.rate) % 30 else match[2]
-            tags[key] = f"{match[1]}{mark}{int(int(match[3]) * scan.rate / scan.frame_rate):02}"
+            mark = ":" if round(rate) % 30 else match[2]
+            tags[key] = f"{match[1]}{mark}{int(int(match[3]) * rate / old_rate):02}"
 
 
 def add_recording_date(tags: MutableMapping[str, str], recorded: str, container: Container) -> list[str]:
@@ -43,7 +42,7 @@ def add_recording_date(tags: MutableMapping[str, str], recorded: str, container:
         tags[container.date_tag] = recorded
     # Libraries sort by this tag, so a time that is some hours off serves better than none.
     tags["creation_time"] = recorded if moment.tzinfo else f"{recorded}Z"
-    return [] if moment.tzinfo else ["the camera's time zone is taken as UTC"]
+    return [] if moment.tzinfo else ["time zone taken as UTC"]
 
 
 def tags_without_a_box(tags: Mapping[str, str], container: Container) -> list[str]:

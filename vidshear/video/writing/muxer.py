@@ -80,7 +80,7 @@ class Muxer:
                 self._carry_over(source, excerpt, may_seek, subtitle_files)
             else:
                 self._add_video()
-                self._write_header({})
+                self._write_header({}, Fraction(0), excerpt)
         except BaseException:
             self.abandon()
             raise
@@ -95,14 +95,14 @@ class Muxer:
             self._hidden_track = Encoder(hidden.coded.form, hidden.coded.cpus, self._output).stream
         return self._track
 
-    def _write_header(self, numbers: Mapping[int, int]) -> None:
+    def _write_header(self, numbers: Mapping[int, int], origin: Fraction, excerpt: Excerpt) -> None:
         """`numbers` gives the output's track for each of the input's."""
         if self._form.container.headers == "boxes":
-            self._additions = additions.for_mp4(self._form, self._output)
+            self._additions = additions.for_mp4(self._form, self._output, numbers)
         elif self._form.container.headers == "ebml":
-            self._additions = additions.for_matroska(self._form, numbers)
+            self._additions = additions.for_matroska(self._form, numbers, origin, excerpt)
         if self._additions:
-            self._additions.reserve(self._track.metadata)
+            self._additions.reserve(self._output, self._track.index)
         if self._hidden and self._hidden_track:
             self._track.disposition |= Disposition.default
             self._hidden_track.disposition = Disposition(0)
@@ -143,7 +143,8 @@ class Muxer:
         self.warnings, self.notes = tracks.warnings, tracks.notes
         output.metadata.update(tags.container_tags(source.container, excerpt))
         if video:
-            tags.convert_timecode(output.metadata, video.scan)
+            for each in (output.metadata, self._track.metadata):
+                tags.convert_timecode(each, video.scan.frame_rate, self._form.rate)
             if video.recorded:
                 self.notes += tags.add_recording_date(output.metadata, video.recorded, container)
         tags.copy_chapters(source.container, output, source.origin, excerpt)
@@ -155,13 +156,7 @@ class Muxer:
                 )
         for each in [piece.output for piece in self.pieces] or [output]:
             self.warnings += tags.convert_to_utf8(each)
-        if unusual := tags.tags_without_a_box(output.metadata, container):
-            if tracks.covers:
-                cause = f".{container.suffix} cannot hold them beside cover art"
-                self.warnings.append(f"the tags {', '.join(unusual)} are dropped, since {cause}")
-            else:
-                output.container_options["movflags"] += "+use_metadata_tags"
-        self._write_header(tracks.numbers)
+        self._write_header(tracks.numbers, source.origin, excerpt)
         for packet in (*tracks.covers, *tracks.cues):
             _put(self.pieces, packet)
         self._feed = Feed(
