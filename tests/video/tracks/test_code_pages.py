@@ -65,14 +65,14 @@ def test_every_tag_is_converted_and_the_reading_is_named(tmp_path, suffix):
 )
 def test_short_titles_are_read(title, code_page):
     data = title.encode(code_page)
-    assert data.decode(encoding_of([data])) == title
+    assert data.decode(encoding_of(data)) == title
 
 
 def test_utf8_that_is_cut_short_stays_utf8():
-    assert encoding_of(["Летний отпуск".encode()[:-1]]) == "utf-8"
+    assert encoding_of("Летний отпуск".encode()[:-1]) == "utf-8"
 
 
 @settings(deadline=None)
 @given(st.binary(min_size=1, max_size=40))
 def test_any_bytes_get_a_reading_that_is_valid_text(data):
-    assert data.decode(encoding_of([data]), "replace").encode()
+    assert data.decode(encoding_of(data), "replace").encode()

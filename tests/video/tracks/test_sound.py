@@ -14,6 +14,7 @@ from vidshear.video.tracks.speakers import fitted
 RATE = 48000
 LAYOUTS = ["mono", "stereo", "2.1", "3.0", "3.0(back)", "3.1", "4.0", "quad", "quad(side)", "4.1", "5.0"]
 LAYOUTS += ["5.0(side)", "5.1", "5.1(side)"]
+LAYOUTS += ["FL+FC+FR+BL+BR+LFE"]  # the order of film
 WIDE_LAYOUTS = ["6.0", "hexagonal", "6.1", "6.1(back)", "7.0", "7.1"]
 
 
@@ -121,6 +122,11 @@ def test_only_tracks_with_more_channels_are_mixed_down(tmp_path, most, layout):
     ]
 
 
+def test_any_list_of_channels_is_heard():
+    frame = frame_of(np.eye(40), "+".join(f"USR{70 + number}" for number in range(40)))
+    assert fitted(frame, "7.1").to_ndarray().reshape(40, 8).max(1).min() > 0.1
+
+
 def test_matroska_gets_flac_where_pcm_would_lose_its_speakers(tmp_path):
     source = make_clip(tmp_path / "in.mov", 6, extras=[chord("quad"), chord("5.1")])
     result = upscale(source, output := tmp_path / "out.mkv")
@@ -129,10 +135,11 @@ def test_matroska_gets_flac_where_pcm_would_lose_its_speakers(tmp_path):
     assert layout == "quad" and np.array_equal(before, after)
 
 
-def test_a_ladder_gets_aac_that_browsers_know(tmp_path):
-    source = make_clip(tmp_path / "in.mp4", 6, extras=[chord("quad", "aac"), chord("5.1", "aac")])
+@pytest.mark.parametrize(("layout", "usual"), [("quad", "5.0"), ("5.1(side)", "5.1")])
+def test_a_ladder_gets_aac_that_browsers_know(tmp_path, layout, usual):
+    source = make_clip(tmp_path / "in.mp4", 6, extras=[chord(layout, "aac"), chord("5.1", "aac")])
     [warning] = upscale(source, output := tmp_path / "out.m3u8").warnings
-    assert "track 1" in warning and samples_of(output)[1] == "5.0"
+    assert "track 1" in warning and samples_of(output)[1] == usual
 
 
 def with_compression(packet):

@@ -84,7 +84,9 @@ class Demuxer:
         """FFmpeg lists a track that it has only seen at the file's end, but without its format."""
         facts = {"audio": "sample_rate", "video": "width"}
         streams = self.container.streams
-        return {s.index for s in streams if s.type not in facts or getattr(s.codec_context, facts[s.type], 0)}
+        return {
+            s.index for s in streams if s.type not in facts or getattr(s.codec_context, facts[s.type], None)
+        }
 
     def _reopen(self, options: dict[str, str]) -> None:
         listener, self._options = self.listener, options

@@ -16,7 +16,7 @@ from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of, with_data
 from vidshear.video.tracks.converters import Copier, decoded
-from vidshear.video.tracks.speakers import fitted, kept_apart, layout_for
+from vidshear.video.tracks.speakers import fitted, kept_apart, layout_for, name_of
 
 # Seconds before zero from which packets are the encoder's priming, and not audio that an edit list hides.
 LONGEST_PRIMING = Fraction(3, 20)
@@ -35,7 +35,7 @@ class AudioFormat:
     @classmethod
     def of(cls, audio: Any) -> "AudioFormat":
         """Of a frame or a codec context."""
-        return cls(audio.layout.nb_channels, audio.sample_rate, audio.layout.name)
+        return cls(audio.layout.nb_channels, audio.sample_rate, name_of(audio.layout))
 
 
 def formats_by_track(source: Demuxer, excerpt: Excerpt) -> dict[int, set[AudioFormat]]:
@@ -131,7 +131,7 @@ class _Encoding:
                 yield from self._resampled(None)
                 self._rate = frame.sample_rate
                 self._resampler = av.AudioResampler(encoder.format, layout, encoder.rate)
-            if kept_apart(frame.layout.name, layout) < frame.layout.nb_channels <= self._most_channels:
+            if kept_apart(name_of(frame.layout), layout) < frame.layout.nb_channels <= self._most_channels:
                 self._mixed_frames += 1
                 if self._mixed_frames == _LEAST_FRAMES:
                     self._warn(f"has its {frame.layout.nb_channels} channels mixed down to {layout}")

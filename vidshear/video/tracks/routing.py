@@ -204,11 +204,14 @@ class Tracks:
         """
         if not isinstance(stream, av.AudioStream) or not (codec := _codec_of(stream)):
             return False
-        layout = stream.codec_context.layout
+        audio = AudioFormat.of(stream.codec_context)
+        if audio.channels <= 2:
+            return False
+        is_named = not audio.layout.endswith("channels")
         if self._container.headers == "ebml" and re.fullmatch(r"pcm_s(16|24).*", codec):
-            is_named = not layout.name.endswith("channels") and layout.nb_channels <= _MOST_IN_FLAC
-            return is_named and not is_usual(codec, layout.name)
-        return bool(self._container.playlist and codec == "aac" and not is_usual(codec, layout.name))
+            return is_named and audio.channels <= _MOST_IN_FLAC and not is_usual(codec, audio.layout)
+        is_for_browsers = self._container.playlist and codec == "aac"
+        return bool(is_for_browsers) and not (is_named and is_usual(codec, audio.layout))
 
     def _copier(self, stream: Stream) -> Copier:
         output = self._output_for(stream)

@@ -42,6 +42,13 @@ _INSTEAD = {
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
 
+def name_of(layout: av.AudioLayout) -> str:
+    """PyAV cuts a long list of channels short, and only their count can then be read back."""
+    return (
+        layout.name if layout.name.count("(") == layout.name.count(")") else f"{layout.nb_channels} channels"
+    )
+
+
 def _speakers(layout: str) -> list[str]:
     names = [channel.name for channel in av.AudioLayout(layout).channels]
     if len(names) > len(_ASSUMED) and not _NEAREST.keys() >= set(names):
@@ -95,8 +102,8 @@ def layout_for(codec: str, rate: int, layouts: Collection[str], most: int | None
 
 def is_usual(codec: str, layout: str) -> bool:
     """Whether every decoder of that codec would know the layout, wherever the surrounds stand."""
-    usual = _WRITTEN.get(codec, _COMMON).split()
-    return any(_count(layout) == _count(new) == kept_apart(layout, new) for new in usual)
+    usual, same = _WRITTEN.get(codec, _COMMON).split(), np.eye(_count(layout))
+    return any(np.array_equal(_matrix(layout, new), same) for new in usual)
 
 
 def _count(layout: str) -> int:
@@ -122,7 +129,7 @@ def fitted(frame: av.AudioFrame, layout: str) -> av.AudioFrame:
     samples = stored.reshape(frame.samples, -1).astype(np.float64)
     if kind.kind != "f":
         samples = samples / 2.0 ** (8 * kind.itemsize - 1) - (kind.kind == "u")
-    mixed = samples @ _matrix(frame.layout.name, layout)
+    mixed = samples @ _matrix(name_of(frame.layout), layout)
     new = av.AudioFrame.from_ndarray(mixed.reshape(1, -1), "dbl", layout)
     new.sample_rate = frame.sample_rate
     return new

@@ -143,8 +143,8 @@ class Muxer:
         self.warnings, self.notes = tracks.warnings, tracks.notes
         output.metadata.update(tags.container_tags(source.container, excerpt))
         if video:
-            for each in (output.metadata, self._track.metadata):
-                tags.convert_timecode(each, video.scan.frame_rate, self._form.rate)
+            for its in (output.metadata, self._track.metadata):
+                tags.convert_timecode(its, video.scan.frame_rate, self._form.rate)
             if video.recorded:
                 self.notes += tags.add_recording_date(output.metadata, video.recorded, container)
         tags.copy_chapters(source.container, output, source.origin, excerpt)
