@@ -20,6 +20,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import av
 import numpy as np
@@ -31,13 +33,15 @@ import vidshear
 from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, screen_recording
 from scripts.benchmark_delivery import ladder, renditions
 from scripts.benchmark_remote import remote
-from vidshear.jobs.request import Observer, make_request
-from vidshear.jobs.single import run_one
+from vidshear.decide import decide
+from vidshear.jobs.job import Job, Observer
+from vidshear.jobs.planning import VideoPlan, plan_video
+from vidshear.jobs.single import job_for, run_one
+from vidshear.options import Options
+from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.luma.fusion import align
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.presets import FUSING_PRESETS, TRAINED_PRESETS
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.frame_buffer import new_buffer
 from vidshear.video.input_options import InputOptions
@@ -102,8 +106,11 @@ def stages(clip: Path, _: Path) -> None:
     for preset in TRAINED_PRESETS:
         report(f"{preset}, luma, NumPy engine", upscale(luma, preset, "numpy"), 1)
     for preset, source in itertools.product(FUSING_PRESETS, ("compressed", "heavy")):
-        settings, name = Settings(preset, source), f"{preset} in a {source} video"
-        plan = make_plan(settings, PictureFormat((1280, 720)), (1920, 1080))
+        decisions, name = (
+            decide(Options({"preset": preset, "source": source})),
+            f"{preset} in a {source} video",
+        )
+        plan = make_plan(decisions, PictureFormat((1280, 720)), (1920, 1080))
         window = [new_buffer((1080, 1920)) for _ in range(15)]
         for frame, buffer in zip(frames[-15:], window, strict=True):
             plan.prepare([frame.to_ndarray()[:720]], buffer)
@@ -112,7 +119,7 @@ def stages(clip: Path, _: Path) -> None:
         report(f"{name}, refining", partial(plan.prepare, [luma], window[-1]), 9)
         report(
             f"{name}, motion",
-            partial(align, settings, window[7], [n.buffer for n in others], aligned),
+            partial(align, decisions, window[7], [n.buffer for n in others], aligned),
             9,
         )
         fuse = partial(plan.finish, Window([luma], window[7], others), [np.empty((1080, 1920), np.uint8)])
@@ -193,13 +200,19 @@ def skipping(_: Path, work: Path) -> None:
     """The rate on a screen recording, to y4m, over that when unchanged work is not skipped."""
     source = screen_recording(work)
     for preset in ("fast", "balanced"):
-        request = make_request(preset=preset, overwrite=True)
-        slow = dataclasses.replace(
-            request, settings=dataclasses.replace(request.settings, skips_unchanged=False)
-        )
-        report_ratio(
-            preset, *(partial(run_one, source, work / "out.y4m", r, Observer()) for r in (slow, request))
-        )
+        job = job_for(source, work / "out.y4m", Options({"preset": preset, "overwrite": True}), Observer())
+        report_ratio(preset, partial(_run_without_skipping, job), partial(run_one, job))
+
+
+def _run_without_skipping(job: Job) -> None:
+    """No option turns it off, since the samples are the same."""
+
+    def planned(*arguments: Any) -> VideoPlan:
+        plan = plan_video(*arguments)
+        return dataclasses.replace(plan, decisions=dataclasses.replace(plan.decisions, skips_unchanged=False))
+
+    with mock.patch("vidshear.jobs.video.plan_video", planned):
+        run_one(job)
 
 
 def threads(clip: Path, work: Path) -> None:

@@ -18,12 +18,13 @@ import av
 import numpy as np
 
 from scripts.luma_clips import decoded_luma, encoded_file, resized
+from vidshear.decide import decide
+from vidshear.options import Options
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import TRAINED_PRESETS
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import CodingEvidence
+from vidshear.pipeline.sources import CodingEvidence, Samples
 from vidshear.video.pixels import Frame
-from vidshear.video.reading.compression import measure_coding
+from vidshear.video.reading.samples import measure_coding
 from vidshear.video.vmaf import vmaf
 from vidshear.workers.ring import upscale_here
 
@@ -70,9 +71,9 @@ def downscaled(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, CodingE
         return decoded_luma(path.read_bytes()), ratio, measure_coding(path)
 
 
-def restored(small: np.ndarray, like: np.ndarray, settings: Settings, coding: CodingEvidence) -> np.ndarray:
+def restored(small: np.ndarray, like: np.ndarray, options: Options, coding: CodingEvidence) -> np.ndarray:
     frames = (Frame([luma], PictureFormat(luma.shape[::-1]), time, 1) for time, luma in enumerate(small))
-    made = upscale_here(frames, settings.with_source(lambda: coding), like.shape[:0:-1])
+    made = upscale_here(frames, decide(options, Samples(coding=lambda: coding)), like.shape[:0:-1])
     return np.array([frame.planes[0].copy() for frame in made])
 
 
@@ -81,7 +82,7 @@ def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[fl
     lanczos, figures = resized(small, ratio, "lanczos"), []
     usual = np.mean(vmaf(list(lanczos), list(truth), 8), 0)
     for value in values:
-        ours = restored(small, truth, Settings(sharpen=value), coding)
+        ours = restored(small, truth, Options({"sharpen": value}), coding)
         scores = np.mean(vmaf(list(ours), list(truth), 8), 0) - usual
         figures.append([against_lanczos(ours, lanczos, truth)[0], *scores])
     return figures
@@ -92,8 +93,8 @@ def measured(
 ) -> list[tuple[float, float]]:
     small, ratio, coding = downscaled(truth, name)
     lanczos = resized(small, ratio, "lanczos")
-    each = map(Settings(neighbours=neighbours).with_preset, presets)
-    return [against_lanczos(restored(small, truth, settings, coding), lanczos, truth) for settings in each]
+    each = map(Options({"neighbours": neighbours}).with_preset, presets)
+    return [against_lanczos(restored(small, truth, options, coding), lanczos, truth) for options in each]
 
 
 def main() -> None:

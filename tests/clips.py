@@ -14,11 +14,12 @@ import av.filter
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from vidshear.errors import VidshearError
 from vidshear.jobs.backends import LocalBackend
-from vidshear.jobs.request import Job, Observer, make_request
-from vidshear.jobs.runner import run_jobs
+from vidshear.jobs.job import Observer
+from vidshear.jobs.single import job_for
+from vidshear.jobs.video import run_job
 from vidshear.lab.repeatable import repeatable
+from vidshear.options import Options
 
 COMMAND = [sys.executable, "-m", "vidshear"]
 BT709 = {"colorspace": 1, "color_primaries": 1, "color_trc": 1, "color_range": 1}
@@ -161,11 +162,8 @@ def _backend():
 
 def upscale(path, output, *, observer=None, backend=None, **flags):
     """Like `upscale_video`, but quicker: the preset fir, twice the size and a worker that is running."""
-    request = make_request(**{"preset": "fir", **({} if "size" in flags else {"scale": 2}), **flags})
-    [(_, outcome)] = run_jobs([Job(path, output, observer or Observer())], request, backend or _backend())
-    if isinstance(outcome, VidshearError):
-        raise outcome
-    return outcome
+    options = Options({"preset": "fir", **({} if "size" in flags else {"scale": 2}), **flags})
+    return run_job(job_for(path, output, options, observer or Observer()), backend or _backend())
 
 
 def start_command(*arguments, command=COMMAND, **options):

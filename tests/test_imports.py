@@ -10,8 +10,8 @@ import vidshear
 ROOT = Path(vidshear.__file__).parent
 # A folder or module may import from the rows below its own. Those that share a row are independent.
 LAYERS = [
-    *("cli", "cli.flags", "lab.compare lab.evaluate lab.hull lab.layers", "lab.bench", "lab", "vapoursynth"),
-    *("jobs", "jobs.files", "workers", "stills"),
+    *("cli", "lab.compare lab.evaluate lab.hull lab.layers", "lab.bench", "lab"),
+    *("vapoursynth arrays", "jobs", "stored", "decide", "options", "workers", "stills"),
     *(
         "video.writing",
         "video.tracks",
@@ -24,7 +24,7 @@ LAYERS = [
     ),
     *("shearlet.published shearlet.learned temporal", "shearlet", "resample"),
     *("kernels.tiles kernels.temporal", "kernels"),
-    *("migrations", "weights", "storage", "filesystem", "errors"),
+    *("weights", "storage", "filesystem", "errors"),
 ]
 RANKS = {name: rank for rank, row in enumerate(LAYERS) for name in row.split()}
 HOMES = {

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from vidshear.arrays import upscale_frames, upscale_plane
     from vidshear.errors import (
         InputError,
         OutputError,
@@ -12,14 +13,12 @@ if TYPE_CHECKING:
         VidshearError,
         WorkerError,
     )
-    from vidshear.jobs.batch.running import FileResult, upscale_batch
-    from vidshear.jobs.frames import upscale_frames
-    from vidshear.jobs.request import VideoResult
+    from vidshear.jobs.batch import FileResult, upscale_batch
+    from vidshear.jobs.job import VideoResult
     from vidshear.jobs.single import upscale_video
     from vidshear.lab.bench.bd_rate import bd_rate
     from vidshear.lab.hull.measuring import hull
     from vidshear.lab.layers.sweep import sweep
-    from vidshear.pipeline.plane import upscale_plane
     from vidshear.pipeline.published.settings import PaperSettings
 
 __version__ = "0.3.0"
@@ -44,15 +43,15 @@ __all__ = [
 
 # Imported on first use, so that `vidshear --help` loads neither NumPy nor PyAV.
 _HOMES = {
-    "FileResult": "jobs.batch.running",
+    "FileResult": "jobs.batch",
     "PaperSettings": "pipeline.published.settings",
-    "VideoResult": "jobs.request",
+    "VideoResult": "jobs.job",
     "bd_rate": "lab.bench.bd_rate",
     "hull": "lab.hull.measuring",
     "sweep": "lab.layers.sweep",
-    "upscale_batch": "jobs.batch.running",
-    "upscale_frames": "jobs.frames",
-    "upscale_plane": "pipeline.plane",
+    "upscale_batch": "jobs.batch",
+    "upscale_frames": "arrays",
+    "upscale_plane": "arrays",
     "upscale_video": "jobs.single",
 }
 

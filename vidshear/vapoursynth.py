@@ -4,20 +4,22 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import vapoursynth as vs
 
+from vidshear.decide import decide
 from vidshear.errors import SettingsError
+from vidshear.options import FramesKeywords, Options
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.plan import Plan, make_plan
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sizes import TypedScale, TypedSize, parse_target
+from vidshear.pipeline.plan import Plan
+from vidshear.pipeline.sources import Samples
 from vidshear.pipeline.stage import Neighbour, Window
-from vidshear.pipeline.stretched import with_native
 from vidshear.temporal.neighbours import change_between, neighbours_of
-from vidshear.temporal.noise import RUN, noise_of
+from vidshear.temporal.noise import RUN
 from vidshear.video.colour import BT709, UNSPECIFIED, Colour
 from vidshear.video.reading.reader import LONGEST_FRAME
 from vidshear.video.writing.format import kept_aspect, size_steps
@@ -30,15 +32,13 @@ _ENDLESS = 1 << 26  # frames; a player that does not know the length states more
 _ROW_BYTES = 4096  # of the frames that hold frame buffers, so that VapourSynth pads no row
 
 
-def upscale(
-    clip: vs.VideoNode, *, size: TypedSize | None = None, scale: TypedScale | None = None, **settings: Any
-) -> vs.VideoNode:
+def upscale(clip: vs.VideoNode, **keywords: Unpack[FramesKeywords]) -> vs.VideoNode:
     """Enlarge a progressive YUV or grey clip of 8 to 16 bits. The keywords are the command's flags.
 
     A clip says nothing of how it was coded, so give its `source` class: "auto" counts as "clean".
     """
-    checked = Settings.given(settings, skips_unchanged=True)
-    target, kind = parse_target(size, scale), getattr(clip, "format", None)
+    options = Options(keywords, FramesKeywords)
+    target, kind = options.target, getattr(clip, "format", None)
     if not (isinstance(clip, vs.VideoNode) and kind and clip.width):
         raise SettingsError("the clip has no constant format and size; give it both with core.resize")
     if kind.color_family == vs.RGB or kind.sample_type != vs.INTEGER or kind.bits_per_sample > 16:
@@ -48,23 +48,25 @@ def upscale(
     steps = picture.subsampling or (1, 1)
     new_size = target.size_for(picture.size, sample_aspect=aspect, multiple=size_steps(target, steps, steps))
 
-    checked = checked.with_noise(lambda: noise_of(_runs(clip, RUN)))
-    checked = with_native(
-        checked, picture.size, lambda: [run[0] for run in _runs(clip, 1)] if len(clip) < _ENDLESS else []
+    samples = Samples(
+        picture.size,
+        lambda: _runs(clip, RUN),
+        lambda: [run[0] for run in _runs(clip, 1)] if len(clip) < _ENDLESS else [],
     )
+    decisions = decide(options, samples, skips_unchanged=True)
     clip.clear_cache()  # while a script loads, mpv gives black frames in place of the real ones
-    return _Filter(checked, new_size).applied_to(clip, picture)
+    return _Filter(decisions, new_size).applied_to(clip, picture)
 
 
 @dataclasses.dataclass(frozen=True)
 class _Filter:
     """Frame buffers are a clip of their own, so VapourSynth caches each for all the frames that use it."""
 
-    settings: Settings
+    decisions: Decisions
     size: Size
 
     def _plan(self, picture: PictureFormat) -> Plan:
-        return make_plan(self.settings, picture, self.size)
+        return make_plan(self.decisions, picture, self.size)
 
     def applied_to(self, clip: vs.VideoNode, picture: PictureFormat) -> vs.VideoNode:
         clips, plan = [clip], self._plan(picture)
@@ -72,7 +74,7 @@ class _Filter:
             rows = sum(_rows_for(*plane) for plane in plan.buffer_planes)
             blank = clip.std.BlankClip(width=_ROW_BYTES, height=rows, format=vs.GRAY8, keep=True)
             buffers = _in_parallel(blank, [clip], self._prepare)
-            window = range(-self.settings.radius, self.settings.radius + 1)
+            window = range(-self.decisions.radius, self.decisions.radius + 1)
             clips = [_shifted(each, offset) for each in (clip, buffers) for offset in window]
         blank = clip.std.BlankClip(width=self.size[0], height=self.size[1], keep=True)
         return _in_parallel(blank, clips, lambda n, f: self._finish(n, len(clip), f[0], f[1:]))
@@ -93,7 +95,7 @@ class _Filter:
         self, n: int, count: int, blank: vs.VideoFrame, frames: Sequence[vs.VideoFrame]
     ) -> vs.VideoFrame:
         offsets = self._plan(_picture_of(frames[0])).offsets
-        radius = self.settings.radius if offsets else 0
+        radius = self.decisions.radius if offsets else 0
         window, own = frames[: 2 * radius + 1], frames[radius]
         picture, result = _picture_of(own), blank.copy()
 
@@ -112,7 +114,7 @@ class _Filter:
         neighbours = [
             Neighbour(distance, _planes_of(window[radius + offset]), buffer_at(offset))
             for distance, offset in neighbours_of(
-                offsets, min(radius, self.settings.hold_radius), is_there, change_at
+                offsets, min(radius, self.decisions.longest_hold), is_there, change_at
             )
         ]
         before = [plane.copy() for plane in _planes_of(own)]
@@ -121,7 +123,7 @@ class _Filter:
         )
         result.props.clear()
         result.props.update(own.props)
-        if self.settings.matrix == "bt709" and picture.subsampling and picture.sd_shares:
+        if self.decisions.to_bt709 and picture.subsampling and picture.sd_shares:
             result.props["_Matrix"] = BT709
         if aspect := _aspect_of(own.props) or Fraction(*picture.size) != Fraction(*self.size):
             new = kept_aspect(Fraction(aspect), picture.size, self.size)

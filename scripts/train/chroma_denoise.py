@@ -11,10 +11,12 @@ from torch import Tensor
 from scripts.train import chroma
 from scripts.train.chroma_examples import Example
 from vidshear.chroma.network import noise_signals
+from vidshear.decide import decide
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
+from vidshear.options import Options
 from vidshear.pipeline.chroma import signals_of
+from vidshear.pipeline.decisions import MOST_NOISE
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import MOST_NOISE, Settings
 
 Model, SCORE = chroma.Model, chroma.SCORE
 _STATED = slice(2, 4)  # of the signals
@@ -36,7 +38,7 @@ def _to_denoise(example: Example, recipe: dict[str, Any], random: np.random.Gene
     stack, signals, error = example.stack, example.signals.copy(), example.error
     if not signals[_STATED].any():
         stated = 0.4 + (MOST_NOISE - 0.4) * random.random() ** 2
-        signals[_STATED] = signals_of(Settings(denoise=stated), PictureFormat((2, 2)))[_STATED]
+        signals[_STATED] = signals_of(decide(Options({"denoise": stated})), PictureFormat((2, 2)))[_STATED]
         if random.random() < recipe["added_noise_share"]:
             strengths = np.full((len(stack), 1, 1), strength := stated * random.uniform(0.2, 1.2), np.float32)
             strengths[2] = stated * (1 if signals[4] else 0.4)  # luma, which may have been downscaled

@@ -12,11 +12,14 @@ from scripts.train.shots import SIZE
 from vidshear import weights
 from vidshear.chroma import gathering
 from vidshear.chroma.gathering import OWN_PLANES
+from vidshear.decide import decide
+from vidshear.options import Options
 from vidshear.pipeline import chroma, sources
+from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.decisions import OFFSETS, SOURCE_CLASSES
 from vidshear.pipeline.luma import fusion
-from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import OFFSETS, SOURCE_CLASSES, Settings
+from vidshear.pipeline.sources import Samples
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import lanczos
@@ -58,12 +61,14 @@ def depends_on(recipe: dict[str, Any]) -> list[object]:
 
 def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list[Example]:
     patches = np.concatenate([patches_of(frame[0], 8, _PATCHES) for frame in pair.frames[:12]])
-    settings = Settings("balanced", neighbours=len(OFFSETS), denoise=pair.noise, chroma="plain")
-    settings = settings.with_source(lambda: replace(pair.coding, seen=estimated_quantiser(patches)))
+    options = Options({"neighbours": len(OFFSETS), "denoise": pair.noise, "chroma": "plain"})
+    decisions = decide(
+        options, Samples(coding=lambda: replace(pair.coding, seen=estimated_quantiser(patches)))
+    )
     picture, frames = pair.picture, pair.frames
-    plan = make_plan(settings, picture, SIZE)
+    plan = make_plan(decisions, picture, SIZE)
     ratio = plan.stages[0].size[0] / picture.size[0]
-    gather, signals = chroma.gatherer_for(settings, picture, ratio), chroma.signals_of(settings, picture)
+    gather, signals = chroma.gatherer_for(decisions, picture, ratio), chroma.signals_of(decisions, picture)
     buffers = [[np.empty(*plane) for plane in plan.buffer_planes] for _ in frames]
     times = sorted(
         {min(int(random.integers(max(len(frames) - 7, 1))) + step, len(frames) - 1) for step in _FRAME_STEPS}
@@ -76,7 +81,7 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     for time, offsets in windows.items():
         others = [time + offset for offset in offsets]
         aligned = np.empty((1 + len(others), *buffers[time][0].shape), np.uint16)
-        vectors = fusion.align(settings, buffers[time], [buffers[other] for other in others], aligned)
+        vectors = fusion.align(decisions, buffers[time], [buffers[other] for other in others], aligned)
         stack = np.empty((OWN_PLANES + 2 * len(others), *gather.shape), np.uint16)
         gather(frames[time], [frames[other] for other in others], vectors, stack)
         wanted = np.array([resampled(downscale, plane) for plane in pair.original[time, 1:]])
@@ -90,9 +95,11 @@ def _window(time: int, count: int) -> list[int]:
 
 
 def _floor(pair: Pair, time: int, wanted: np.ndarray) -> float:
-    output = make_plan(Settings("fir"), pair.picture, SIZE).output
+    output = make_plan(decide(Options({"preset": "fir"})), pair.picture, SIZE).output
     enlarged = [np.empty(size[::-1], np.float32) for size in output.plane_sizes]
-    make_plan(Settings("fir"), pair.picture, SIZE).apply([pair.frames[time][0], *wanted], enlarged)
+    make_plan(decide(Options({"preset": "fir"})), pair.picture, SIZE).apply(
+        [pair.frames[time][0], *wanted], enlarged
+    )
     onto = Resampler.onto(SIZE, *grids_of(output)[1], 0, lanczos(3))
     truth = [resampled(onto, plane) for plane in pair.original[time, 1:]]
     return float(np.mean(np.square(np.subtract(enlarged[1:], truth)))) + 2 * _ROUNDING_ERROR

@@ -14,15 +14,15 @@ from scipy import ndimage
 
 from scripts.train.shots import SIZE, Random, Shot
 from vidshear.lab.repeatable import repeatable
+from vidshear.pipeline.decisions import MOST_BLUR, MOST_NOISE
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import MOST_BLUR, MOST_NOISE
 from vidshear.pipeline.sources import CodingEvidence
 from vidshear.resample.fir import Resampler
 from vidshear.resample.taps import LANCZOS3, Filter, Grid, cubic
 from vidshear.stills.reading import read_still
 from vidshear.video.filters import Deinterlacer
 from vidshear.video.pixels import Layout, planes_of
-from vidshear.video.reading.compression import measure_coding
+from vidshear.video.reading.samples import measure_coding
 from vidshear.video.writing.priority import keeping_priority
 
 Frames = list[list[np.ndarray]]

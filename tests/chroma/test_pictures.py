@@ -8,11 +8,12 @@ import pytest
 from PIL import Image
 
 from tests.clips import COMMAND, decode, make_clip, upscale
+from tests.decisions import decided
 from tests.jobs.test_segments import assert_equal_videos
 from tests.pictures import psnr, rounded
 from vidshear.errors import SettingsError
 from vidshear.jobs.still import upscale_still
-from vidshear.pipeline.settings import Settings
+from vidshear.options import Options
 from vidshear.video.pixels import planes_of
 
 SIZE = 160, 128
@@ -144,9 +145,7 @@ def test_segments_and_engines_agree_at_any_size(tmp_path, size):
 
 
 def enlarged_still(path, **flags):
-    result = upscale_still(
-        path, path.with_name("out.png"), settings=Settings(**flags), scale=2, overwrite=True
-    )
+    result = upscale_still(path, path.with_name("out.png"), Options({"scale": 2, "overwrite": True, **flags}))
     return np.asarray(Image.open(path.with_name("out.png"))), [stage["stage"] for stage in result.stages]
 
 
@@ -178,4 +177,4 @@ def test_the_flag(tmp_path):
         stages = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)["stages"]
         assert any(stage["stage"] == "clean" for stage in stages) == is_cleaned
     with pytest.raises(SettingsError, match="paper cannot clean chroma; choose"):
-        Settings("paper", chroma="clean")
+        decided("paper", chroma="clean")

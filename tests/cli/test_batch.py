@@ -1,3 +1,5 @@
+import contextlib
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -5,13 +7,12 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from tests.clips import cut_short, decode, make_clip
+from tests.clips import cut_short, decode, make_clip, upscale
 from tests.systems import CAN_LINK, workers_of
-from vidshear import upscale_batch
+from vidshear import WorkerError, upscale_batch
 from vidshear.cli.main import run
 from vidshear.jobs.backends import LocalBackend
-from vidshear.jobs.request import Job, Observer, make_request
-from vidshear.jobs.runner import run_jobs
+from vidshear.jobs.job import Observer
 
 FLAGS = ["--size", "128x96", "--preset", "fir", "--workers", "1"]
 
@@ -109,11 +110,12 @@ def test_one_pool_serves_all_files_and_is_replaced_if_it_dies(library):
                 if len(workers) == 2:
                     workers[-1].kill()
 
-    backend = LocalBackend(1)
-    jobs = [Job(library / "a.mp4", library / f"{number}.mp4", Watcher()) for number in range(3)]
-    outcomes = [outcome for _, outcome in run_jobs(jobs, make_request(scale=2, preset="fir"), backend)]
-    backend.close()
-    assert [type(outcome).__name__ for outcome in outcomes] == ["VideoResult", "WorkerError", "VideoResult"]
+    with contextlib.closing(LocalBackend(1)) as backend:
+        run_one = functools.partial(upscale, library / "a.mp4", observer=Watcher(), backend=backend)
+        run_one(library / "0.mp4")
+        with pytest.raises(WorkerError):
+            run_one(library / "1.mp4")
+        run_one(library / "2.mp4")
     assert workers[0] == workers[1] != workers[2]
 
 

@@ -1,6 +1,5 @@
 """A batch into a folder that holds outputs already, and subtitle files."""
 
-import dataclasses
 import json
 import os
 import shutil
@@ -10,16 +9,18 @@ from typing import NamedTuple
 import pytest
 
 from tests.clips import _backend, cut_short, decode, make_clip, upscale
+from vidshear import InputError, OutputError, PaperSettings
 from vidshear.cli.main import run
-from vidshear.jobs import backends, finished
-from vidshear.jobs.finished import RecordedJob, settings_of
-from vidshear.jobs.request import Observer, make_request
-from vidshear.jobs.runner import run_jobs
-from vidshear.migrations import concealed
+from vidshear.jobs import backends
+from vidshear.jobs.job import Job, Observer
+from vidshear.jobs.records import read_record
+from vidshear.jobs.video import run_job
+from vidshear.options import Options, Reach, concealed
 from vidshear.storage import locate
 from vidshear.video.writing.delivery.playlists import is_whole, media_of
 
 FILM, OUTPUT, RECORD = Path("in/film.mkv"), Path("out/film.mkv"), Path("out/.vidshear/film.mkv.json")
+QUICK = Options({"scale": 2, "preset": "fir"})
 CUE = "1\n00:00:00,000 --> 00:00:01,000\nHello\n"
 
 
@@ -94,9 +95,9 @@ def test_an_input_that_grows_during_a_short_run_gives_no_output(batch):
             with open(FILM, "ab") as file:
                 file.write(b"\0")
 
-    job = RecordedJob(FILM, OUTPUT, Copier(), makes_folder=True)
-    [(_, outcome)] = run_jobs([job], make_request(scale=2, preset="fir"), _backend())
-    assert "it changed during the run" in str(outcome) and not contents()
+    with pytest.raises(InputError, match="it changed during the run"):
+        run_job(Job(locate(FILM), (locate(OUTPUT),), QUICK, Copier(), is_recorded=True), _backend())
+    assert not contents()
 
 
 def test_an_output_that_is_replaced_while_it_is_redone_stays(batch):
@@ -106,9 +107,13 @@ def test_an_output_that_is_replaced_while_it_is_redone_stays(batch):
         def progress(self, done, total):
             OUTPUT.write_text("mine")
 
-    job = RecordedJob(FILM, OUTPUT, Editor(), replaces=(finished.read_record(locate(OUTPUT)).output,))
-    [(_, outcome)] = run_jobs([job], make_request(scale=2, preset="fir"), _backend())
-    assert "--overwrite" in str(outcome) and OUTPUT.read_text() == "mine"
+    ours = read_record(locate(OUTPUT)).output
+    with pytest.raises(OutputError, match="--overwrite"):
+        run_job(
+            Job(locate(FILM), (locate(OUTPUT),), QUICK, Editor(), is_recorded=True, replaces=(ours,)),
+            _backend(),
+        )
+    assert OUTPUT.read_text() == "mine"
 
 
 def test_an_edited_output_is_never_replaced_unasked(batch):
@@ -156,7 +161,7 @@ def test_other_settings_fail_the_file_and_are_named(batch):
 def test_a_default_that_has_changed_is_no_other_setting(batch):
     def as_if(settings, defaults):
         stored = json.loads(RECORD.read_text())
-        stored["settings"] = {"scale": "2", "preset": "fir", **settings}
+        stored["asked"] = {"scale": "2", "preset": "fir", **settings}
         RECORD.write_text(json.dumps(stored | {"defaults": stored["defaults"] | defaults}))
 
     batch()
@@ -199,20 +204,27 @@ def test_decomposed_accents_fit_patterns_and_subtitles(batch):
 
 
 def test_the_stored_names_of_settings_stay():
-    assert settings_of(make_request(overwrite=True)) == {}
-    request = make_request(
-        size="1080p", preset="best", source="compressed", neighbours=2, denoise=3, sharpen=0.5,
-        deinterlace="off", crop="2:2:0:0", start=1.5, duration=1, codec="ffv1", lossless=True,
-        pixel_format="yuv444p", encoder_options={"b": "2", "a": "1"},
-    )  # fmt: skip
-    assert settings_of(request) == {
-        "lines": "1080", "preset": "best", "source": "compressed", "neighbours": "2", "denoise": "3",
-        "sharpen": "0.5", "deinterlace": "off", "crop": "2:2:0:0", "start": "1.5", "end": "2.5",
-        "codec": "ffv1", "lossless": "True", "pixel_format": "yuv444p",
-        "encoder_options": concealed("a=1 b=2"),
+    assert Options({"overwrite": True, "workers": 3}).asked(Reach.FILE) == {}
+    options = Options({
+        "size": "1080p,640:-1", "preset": "paper", "paper": PaperSettings(iterations=2, scales=[0, 2]),
+        "deinterlace": "off", "crop": "2:2:0:0", "start": 1.5, "duration": "0:01", "bitrate": "3M",
+        "fps": "25,30000/1001", "two_pass": True, "encoder_options": {"g": "2", "a": "1"}, "audio": "eng,2",
+    })  # fmt: skip
+    assert options.asked(Reach.FILE) == {
+        "size": "1080p,640x", "preset": "paper", "paper": "iterations=2 scales=0,2", "deinterlace": "off",
+        "crop": "2:2:0:0", "start": "1.5", "duration": "1", "bitrate": "3M,3M", "fps": "25,29.97002997",
+        "two_pass": "True", "encoder_options": concealed("a=1 g=2"), "audio": "eng,2",
     }  # fmt: skip
-    names = [name for name, _ in finished._fields_of(request)]
-    assert len(names) == len(set(names)) > len(dataclasses.fields(request))
+    assert concealed("a") == "ca978112ca1bbdcafac231b39a23dc4d"
+
+
+def test_subtitle_files_join_a_ladder_which_is_made_again_when_they_change(batch):
+    Path("in/film.de.srt").write_text(CUE)
+    assert batch("--format", "m3u8")[:2] == (0, ["done", "copied"])
+    assert batch("--format", "m3u8")[:2] == (0, ["skipped", "skipped"])
+    Path("in/film.fr.srt").write_text(CUE)
+    assert batch("--format", "m3u8").statuses[0] == "done"
+    assert Path("out/film.m3u8").read_text().count("TYPE=SUBTITLES") == 2
 
 
 def test_a_newer_record_is_refused_and_a_broken_one_is_none(batch):

@@ -17,7 +17,7 @@ from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.evaluate.scoring import Trial, evaluate
 from vidshear.lab.masters import find_masters
 from vidshear.lab.methods import Method
-from vidshear.pipeline.settings import Settings
+from vidshear.options import Options
 from vidshear.video import vmaf
 from vidshear.video.pixels import planes_of
 
@@ -167,7 +167,7 @@ def test_evaluate_scores_a_clip_as_one_run_of_libvmaf_would(tmp_path, monkeypatc
     [original] = find_masters([path], None, said.append)
     if not has_libvmaf:
         monkeypatch.setattr(av.filter, "filters_available", av.filter.filters_available - {"libvmaf"})
-    [score] = evaluate([original], [Trial(Method(Settings("fir")), downscaling)], workers=1)
+    [score] = evaluate([original], [Trial(Method(Options({"preset": "fir"})), downscaling)], workers=1)
     assert main.run(["evaluate", str(path), "-m", "lanczos", "--frames", "1", "--workers", "1"]) == 0
     assert ("no libvmaf" in capsys.readouterr().err) != vmaf.is_available()
     if vmaf.is_available():

@@ -195,7 +195,7 @@ def test_an_end_in_mid_run_leaves_nothing_behind(tmp_path, tmp_path_factory, vic
     with start_command(*arguments, command=interruptible(key), stdin=subprocess.PIPE, **OWN_GROUP) as process:
         process.stdin.buffer.write(clip[: len(clip) // 2])
         process.stdin.flush()
-        wait_until(lambda: list(tmp_path.glob("out.mp4.vidshear/output-*.part")))
+        wait_until(lambda: list(tmp_path.glob("out.mp4.vidshear/*-output.part")))
         workers = workers_of(process.pid)
         if victim == "worker":
             next(iter(workers)).kill()

@@ -11,12 +11,12 @@ import sys
 import pytest
 
 from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, packets_of, start_command, upscale, wait_until
-from tests.jobs.delivery.making import deliver, grainy
+from tests.jobs.delivery.making import grainy
 from tests.systems import posix_only
 from vidshear import upscale_video
 from vidshear.errors import SettingsError, WorkerError
 from vidshear.jobs.cluster import ClusterBackend
-from vidshear.jobs.request import Observer
+from vidshear.jobs.job import Observer
 from vidshear.storage import locate
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.writing.packet_file import PacketFile
@@ -110,7 +110,7 @@ def test_a_batch_runs_on_the_cluster_and_a_blind_worker_is_named(tmp_path, addre
         assert done.returncode == 0, done.stderr
         assert sorted(json.loads(line)["frames"] for line in done.stdout.splitlines()) == [10, 11, 12]
         with pytest.raises(WorkerError, match=r"worker tcp://\S+ cannot read .*0\.mp4.* same path"):
-            upscale(sources[0], tmp_path / "out.mp4", backend=backend, observer=Remover())
+            upscale(sources[0], tmp_path / "out.mp4", backend=backend, observer=Remover(), bitrate="90k")
 
 
 def test_the_command_reads_neither_every_packet_nor_any_segment(tmp_path, address, backend, monkeypatch):
@@ -169,7 +169,7 @@ def test_a_ladder_in_two_passes(tmp_path, address, backend):
     source, playlist = make_clip(tmp_path / "in.mp4", 75, audio="aac", draw=grainy), tmp_path / "a.m3u8"
     flags = {"size": "48p,96p", "bitrate": "80k,200k", "two_pass": True, "keyframes": 1, "segment_frames": 25}
     with worker(address, tmp_path):
-        result = deliver(source, playlist, backend=backend, **flags)
+        result = upscale(source, playlist, backend=backend, **flags)
     assert [each["bitrate"] for each in result.renditions] == pytest.approx([80_000, 200_000], rel=0.03)
     assert len(decode(playlist).frames) == 75
 

@@ -21,10 +21,12 @@ from tests.jobs.test_segments import interrupt
 from tests.video.demuxing.recordings import multiplex_of, piece
 from tests.weights.swapping import other_weights
 from vidshear.errors import OutputError
-from vidshear.jobs.request import Observer
-from vidshear.migrations import RESUME_STATE, migrated
+from vidshear.jobs.job import Observer
+from vidshear.options import Options
 from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.sources import Coding
+from vidshear.stored import RESUME_STATE, migrated
+from vidshear.stored.resume import as_asked
 from vidshear.video.fields.cadence import INTERLACED, PROGRESSIVE, Scan
 from vidshear.video.input_options import Crop
 from vidshear.video.reading import probe
@@ -89,8 +91,8 @@ def other_decisions(*kinds):
         return Scan("auto", scan.frame_rate)
 
     deciders = {
-        "source": ("vidshear.pipeline.settings.coding_of", lambda *_: Coding(0)),
-        "noise": ("vidshear.jobs.planning.measure_noise", lambda _: 15.0),
+        "source": ("vidshear.decide.coding_of", lambda *_: Coding(0)),
+        "noise": ("vidshear.decide.noise_of", lambda _: 15.0),
         "bars": ("vidshear.video.reading.cropping.black_bars", lambda *_: Crop(4, 4, 0, 0)),
         "scan": ("vidshear.video.reading.probe.scan_of", other_scan),
     }
@@ -113,22 +115,17 @@ def kept_in(output):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_run_that_a_release_left_ends_as_it_would_have(left, name):
+def test_a_run_that_a_release_left_keeps_its_segments_size_and_times(left, name):
     source, output, flags = left(name)
-    with other_weights(), other_decisions():
+    with other_decisions():
         interrupt(source, output, 10, **flags)
-        result = upscale(source, output, observer=(notices := Notices()), **flags)
-    assert "an earlier release began it" in notices.texts[0]
+        result = upscale(source, output, **flags)
     assert result.resumed_frames == 8 < result.frames and not says(result, "afresh")
     found, wanted = output.read_bytes(), lzma.decompress(Path(f"{output}.xz").read_bytes())
     assert (found.split(b"\n")[0], len(found)) == (wanted.split(b"\n")[0], len(wanted))
     difference = np.abs(np.frombuffer(found, "u1").astype(int) - np.frombuffer(wanted, "u1"))
-    if "denoise" in flags:  # today's stage cleans the chroma of the frames that were left
-        frames = difference[found.index(b"\n") + 1 :].reshape(result.frames, -1)
-        chroma = frames[8:, len(b"FRAME\n") + result.size[0] * result.size[1] :]
-        assert 0 < chroma.mean() < 1
-        chroma[:] = 0
-    assert difference.max() <= 1 and difference.mean() < 0.001  # another CPU may round otherwise
+    frames = difference[found.index(b"\n") + 1 :].reshape(result.frames, -1)
+    assert not frames[:8].any() and frames[8:].mean(1).max() < 2  # the rest has today's weights
 
 
 @pytest.mark.parametrize("name", CODED_RUNS)
@@ -208,7 +205,8 @@ def test_state_that_was_deinterlaced_on_request_is_not_taken_for_auto():
     job = json.loads(path.read_text())
     job["identity"]["deinterlace"] = "on"
     state = migrated(RESUME_STATE, 1, job)
-    assert (state["decided"]["deinterlace"], state["identity"]["reading"]["deinterlace"]) == ("auto", "on")
+    asked = ({"preset": "fast", "deinterlace": mode} for mode in ("on", "auto"))
+    assert [bool(as_asked(state, Options(each), False)) for each in asked] == [True, False]
 
 
 def test_what_the_first_release_deinterlaced_by_its_flags_is_now_left_woven(left, tmp_path):
@@ -260,7 +258,7 @@ def test_state_that_names_weights_that_are_not_there_is_refused_and_kept(tmp_pat
     source, output = make_clip(tmp_path / "in.mp4"), tmp_path / "out.y4m"
     [path] = interrupt(source, output, 10, **FLAGS).glob("job-*.json")
     job = json.loads(path.read_text())
-    job["decided"]["weights"][0][1] = "0123456789abcdef"
+    job["decisions"]["origin"]["weights"]["chroma"] = "0123456789abcdef"
     path.write_text(json.dumps(job))
     before = kept_in(output)
     with pytest.raises(
@@ -271,12 +269,12 @@ def test_state_that_names_weights_that_are_not_there_is_refused_and_kept(tmp_pat
 
 
 def test_a_recording_that_a_release_misread_starts_afresh_as_any_new_run(left, tmp_path):
-    """1ff6ef8 saw only the 16 frames before the picture moves to another PID."""
+    """1ff6ef8 saw only the 16 frames before the picture moves to another PID. Two last only 1 ms."""
     source, output, flags = left("version2/misread.y4m", "moved.ts")
     with other_weights(), other_decisions("source"):
         result = upscale(source, output, observer=(notices := Notices()), **flags)
         upscale(source, tmp_path / "new.y4m", **flags)
-    assert (result.frames, result.resumed_frames) == (32, 0) and says(result, "starts afresh")
+    assert (result.frames, result.resumed_frames) == (30, 0) and says(result, "starts afresh")
     assert not notices.texts and output.read_bytes() == (tmp_path / "new.y4m").read_bytes()
 
 
@@ -284,4 +282,4 @@ def test_that_fresh_start_can_be_resumed(left):
     source, output, flags = left("version2/misread.y4m", "moved.ts")
     interrupt(source, output, 20, **flags)
     result = upscale(source, output, **flags)
-    assert (result.frames, result.resumed_frames) == (32, 18)  # its second segment holds ten
+    assert (result.frames, result.resumed_frames) == (30, 16)

@@ -9,8 +9,8 @@ from tests.clips import decode, make_clip, picture, upscale
 from tests.jobs.test_segments import interrupt
 from tests.lab.layers.masters import layers, ramps, write_master
 from vidshear import InputError
-from vidshear.jobs.files.output import atomic_output
-from vidshear.jobs.request import Observer
+from vidshear.jobs.files import atomic_output
+from vidshear.jobs.job import Observer
 
 
 class Replacer(Observer):

@@ -25,10 +25,9 @@ from tests.clips import (
 )
 from tests.systems import IS_WINDOWS, have_ended, workers_of
 from vidshear.errors import OutputError
-from vidshear.jobs.files.workspace import VERSION, Workspace, key_of
-from vidshear.jobs.request import Observer
-from vidshear.jobs.segment import Report
-from vidshear.pipeline.settings import Settings
+from vidshear.jobs.frames import Report
+from vidshear.jobs.job import Observer
+from vidshear.jobs.workspace import VERSION, Workspace, key_of
 from vidshear.storage import locate
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.packet_file import PacketFile
@@ -106,7 +105,10 @@ def test_every_codec_joins_with_the_times_kept(tmp_path, codec, suffix):
     upscale(source, outputs[0], codec=codec)
     upscale(source, outputs[1], codec=codec, segment_frames=10)
     whole, pieced = map(decode, outputs)
-    assert pieced.times == whole.times and len(whole.times) == 30
+    assert pieced.times == whole.times
+    assert (
+        len(whole.times) > 30 if suffix == "y4m" else len(whole.times) == 30
+    )  # y4m repeats frames in a pause
     assert abs(pieced.thumbnails - whole.thumbnails).mean() < 2
 
 
@@ -203,34 +205,38 @@ def test_the_job_record(begun):
         and key_of({"a": [1]}) == "2147dbdb56c4868b"
     )
     assert len(job["identity"]["input"].pop("digest")) == 64
-    # Settings that are added later have their defaults in this version.
-    settings = {"preset": "fir", "source": "auto", "align": "center", "engine": "auto", "neighbours": 0}
-    settings |= {"denoise": 0, "sharpen": 0, "paper": {}, "chroma": "plain", "native": "off"}
-    assert Settings.from_stored(job["identity"].pop("settings")) == Settings.from_stored(settings)
-    scan = {"mode": "auto", "frame_rate": "25", "kind": "progressive", "first_field": 0, "is_suspect": False}
-    scan |= {"pictures_per_frame": 1, "has_field_packets": False, "top_field_leads": None}
-    assert len(job.pop("origin")) == 32
+    assert len(job.pop("origin")) == 32 and job.pop("defaults")["preset"] == "balanced"
+    assert job["renditions"][0].pop("options")["crf"] == "18"
+    paper = {"upsampler": "u6", "downsampler": "d13", "scales": [0, 3, 4], "iterations": 8}
     assert job == {
-        "version": 3,
+        "version": 4,
         "identity": {
-            "input": {"modified": os.stat(source).st_mtime_ns},
-            "excerpt": ["0", "None"],
-            "reading": {"deinterlace": "auto", "crop": [0, 0, 0, 0]},
-            "picture": [128, 96, "yuv420p", "1", "1/12800"],
-            "encoder": ["h264", {"preset": "medium", "crf": "18", "chroma_sample_location": "left"}],
+            "input": {"modified": os.stat(source).st_mtime_ns, "etag": ""},
+            "asked": {"scale": "2", "preset": "fir"},
         },
-        "decided": {
-            "neighbours": 0,
-            "more_neighbours": 0,
-            "chroma": "plain",
-            "longest_hold": 0,
-            "weights": [],
-            "scan": scan,
-            "native": "off",
-            "output_depth": 8,
+        "excerpt": ["0", None],
+        "scan": {
+            "mode": "auto", "frame_rate": "25", "kind": "progressive", "first_field": 0, "is_suspect": False,
+            "pictures_per_frame": 1, "has_field_packets": False, "top_field_leads": None,
         },
+        "bars": [0, 0, 0, 0],
+        "decisions": {
+            "preset": "fir", "denoise": 0, "sharpen": 0, "neighbours": 0, "more_neighbours": 0,
+            "longest_hold": 0, "cleans_chroma": False, "deband": False, "grain": 0, "to_bt709": False,
+            "align": "center", "engine": "auto", "native": None,
+            "origin": {"source": "clean", "coding": None, "weights": {}},
+            "paper": paper | dict.fromkeys(("threshold", "decay", "dictionary")),
+        },
+        "renditions": [{
+            "size": [128, 96], "codec": "h264", "pixel_format": "yuv420p",
+            "fit": {
+                "upright": False, "sdr": False, "background": 0, "clears_rims": True, "follows_changes": True,
+                "rate": None, "least_size": None, "tags_hd": True, "holds_level": True,
+            },
+        }],
         "cuts": {"starts": [5120, 10240, 15360], "frames": 40, "may_seek": True},
-    }
+        "needs_survey": False,
+    }  # fmt: skip
 
 
 def test_the_version_1_segment_file(tmp_path):
@@ -266,5 +272,6 @@ def test_an_output_that_a_player_holds_open_is_kept_and_so_is_the_work(tmp_path)
 def test_a_workspace_removes_only_its_own_files(tmp_path):
     workspace = Workspace(locate(tmp_path / ("long" * 62 + ".mp4")))
     Path(workspace.folder, "notes.txt").touch()
-    workspace.close(succeeded=True)
+    workspace.drop_runs(lambda _: True)
+    workspace.close()
     assert os.listdir(workspace.folder) == ["notes.txt"]

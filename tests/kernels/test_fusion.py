@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.decisions import decided
 from vidshear import weights
 from vidshear.chroma.network import CHROMA, conditioned
 from vidshear.pipeline.luma import conditioning
-from vidshear.pipeline.settings import Settings
 from vidshear.temporal import fusion_compiled, fusion_definition
 from vidshear.temporal.frame_buffer import buffer_planes
 from vidshear.temporal.network import FUSION
@@ -77,7 +77,7 @@ def shipped(role, settings):
 def test_fixed_point_stays_near_the_twin_from_uint16(role, preset, contrast, source, noise, distances):
     """An overflow would be off by hundreds."""
     (model, network), random = (
-        shipped(role, Settings(preset, source, denoise=noise)),
+        shipped(role, decided(preset, source, denoise=noise)),
         np.random.default_rng(0),
     )
     shape = network.guides + network.planes * (1 + len(distances)), *buffer_planes((24, 800))[0][0]

@@ -11,11 +11,11 @@ from PIL import Image, ImageDraw, ImageFilter
 from tests.chroma.test_pictures import pan, scene
 from tests.clips import COMMAND, make_clip
 from vidshear.jobs.still import upscale_still
+from vidshear.options import Options
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
-from vidshear.pipeline.colour import quantiser_seen_in
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import class_of, coding_of
-from vidshear.video.reading.compression import measure_coding
+from vidshear.pipeline.colour import samples_of
+from vidshear.pipeline.sources import CodingEvidence, class_of, coding_of
+from vidshear.video.reading.samples import measure_coding
 
 
 def coded(path, codec="libx264", **options):
@@ -71,7 +71,9 @@ def test_a_png_that_was_a_jpeg_is_found(tmp_path):
     small.save(tmp_path / "coded.jpg", quality=30)
     Image.open(tmp_path / "coded.jpg").save(tmp_path / "coded.png")
     clean, spoilt = (
-        upscale_still(tmp_path / name, tmp_path / f"out-{name}", settings=Settings("fast"), scale=2).source
+        upscale_still(
+            tmp_path / name, tmp_path / f"out-{name}", Options({"preset": "fast", "scale": 2})
+        ).source
         for name in ("clean.png", "coded.png")
     )
     assert clean == "clean" and spoilt in ("compressed", "heavy")
@@ -99,7 +101,7 @@ def screen(_):
 )
 def test_what_was_never_coded_stays_clean(change):
     image = change(Image.fromarray(scene()).resize((320, 320), Image.Resampling.LANCZOS))
-    assert quantiser_seen_in(np.asarray(image.convert("RGB"))) < 20
+    assert samples_of(np.asarray(image.convert("RGB")), CodingEvidence("png")).coding().seen < 20
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (11, 500), (40, 40), (500, 500)])

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from tests.decisions import decided
 from tests.pictures import resized, rounded
 from tests.temporal.test_pictures import pan
 from vidshear import weights
 from vidshear.pipeline.luma.conditioning import terms_of
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import Coding
 from vidshear.temporal.weights import FusionWeights
 from vidshear.video.pixels import Frame
@@ -16,7 +16,7 @@ from vidshear.workers.ring import upscale_here
 
 
 def test_the_terms_keep_their_meaning():
-    terms = terms_of(Settings(source="heavy", coding=Coding(33, -1), denoise=6, sharpen=0.5), fields=True)
+    terms = terms_of(decided(source="heavy", coding=Coding(33, -1), denoise=6, sharpen=0.5), fields=True)
     wanted = {
         "1": 1,
         "clean": 0,
@@ -29,7 +29,7 @@ def test_the_terms_keep_their_meaning():
     }
     wanted |= {"fields": 1, "blur*error": 0.25}
     assert {name: terms[name] for name in wanted} == pytest.approx(wanted)
-    assert [terms_of(Settings(source="soft"))[name] for name in ("clean", "soft", "error")] == [1, 1, -1.2]
+    assert [terms_of(decided(source="soft"))[name] for name in ("clean", "soft", "error")] == [1, 1, -1.2]
 
 
 def test_a_fusion_in_terms_gives_the_frames_of_their_sum(monkeypatch):
@@ -40,11 +40,11 @@ def test_a_fusion_in_terms_gives_the_frames_of_their_sum(monkeypatch):
     monkeypatch.setattr(weights, "read", lambda name: text if name == "terms" else read(name))
 
     def fused(name):
-        settings = Settings(
+        settings = decided(
             source="compressed",
             coding=Coding(28, -1),
             engine="numpy",
-            weights=(files | {"fuse-2x": name}).items(),
+            weights=tuple((files | {"fuse-2x": name}).items()),
         )
         frames = (Frame([rounded(resized(luma, 1 / 2))], PictureFormat((72, 72)), 0, 1) for luma in pan()[:5])
         return np.array([frame.planes[0].astype(int) for frame in upscale_here(frames, settings, (144, 144))])

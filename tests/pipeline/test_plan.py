@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from tests.decisions import decided
+from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import Settings
 
 
 def blob(picture, number, extent):
@@ -27,7 +27,7 @@ def blob(picture, number, extent):
     ("source_size", "size"), [((96, 80), (144, 120)), ((97, 81), (218, 182)), ((96, 80), (70, 60))]
 )
 def test_every_plane_lands_where_it_belongs(subsampling, siting, source_size, size):
-    plan = make_plan(Settings("fast"), PictureFormat(source_size, 16, subsampling, siting, alpha=True), size)
+    plan = make_plan(decided("fast"), PictureFormat(source_size, 16, subsampling, siting, alpha=True), size)
     outputs = [np.empty(side[::-1], np.uint16) for side in plan.output.plane_sizes]
     plan.apply([blob(plan.source, n, source_size).round().astype(np.uint16) for n in range(4)], outputs)
     for number, output in enumerate(outputs):
@@ -41,27 +41,27 @@ def test_a_plan_names_the_weights_in_use():
     picture = PictureFormat((64, 48))
     cases = [("fast", "clean", 96), ("balanced", "heavy", 96), ("best", "clean", 96), ("fast", "clean", 128)]
     found = {
-        frozenset(make_plan(Settings(preset, source), picture, (width, width * 3 // 4)).weights.values())
+        frozenset(make_plan(decided(preset, source), picture, (width, width * 3 // 4)).weights.values())
         for preset, source, width in cases
     }
     assert len(found) == len(cases)
-    assert make_plan(Settings("fir"), picture, (96, 72)).weights == {}
+    assert make_plan(decided("fir"), picture, (96, 72)).weights == {}
 
 
 @pytest.mark.parametrize(("settings", "width", "stages"), [
-    (Settings("fir"), 128, "resample 128"),
-    (Settings("lanczos"), 128, "lanczos 128"),
-    (Settings("paper"), 128, "paper 128"),
-    (Settings("fast"), 128, "refine 128"),
-    (Settings("fast", align="corner"), 96, "refine 96"),
-    (Settings("fast", denoise=3), 128, "refine 128, fuse 128"),
-    (Settings("balanced"), 48, "resample 48"),
-    (Settings("balanced"), 96, "refine 96, fuse 96"),
-    (Settings("balanced"), 144, "refine 128, fuse 128, resample 144"),
-    (Settings("balanced", neighbours=0), 128, "refine 128"),
-    (Settings("balanced", align="corner"), 128, "refine 128, fuse 128, resample 128"),
-    (Settings("best"), 192, "refine 128, fuse 128, refine again 192"),
-    (Settings("best"), 320, "refine 128, fuse 128, refine again 256, resample 320"),
+    (decided("fir"), 128, "resample 128"),
+    (decided("lanczos"), 128, "lanczos 128"),
+    (decided("paper"), 128, "paper 128"),
+    (decided("fast"), 128, "refine 128"),
+    (decided("fast", align="corner"), 96, "refine 96"),
+    (decided("fast", denoise=3), 128, "refine 128, fuse 128"),
+    (decided("balanced"), 48, "resample 48"),
+    (decided("balanced"), 96, "refine 96, fuse 96"),
+    (decided("balanced"), 144, "refine 128, fuse 128, resample 144"),
+    (decided("balanced", neighbours=0), 128, "refine 128"),
+    (decided("balanced", align="corner"), 128, "refine 128, fuse 128, resample 128"),
+    (decided("best"), 192, "refine 128, fuse 128, refine again 192"),
+    (decided("best"), 320, "refine 128, fuse 128, refine again 256, resample 320"),
 ])  # fmt: skip
 def test_the_stages_of_luma_and_their_widths(settings, width, stages):
     plan = make_plan(settings, PictureFormat((64, 48)), (width, width * 3 // 4))
@@ -74,7 +74,7 @@ def test_the_stages_of_luma_and_their_widths(settings, width, stages):
 @pytest.mark.parametrize(("preset", "denoise"), [("fir", 0), ("balanced", 0), ("balanced", 3)])
 def test_chroma_and_alpha_end_with_a_linear_enlargement(preset, denoise):
     picture = PictureFormat((64, 48), 8, (2, 2), (0, 0.5), alpha=True)
-    stages = make_plan(Settings(preset, denoise=denoise), picture, (128, 96)).stages
+    stages = make_plan(decided(preset, denoise=denoise), picture, (128, 96)).stages
     chroma, alpha = ([(s.name, s.size) for s in stages if s.planes == part] for part in ("chroma", "alpha"))
     assert (chroma[-1], alpha) == (("resample", (64, 48)), [("resample", (128, 96))])
     assert all(size == (32, 24) for _, size in chroma[:-1])
@@ -82,16 +82,15 @@ def test_chroma_and_alpha_end_with_a_linear_enlargement(preset, denoise):
 
 
 @pytest.mark.parametrize(("settings", "counts"), [
-    (Settings("balanced"), [4, 6, 6]),
-    (Settings("balanced", longest_hold=0), [4, 6, 6]),
-    (Settings("balanced", denoise=3), [6, 6, 6]),
-    (Settings("balanced", neighbours=4, denoise=3), [4, 4, 4]),
-    (Settings("balanced", neighbours=0), [0, 0, 0]),
-    (Settings("best"), [8, 8, 8]),
-    (Settings("fast", denoise=3), [0, 0, 0]),
+    (decided("balanced"), [4, 6, 6]),
+    (decided("balanced", longest_hold=0), [4, 6, 6]),
+    (decided("balanced", denoise=3), [6, 6, 6]),
+    (decided("balanced", neighbours=4, denoise=3), [4, 4, 4]),
+    (decided("balanced", neighbours=0), [0, 0, 0]),
+    (decided("best"), [8, 8, 8]),
+    (decided("fast", denoise=3), [0, 0, 0]),
 ])  # fmt: skip
 def test_more_neighbours_are_taken_where_more_is_missing(settings, counts):
-    for each in (settings, settings.settled()):
-        plans = [make_plan(each, PictureFormat((64, 64)), (side, side)) for side in (96, 128, 192)]
-        assert [len(plan.offsets) for plan in plans] == counts
-        assert each.radius >= max(plans[-1].offsets, default=0)
+    plans = [make_plan(settings, PictureFormat((64, 64)), (side, side)) for side in (96, 128, 192)]
+    assert [len(plan.offsets) for plan in plans] == counts
+    assert settings.radius >= max(plans[-1].offsets, default=0)

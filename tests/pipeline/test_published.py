@@ -8,14 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vidshear
+from tests.decisions import decided
 from vidshear import PaperSettings, SettingsError
 from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.metrics import psnr
+from vidshear.options import FLAGS
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import BASELINES
 from vidshear.pipeline.published.settings import DICTIONARIES
 from vidshear.pipeline.published.upscaler import published_upscaler
-from vidshear.pipeline.settings import ALIGNMENTS, Settings
 from vidshear.resample.halfband import halfband_taps
 from vidshear.shearlet.published.refinement import build_dictionary
 
@@ -24,7 +25,7 @@ METHODS = ["paper", *BASELINES]
 
 def upscaled(plane, size, preset="paper", align="corner", depth=8, dtype=np.float32, **paper):
     output = np.empty(size[::-1], dtype)
-    settings = Settings(preset, align=align, paper=PaperSettings(**paper))
+    settings = decided(preset, align=align, paper=PaperSettings(**paper))
     published_upscaler(settings, PictureFormat(plane.shape[::-1], depth), size)(plane, output)
     return output
 
@@ -106,7 +107,7 @@ def test_refinement_beats_the_8_tap_filter_on_edges(dictionary, downscaling):
 @given(
     shape=st.tuples(st.integers(1, 9), st.integers(1, 9)),
     ratios=st.tuples(st.floats(0.5, 8), st.floats(0.5, 8)),
-    align=st.sampled_from(ALIGNMENTS),
+    align=st.sampled_from(FLAGS["align"].choices),
     value=st.sampled_from([0, 517, 1023]),
 )
 def test_flat_stays_flat(preset, shape, ratios, align, value):
@@ -118,7 +119,7 @@ def test_flat_stays_flat(preset, shape, ratios, align, value):
 
 
 @pytest.mark.parametrize("size", [(64, 48), (48, 36), (80, 24), (24, 100)])
-@pytest.mark.parametrize("align", ALIGNMENTS)
+@pytest.mark.parametrize("align", FLAGS["align"].choices)
 @pytest.mark.parametrize("preset", METHODS)
 def test_nothing_shifts(preset, align, size):
     y, x = np.indices((24, 32))

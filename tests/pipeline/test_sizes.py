@@ -3,7 +3,12 @@ from fractions import Fraction
 import pytest
 
 from vidshear.errors import NotLargerError, SettingsError
-from vidshear.pipeline.sizes import parse_scale, target_size
+from vidshear.options import Options
+from vidshear.pipeline.sizes import parse_scale
+
+
+def target_size(source, size=None, scale=None, **more):
+    return Options({"size": size, "scale": scale}).target.size_for(source, **more)
 
 
 @pytest.mark.parametrize(

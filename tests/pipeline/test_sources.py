@@ -1,7 +1,7 @@
 import pytest
 
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, class_of, coding_of
+from tests.decisions import decided
+from vidshear.pipeline.sources import POINTS, Coding, CodingEvidence, Samples, class_of, coding_of
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_each_name_stands_for_a_point_in_its_own_class():
     ],
 )
 def test_texture_is_spared_within_the_measured_class(evidence, source, error):
-    settings = Settings().with_source(lambda: evidence)
+    settings = decided(samples=Samples(coding=lambda: evidence))
     assert (settings.source, settings.coding.error) == (source, error)
 
 
@@ -83,11 +83,12 @@ def test_texture_is_spared_within_the_measured_class(evidence, source, error):
     ("strengths", "quantiser", "error"),
     [
         ({"denoise": 5}, 27, 27),
-        ({"denoise": "auto"}, 27, 27),
         ({"sharpen": 1.2}, 4, 12),
         ({"sharpen": 1.2}, 16, 16),
     ],
 )
 def test_noise_and_blur_move_the_measured_error(strengths, quantiser, error):
-    settings = Settings(**strengths).with_source(lambda: CodingEvidence("h264", quantiser=quantiser))
+    settings = decided(
+        samples=Samples(coding=lambda: CodingEvidence("h264", quantiser=quantiser)), **strengths
+    )
     assert settings.coding.error == error

@@ -121,7 +121,7 @@ def test_auto_leaves_clean_frames_alone():
 @pytest.mark.parametrize(
     "keywords",
     [
-        *({"denoise": value} for value in (-1, 20.1, float("nan"), "much", None, True, [3])),
+        *({"denoise": value} for value in (-1, 20.1, float("nan"), "much", True, [3])),
         *({"sharpen": value} for value in (-0.1, 1.6, "auto", float("inf"))),
         {"denoise": 3, "preset": "fir"},
         {"sharpen": 0.3, "preset": "paper"},

@@ -5,12 +5,13 @@ import pytest
 from PIL import Image
 
 from scripts.luma_clips import encoded
+from tests.decisions import decided
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_plane
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import SOURCE_CLASSES
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.presets import TRAINED_PRESETS
-from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
 
 every_preset = pytest.mark.parametrize("preset", TRAINED_PRESETS)
 
@@ -119,7 +120,7 @@ def test_slower_presets_gain_more(scale):
 def test_thresholds_follow_the_scale_of_the_samples(preset, depth, full_range, transfer, factor):
     def enlarged(plane, picture):
         output = np.empty((96, 96), np.float32)
-        make_plan(Settings(preset, neighbours=0), picture, (96, 96)).apply([plane], [output])
+        make_plan(decided(preset, neighbours=0), picture, (96, 96)).apply([plane], [output])
         return output
 
     plane = photograph(side=64).astype(np.float32)

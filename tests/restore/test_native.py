@@ -8,10 +8,10 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from scripts.luma_clips import encoded
+from tests.decisions import decided
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import SettingsError, upscale_frames, upscale_plane
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stretched import with_native
+from vidshear.pipeline.sources import Samples
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.restore.descaling import STRETCHES, Descaler
@@ -37,7 +37,7 @@ def stretched(native=(128, 128), method=BICUBIC):
 
 
 def settled(frames, **keywords):
-    return with_native(Settings(**keywords), frames.shape[:0:-1], lambda: list(frames))
+    return decided(samples=Samples(frames.shape[:0:-1], pictures=lambda: list(frames)), **keywords)
 
 
 def enlarged(frames, **keywords):
@@ -64,17 +64,16 @@ def test_the_size_is_found_under_subtitles_and_between_bars():
 
 
 def test_the_filter_and_the_earlier_encode_are_found():
-    assert settled(stretched()).stretch.filter == "bicubic"
-    assert settled(stretched(method=LANCZOS)).stretch.filter == "lanczos"
+    assert settled(stretched()).native.filter == "bicubic"
+    assert settled(stretched(method=LANCZOS)).native.filter == "lanczos"
     assert settled(each(coded(each(pan(), (128, 128)), 33), (256, 256))).used_source == "heavy"
     assert settled(stretched(), source="light").used_source == "light"
 
 
-def test_the_small_picture_keeps_the_weights_of_its_own_class_when_they_are_stored():
-    found = settled(each(coded(each(pan(), (128, 128)), 33), (256, 256))).settled()
-    assert found.settled() == found
-    assert found.at_native_size().weight_set == Settings(source="heavy").weight_set
-    assert found.files_for("fuse-2x") == Settings(source="clean").files_for("fuse-2x")
+def test_the_small_picture_keeps_the_weights_of_its_own_class():
+    found = settled(each(coded(each(pan(), (128, 128)), 33), (256, 256)))
+    assert found.at_native_size().origin.weights == decided(source="heavy").origin.weights
+    assert found.files_for("fuse-2x") == decided(source="clean").files_for("fuse-2x")
 
 
 def with_bars(frames):
@@ -101,7 +100,7 @@ NOT_STRETCHED = {
 
 @pytest.mark.parametrize("name", NOT_STRETCHED)
 def test_other_pictures_are_left_as_they_are(name):
-    assert settled(NOT_STRETCHED[name]()).native == "off"
+    assert settled(NOT_STRETCHED[name]()).native is None
 
 
 @pytest.mark.parametrize("name", STRETCHES)
@@ -145,7 +144,7 @@ def test_types_and_depths_agree():
     assert psnr(upscale_plane(plane.astype(np.uint16) * 4, scale=1.5, depth=10) / 4, usual) > 50
 
 
-@pytest.mark.parametrize("native", ["small", "8p", "640x", "0x0", None, 1.5, "512p", "100x300"])
+@pytest.mark.parametrize("native", ["small", "8p", "640x", "0x0", 1.5, "512p", "100x300"])
 def test_a_bad_size_gets_the_allowed_range(native):
     with pytest.raises(SettingsError, match=r"native.* from 16 pixels up to"):
         upscale_plane(pan()[0, :256, :256], scale=2, native=native)

@@ -10,7 +10,7 @@ from tests.clips import decode, says, upscale
 from vidshear.cli.main import run
 from vidshear.errors import InputError
 from vidshear.jobs.still import is_still_job, upscale_still
-from vidshear.pipeline.settings import Settings
+from vidshear.options import Options
 from vidshear.pipeline.sources import class_of, coding_of
 from vidshear.stills.reading import png_chunks, read_still
 from vidshear.video.pixels import planes_of
@@ -27,7 +27,7 @@ def ramps(mode):
 
 
 def enlarge(source, output, **options):
-    return upscale_still(source, output, settings=Settings("fir"), scale=2, **options)
+    return upscale_still(source, output, Options({"preset": "fir", "scale": 2, **options}))
 
 
 def deep_avif(path, **tags):

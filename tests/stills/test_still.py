@@ -8,7 +8,7 @@ from PIL import ExifTags, Image, ImageCms, ImageOps, ImageSequence, PngImagePlug
 from vidshear.cli.main import run
 from vidshear.errors import InputError, OutputError, SettingsError
 from vidshear.jobs.still import is_still, upscale_still
-from vidshear.pipeline.settings import Settings
+from vidshear.options import Options
 from vidshear.pipeline.sources import CodingEvidence, class_of, coding_of
 from vidshear.stills.reading import Still, read_pages, read_still
 from vidshear.stills.writing import encode_still, fitted_still
@@ -26,7 +26,7 @@ def ramps(channels, dtype=np.uint8, scale=1):
 
 
 def enlarge(source, output, preset="fir", **options):
-    return upscale_still(source, output, settings=Settings(preset), **{"scale": 2, **options})
+    return upscale_still(source, output, Options({"preset": preset, "scale": 2, **options}))
 
 
 def write(path, pixels, **metadata):

@@ -12,12 +12,11 @@ from PIL import Image
 
 import vidshear
 from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, upscale
-from tests.jobs.delivery.making import deliver
 from tests.jobs.test_segments import Interruption, StopAt, assert_equal_videos
 from tests.systems import posix_only
 from vidshear.cli.main import run
 from vidshear.errors import OutputError, StorageError
-from vidshear.jobs.request import Observer
+from vidshear.jobs.job import Observer
 
 FLAGS = {"lossless": True, "segment_frames": 10}
 WORDS = ["--scale", "2", "--preset", "fir", "--lossless", "--segment-frames", "10"]
@@ -167,7 +166,7 @@ def test_two_dask_workers_share_no_folder(store, bucket, tmp_path):
 
 def test_a_ladder_is_replaced_whole(store, server, bucket, tmp_path):
     for _ in range(2):
-        deliver(store.source, f"{bucket}/out/a.m3u8", size="96p,144p", keyframes=1, overwrite=True)
+        upscale(store.source, f"{bucket}/out/a.m3u8", size="96p,144p", keyframes=1, overwrite=True)
     assert len({name.partition("/")[0] for name in store.names()}) == 2
     server.files.get(f"{bucket}/out/", f"{tmp_path}/site/", recursive=True)
     assert len(decode(tmp_path / "site/a.m3u8").frames) == 60

@@ -49,7 +49,7 @@ def test_each_byte_is_fetched_once_and_the_result_is_the_local_one(tmp_path, nam
 
 
 def test_an_excerpt_fetches_only_a_part(tmp_path, monkeypatch):
-    monkeypatch.setattr("vidshear.jobs.files.fingerprint._SAMPLED_BYTES", ranges.BLOCK)  # to scale, too
+    monkeypatch.setattr("vidshear.jobs.fingerprint._SAMPLED_BYTES", ranges.BLOCK)  # to scale, too
     source = make_clip(
         tmp_path / "in.mp4", 500, draw=grainy, options={"g": "10", "qp": "10", "preset": "ultrafast"}
     )

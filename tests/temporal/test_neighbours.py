@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.decisions import decided
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_frames
-from vidshear.pipeline.settings import OFFSETS, Settings
+from vidshear.pipeline.decisions import OFFSETS
 from vidshear.temporal.neighbours import change_between, neighbours_of
 
 
@@ -25,7 +26,7 @@ def chosen(changes, settings):
             assert is_there(offset - 1) and is_there(offset)
             return changes[number + offset]
 
-        found = neighbours_of(settings.offsets, settings.hold_radius, is_there, change_at)
+        found = neighbours_of(settings.offsets, settings.longest_hold, is_there, change_at)
         return [(distance, number + offset) for distance, offset in found]
 
     return [for_frame(number) for number in range(len(changes))]
@@ -36,13 +37,13 @@ def holds(*lengths):
 
 
 def test_twos_and_threes():
-    assert chosen(holds(*[2] * 5), Settings())[4:6] == [[(1, 3), (1, 6), (2, 1), (2, 8)]] * 2
-    assert chosen(holds(3, 3, 3), Settings())[3:6] == [[(1, 2), (1, 6)]] * 3
+    assert chosen(holds(*[2] * 5), decided())[4:6] == [[(1, 3), (1, 6), (2, 1), (2, 8)]] * 2
+    assert chosen(holds(3, 3, 3), decided())[3:6] == [[(1, 2), (1, 6)]] * 3
 
 
 @given(st.lists(st.integers(1, 16), min_size=2, max_size=6), st.integers(1, len(OFFSETS)))
 def test_a_hold_has_one_set_of_other_drawings_or_none(lengths, count):
-    settings = Settings(neighbours=count)
+    settings = decided(neighbours=count)
     found = chosen(holds(*lengths), settings)
     for start, end in itertools.pairwise(itertools.accumulate(lengths, initial=0)):
         is_inside = [start <= number < end for its in found[start:end] for _, number in its]
@@ -56,7 +57,7 @@ def test_a_hold_has_one_set_of_other_drawings_or_none(lengths, count):
     st.lists(st.floats(0, 8), min_size=9, max_size=20) | st.lists(st.floats(3, 99), min_size=9, max_size=20)
 )
 def test_slow_and_quick_footage_keeps_the_usual_neighbours(changes):
-    assert chosen(changes, Settings())[2:-2] == chosen(changes, Settings(longest_hold=0))[2:-2]
+    assert chosen(changes, decided())[2:-2] == chosen(changes, decided(longest_hold=0))[2:-2]
 
 
 @pytest.mark.parametrize(("dtype", "depth"), [("uint8", 8), ("uint16", 10), ("uint16", 16)])

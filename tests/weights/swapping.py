@@ -7,8 +7,7 @@ import json
 import pytest
 
 from vidshear import weights
-from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.renditions import make_renditions
+from vidshear.pipeline.assembly import make_plan
 
 
 def released_tables():
@@ -26,11 +25,6 @@ def files_for(step):
     return sorted({(name, float(role.split("-")[-1].removesuffix("x"))) for role, name in pairs})
 
 
-def _forget_plans():
-    make_plan.cache_clear()
-    make_renditions.cache_clear()
-
-
 @contextlib.contextmanager
 def other_weights():
     """Each role gets another preset's file, which no release used."""
@@ -42,8 +36,8 @@ def other_weights():
         for row in current.values():
             for role, name in list(row.items()):
                 patch.setitem(row, role, min(files[role] - {name}, default=name))
-        _forget_plans()
+        make_plan.cache_clear()
         try:
             yield
         finally:
-            _forget_plans()
+            make_plan.cache_clear()

@@ -9,14 +9,15 @@ from pathlib import Path
 import pytest
 
 from tests.clips import make_clip
+from tests.decisions import decided
 from tests.weights.swapping import released_tables
 from vidshear import weights
 from vidshear.cli.main import run
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import SOURCE_CLASSES
 from vidshear.pipeline.luma.fusion import follows_lighter
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.presets import FUSING_PRESETS, TRAINED_PRESETS
-from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
 
 TABLES = {weights.FOLDER / "manifest.json", weights.FOLDER / "released.json"}
 FILES = {path for path in weights.FOLDER.iterdir() if path.is_file() and path.suffix != ".py"} - TABLES
@@ -50,7 +51,7 @@ def test_all_that_is_current_or_was_released_is_there(release):
 def test_every_plan_finds_its_weights(preset, source):
     picture = PictureFormat((64, 48), 8, (2, 2), (0, 0.5))
     for width, denoise, neighbours in itertools.product((96, 128, 192, 256), (0, 0.5), (0, None)):
-        settings = Settings(preset, source, denoise=denoise, neighbours=neighbours)
+        settings = decided(preset, source, denoise=denoise, neighbours=neighbours)
         used = make_plan(settings, picture, (width, width * 3 // 4)).weights
         assert used and not weights.missing(tuple(used.items()))
 
@@ -70,7 +71,7 @@ def test_every_current_file_comes_from_one_run_of_its_recipe():
 def test_the_fusion_is_told_when_a_faster_refinement_comes_before_it(preset, source, ratio):
     files = dict(weights.current(preset, source))
     is_lighter = files[f"refine-to-fuse-{ratio}x"] != files[f"refine-{ratio}x"]
-    assert follows_lighter(Settings(preset, source), ratio) == is_lighter
+    assert follows_lighter(decided(preset, source), ratio) == is_lighter
 
 
 def test_the_package_data_holds_the_weights():

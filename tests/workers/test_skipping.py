@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pytest
 
+from tests.decisions import decided
 from tests.pictures import photograph
 from vidshear.kernels.tiles import passes
 from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import Settings
 from vidshear.temporal import fusion_compiled
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
@@ -44,10 +44,10 @@ def ring():
 @pytest.mark.parametrize(
     ("settings", "size"),
     [
-        (Settings("fast", "light"), (780, 226)),
-        (Settings("balanced", "compressed"), (780, 225)),
-        (Settings("balanced", "clean", neighbours=8, denoise=5), (1560, 450)),
-        (Settings("best", "light", neighbours=1), (1040, 300)),
+        (decided("fast", "light"), (780, 226)),
+        (decided("balanced", "compressed"), (780, 225)),
+        (decided("balanced", "clean", neighbours=8, denoise=5), (1560, 450)),
+        (decided("best", "light", neighbours=1), (1040, 300)),
     ],
 )
 def test_the_samples_are_the_same(ring, settings, size):
@@ -60,7 +60,7 @@ def test_the_samples_are_the_same(ring, settings, size):
 
 def test_workers_and_the_timed_run_find_the_same_holds(ring):
     moments, size = [0, 0, 1, 1, 2, 2, 3, 3, 3, 4, 4, 5, 5], (780, 225)
-    settings = Settings("balanced", "light")
+    settings = decided("balanced", "light")
     here = samples(upscale_here, screen(moments), settings, size)
     assert here != samples(upscale_here, screen(moments), dataclasses.replace(settings, longest_hold=0), size)
     assert samples(ring, screen(moments), settings, size) == here
@@ -71,7 +71,7 @@ def test_held_frames_get_no_task(monkeypatch):
     tasks = []
     for name in ("prepare", "finish"):
         monkeypatch.setattr(Slots, name, lambda *_, name=name: tasks.append(name))
-    settings = Settings("balanced", "light", skips_unchanged=True)
+    settings = decided("balanced", "light", skips_unchanged=True)
     assert len(samples(upscale_here, screen([3] * 11), settings, (780, 225))) == 9
     assert tasks == ["prepare", "finish"]
 
@@ -88,7 +88,7 @@ def test_only_the_parts_that_change_are_worked_on(monkeypatch):
             samples(
                 upscale_here,
                 screen([0, 1] * 6),
-                Settings("balanced", "heavy", skips_unchanged=skips),
+                decided("balanced", "heavy", skips_unchanged=skips),
                 (780, 225),
             )
         return np.array([len(groups), sum(cells)])

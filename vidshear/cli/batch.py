@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from vidshear.cli import upscaling
-from vidshear.cli.flags import options
+from vidshear.cli.flags import files_argument, of_table, option
 from vidshear.cli.messages import Status, count, print_json, say
-from vidshear.video.containers import CONTAINERS
+from vidshear.options import Kind
 
 _STATUSES = ("planned", "done", "copied", "skipped", "damaged", "failed")
 
@@ -25,14 +25,12 @@ _STATUSES = ("planned", "done", "copied", "skipped", "damaged", "failed")
         "--overwrite": "Make finished outputs again.",
     },
 )
-@options.files_argument("inputs", "INPUT...")
-@click.option("-o", "--output", "folder", metavar="DIR", help="The folder to write into.  [required]")
-@click.option(
-    "--format",
-    type=click.Choice(list(CONTAINERS), case_sensitive=False),
-    help="The outputs' container.  [default: the input's, else mkv]",
+@files_argument("inputs", "INPUT...")
+@option(
+    "-o", "--output", "folder", kind=Kind.NAME, metavar="DIR", help="The folder to write into.  [required]"
 )
-@click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
+@of_table("format")
+@option("--dry-run", kind=Kind.SWITCH, help="List what would be done, and write nothing.")
 @upscaling.shared_options
 def command(inputs: list[str], folder: str | None, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Upscale files and folders into DIR, mirroring the folders. Any of them may be addresses: s3://...

@@ -6,7 +6,7 @@ from vidshear.cli.messages import complain, count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.cli.reporting import Reporter, damage_line, record, summary
 from vidshear.cli.tables import print_table
-from vidshear.jobs.batch.running import BatchObserver, FileResult
+from vidshear.jobs.batch import BatchObserver, FileResult
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage import Place
 

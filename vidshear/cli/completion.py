@@ -1,31 +1,18 @@
-"""Shell completion, by Click's protocol. Click's own answers know no command beside a first argument."""
+"""Shell completion, by Click's protocol. Click answers, but it knows no command beside a first argument."""
 
 import re
 
 import click
-from click.shell_completion import BashComplete, CompletionItem, add_completion_class, get_completion_class
+from click.shell_completion import (
+    BashComplete,
+    CompletionItem,
+    ShellComplete,
+    add_completion_class,
+    get_completion_class,
+)
 
 from vidshear.cli.commands import COMPLETION_VARIABLE, HELP_FLAGS, SUBCOMMANDS, load_command, split_command
-from vidshear.cli.flags.options import CODEC_NAMES
 from vidshear.errors import SettingsError
-from vidshear.lab.choices import METRICS
-from vidshear.pipeline.presets import PRESETS
-
-# For flags that take other values too, and so have no list of choices.
-_USUAL_VALUES = {
-    "--size": ("720p", "1080p", "1440p", "2160p", "4k"),
-    "--denoise": ("auto",),
-    "--native": ("auto", "off"),
-    "--crop": ("auto", "none"),
-    "--codec": CODEC_NAMES,
-    "--audio": ("all", "none"),
-    "--subtitles": ("all", "none"),
-    "--method": PRESETS,
-    "--baseline": PRESETS,
-    "--metric": METRICS,
-    "--downscale": ("lanczos", "bicubic", "paper"),
-}
-_PATH_TYPES = {"FILE": "file", "ORIGINAL": "file", "DIR": "dir", "FOLDER": "dir"}
 
 
 @add_completion_class
@@ -70,38 +57,20 @@ def answer(instruction: str) -> str:
 
 
 def _completions(words: list[str], begun: str) -> list[CompletionItem]:
-    # Bash makes three words of --flag=value.
-    words, begun = [word for word in words if word != "="], "" if begun == "=" else begun
+    # Bash makes three words of --flag=value, and the other shells want the whole word back.
+    words, (flag, equals, _) = [word for word in words if word != "="], begun.partition("=")
     name, rest = split_command(words)
-    command, files = load_command(name), [CompletionItem(begun, "file")]
-    if isinstance(command, click.Group) and rest:
-        command = command.commands.get(rest[0], command)
-    if "--" in rest:
-        return files
-    parameters = command.get_params(click.Context(command, help_option_names=HELP_FLAGS))
-    options = {flag: each for each in parameters if isinstance(each, click.Option) for flag in each.opts}
-    if rest and (option := options.get(rest[-1])) and not option.is_flag:
-        return _values(option, begun)
-    flag, equals, value = begun.partition("=")
-    if equals and flag in options:
-        found = _values(options[flag], value)
+    shell = ShellComplete(
+        load_command(name), {"help_option_names": HELP_FLAGS}, "vidshear", COMPLETION_VARIABLE
+    )
+    found = shell.get_completions(rest, begun)
+    if equals and flag.startswith("-"):
         return [CompletionItem(f"{flag}={item.value}") for item in found if item.type == "plain"]
-    if begun.startswith("-"):
-        return _matching({flag: option.help for flag, option in options.items()}, begun)
-    if isinstance(command, click.Group):
-        return _matching({word: each.help for word, each in command.commands.items()}, begun)
-    return files if words else [*_matching(dict(SUBCOMMANDS), begun), *files]
-
-
-def _values(option: click.Option, begun: str) -> list[CompletionItem]:
-    if kind := _PATH_TYPES.get(option.metavar or ""):
-        return [CompletionItem(begun, kind)]
-    usual = [value for flag in option.opts for value in _USUAL_VALUES.get(flag, ())]
-    return _matching(dict.fromkeys(getattr(option.type, "choices", usual)), begun)
-
-
-def _matching(texts: dict[str, str | None], begun: str) -> list[CompletionItem]:
-    return [CompletionItem(word, help=_hint(text)) for word, text in texts.items() if word.startswith(begun)]
+    if not words and not begun.startswith("-"):
+        found[:0] = [
+            CompletionItem(word, help=text) for word, text in SUBCOMMANDS.items() if word.startswith(begun)
+        ]
+    return [CompletionItem(item.value, item.type, _hint(item.help)) for item in found]
 
 
 def _hint(text: str | None) -> str | None:

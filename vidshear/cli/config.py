@@ -9,14 +9,24 @@ from typing import Any
 
 import click
 
+from vidshear.cli.flags import Option
 from vidshear.errors import SettingsError, naming
+from vidshear.options import Kind
 from vidshear.storage import locate
 
 Table = dict[str, Any]
-_NO_KEYS = ("config", "help", "version")
 _BATCH_KEYS = ("output", "format", "dry-run", "file")
 _FOR_A_WHOLE_RUN = ("output", "dry-run", "workers", "scheduler", "progress", "quiet", "json")
 _SINGLE_QUOTES = r"write a Windows path in single quotes, as in 'C:\films', or with /"
+_SCALARS = (str, int, float, datetime.time)
+# Of TOML, with an example. The other kinds take any scalar.
+_TYPES: dict[Kind, tuple[tuple[type, ...], str]] = {
+    Kind.SWITCH: ((bool,), "true"),
+    Kind.WHOLE: ((int,), "8"),
+    Kind.NUMBER: ((int, float), "20"),
+    Kind.NAME: ((str,), ""),
+    Kind.PAIRS: ((str,), '{ name = "value" }'),
+}
 _MOST_MEGABYTES = 4
 # The parser's time and memory grow with the square of a key's parts.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){40}""")
@@ -71,10 +81,10 @@ def flags_in(table: Table, context: click.Context, *, is_for_some_files: bool = 
         flag[2:]: option
         for option in context.command.params
         for flag in option.opts
-        if isinstance(option, click.Option) and flag.startswith("--") and flag[2:] not in _NO_KEYS
+        if isinstance(option, Option) and flag.startswith("--") and flag != "--config"
     }
     # The Python keywords, where they differ.
-    options |= {f"{name}s": option for name, option in options.items() if option.metavar == "KEY=VALUE"}
+    options |= {f"{name}s": option for name, option in options.items() if option.kind == Kind.PAIRS}
     flags: Table = {}
     for key, value in table.items():
         if not (option := options.get(name := key.replace("_", "-"))):
@@ -115,42 +125,31 @@ def _unknown(key: str, known: list[str], *, is_batch: bool) -> str:
     return f"the key {key} is unknown; {remedy}"
 
 
-def _as_typed(key: str, value: Any, option: click.Option) -> object:
+def _as_typed(key: str, value: Any, option: Option) -> object:
     """As it would come from the command line."""
-
-    def need(is_right: bool, kind: str, example: object) -> None:
-        if not is_right:
-            raise SettingsError(f"{key} must be {kind}; write it like {key} = {example}")
-
-    if option.is_flag:
-        need(isinstance(value, bool), "true or false, without quotes", "true")
-        return value
-    if isinstance(option.type, click.types.IntParamType):
-        need(type(value) is int, "a whole number, without quotes", 8)
-        return value
-    if isinstance(option.type, click.types.FloatParamType):
-        need(type(value) in (int, float), "a number, without quotes", 20)
-        return value
-    if option.metavar == "KEY=VALUE":
-        if isinstance(value, dict):
-            need(
-                not any(isinstance(each, list | dict) for each in value.values()), "a flat table", "{ a = 1 }"
-            )
-            value = [
-                f"{name}={int(each) if isinstance(each, bool) else each}" for name, each in value.items()
-            ]
-        pairs = value if isinstance(value, list) else [value]
-        need(all(isinstance(pair, str) for pair in pairs), "a table", '{ name = "value" }')
-        return [_text(key, pair) for pair in pairs]
-    hint = option.metavar or ""
-    if isinstance(option.type, click.Choice) or hint in ("NAME", "DIR", "ADDRESS"):
-        need(isinstance(value, str), "text in quotes", f'"{getattr(option.type, "choices", [hint])[0]}"')
-    takes_list = hint.endswith(("...", "TRACKS")) or ":" in hint
-    items = value if takes_list and isinstance(value, list) and value else [value]
-    is_right = all(type(item) in (str, int, float, datetime.time) for item in items)
-    need(is_right, "text in quotes, or a number", f'"{hint}"')
-    text = _text(key, (":" if ":" in hint else ",").join(map(str, items)))
-    return [text] if option.multiple else text
+    kind, items = option.kind, [value]
+    if kind == Kind.PAIRS and isinstance(value, dict):
+        items = [
+            f"{name}={int(each) if isinstance(each, bool) else each}"
+            if type(each) in (*_SCALARS, bool)
+            else None
+            for name, each in value.items()
+        ]
+    elif (
+        kind in (Kind.LIST, Kind.SIDES, Kind.PAIRS)
+        and isinstance(value, list)
+        and (value or kind == Kind.PAIRS)
+    ):
+        items = value
+    types, example = _TYPES.get(kind, (_SCALARS, f'"{option.metavar}"'))
+    if not all(type(item) in types for item in items):
+        example = example or f'"{getattr(option.type, "choices", [option.metavar])[0]}"'
+        raise SettingsError(f"{key} must be {kind.value}; write it like {key} = {example}")
+    if kind == Kind.PAIRS:
+        return [_text(key, pair) for pair in items]
+    return (
+        value if str not in types else _text(key, (":" if kind == Kind.SIDES else ",").join(map(str, items)))
+    )
 
 
 def _text(key: str, text: str) -> str:

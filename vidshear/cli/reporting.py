@@ -3,10 +3,9 @@
 import dataclasses
 from typing import Any
 
-from vidshear.cli.flags.strengths import strengths_of
 from vidshear.cli.messages import count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
-from vidshear.jobs.request import Observer, VideoResult
+from vidshear.jobs.job import Observer, VideoResult
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.times import format_time
 
@@ -38,6 +37,11 @@ class Reporter(Observer):
     def close(self) -> None:
         if self._bar:
             self._display.remove(self._bar)
+
+
+def strengths_of(holder: object) -> dict[str, float]:
+    """Of options or of a result."""
+    return {name: getattr(holder, name) for name in ("denoise", "sharpen", "grain")}
 
 
 def method_of(preset: str, source: str | None, neighbours: int = 0, **strengths: float) -> str:

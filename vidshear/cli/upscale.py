@@ -7,28 +7,11 @@ import click
 
 from vidshear import __version__
 from vidshear.cli import upscaling
-from vidshear.cli.flags.delivery import DELIVERY_FLAGS
 from vidshear.cli.messages import Status, complain, print_json, say, style, warn
 from vidshear.errors import SettingsError
+from vidshear.options import Options
 from vidshear.storage import Place, locate
 from vidshear.storage.addresses import without_secrets
-
-_ONLY_FOR_VIDEO = (
-    "crop",
-    "start",
-    "duration",
-    "rate",
-    "raw",
-    "program",
-    "codec",
-    "pixel_format",
-    "crf",
-    "encoder_options",
-    "scheduler",
-    "segment_frames",
-    "mux_options",
-    *(name.replace("-", "_") for name in DELIVERY_FLAGS),
-)
 
 
 @click.command(
@@ -57,28 +40,26 @@ def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **fl
 
     source, output = locate(source_path), locate(output_path)
     style.subject = {"input": without_secrets(str(source)), "output": without_secrets(str(output))}
+    options = Options(flags)
     if is_still_job(source, output):
-        return _upscale_still(source, output, quiet, as_json, flags)
+        return _upscale_still(source, output, quiet, as_json, options)
     if as_json and output_path == "-":
         raise SettingsError("the video and --json cannot share standard output; leave out --json")
-    return _upscale_video(source_path, output_path, quiet, as_json, flags)
+    return _upscale_video(source_path, output_path, quiet, as_json, options)
 
 
 def _upscale_video(
-    source_path: str, output_path: str, quiet: bool, as_json: bool, flags: dict[str, Any]
+    source_path: str, output_path: str, quiet: bool, as_json: bool, options: Options
 ) -> Status:
     from vidshear.cli.progress import ProgressDisplay
     from vidshear.cli.reporting import Reporter, damage_line, record, summary
-    from vidshear.jobs.request import make_request
-    from vidshear.jobs.single import run_one
+    from vidshear.jobs.single import job_for, run_one
 
-    backend = {name: flags.pop(name) for name in ("workers", "scheduler")}
-    request = make_request(**flags)
     source, output = locate(source_path), locate(output_path)
     name = "standard output" if output_path == "-" else output
     with ProgressDisplay(quiet) as display:
         reporter = Reporter(display, locate(name).name, quiet, str(source))
-        result = run_one(source_path, output_path, request, reporter, **backend)
+        result = run_one(job_for(source_path, output_path, options, reporter))
     if not quiet:
         say(f"{name}: {summary(result)}")
     if as_json:
@@ -89,42 +70,21 @@ def _upscale_video(
 
 
 def _upscale_still(
-    source_path: Place, output_path: Place, quiet: bool, as_json: bool, flags: dict[str, Any]
+    source_path: Place, output_path: Place, quiet: bool, as_json: bool, options: Options
 ) -> Status:
-    from vidshear.cli.flags.strengths import strengths_of
-    from vidshear.cli.reporting import method_of
+    from vidshear.cli.reporting import method_of, strengths_of
     from vidshear.jobs.still import upscale_still
-    from vidshear.pipeline.settings import FLAGS, Settings
     from vidshear.pipeline.sizes import format_size
 
-    for name in _ONLY_FOR_VIDEO:
-        if flags[name] not in (None, {}) and flags[name] is not False:
-            flag = "--" + name.replace("_", "-").replace("options", "option")
-            raise SettingsError(
-                f"{source_path}: {flag} is for video, and this is a still picture; leave it out"
-            )
-    if flags["neighbours"]:
-        raise SettingsError(f"{source_path}: a still picture has no neighbours; leave out --neighbours")
-    if flags["lossless"] and output_path.suffix.lower() in (".jpg", ".jpeg"):
-        raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
-    settings = Settings.given({name: flags[name] for name in FLAGS})
-    result = upscale_still(
-        source_path,
-        output_path,
-        settings=settings,
-        size=flags["size"],
-        scale=flags["scale"],
-        lossless=flags["lossless"],
-        overwrite=flags["overwrite"],
-    )
+    result = upscale_still(source_path, output_path, options)
     for text in result.warnings:
         warn(text)
     if not quiet:
         remark = f" (stretched from {format_size(result.native)})" if result.native else ""
         sizes = f"{format_size(result.source_size)}{remark} to {format_size(result.size)}"
-        method = method_of(settings.preset, result.source, 0, **strengths_of(result))
+        method = method_of(options.preset, result.source, 0, **strengths_of(result))
         say(f"{output_path}: {sizes}, {method}")
     if as_json:
-        head = {**style.subject, "status": "done", "preset": settings.preset}
+        head = {**style.subject, "status": "done", "preset": options.preset}
         print_json(head | dataclasses.asdict(result))
     return Status.DONE

@@ -6,31 +6,39 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from vidshear.cli.flags import options
-from vidshear.cli.flags.help import Command
-from vidshear.cli.flags.paper import PAPER_FLAGS
-from vidshear.cli.messages import style, warn
+from vidshear.cli.flags import (
+    PAPER_FLAGS,
+    combine,
+    json_option,
+    of_table,
+    option,
+    paper_options,
+    quiet_option,
+)
+from vidshear.cli.help import Command
+from vidshear.cli.messages import style
 from vidshear.errors import naming
+from vidshear.options import FLAGS, RUNNING, Kind, RunKeywords, spelt
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.storage import locate
 
-shared_options = options.combine(
-    click.option("--config", metavar="FILE", help="Read flags from a TOML file. The command line wins."),
-    options.choice_option(
-        "--progress", ("text", "json"), "text", "With json, standard error holds only JSON lines."
+shared_options = combine(
+    of_table(*RunKeywords.__annotations__),
+    option(
+        "--config", group=RUNNING, metavar="FILE", help="Read flags from a TOML file. The command line wins."
     ),
-    options.upscaling_options,
+    option(
+        "--progress",
+        kind=Kind.NAME,
+        choices=("text", "json"),
+        group=RUNNING,
+        help="With json, standard error holds only JSON lines.  [default: text]",
+    ),
+    quiet_option,
+    json_option,
+    paper_options,
 )
-SHARED_BRIEF = {
-    "--size": "1080p, 4k or 1920x1080.  [default: the next standard size]",
-    "--scale": "A ratio instead, such as 2. 1 cleans up at the same size.",
-    "--preset": "fast, balanced or best.  [default: balanced]",
-    "--denoise": "Remove noise; auto measures it.",
-    "--sharpen": "Undo a blur; 0.3 looks crisp.",
-    "--crop": "Cut pixels from the sides; auto cuts black bars.",
-    "--codec": "h264, hevc, av1 or another.  [default: fits the output]",
-    "--crf": "Higher gives a smaller file.  [default: 18 for h264]",
-}
+SHARED_BRIEF = {spelt(name): flag.brief for name, flag in FLAGS.items() if flag.brief}
 
 
 class UpscalingCommand(Command):
@@ -43,13 +51,12 @@ class UpscalingCommand(Command):
         style.as_json = flags["as_json"]
         if flags.pop("progress") == "json":
             style.use_events()
-        flags["size"] = _last_size(flags["size"])
         return super().invoke(context)
 
 
 def _add_config(name: str, context: click.Context) -> None:
     from vidshear.cli.config import file_tables, flags_in, read_config
-    from vidshear.jobs.batch.rules import displaced_by
+    from vidshear.jobs.rules import displaced_by
 
     flags, table = context.params, read_config(name)
     typed = {key for key in flags if context.get_parameter_source(key) == ParameterSource.COMMANDLINE}
@@ -72,15 +79,7 @@ def _add_config(name: str, context: click.Context) -> None:
 
 def _keywords(changes: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Some files' flags, as `upscale_batch` takes them."""
-    if "size" in changes:
-        changes["size"] = _last_size(changes["size"])
     if paper := {name: changes.pop(name) for name in PAPER_FLAGS if name in changes}:
         usual = PaperSettings(**{name: flags[name] for name in PAPER_FLAGS if flags[name] is not None})
         changes["paper"] = dataclasses.replace(usual, **paper)
     return changes
-
-
-def _last_size(sizes: tuple[str, ...]) -> str | None:
-    if len(set(sizes)) > 1:
-        warn(f"only the last --size counts; for several sizes, give --size {','.join(sizes)}")
-    return sizes[-1] if sizes else None

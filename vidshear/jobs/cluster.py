@@ -1,36 +1,37 @@
-"""Sends a video's survey, segments and join to a Dask cluster whose workers can reach the files."""
+"""Sends a job's tasks to a Dask cluster whose workers can reach the files."""
 
 import asyncio
-import dataclasses
+import collections
+import contextlib
 import os
 import pickle
 import re
 import sys
+import threading
 import time
 import warnings
-from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
+from collections.abc import Callable, Collection, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import vidshear
 from vidshear import weights
 from vidshear.errors import ConflictError, SettingsError, UnreachableError, VidshearError, WorkerError
-from vidshear.jobs.files.fingerprint import digest_of
+from vidshear.jobs.backends import Item, Result
+from vidshear.jobs.fingerprint import digest_of
 from vidshear.jobs.planning import VideoPlan
-from vidshear.jobs.request import Observer
-from vidshear.jobs.run import Run
-from vidshear.jobs.segment import FrameSource, Segment, encode_segment
+from vidshear.jobs.tasks import Machine
 from vidshear.storage import Place
 from vidshear.video.log import as_input_errors
-from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.encoder import library_version
-from vidshear.workers.ring import upscale_here
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5
 # Enough to keep the workers busy while this process probes the next video.
 _SEGMENTS_PER_THREAD = 4
 _FEWEST_UNDER_WAY = 64
+_MOST_OPEN_JOBS = 200  # each holds its lock open, and some systems allow only 256 open files
+_WAKE_SECONDS = 0.1
 _PYTHON = "{}.{}".format(*sys.version_info)
 
 # Sent as text, since bytecode would crash another Python. It also runs on a worker that lacks vidshear.
@@ -52,9 +53,11 @@ def run_task(python, version, parcel):
 
 
 class ClusterBackend:
-    """Each of a worker's threads runs a whole segment on one CPU. Dask redoes those of a lost worker."""
+    """Each of a worker's threads runs a whole task on one CPU. Dask redoes those of a lost worker.
 
-    needs_segments = True
+    In a batch each open job has a thread here. FFmpeg's log and the observers are for one thread at a time,
+    so only the one that has the turn runs, and it gives that up only while it waits.
+    """
 
     def __init__(self, address: str, secret: Place | None = None) -> None:
         """`secret` is a file whose address holds a password or a signature."""
@@ -75,6 +78,8 @@ class ClusterBackend:
                 f"cannot reach the scheduler at {address} ({_one_line(error)}); "
                 "check the address, and that `dask scheduler` runs there"
             ) from error
+        self._turn, self._is_stopping, self._under_way = threading.Lock(), False, set[Future[Any]]()
+        self._turn.acquire()
         self._threads: int | None = None
         self._counted_at = 0.0
         # The worker that has read each input through, and may still hold its ranges.
@@ -97,24 +102,94 @@ class ClusterBackend:
                     f"{name} has Python {theirs}, not {_PYTHON}; use the same version everywhere"
                 )
 
-    def admit(self, plan: VideoPlan, observer: Observer) -> None:
+    def admit(self, plan: VideoPlan, here: Machine) -> None:
         """Each worker checks for itself that it can do the work."""
+        if not (plan.fingerprint and plan.workspace):
+            raise SettingsError("a cluster cannot work on a pipe; give files on shared storage")
 
-    def capacity(self, observer: Observer) -> int:
+    def run(self, task: Callable[..., Result], here: Machine, plan: VideoPlan, *arguments: Any) -> Result:
+        with contextlib.closing(self._results(task, here, plan, [arguments], is_whole=True)) as results:
+            return next(results)[1]
+
+    def map(
+        self, task: Callable[..., Result], here: Machine, plan: VideoPlan, items: Iterable[Item]
+    ) -> Generator[tuple[Item, Result], None, None]:
+        calls = [(item,) for item in items]
+        with contextlib.closing(self._results(task, here, plan, calls, is_whole=False)) as results:
+            yield from ((item, result) for (item,), result in results)
+
+    def _results(
+        self, task: Callable[..., Any], here: Machine, plan: VideoPlan, calls: list[Any], *, is_whole: bool
+    ) -> Generator[tuple[Any, Any], None, None]:
+        here.close()  # many jobs may wait
+        waiting, own = collections.deque(calls), dict[Future[Any], Any]()
+        try:
+            while waiting or own:
+                self._count_threads(here.notice)
+                while waiting and (self._has_room or not own):
+                    future = self._send(task, plan, waiting[0], is_whole)
+                    own[future] = waiting.popleft()
+                    self._under_way.add(future)
+                for future in self._wait(own):
+                    self._under_way.discard(future)
+                    yield own.pop(future), future.result()
+        finally:
+            self._under_way -= own.keys()
+            for future in own:
+                future.cancel()
+
+    def overlap(
+        self, job: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Generator[tuple[Item, Result], None, None]:
+        def in_turn(item: Item) -> Result:
+            with self._turn:
+                starting.clear()
+                return job(item)
+
+        waiting, running, starting = collections.deque(items), dict[Future[Result], Item](), threading.Event()
+        threads = ThreadPoolExecutor(_MOST_OPEN_JOBS)
+        try:
+            while waiting or running:
+                may_open = len(running) < _MOST_OPEN_JOBS and self._has_room and not starting.is_set()
+                if waiting and may_open:
+                    starting.set()
+                    running[threads.submit(in_turn, waiting[0])] = waiting[0]
+                    waiting.popleft()
+                for future in self._wait(
+                    running, _WAKE_SECONDS / 10 if waiting and self._has_room else _WAKE_SECONDS
+                ):
+                    yield running.pop(future), future.result()
+        finally:
+            self._is_stopping = True
+            with self._without_turn():
+                threads.shutdown(cancel_futures=True)
+            self._is_stopping = False
+
+    def _wait(self, futures: Collection[Future[Any]], seconds: float = _WAKE_SECONDS) -> set[Future[Any]]:
+        with self._without_turn():
+            done = wait(futures, seconds, FIRST_COMPLETED).done
+        if self._is_stopping:
+            raise CancelledError
+        return done
+
+    @contextlib.contextmanager
+    def _without_turn(self) -> Generator[None, None, None]:
+        self._turn.release()
+        try:
+            yield
+        finally:
+            self._turn.acquire()
+
+    @property
+    def _has_room(self) -> bool:
+        return len(self._under_way) < max(_FEWEST_UNDER_WAY, _SEGMENTS_PER_THREAD * (self._threads or 0))
+
+    def _count_threads(self, notice: Callable[[str], None]) -> None:
         if self._threads is None or time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
             threads = sum(self._ask(self._client.nthreads).values())
             if not threads and self._threads != 0:
-                observer.notice(f"waiting for a worker; start one with: dask worker {self._address}")
+                notice(f"waiting for a worker; start one with: dask worker {self._address}")
             self._threads, self._counted_at = threads, time.monotonic()
-        return max(_FEWEST_UNDER_WAY, _SEGMENTS_PER_THREAD * (self._threads or 0))
-
-    def submit(self, run: Run, segment: Segment) -> Future[Any]:
-        # Without the other cuts, or the traffic would grow with the square of their number.
-        plan = dataclasses.replace(run.plan, cuts=dataclasses.replace(run.plan.cuts, starts=[]))
-        return self._send(_encode, plan, (segment,), is_whole=False)
-
-    def call(self, function: Callable[..., object], plan: VideoPlan, *arguments: object) -> Future[Any]:
-        return self._send(function, plan, arguments, is_whole=True)
 
     def _send(
         self, function: Callable[..., object], plan: VideoPlan, arguments: tuple[object, ...], is_whole: bool
@@ -124,7 +199,7 @@ class ClusterBackend:
         names = {"task": _TASK, "python": _PYTHON, "version": vidshear.__version__, "parcel": parcel}
         call, key = "exec(task) or run_task(python, version, parcel)", f"vidshear-{os.urandom(16).hex()}"
         options: dict[str, object] = {"priority": int(is_whole)}  # a whole video waits for it
-        reads = plan.source_path if is_whole else None
+        reads = plan.job.source if is_whole else None
         if reads in self._readers:
             options |= {"workers": [self._readers[reads]], "allow_other_workers": True}
         task = self._ask(lambda: self._client.submit(eval, call, names, key=key, **options))
@@ -185,38 +260,32 @@ def run_parcel(parcel: bytes) -> tuple[bytes, str | None]:
     """Runs on a Dask worker. Gives the result or a refusal, pickled, or what is wrong with this worker."""
     function, plan, arguments, libraries = pickle.loads(parcel)
     try:
-        if complaint := _complaint(plan, arguments, libraries):
+        if complaint := _complaint(plan, libraries):
             return b"", complaint
-        with as_input_errors(plan.info.name):
-            return pickle.dumps(function(plan, *arguments)), None
+        with as_input_errors(plan.info.name), Machine() as machine:
+            return pickle.dumps(function(machine, plan, *arguments)), None
     except (SettingsError, ConflictError, UnreachableError) as error:  # no fault of this worker's
         return pickle.dumps(error), None
     except VidshearError as error:
         return b"", f"failed: {error}"
 
 
-def _complaint(plan: VideoPlan, arguments: tuple[Any, ...], libraries: str) -> str | None:
+def _complaint(plan: VideoPlan, libraries: str) -> str | None:
     remedy = "mount the shared storage at the same path on every machine, or give each the store's settings"
     if libraries != library_version():
         return f"has {library_version()}, not {libraries}; install the same version everywhere"
-    if weights.missing(plan.settings.weights or ()):
+    if weights.missing(plan.decisions.weights):
         return "lacks the weights; install the same build of vidshear everywhere"
     try:
-        if digest_of(plan.source_path) != plan.source_digest:
-            return f"sees another file at {plan.source_path}; {remedy}"
+        if plan.fingerprint and digest_of(plan.job.source) != plan.fingerprint.samples:
+            return f"sees another file at {plan.job.source}; {remedy}"
     except OSError as error:
-        return f"cannot read {plan.source_path} ({error.strerror}); {remedy}"
+        return f"cannot read {plan.job.source} ({error.strerror}); {remedy}"
     except SettingsError as error:  # it lacks the store's package
         return f"failed: {error}"
-    segment = arguments[0][0] if isinstance(arguments[0], list) else arguments[0]
-    if isinstance(segment, Segment) and not segment.path.parent.is_folder():
-        return f"cannot see {segment.path.parent}; {remedy}"
+    if plan.workspace and plan.workspace.has_locks and not plan.workspace.is_folder():
+        return f"cannot see {plan.workspace}; {remedy}"
     return None
-
-
-def _encode(plan: VideoPlan, segment: Segment) -> int:
-    with VideoReader(plan.source_path, plan.info) as reader:
-        return encode_segment(FrameSource(plan, reader, upscale_here), segment, cpus=1)
 
 
 def _one_line(error: Exception) -> str:

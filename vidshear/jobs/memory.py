@@ -31,28 +31,28 @@ def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
 
 
 def _bytes_needed(plan: VideoPlan, workers: int) -> int:
-    info, form, settings, frames = plan.info, plan.form, plan.settings, plan.cuts.frames or 1000
+    info, form, decisions, frames = plan.info, plan.form, plan.decisions, plan.cuts.frames or 1000
     before, after = _frame_bytes(info.picture), sum(_frame_bytes(each.picture) for each in plan.forms)
     least, most = codec_for(form.codec).frames_in_memory
-    whole_planes = settings.engine == "numpy" or bool(settings.method.dictionary)
+    whole_planes = decisions.engine == "numpy" or bool(decisions.method.dictionary)
     pixels = sum(width * height for width, height in plan.sizes)
     scratch = pixels * _TILE_KERNEL_BYTES
     if whole_planes:
-        transformed = pixels if settings.uses_source else min(pixels, _LARGEST_DICTIONARY)
+        transformed = pixels if decisions.method.is_trained else min(pixels, _LARGEST_DICTIONARY)
         scratch = pixels * _WHOLE_PLANE_BYTES + transformed * _DICTIONARY_BYTES
-    layout = slot_layout(settings, plan.picture, plan.sizes, workers)
+    layout = slot_layout(decisions, plan.picture, plan.sizes, workers)
     neighbours = len(layout.plan.offsets)
     scratch += 2 * layout.buffer_bytes * (1 + neighbours)  # the aligned planes, and the last ones
-    if settings.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats
+    if decisions.cleans_chroma:  # its aligned 16-bit planes and the last ones, and its floats
         scratch += math.prod(info.picture.plane_sizes[-1]) * (8 * neighbours + 32)
     return (
         _PROCESS_BYTES * (1 + workers)
         + before
         * min(
             frames,
-            _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * settings.radius,
+            _DECODER_FRAMES + FRAMES_HELD * (info.scan.mode != "off") + 2 * decisions.radius,
         )
-        + layout.slot_bytes * min(frames + 2 * settings.radius, layout.count)
+        + layout.slot_bytes * min(frames + 2 * decisions.radius, layout.count)
         + scratch * min(frames, workers)
         + after * min(most, least + 3 * frames)
     )

@@ -1,31 +1,29 @@
-"""Makes the plan for a probed video: its output format, its source class, and where its segments begin."""
+"""Makes the plan for a probed video: its outputs' formats, the decisions, and where its segments begin."""
 
 import dataclasses
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from vidshear.decide import decide
 from vidshear.errors import InputError, SettingsError, VidshearError
-from vidshear.jobs.files.workspace import digest_of
-from vidshear.jobs.request import Job, Request
+from vidshear.jobs.fingerprint import Fingerprint
+from vidshear.jobs.job import Job
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.renditions import Renditions, make_renditions
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.stretched import with_native
+from vidshear.pipeline.plan import Plan
 from vidshear.storage import Place
 from vidshear.video.codecs import codec_for, flattened
-from vidshear.video.containers import PIPE, Container, container_for
 from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import check_mux_options
-from vidshear.video.reading.compression import measure_reader
 from vidshear.video.reading.growth import Growth
-from vidshear.video.reading.lumas import measure_noise, sample_lumas
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.samples import samples_of
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import format_time
 from vidshear.video.writing.format import Imposed, OutputFormat, format_for
@@ -35,6 +33,7 @@ _FOR_A_WHOLE_VIDEO = re.compile(
     r"pass|stats|passlogfile|x265-stats|zones|zonefile|qpfile|tcfile-(in|out)|csv|recon|dump.yuv|analysis-\w+"
     r"|rc_override|maxrate|bufsize|vbv.(maxrate|bufsize)|mbr|nal.hrd"
 )
+_MOST_KEPT_FRAMES = 1000  # between two key frames, where they wait uncompressed for another pass
 
 
 @dataclass(frozen=True)
@@ -43,21 +42,28 @@ class Cuts:
     frames: int | None  # as expected
     may_seek: bool
 
+    def agrees_with(self, surveyed: "Cuts") -> bool:
+        """If not, the release that made these misread the input, and its segments are wrong."""
+        return (self.frames, self.may_seek) == (surveyed.frames, surveyed.may_seek)
+
 
 @dataclass(frozen=True)
 class VideoPlan:
     """All that decides a video's output. It holds paths and settings only, so it can be sent to a cluster."""
 
-    source_path: Place
-    source_digest: str | None  # None for a video that is written in one piece
+    job: Job
+    fingerprint: Fingerprint | None  # as the input must stay; None for a pipe
+    workspace: Place | None  # None for standard output
     info: VideoInfo
-    request: Request
-    excerpt: Excerpt  # the request's, on the video's own ticks
+    excerpt: Excerpt  # as asked, on the video's own ticks
     cuts: Cuts
-    settings: Settings  # the request's, with all that it left open decided
+    decisions: Decisions
     forms: tuple[OutputFormat, ...]  # one for each rendition
-    outputs: tuple[Place, ...]  # one for each of them, or one playlist
-    is_sized: bool = False  # as for `forms_for`
+
+    @property
+    def has_segments(self) -> bool:
+        """Otherwise it goes straight into the outputs."""
+        return bool(self.cuts.starts) or self.forms[0].rates.is_checked
 
     @property
     def form(self) -> OutputFormat:
@@ -75,8 +81,8 @@ class VideoPlan:
         return self.form.fit.applied_to(self.info).picture
 
     @property
-    def frame_plan(self) -> Renditions:
-        return make_renditions(self.settings, self.picture, self.sizes)
+    def frame_plan(self) -> Plan:
+        return make_plan(self.decisions, self.picture, *self.sizes)
 
     @property
     def expected_frames(self) -> int | None:
@@ -99,7 +105,7 @@ class VideoPlan:
     @property
     def warnings(self) -> list[str]:
         found = [*self.info.warnings, *(text for form in self.forms for text in form.warnings)]
-        options = flattened(self.request.encoding.options)
+        options = flattened(self.job.options.encoder_options)
         keys = [key for key in options if _FOR_A_WHOLE_VIDEO.fullmatch(key)]
         if self.cuts.starts and (keys := keys + ["flags"] * ("pass" in options.get("flags", ""))):
             found.append(
@@ -116,105 +122,102 @@ class VideoPlan:
         return dataclasses.replace(self, cuts=cuts, forms=tuple(forms))
 
 
-def forms_for(
-    info: VideoInfo,
-    container: Container,
-    request: Request,
-    *,
-    is_sized: bool,
-    start: Fraction = Fraction(0),
-    imposed: Sequence[Imposed] = (),
-) -> list[OutputFormat]:
-    """`is_sized`: the outputs are named by their size. Like a playlist's, they need not be enlargements."""
-    may_reduce, each = is_sized or bool(container.playlist), request.each()
-    rates = [one.encoding.fps for one in each if one.encoding.fps]
+def forms_for(info: VideoInfo, job: Job, imposed: Sequence[Imposed | None] = ()) -> list[OutputFormat]:
+    """One for each rendition. A playlist's and those named by their size need not be enlargements."""
+    options, container, each = job.options, job.container, job.options.each()
+    may_reduce, start = job.is_sized or bool(container.playlist), _on_ticks(options.excerpt, info).start
+    finishing: dict[str, Any] = {"to_bt709": options.matrix == "bt709", "grain": options.grain}
     targets = (dataclasses.replace(one.target, may_reduce=may_reduce) for one in each)
     return [
-        format_for(request.settings, info, container, one.encoding, target, start, its, rates)
+        format_for(info, container, one.encoding, target, start, its, options.fps or (), **finishing)
         for one, target, its in zip(each, targets, imposed or [None] * len(each), strict=True)
     ]
 
 
+def _on_ticks(excerpt: Excerpt, info: VideoInfo) -> Excerpt:
+    """So that the audio is moved by exactly as much as the video."""
+    return Excerpt(*(edge and info.ticks(edge) * info.time_base for edge in dataclasses.astuple(excerpt)))
+
+
 def plan_video(
-    reader: VideoReader, job: Job, request: Request, *, needs_segments: bool, imposed: Sequence[Imposed] = ()
+    reader: VideoReader,
+    job: Job,
+    fingerprint: Fingerprint | None,
+    workspace: Place | None,
+    begun: tuple[Decisions, Sequence[Imposed]] | None = None,
 ) -> VideoPlan:
     """For one piece, by the header and a few samples. Where it `needs_survey`, that gives its segments.
 
-    `imposed` has an interrupted run's decisions for each rendition.
+    `begun` is what an interrupted run decided.
     """
-    info, container = reader.info, container_for(job.output_path)
-    # Rounded to ticks, so that the audio is moved by exactly as much as the video.
-    edges = dataclasses.astuple(request.excerpt)
-    excerpt = Excerpt(*(edge and info.ticks(edge) * info.time_base for edge in edges))
+    info, container, is_pipe = reader.info, job.container, reader.demuxer.is_pipe
+    excerpt, (decisions, imposed) = _on_ticks(job.options.excerpt, info), begun or (None, ())
     may_change = Growth.is_possible(info) or (container.has_one_rate and info.codec != "rawvideo")
-    if may_change and not (imposed or reader.demuxer.is_pipe or _is_long(reader, excerpt, request)):
+    if may_change and not (begun or is_pipe or _is_long(reader, excerpt, job)):
         info = survey(job.source, info, excerpt, is_brief=True).added_to(info)
-    is_sized = bool(job.sized_outputs)
-    forms = forms_for(info, container, request, is_sized=is_sized, start=excerpt.start, imposed=imposed)
-    if request.encoding.mux_options:
+    forms = forms_for(info, job, imposed)
+    if job.options.mux_options:
         check_mux_options(container.playlist or container.muxer, forms[0].mux_options)
-    cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not reader.demuxer.is_pipe)
-    are_files = not reader.demuxer.is_pipe and os.fspath(job.output_path) != PIPE
-    if needs_segments and not are_files:
-        raise SettingsError("a cluster cannot work on a pipe; give files on shared storage")
-    rates = forms[0].rates
-    if rates.two_pass and not are_files:
+    cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not is_pipe)
+    is_checked = _may_code_again(forms[0], job, cuts, are_files=not (is_pipe or job.is_to_pipe))
+    decisions = dataclasses.replace(
+        decisions or decide(job.options, samples_of(reader)),
+        output_depth=forms[0].picture.depth,
+        skips_unchanged=True,
+    )
+    checked = tuple(form.with_rates(is_checked=is_checked) for form in forms)
+    return VideoPlan(job.unobserved(), fingerprint, workspace, info, excerpt, cuts, decisions, checked)
+
+
+def _may_code_again(form: OutputFormat, job: Job, cuts: Cuts, *, are_files: bool) -> bool:
+    """Where an encoder may miss its rate, a segment's frames wait on the disk for another pass.
+
+    A segment holds whole groups of pictures. One pass meets the rate well enough over a very long one.
+    """
+    interval = form.key_grid.seconds * form.rate if form.key_grid else job.options.encoding.key_interval or 0
+    most = max(_MOST_KEPT_FRAMES, job.options.segment_frames)
+    fits = min(interval, cuts.frames or interval) <= most
+    if form.rates.two_pass and not are_files:
         raise SettingsError(
             "--two-pass cannot work on a pipe; save it to a file first, or leave the flag out"
         )
-    may_miss = rates.mean or (rates.cap and not codec_for(forms[0].codec).keeps_any_cap)
-    if is_checked := are_files and bool(may_miss):
-        forms = [form.with_rates(is_checked=True) for form in forms]
-    digest = digest_of(job.source_path) if needs_segments or is_checked else None
-    settings = request.settings.with_noise(lambda: measure_noise(reader))
-    settings = settings.with_source(lambda: measure_reader(reader))
-    settings = with_native(settings, info.picture.size, lambda: sample_lumas(reader))
-    settings = dataclasses.replace(settings, output_depth=forms[0].picture.depth)
-    return VideoPlan(
-        job.source,
-        digest,
-        info,
-        request,
-        excerpt,
-        cuts,
-        settings.settled(),
-        tuple(forms),
-        job.outputs,
-        is_sized,
-    )
+    if form.rates.two_pass and not fits:
+        raise SettingsError(
+            f"--two-pass would keep the {round(interval)} frames between two key frames uncompressed; "
+            f"give an interval of up to {most} frames, or leave --two-pass out"
+        )
+    may_miss = form.rates.mean or (form.rates.cap and not codec_for(form.codec).keeps_any_cap)
+    return are_files and fits and bool(may_miss)
 
 
 def needs_survey(reader: VideoReader, plan: VideoPlan) -> bool:
-    return not reader.demuxer.is_pipe and _is_long(reader, plan.excerpt, plan.request)
+    return not reader.demuxer.is_pipe and _is_long(reader, plan.excerpt, plan.job)
 
 
-def _is_long(reader: VideoReader, excerpt: Excerpt, request: Request) -> bool:
+def _is_long(reader: VideoReader, excerpt: Excerpt, job: Job) -> bool:
     """Or may be: where clocks jump, the stated length means little."""
     demuxer, frames = reader.demuxer, stated_frames(reader, excerpt)
     is_avi_excerpt = excerpt.start and "avi" in demuxer.formats
     is_doubtful = demuxer.is_live or not reader.info.has_times or bool(is_avi_excerpt)
-    return is_doubtful or frames is None or frames >= request.segment_frames * 3 // 2
+    return is_doubtful or frames is None or frames >= job.options.segment_frames * 3 // 2
 
 
-def surveyed(plan: VideoPlan, may_keep_segments: bool) -> VideoPlan:
+def surveyed(plan: VideoPlan) -> VideoPlan:
     """Reads every packet. What it finds may change the outputs' size and rate."""
-    timeline = survey(plan.source_path, plan.info, plan.excerpt)
+    timeline = survey(plan.job.source, plan.info, plan.excerpt)
     if (info := timeline.added_to(plan.info)) != plan.info:
-        forms = forms_for(
-            info, plan.form.container, plan.request, is_sized=plan.is_sized, start=plan.excerpt.start
+        checked = (
+            form.with_rates(is_checked=plan.form.rates.is_checked) for form in forms_for(info, plan.job)
         )
-        checked = (form.with_rates(is_checked=plan.form.rates.is_checked) for form in forms)
         plan = dataclasses.replace(plan, info=info, forms=tuple(checked))
-    starts = _segment_starts(plan, timeline.times)
-    digest = plan.source_digest or (digest_of(plan.source_path) if starts and may_keep_segments else None)
-    cuts = Cuts(starts, len(timeline.times), timeline.is_exact)
-    return dataclasses.replace(plan, source_digest=digest).with_cuts(cuts)
+    starts = _segment_starts(plan, timeline.times) if plan.workspace else []
+    return plan.with_cuts(Cuts(starts, len(timeline.times), timeline.is_exact))
 
 
 def _segment_starts(plan: VideoPlan, times: np.ndarray) -> list[int]:
     """At key frames that are due anyway. A last segment is at least half as long as the others."""
-    length, grid = plan.request.segment_frames, plan.form.key_grid
-    if interval := not grid and plan.request.encoding.key_interval:
+    length, grid = plan.job.options.segment_frames, plan.form.key_grid
+    if interval := not grid and plan.job.options.encoding.key_interval:
         length = max(1, round(length / interval)) * interval
     firsts = np.arange(length, len(times) - length // 2 + 1, length)
     if grid:
@@ -229,7 +232,7 @@ def _segment_starts(plan: VideoPlan, times: np.ndarray) -> list[int]:
 def check_excerpt(plan: VideoPlan) -> None:
     length = plan.info.length
     if plan.cuts.frames == 0 and length is not None and plan.excerpt.start >= length > 0:
-        raise no_frames(plan.info, plan.request.excerpt)
+        raise no_frames(plan.info, plan.job.options.excerpt)
 
 
 def no_frames(info: VideoInfo, excerpt: Excerpt) -> VidshearError:

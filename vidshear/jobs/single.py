@@ -4,27 +4,27 @@ import contextlib
 import os
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Unpack
 
-from vidshear.errors import OutputError, SettingsError, VidshearError, naming
+from vidshear.errors import OutputError, SettingsError, naming
 from vidshear.filesystem import is_terminal
 from vidshear.jobs.backends import open_backend
-from vidshear.jobs.files.output import check_video_output
-from vidshear.jobs.outputs.names import outputs_for
-from vidshear.jobs.request import Job, Observer, ProgressOnly, Request, VideoResult, make_request
+from vidshear.jobs.files import check_video_output
+from vidshear.jobs.job import Job, Observer, ProgressOnly, VideoResult
+from vidshear.options import Options, RunKeywords
 from vidshear.storage import PathLike, locate
 from vidshear.storage.addresses import without_secrets
 from vidshear.video.containers import PIPE, container_for
+
+_SIZE = "{size}"
 
 
 def upscale_video(
     source_path: PathLike,
     output_path: PathLike,
     *,
-    workers: int | None = None,
-    scheduler: str | None = None,
     progress: Callable[[int, int | None], object] | None = None,
-    **flags: Any,
+    **keywords: Unpack[RunKeywords],
 ) -> VideoResult:
     """Write `source_path` at a higher resolution, and change nothing else. Both may be addresses.
 
@@ -33,49 +33,50 @@ def upscale_video(
     that is unknown. Raises a `VidshearError`. Of a damaged input it keeps what decodes, says what was lost
     in the result's `damage`, and warns.
     """
-    request = make_request(**flags)
     observer = Observer() if progress is None else ProgressOnly(progress)
-    result = run_one(source_path, output_path, request, observer, workers=workers, scheduler=scheduler)
+    result = run_one(job_for(source_path, output_path, Options(keywords, RunKeywords), observer))
     if result.damage:
         warnings.warn(result.damage, RuntimeWarning, stacklevel=2)
     return result
 
 
-def run_one(
-    source_path: PathLike,
-    output_path: PathLike,
-    request: Request,
-    observer: Observer,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> VideoResult:
-    for path in (source_path, output_path):
-        check_name(path, "give the input's name and then the output's")
-    job = job_for(source_path, output_path, request, observer)
-    if (raw := request.input_options.raw) and not raw.applies_to(job.source):
+def run_one(job: Job) -> VideoResult:
+    """Refuses what it can before any worker starts."""
+    if (raw := job.options.raw) and not raw.applies_to(job.source):
         raise SettingsError(f"{job.source}: --raw describes a .yuv or .raw input, or a pipe; leave it out")
-    if os.fspath(output_path) != PIPE:
-        source = locate("/dev/stdin") if os.fspath(source_path) == PIPE else job.source
+    if not job.is_to_pipe:
+        source = locate("/dev/stdin") if str(job.source) == PIPE else job.source
         for output in job.outputs:
-            check_video_output(output, source, overwrite=request.overwrite)
+            check_video_output(output, source, overwrite=job.options.overwrite)
     elif is_terminal(1):
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
-    with naming(output := locate(output_path)):
-        request.encoding.candidates(container_for(output))
-    with contextlib.closing(open_backend(workers, scheduler, [job.source, *job.outputs])) as backend:
-        from vidshear.jobs.runner import run_jobs
+    with naming(job.outputs[0]):
+        job.options.encoding.candidates(job.container)
+    with contextlib.closing(open_backend(job.options, [job.source, *job.outputs])) as backend:
+        from vidshear.jobs.video import run_job
 
-        [(_, outcome)] = run_jobs([job], request, backend)
-    if isinstance(outcome, VidshearError):
-        raise outcome
-    return outcome
+        return run_job(job, backend)
 
 
-def job_for(source_path: PathLike, output_path: PathLike, request: Request, observer: Observer) -> Job:
-    with naming(output := locate(output_path)):
-        outputs = outputs_for(output_path, request.renditions)
-    return Job(locate(source_path), outputs[0] if outputs else output, observer, sized_outputs=outputs)
+def job_for(source_path: PathLike, output_path: PathLike, options: Options, observer: Observer) -> Job:
+    """An output with `{size}` in its name stands for one of each size."""
+    for path in (source_path, output_path):
+        check_name(path, "give the input's name and then the output's")
+    source, output, labels = (
+        locate(source_path),
+        locate(output_path),
+        [each.label for each in options.targets],
+    )
+    is_sized = _SIZE in os.fspath(output_path) and bool(labels[0])
+    with naming(output):
+        if is_sized and container_for(output).playlist:
+            raise SettingsError(f"one playlist names all sizes; leave {_SIZE} out of its name")
+        if len(labels) > 1 and not (is_sized or container_for(output).playlist):
+            raise SettingsError(
+                f"several sizes need a file each; name it like out_{_SIZE}.mp4, or write .m3u8 or .mpd"
+            )
+    sized = (locate(os.fspath(output_path).replace(_SIZE, label)) for label in labels)
+    return Job(source, tuple(sized) if is_sized else (output,), options, observer, is_sized)
 
 
 def check_name(path: object, remedy: str) -> None:

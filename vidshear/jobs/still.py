@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vidshear.errors import OutputError, naming
-from vidshear.jobs.files.output import PathLike, atomic_output, check_output
+from vidshear.errors import OutputError, SettingsError, naming
+from vidshear.jobs.files import PathLike, atomic_output, check_output
+from vidshear.jobs.fingerprint import fingerprint_of
+from vidshear.options import FLAGS, Options, spelt
+from vidshear.pipeline.decisions import COMPRESSED
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import COMPRESSED, Settings
-from vidshear.pipeline.sizes import MAX_WEBP_SIDE, TypedScale, TypedSize, format_size, parse_target
+from vidshear.pipeline.sizes import MAX_WEBP_SIDE, format_size
 from vidshear.storage import Place, locate
 from vidshear.video.numbered import Numbered
 
@@ -66,17 +68,7 @@ def _is_animation(path: Place) -> bool:
     return False
 
 
-def upscale_still(
-    source_path: PathLike,
-    output_path: PathLike,
-    *,
-    settings: Settings,
-    size: TypedSize | None = None,
-    scale: TypedScale | None = None,
-    lossless: bool = False,
-    sdr: bool = False,
-    overwrite: bool = False,
-) -> StillResult:
+def upscale_still(source_path: PathLike, output_path: PathLike, options: Options) -> StillResult:
     """The output's suffix chooses its format. WebP is lossless if the input is, or on request.
 
     The result describes the first page.
@@ -84,44 +76,52 @@ def upscale_still(
     from vidshear.stills.reading import read_pages
     from vidshear.stills.writing import encode_still, fitted_still
 
-    target = parse_target(size, scale)
+    for name, flag in FLAGS.items():
+        if not flag.is_for_stills and getattr(options, name) not in (
+            flag.default,
+            *[0] * (name == "neighbours"),
+        ):
+            raise SettingsError(
+                f"{source_path}: {spelt(name)} is for video, and this is a still picture; leave it out"
+            )
+    target = options.target
     if not (kind := _KINDS.get(Path(output_path).suffix.lower())):
         raise OutputError(f"{output_path}: the input is a still; name a .png, .jpg, .tif or .webp file")
-    data, results, warnings = b"", [], []
+    if options.lossless and kind == "JPEG":
+        raise SettingsError(f"{output_path}: JPEG cannot be lossless; write .png")
+    data, results, warnings, source = b"", [], [], fingerprint_of(locate(source_path))
     for page in read_pages(source_path, only_first=kind != "TIFF"):
-        check_output(output_path, [source_path], overwrite=overwrite)
+        check_output(output_path, [source_path], overwrite=options.overwrite)
         with naming(source_path):
             new_size = target.size_for(page.size, turned=page.turned)
         if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
             raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
         with naming(source_path):
-            enlarged, result = _enlarged(fitted_still(page, kind, sdr=sdr), new_size, settings)
-            if lossless:
+            enlarged, result = _enlarged(fitted_still(page, kind, sdr=options.sdr), new_size, options)
+            if options.lossless:
                 enlarged.coding = dataclasses.replace(page.coding, lossless=True)
             data, dropped = encode_still(enlarged, kind, data)
         results.append(result)
         warnings += [f"{source_path}: {text}" for text in enlarged.warnings]
         warnings += [f"{output_path}: {text}" for text in dropped]
-    with atomic_output(output_path, [source_path], overwrite=overwrite) as partial:
+    if source:
+        source.confirm(locate(source_path))
+    with atomic_output(output_path, [source_path], overwrite=options.overwrite) as partial:
         partial.write_bytes(data)
     return dataclasses.replace(results[0], warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _enlarged(still: "Still", new_size: Size, settings: Settings) -> tuple["Still", StillResult]:
-    from vidshear.pipeline.colour import luma_of, noise_in, plan_for, quantiser_seen_in, upscale_pixels
+def _enlarged(still: "Still", new_size: Size, options: Options) -> tuple["Still", StillResult]:
+    from vidshear.decide import decide
+    from vidshear.pipeline.colour import plan_for, samples_of, upscale_pixels
     from vidshear.pipeline.stage import in_order
-    from vidshear.pipeline.stretched import with_native
 
-    settings = settings.with_source(
-        lambda: dataclasses.replace(still.coding, seen=quantiser_seen_in(still.pixels))
-    )
-    settings = dataclasses.replace(settings, neighbours=0).with_noise(lambda: noise_in(still.pixels))
-    settings = with_native(settings, still.size, lambda: [luma_of(still.pixels)])
-    is_unspoilt = still.coding.lossless and settings.used_source not in COMPRESSED and not settings.noise
-    if is_unspoilt and settings.chroma == "auto":
-        settings = dataclasses.replace(settings, chroma="plain")
+    decisions = decide(options.replace(neighbours=0), samples_of(still.pixels, still.coding))
+    is_unspoilt = still.coding.lossless and decisions.used_source not in COMPRESSED and not decisions.denoise
+    if is_unspoilt and options.chroma == "auto":
+        decisions = dataclasses.replace(decisions, cleans_chroma=False)
 
-    plan = plan_for(still.pixels, new_size, settings)
+    plan = plan_for(still.pixels, new_size, decisions)
     enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, plan))
     if still.dpi:  # it prints at the same size as before
         enlarged.dpi = still.dpi[0] * new_size[0] / still.size[0], still.dpi[1] * new_size[1] / still.size[1]
@@ -129,11 +129,11 @@ def _enlarged(still: "Still", new_size: Size, settings: Settings) -> tuple["Stil
     return enlarged, StillResult(
         still.size,
         new_size,
-        settings.used_source,
+        decisions.used_source,
         (),
-        settings.noise,
-        settings.sharpen,
+        decisions.denoise,
+        decisions.sharpen,
         stages,
-        settings.native_size,
-        settings.grain,
+        decisions.native_size,
+        decisions.grain,
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vidshear.errors import InputError
-from vidshear.jobs.files.output import PathLike
+from vidshear.jobs.files import PathLike
 from vidshear.storage import locate
 from vidshear.video.containers import PIPE
 

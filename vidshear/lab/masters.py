@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vidshear.errors import InputError, NotVideoError
-from vidshear.jobs.files.output import PathLike
+from vidshear.jobs.files import PathLike
 from vidshear.jobs.still import STILL_SUFFIXES
 from vidshear.lab.inputs import check_local, check_rereadable, spooled
 from vidshear.pipeline.colour import LUMA_WEIGHTS

@@ -1,18 +1,23 @@
 """The upsamplers that an experiment compares: presets, and a researcher's own functions."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from vidshear import weights
+from vidshear.decide import decide
 from vidshear.errors import SettingsError
 from vidshear.lab.choices import listed
 from vidshear.lab.own import OwnFunction, is_own
+from vidshear.options import FramesKeywords, Options
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import SOURCE_CLASSES, Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.presets import PRESETS
-from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
+from vidshear.pipeline.sources import CodingEvidence, Samples
 from vidshear.video.pixels import Frame
 from vidshear.workers.ring import FrameUpscaler, upscale_here
 
@@ -21,46 +26,63 @@ PLAIN = "fir"  # enlarges the chroma of an own function, as it does that of ever
 
 @dataclass(frozen=True)
 class Method:
-    settings: Settings
+    options: Options = field(hash=False)
     own: OwnFunction | None = None  # for luma
+    coding: CodingEvidence | None = None  # of what it is to enlarge
+    fixed: Mapping[str, Any] = field(default_factory=dict, hash=False)  # decisions that a format prescribes
 
     @property
     def name(self) -> str:
-        return self.own.name if self.own else self.settings.preset
+        return self.own.name if self.own else self.options.preset
 
-    def with_settings(self, **changes: Any) -> "Method":
-        return replace(self, settings=replace(self.settings, **changes))
+    @cached_property
+    def decisions(self) -> Decisions:
+        return replace(decide(self.options, Samples(coding=lambda: self.coding)), **self.fixed)
+
+    @property
+    def is_source_open(self) -> bool:
+        return self.options.source == "auto" and PRESETS[self.options.preset].is_trained
+
+    def with_options(self, **changes: Any) -> "Method":
+        return replace(self, options=self.options.replace(**changes))
+
+    def with_coding(self, measure: Callable[[], CodingEvidence]) -> "Method":
+        return replace(self, coding=measure()) if self.is_source_open else self
 
     def enlarge(
         self, frames: Iterable[Frame], size: Size, upscale: FrameUpscaler = upscale_here
     ) -> Iterator[Frame]:
         """Each frame is valid until the next is asked for."""
         if not self.own:
-            yield from upscale(frames, self.settings, size)
+            yield from upscale(frames, self.decisions, size)
             return
         sources, frames = itertools.tee(frames)
-        for frame, source in zip(upscale(frames, self.settings, size), sources, strict=True):
+        for frame, source in zip(upscale(frames, self.decisions, size), sources, strict=True):
             luma = self.own(source.planes[0], size, source.picture.peak)
             yield replace(frame, planes=[luma, *frame.planes[1:]])
 
     def weights(self, source: PictureFormat, size: Size) -> str | None:
         """The files that it uses, as ROLE=NAME pairs."""
-        files = make_plan(self.settings, source, size).weights
+        files = make_plan(self.decisions, source, size).weights
         return " ".join(map("=".join, sorted(files.items()))) or None
 
     def fingerprint(self, source: PictureFormat, size: Size) -> list[Any]:
         """All that decides its result, whichever source class is chosen."""
-        files = [weights.current(self.settings.preset, name) for name in SOURCE_CLASSES]
-        return [self.settings.as_stored(), files, self.own and self.own.fingerprint(source, size)]
+        files = [weights.current(self.options.preset, name) for name in SOURCE_CLASSES]
+        return [self._settings(), files, self.own and self.own.fingerprint(source, size)]
 
     def described(self) -> dict[str, Any]:
         if self.own:
             return {"name": self.name, "sha256": self.own.source_checksum()}
-        return {"name": self.name, "settings": self.settings.as_stored()}
+        return {"name": self.name, "settings": self._settings()}
+
+    def _settings(self) -> dict[str, Any]:
+        names = (name for name in FramesKeywords.__annotations__ if name not in ("size", "scale"))
+        return json.loads(json.dumps({name: getattr(self.options, name) for name in names}, default=vars))
 
 
-def methods_named(typed: Any, shared: Settings) -> list[Method]:
-    """Each once. Of the `shared` settings, a preset gets those that it takes."""
+def methods_named(typed: Any, shared: Options) -> list[Method]:
+    """Each once. Of the `shared` options, a preset gets those that it takes."""
     methods: dict[str, Method] = {}
     for item in listed(typed):
         if is_own(item):
@@ -78,7 +100,7 @@ def methods_named(typed: Any, shared: Settings) -> list[Method]:
     return list(methods.values())
 
 
-def one_method(typed: Any, shared: Settings, flag: str) -> Method:
+def one_method(typed: Any, shared: Options, flag: str) -> Method:
     if len(methods := methods_named(typed, shared)) != 1:
         raise SettingsError(f"{flag} {typed} is not one method; give one preset or MODULE:FUNCTION")
     return methods[0]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.files.output import PathLike, atomic_output, check_output
+from vidshear.jobs.files import PathLike, atomic_output, check_output
 from vidshear.lab.reports import Row, provenance
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ import numpy as np
 
 from vidshear.chroma.gathering import OWN_PLANES, Gatherer
 from vidshear.chroma.network import CHROMA, conditioned, noise_signals
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma.fusion import engine_for, suits_fixed_point
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sources import CLASS_SIGNAL
 from vidshear.pipeline.stage import Planes, Run, Stage, Window
 from vidshear.resample.taps import Grid
@@ -19,43 +19,43 @@ from vidshear.temporal.memory import LastFusion
 from vidshear.temporal.weights import FusionWeights
 
 
-def signals_of(settings: Settings, source: PictureFormat) -> np.ndarray:
+def signals_of(decisions: Decisions, source: PictureFormat) -> np.ndarray:
     """What the network is told once for a video."""
-    noise, error = math.log2(1 + settings.noise / 2) / 2, CLASS_SIGNAL[settings.source_class]
+    noise, error = math.log2(1 + decisions.denoise / 2) / 2, CLASS_SIGNAL[decisions.source]
     return np.array([error < 0, max(error, 0), noise, noise**2, source.subsampling == (1, 1)], np.float32)
 
 
-def gatherer_for(settings: Settings, source: PictureFormat, ratio: float) -> Gatherer:
+def gatherer_for(decisions: Decisions, source: PictureFormat, ratio: float) -> Gatherer:
     """`ratio` is that of the frame buffers, on which motion is found."""
     across, down = map(Grid, source.plane_sizes[1], source.subsampling or (1, 1), source.siting)
-    return Gatherer(source.size, across, down, ratio, source.depth, motion.engine_for(settings.engine))
+    return Gatherer(source.size, across, down, ratio, source.depth, motion.engine_for(decisions.engine))
 
 
-def clean(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
-    files = settings.files_for(role := "chroma-denoise" if settings.noise else "chroma")
+def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
+    files = decisions.files_for(role := "chroma-denoise" if decisions.denoise else "chroma")
 
     def load() -> Run:
         family = FusionWeights.stored(files[role])
-        gather, remembered = gatherer_for(settings, source, ratio), LastFusion()
+        gather, remembered = gatherer_for(decisions, source, ratio), LastFusion()
         no_signals = np.empty((gather.shape[0] // 2, 0), np.float32)
 
         @cache
         def network_for(*seen: float) -> Callable[..., None]:
-            signals = np.append(signals_of(settings, source), seen)
-            return engine_for(settings.engine).Fusion(
-                conditioned(family, signals), CHROMA, suits_fixed_point(settings, source)
+            signals = np.append(signals_of(decisions, source), seen)
+            return engine_for(decisions.engine).Fusion(
+                conditioned(family, signals), CHROMA, suits_fixed_point(decisions, source)
             )
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
-            last = remembered if settings.remembers else LastFusion()
+            last = remembered if decisions.remembers else LastFusion()
             distances = tuple(other.distance for other in window.neighbours)
             stack = last.spare_planes((OWN_PLANES + 2 * len(distances), *gather.shape))
             others = [other.planes for other in window.neighbours]
             gather([window.planes[0], *planes], others, window.motion, stack)
-            network = network_for(*(noise_signals(planes, source.depth) if settings.noise else ()))
+            network = network_for(*(noise_signals(planes, source.depth) if decisions.denoise else ()))
             fill = partial(network, stack, distances, no_signals, source.depth)
             last.fill(np.asarray(outputs), stack, (distances, network), fill)
 
         return run
 
-    return Stage("clean", "chroma", source.plane_sizes[1], load, files, settings.offsets)
+    return Stage("clean", "chroma", source.plane_sizes[1], load, files, decisions.offsets)

@@ -1,13 +1,17 @@
 """Upscales interleaved grey or RGB pixels, with or without alpha, by way of luma and chroma planes."""
 
+import dataclasses
+import functools
+
 import numpy as np
 
+from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.plan import Plan, make_plan
-from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.plan import Plan
+from vidshear.pipeline.sources import CodingEvidence, Samples
 from vidshear.pipeline.stage import in_order
-from vidshear.temporal.noise import noise_of
 
 LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # BT.601
 # To luma, blue minus luma and red minus luma. The planes are float, so they need no offset or range.
@@ -21,13 +25,16 @@ _STRIP_ROWS = 64
 _PATCHES = 8192
 
 
-def noise_in(pixels: np.ndarray) -> float:
-    """`pixels` are as for `plan_for`."""
-    return noise_of([[luma_of(pixels)]])
+def samples_of(pixels: np.ndarray, coding: CodingEvidence | None = None) -> Samples:
+    """`pixels` are as for `plan_for`. `coding` is what their file says."""
+    luma = functools.cache(lambda: luma_of(pixels))
 
+    def seen() -> CodingEvidence | None:
+        return coding and dataclasses.replace(
+            coding, seen=estimated_quantiser(patches_of(luma(), 8, _PATCHES))
+        )
 
-def quantiser_seen_in(pixels: np.ndarray) -> float | None:
-    return estimated_quantiser(patches_of(luma_of(pixels), 8, _PATCHES))
+    return Samples((pixels.shape[1], pixels.shape[0]), lambda: [[luma()]], lambda: [luma()], seen)
 
 
 def luma_of(pixels: np.ndarray) -> np.ndarray:
@@ -36,12 +43,12 @@ def luma_of(pixels: np.ndarray) -> np.ndarray:
     return luma / np.float32(256 ** (pixels.itemsize - 1))
 
 
-def plan_for(pixels: np.ndarray, size: Size, settings: Settings) -> Plan:
+def plan_for(pixels: np.ndarray, size: Size, decisions: Decisions) -> Plan:
     """`pixels` is (height, width, 1 to 4 channels), uint8 or uint16 over the type's whole range."""
     height, width, channels = pixels.shape
     subsampling, alpha = (1, 1) if channels >= 3 else None, channels % 2 == 0
     source = PictureFormat((width, height), 8 * pixels.itemsize, subsampling, alpha=alpha, full_range=True)
-    return make_plan(settings, source, size)
+    return make_plan(decisions, source, size)
 
 
 def upscale_pixels(pixels: np.ndarray, plan: Plan) -> np.ndarray:

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import BT709_SHARES, PictureFormat
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Planes, Run, Stage, Window, store
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
@@ -14,21 +14,21 @@ from vidshear.restore.debanding import Debander
 from vidshear.restore.grain import add_grain
 
 
-def finishing_stages(settings: Settings, picture: PictureFormat, ratio: float, depth: int) -> list[Stage]:
+def finishing_stages(decisions: Decisions, picture: PictureFormat, ratio: float, depth: int) -> list[Stage]:
     """`picture` has the output's size and the source's depth. `ratio` is the enlargement before them."""
     stages, unit = [], 2.0 ** (picture.depth - 8)
-    if settings.matrix == "bt709" and picture.subsampling and picture.sd_shares:
+    if decisions.to_bt709 and picture.subsampling and picture.sd_shares:
         stages.append(Stage("matrix", "colour", picture.size, partial(_recolouring, picture)))
-    if settings.deband:
+    if decisions.deband:
         parts = ("luma", "chroma") if picture.subsampling else ("luma",)
         for planes, size in zip(parts, picture.plane_sizes, strict=False):
             load = partial(Debander, size, ratio, unit, 2.0 ** (picture.depth - depth))
             stages.append(Stage.for_each_plane("deband", planes, size, load))
-    if settings.grain:
+    if decisions.grain:
         black, white = (0, picture.peak) if picture.full_range else (16 * unit, 235 * unit)
 
         def grain(window: Window, planes: Planes, outputs: Planes) -> None:
-            add_grain(planes[0], settings.grain * unit, black, white, window.time, outputs[0])
+            add_grain(planes[0], decisions.grain * unit, black, white, window.time, outputs[0])
 
         stages.append(Stage("grain", "luma", picture.size, lambda: grain))
     if stages or depth != picture.depth:

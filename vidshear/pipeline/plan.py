@@ -1,75 +1,124 @@
-"""A plan is the list of stages that each frame of a video goes through."""
+"""A plan is the tree of stages that each frame of a video goes through, with one branch for each size."""
 
-import dataclasses
-import math
+import collections
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vidshear.pipeline import chroma, stretched
-from vidshear.pipeline.finishing import finishing_stages
-from vidshear.pipeline.luma import fusion, refinement
-from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.settings import Settings
-from vidshear.pipeline.sizes import native_for
+from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.stage import (
     PARTS,
     Neighbour,
-    PlaneFilter,
     Planes,
     Stage,
     Window,
     floats_like,
     in_order,
+    places_of,
+    store,
 )
-from vidshear.resample.fir import Resampler
-from vidshear.resample.taps import LANCZOS3, LANCZOS4, Filter, Grid
 from vidshear.temporal.frame_buffer import FrameBuffer, Shape
+
+
+class Branch(NamedTuple):
+    """The way to one output. Planes are float between the stages, so only the last rounds and clips."""
+
+    output: PictureFormat
+    stages: tuple[Stage, ...]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Planes are float between the stages, so they are rounded and clipped once, by the last."""
+    """Each output comes out as in a plan of its own, but a stage that branches share runs once.
+
+    A frame's outputs are the planes of all branches in a row, and so is its buffer.
+    """
 
     source: PictureFormat
-    output: PictureFormat
-    stages: tuple[Stage, ...]
+    branches: tuple[Branch, ...]
+
+    @classmethod
+    def of(cls, source: PictureFormat, *branches: Branch) -> "Plan":
+        """Makes one stage of those that would make the same planes."""
+        first: dict[Hashable, Stage] = {}
+        shared = (tuple(first.setdefault(*pair) for pair in _keyed(each.stages)) for each in branches)
+        return cls(
+            source, tuple(Branch(each.output, its) for each, its in zip(branches, shared, strict=True))
+        )
+
+    @property
+    def output(self) -> PictureFormat:
+        return self.branches[0].output
+
+    @cached_property
+    def _uses(self) -> collections.Counter[Stage]:
+        return collections.Counter(stage for branch in self.branches for stage in branch.stages)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """Each once."""
+        return tuple(self._uses)
 
     @cached_property
     def offsets(self) -> tuple[int, ...]:
         """The other frames that a frame depends on."""
-        return tuple(dict.fromkeys(offset for stage in self.stages for offset in stage.offsets))
+        return max((stage.offsets for stage in self.stages), key=len)
+
+    @cached_property
+    def _trunks(self) -> dict[Stage, slice]:
+        """Each stage that branches begin with, and the place of its part of a frame's buffer."""
+        trunks = dict.fromkeys(branch.stages[0] for branch in self.branches)
+        return dict(zip(trunks, places_of([len(trunk.buffer) for trunk in trunks]), strict=True))
 
     @property
     def buffer_planes(self) -> list[tuple[Shape, str]]:
-        return list(self.stages[0].buffer)
+        return [plane for trunk in self._trunks for plane in trunk.buffer]
 
     @property
     def weights(self) -> dict[str, str]:
         return {role: name for stage in in_order(self.stages) for role, name in stage.weights.items()}
 
+    def split(self, outputs: Planes) -> list[Planes]:
+        return [outputs[at] for at in places_of([len(each.output.plane_sizes) for each in self.branches])]
+
     def prepare(self, planes: Planes, buffer: FrameBuffer) -> None:
         """Fill a frame's buffer."""
-        if (first := self.stages[0]).buffer:
-            first.run(Window(planes), planes[PARTS[first.planes]], buffer)
+        for trunk, place in self._trunks.items():
+            if trunk.buffer:
+                trunk.run(Window(planes), planes[PARTS[trunk.planes]], buffer[place])
 
     def finish(self, window: Window, outputs: Planes) -> None:
         """Fill `outputs`. A frame that has no buffer yet gets one for itself."""
         if not window.buffer:
             window.buffer = [np.empty(*plane) for plane in self.buffer_planes]
             self.prepare(window.planes, window.buffer)
-        reach = max(map(abs, self.offsets), default=0)  # the window may have been chosen for another plan too
+        # Branches with one trunk also share the motion that is found on its buffer.
+        windows = {trunk: window.part(place) for trunk, place in self._trunks.items()}
+        shared: dict[Stage, Planes] = {}
+        for branch, its_outputs in zip(self.branches, self.split(outputs), strict=True):
+            self._follow(branch, windows[branch.stages[0]], its_outputs, shared)
+
+    def _follow(self, branch: Branch, window: Window, outputs: Planes, shared: dict[Stage, Planes]) -> None:
+        # The window may have been chosen for a branch that reaches further.
+        reach = max((abs(offset) for stage in branch.stages for offset in stage.offsets), default=0)
         window.neighbours = [other for other in window.neighbours if other.distance <= reach]
         planes, numbers = list(window.planes), range(len(outputs))
-        last = {number: stage for stage in self.stages for number in numbers[PARTS[stage.planes]]}
-        for stage in (stage for stage in self.stages if not stage.buffer):
+        last = {number: stage for stage in branch.stages for number in numbers[PARTS[stage.planes]]}
+        for stage in (stage for stage in branch.stages if not stage.buffer):
             made: Any = outputs[part := PARTS[stage.planes]]
             if stage is not last[numbers[part][0]]:
                 is_mixed = stage.planes in ("colour", "all")  # such stages work at the output's size
                 made = floats_like(made) if is_mixed else np.empty((len(made), *stage.size[::-1]), np.float32)
-            stage.run(window, planes[part], made)
+            if self._uses[stage] == 1:
+                stage.run(window, planes[part], made)
+            else:
+                if stage not in shared:
+                    shared[stage] = floats_like(made)
+                    stage.run(window, planes[part], shared[stage])
+                store(shared[stage], made, branch.output.peak)
             planes[part] = made
 
     def apply(self, planes: Planes, outputs: Planes) -> None:
@@ -79,7 +128,8 @@ class Plan:
     def warm_up(self) -> None:
         """Compile, or load from the cache, every kernel that a frame needs."""
         before, after = (
-            [np.zeros(s[::-1], p.dtype) for s in p.plane_sizes] for p in (self.source, self.output)
+            [np.zeros(size[::-1], picture.dtype) for picture in pictures for size in picture.plane_sizes]
+            for pictures in ([self.source], [branch.output for branch in self.branches])
         )
         buffer = [np.empty(*plane) for plane in self.buffer_planes]
         for _ in range(2):  # the second frame is compared with the first
@@ -87,65 +137,12 @@ class Plan:
             self.finish(Window(before, buffer, [Neighbour(1, before, buffer)] * bool(self.offsets)), after)
 
 
-@lru_cache(maxsize=8)
-def make_plan(settings: Settings, source: PictureFormat, size: Size) -> Plan:
-    """Plans do not pickle: send these arguments to another process. What is `auto` counts as clean or off."""
-    plan = _enlarging(settings, source, size)
-    stages, picture, native = list(plan.stages), plan.output, source.size
-    if settings.native not in ("auto", "off"):
-        native = native_for(settings.native, source.size, is_lenient=True)
-    if native != source.size:
-        small = _enlarging(settings.at_native_size(), dataclasses.replace(source, size=native), size)
-        stages = stretched.stages_around(settings, small, plan)
-    output = dataclasses.replace(picture, depth=max(settings.output_depth, source.depth))
-    stages += finishing_stages(settings, picture, max(size[1] / native[1], 1), output.depth)
-    return Plan(source, output, tuple(stages))
-
-
-def _enlarging(settings: Settings, source: PictureFormat, size: Size) -> Plan:
-    output = dataclasses.replace(source, size=size)
-    grids = [Grid.between(old, new, settings.align) for old, new in zip(source.size, size, strict=True)]
-    is_refined = settings.method.is_trained and (size != source.size or settings.has_flaws)
-    ratios = refinement.stage_ratios(source.size, size) if is_refined else ()
-    stages: list[Stage] = []
-
-    def resample(planes: str, old: Size, across: Grid, down: Grid, *, kernel: Filter = LANCZOS4) -> None:
-        load = partial(Resampler.onto, old, across, down, source.peak, kernel)
-        stages.append(Stage.for_each_plane("resample", planes, (across.length, down.length), load))
-
-    if ratios:
-        settings = settings.at_ratio(ratios[0])
-        is_fused = bool(settings.offsets or settings.noise)
-        # Fusion knows where in a cell the input's samples lie, so another alignment comes after it.
-        inner = dataclasses.replace(settings, align="center") if is_fused else settings
-        stages.append(refinement.refine(inner, source, ratios[0], into_buffer=is_fused))
-        if is_fused:
-            stages.append(fusion.fuse(inner, source, ratios[0]))
-        stages += [refinement.refine_again(inner, source, stages[-1].size, ratio) for ratio in ratios[1:]]
-        reached = math.prod(ratios)
-        if inner != settings or size != (source.size[0] * reached, source.size[1] * reached):
-            origin = refinement.origin_of(inner.align, reached)
-            rest = (Grid(g.length, g.step * reached, (g.origin - origin) * reached) for g in grids)
-            # The refinement assumes the shorter filter, so that one gives the input's sharpness back.
-            resample("luma", stages[-1].size, *rest, kernel=LANCZOS3 if size == source.size else LANCZOS4)
-    elif size != source.size and (settings.method.is_baseline or settings.method.dictionary):
-        stages.append(
-            Stage.for_each_plane(settings.preset, "luma", size, partial(_published, settings, source, size))
-        )
-    else:
-        resample("luma", source.size, *grids)
-    if source.subsampling:
-        if ratios and settings.cleans_chroma:
-            stages.append(chroma.clean(settings, source, ratios[0]))
-        resample(
-            "chroma", source.plane_sizes[1], *map(Grid.subsampled, grids, source.subsampling, source.siting)
-        )
-    if source.alpha:
-        resample("alpha", source.size, *grids)
-    return Plan(source, output, tuple(stages))
-
-
-def _published(settings: Settings, source: PictureFormat, size: Size) -> PlaneFilter:
-    from vidshear.pipeline.published.upscaler import published_upscaler  # which loads SciPy
-
-    return published_upscaler(settings, source, size)
+def _keyed(stages: Sequence[Stage]) -> Iterator[tuple[Hashable, Stage]]:
+    """Stages with the same key make the same planes."""
+    before: dict[str, Hashable] = {}
+    facts = [(stage.name, stage.planes, stage.size, *stage.weights.values()) for stage in stages]
+    for stage, its_facts in zip(stages, facts, strict=True):
+        # A stage for one part of the picture sees only that part's earlier stages, and the trunk.
+        earlier = before.get(stage.planes) if stage.planes in ("luma", "chroma") else tuple(before.values())
+        before[stage.planes] = earlier, before.get("all"), before.get("colour"), facts[0], its_facts
+        yield before[stage.planes], stage

@@ -5,8 +5,9 @@ import math
 import numbers
 import re
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 from vidshear.errors import NotLargerError, SettingsError
 from vidshear.pipeline.picture import Size
@@ -34,7 +35,10 @@ class Target:
     scale: float | None = None
     _: KW_ONLY
     may_reduce: bool = False  # as a ladder's lower renditions do
-    snaps_shape: bool = True  # to a standard one, from which the source differs only by its rounding
+    label: str = field(default="", compare=False)  # as it was typed, fit for a file's name
+
+    def __str__(self) -> str:
+        return f"{self.lines}p" if self.lines else f"{self.width or ''}x{self.height or ''}"
 
     @property
     def is_exact(self) -> bool:
@@ -54,7 +58,7 @@ class Target:
         width, height = self._unrounded(source_size, shape, turned)
         if not self.may_reduce and self.scale != 1:  # rounding must not count as an enlargement
             _check_larger(source_size, (_nearest(width, 1), _nearest(height, 1)))
-        if self.snaps_shape and sample_aspect == 1 and width > source_size[0] and height > source_size[1]:
+        if sample_aspect == 1 and width > source_size[0] and height > source_size[1]:
             width, height = self._unrounded(source_size, _standard_shape(source_size), turned)
         size = _nearest(width, multiple[0]), _nearest(height, multiple[1])
         check_sides(size, "the target")
@@ -77,24 +81,20 @@ class Target:
         return _default_size(source_size, shape)
 
 
-def parse_target(size: TypedSize | None = None, scale: TypedScale | None = None) -> Target:
-    if size is not None and scale is not None:
-        raise SettingsError("both a size and a scale are given; give one of them")
-    if scale is not None:
-        return Target(scale=parse_scale(scale))
-    return Target() if size is None else _parse_size(size)
-
-
-def target_size(
-    source_size: Size,
-    *,
-    size: TypedSize | None = None,
-    scale: TypedScale | None = None,
-    sample_aspect: Fraction | int = 1,
-    multiple: Size = (1, 1),
-) -> Size:
-    """The output's (width, height), each a multiple of `multiple`. Raises SettingsError past the limits."""
-    return parse_target(size, scale).size_for(source_size, sample_aspect=sample_aspect, multiple=multiple)
+def parse_sizes(typed: TypedSize | Sequence[TypedSize]) -> tuple[Target, ...]:
+    """ "1920,1080" and (1920, 1080) are one size."""
+    items: list[Any] = [typed]
+    if isinstance(typed, str) and not re.fullmatch(r"\s*-?\d*\s*,\s*-?\d*\s*", typed):
+        items = [item.strip() for item in typed.split(",")]
+    elif isinstance(typed, list | tuple) and typed and all(isinstance(item, Sequence) for item in typed):
+        items = list(typed)
+    if len(set(targets := [_parse_size(item) for item in items])) < len(targets):
+        raise SettingsError(f"--size {typed!r} names one size twice; give each once")
+    words = (item.strip() if isinstance(item, str) else "" for item in items)
+    return tuple(
+        replace(target, label=word if re.fullmatch(r"\w+", word) else str(target))
+        for target, word in zip(targets, words, strict=True)
+    )
 
 
 def parse_scale(scale: TypedScale) -> float:
@@ -126,8 +126,8 @@ def parse_native(native: TypedSize) -> str:
     )
 
 
-def native_for(native: str, source_size: Size, is_lenient: bool = False) -> Size:
-    """Lines are the shorter side's. Lenience is for frames whose size changes midway."""
+def native_for(native: str, source_size: Size) -> Size:
+    """Lines are the shorter side's."""
     target, (width, height) = _parse_size(native), source_size
     if target.lines:
         share = target.lines / min(source_size)
@@ -140,8 +140,6 @@ def native_for(native: str, source_size: Size, is_lenient: bool = False) -> Size
         return source_size
     if size[0] <= width and size[1] <= height:
         return size[0], size[1]
-    if is_lenient:
-        return source_size
     raise SettingsError(
         f"native {native} is larger than the input; give a size from {_LEAST_NATIVE} pixels up to "
         f"{format_size(source_size)}, or auto"

@@ -1,8 +1,17 @@
-"""Places a video on the scale of coding errors, from what its pictures and its last encode reveal."""
+"""Places a video on the scale of coding errors, from what its pictures and its last encode reveal.
+
+Light to import.
+"""
 
 import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+from vidshear.pipeline.picture import Size
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 class Coding(NamedTuple):
@@ -39,6 +48,16 @@ class CodingEvidence:
     lossless: bool = False
     quantiser: float | None = None  # the last encode's mean over I, P and B frames, on 8-bit H.264's scale
     seen: float | None = None  # the one that the pictures show, of all their encodes together
+
+
+@dataclass(frozen=True)
+class Samples:
+    """What may be seen of an input, in 8-bit code values. A part is fetched only if a decision needs it."""
+
+    size: Size | None = None
+    runs: Callable[[], Iterable[Sequence["np.ndarray"]]] = list  # of consecutive lumas, for the noise
+    pictures: Callable[[], Sequence["np.ndarray"]] = list  # whole lumas, for the native size
+    coding: Callable[[], CodingEvidence | None] = lambda: None
 
 
 def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:

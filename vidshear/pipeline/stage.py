@@ -32,6 +32,11 @@ class Window:
     motion: Sequence[np.ndarray] = ()  # each neighbour's vectors on the buffer's grid, once they are found
     time: int = 0  # the frame's, in any unit
 
+    def part(self, place: slice) -> "Window":
+        """With only that part of each buffer."""
+        others = [other._replace(buffer=other.buffer[place]) for other in self.neighbours]
+        return Window(self.planes, self.buffer[place], others, self.field, time=self.time)
+
 
 PARTS = {
     "luma": slice(1),
@@ -43,7 +48,7 @@ PARTS = {
 Run = Callable[[Window, Planes, Planes], None]  # fills the last planes from those before
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stage:
     """Cheap to make. Its tables and kernels are loaded only in a process that runs it."""
 

@@ -4,80 +4,31 @@ A frame that has such a part also goes through the plan that it would have had a
 from there. So a logo, a sharp scene or a wrong size costs time, and no detail.
 """
 
-import dataclasses
 import functools
-import math
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.settings import Settings, Stretch
-from vidshear.pipeline.sizes import format_size, native_for
-from vidshear.pipeline.sources import CodingEvidence, coding_of
+from vidshear.pipeline.plan import Plan
 from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, places_of, store
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import LANCZOS4, TENT, Filter, Grid
 from vidshear.restore import descaling
-from vidshear.restore.native import native_size
-
-if TYPE_CHECKING:
-    from vidshear.pipeline.plan import Plan
-
-_PICTURES, _PATCHES = 6, 2048
-_LEAST_DETAIL = 0.2  # the regular rounding of a bare gradient looks like a stretch
-_CLEARLY_BETTER = 0.86  # of what the usual filter leaves unexplained
 
 
-def with_native(settings: Settings, size: Size, sample: Callable[[], Sequence[np.ndarray]]) -> Settings:
-    """Settles `native` after the source. `sample` gives some pictures of `size`, in 8-bit code values."""
-    if settings.stretch:  # as in a resumed run
-        return settings
-    off = dataclasses.replace(settings, native="off")
-    if settings.native == "off" or not settings.method.is_trained:
-        return off
-    native = None if settings.native == "auto" else native_for(settings.native, size)
-    if native == size:
-        return off
-    lumas = [luma for luma in sample() if luma.shape == size[::-1] and np.ptp(luma[::8])]
-    lumas = lumas[:: -(-len(lumas) // _PICTURES) or 1]
-    if not (native := native or native_size(lumas)):
-        return off
-    if not lumas:
-        return dataclasses.replace(settings, native=format_size(native), stretch=Stretch())
-    found = {}
-    for name in descaling.STRETCHES:
-        descaler = descaling.Descaler(size, native, name)
-        smalls = [resampled(descaler.down, luma) for luma in lumas]
-        found[name] = smalls, np.array(list(map(descaler.powers, lumas, smalls)))
-    usual, other = found
-    name = other if found[other][1][:, 0].mean() < _CLEARLY_BETTER * found[usual][1][:, 0].mean() else usual
-    smalls, powers = found[name]
-    is_borne_out = min(map(descaling.sharpness, powers)) == 0 and powers[:, 1].mean() >= _LEAST_DETAIL
-    if settings.native == "auto" and not is_borne_out:
-        return off
-    error = None
-    if settings.coding or settings.source == "auto":
-        # The first encode's blocks are back on their grid, and the last one's errors have shrunk.
-        seen = estimated_quantiser(np.concatenate([patches_of(small, 8, _PATCHES) for small in smalls]))
-        shrunk = settings.coding_point.error - 3 * math.log2(math.prod(size) / math.prod(native))
-        error = round(max(coding_of(CodingEvidence("rawvideo", lossless=True, seen=seen)).error, shrunk), 1)
-    return dataclasses.replace(settings, native=format_size(native), stretch=Stretch(name, error))
-
-
-def stages_around(settings: Settings, small: "Plan", whole: "Plan") -> list[Stage]:
+def stages_around(decisions: Decisions, small: Plan, whole: Plan) -> tuple[Stage, ...]:
     """`small` starts from the native size, and `whole` from the input's."""
-    work = functools.cache(functools.partial(_Descaled, settings, small, whole))
+    assert decisions.native
+    work = functools.cache(functools.partial(_Descaled, decisions.native.filter, small, whole))
     buffer = tuple(plane for part in _buffer_parts(small, whole) for plane in part)
     first = {
         f"{name} {role}": file
         for name, plan in (("small", small), ("whole", whole))
         for role, file in plan.stages[0].weights.items()
     }
-    return [
+    return (
         Stage("descale", "all", small.source.size, lambda: work().prepare, first, buffer=buffer),
         Stage(
             "put back",
@@ -88,10 +39,10 @@ def stages_around(settings: Settings, small: "Plan", whole: "Plan") -> list[Stag
             small.offsets,
             inner=small.stages,
         ),
-    ]
+    )
 
 
-def _buffer_parts(small: "Plan", whole: "Plan") -> list[list[tuple[tuple[int, int], str]]]:
+def _buffer_parts(small: Plan, whole: Plan) -> list[list[tuple[tuple[int, int], str]]]:
     """The small planes, the sharp parts, and each plan's own buffer."""
     planes = [((height, width), "float32") for width, height in small.source.plane_sizes]
     across, down = descaling.blocks_of(whole.source.size)
@@ -109,8 +60,8 @@ def _others_onto(source: PictureFormat, size: Size, kernel: Filter) -> list[Resa
 
 
 class _Descaled:
-    def __init__(self, settings: Settings, small: "Plan", whole: "Plan") -> None:
-        source, native, stretch = whole.source, small.source.size, (settings.stretch or Stretch()).filter
+    def __init__(self, stretch: str, small: Plan, whole: Plan) -> None:
+        source, native = whole.source, small.source.size
         self._small, self._whole = small, whole
         self._descaler = descaling.Descaler(source.size, native, stretch, 2.0 ** (source.depth - 8))
         self._downs = [self._descaler.down, *_others_onto(source, native, descaling.inverse(stretch))]

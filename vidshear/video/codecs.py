@@ -1,6 +1,5 @@
 """The codecs that vidshear writes, and the user's choice among them. Light to import."""
 
-import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -221,29 +220,9 @@ class Encoding:
     tracks: TrackChoice = field(default_factory=TrackChoice)
 
     def __post_init__(self) -> None:
-        if self.pixel_format is not None:
-            object.__setattr__(self, "pixel_format", str(self.pixel_format).strip().lower())
-        if self.codec is not None:
-            object.__setattr__(self, "codec", codec_name(self.codec))
-        for name, keyword, example in (
-            ("options", "encoder_options", {"preset": "slow"}),
-            ("mux_options", "mux_options", {"movflags": "frag_keyframe"}),
-        ):
-            if not isinstance(given := getattr(self, name), Mapping):
-                raise SettingsError(f"{keyword} is {given!r}; pass a dict such as {example}")
-            object.__setattr__(self, name, {str(key): str(value) for key, value in given.items()})
-        self._check_delivery()
-        if self.crf is None:
-            return
-        if not isinstance(self.crf, numbers.Real):
-            raise SettingsError(f"crf {self.crf!r} is not a number; give one such as 18")
-        if self.lossless:
-            raise SettingsError("both --crf and --lossless are given; give one of them")
-        object.__setattr__(self, "crf", float(self.crf))
-
-    def _check_delivery(self) -> None:
         given = {"--crf": self.crf is not None, "--lossless": self.lossless}
         clashes = [("--bitrate", flag) for flag in given if given[flag] and self.bitrate]
+        clashes += [("--crf", "--lossless")] * all(given.values())
         clashes += [("--max-bitrate", "--lossless")] * bool(self.max_bitrate and self.lossless)
         for name, keys in _CONTRADICTIONS.items():
             options = (key for key in flattened(self.options) if re.fullmatch(keys, key))

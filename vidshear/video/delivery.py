@@ -46,24 +46,16 @@ class TrackChoice:
     audio_bitrate: int | None = None  # of each track
     audio_channels: int | None = None  # tracks with more are mixed down
 
-    @classmethod
-    def typed(
-        cls,
-        audio: TypedTracks | None,
-        subtitles: TypedTracks | None,
-        codec: str | None,
-        bitrate: TypedRate | None,
-        channels: int | None = None,
-    ) -> "TrackChoice":
-        rate = None if bitrate is None else parse_bit_rate(bitrate, "--audio-bitrate")
-        encoder = None if codec is None else _audio_encoder(str(codec).lower(), rate)
-        if channels is not None and (isinstance(channels, bool) or channels not in (1, 2, 6, 8)):
-            raise SettingsError(f"--audio-channels is {channels!r}; give 1, 2, 6 for 5.1, or 8 for 7.1")
-        names = _names(audio, "--audio"), _names(subtitles, "--subtitles")
-        choice = cls(*names, encoder, rate, channels and int(channels))
-        if choice.audio == () and (flags := choice.converting_flags):
+    def __post_init__(self) -> None:
+        if self.audio == () and (flags := self.converting_flags):
             raise SettingsError(f"both --audio none and {flags[0]} are given; give one of them")
-        return choice
+        if self.audio_codec and self.audio_bitrate:
+            import av
+
+            if not av.Codec(self.audio_codec, "w").lossy:
+                raise SettingsError(
+                    f"{self.audio_codec} is lossless, so it has no bit rate; leave out --audio-bitrate"
+                )
 
     @property
     def converting_flags(self) -> list[str]:
@@ -71,8 +63,8 @@ class TrackChoice:
         return [f"--audio-{name}" for name, value in given.items() if value]
 
 
-def _names(typed: TypedTracks | None, flag: str) -> tuple[str, ...] | None:
-    items = listed("all" if typed is None else typed)
+def parse_tracks(typed: TypedTracks, flag: str) -> tuple[str, ...] | None:
+    items = listed(typed)
     names = tuple(str(item).lower() for item in items)
     if names in (("all",), ("none",)):
         return None if names == ("all",) else ()
@@ -85,7 +77,7 @@ def _names(typed: TypedTracks | None, flag: str) -> tuple[str, ...] | None:
     return names
 
 
-def _audio_encoder(name: str, bitrate: int | None) -> str:
+def audio_encoder(name: str) -> str:
     import av
 
     try:
@@ -96,6 +88,4 @@ def _audio_encoder(name: str, bitrate: int | None) -> str:
         raise SettingsError(
             f"audio codec {name!r} is unknown; choose aac, opus, mp3, ac3, eac3, flac, alac or pcm"
         )
-    if bitrate and not codec.lossy:
-        raise SettingsError(f"{name} is lossless, so it has no bit rate; leave out --audio-bitrate")
     return codec.name

@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from vidshear.errors import SettingsError
-from vidshear.video.times import parse_time
-
 
 @dataclass(frozen=True)
 class Excerpt:
@@ -13,15 +10,6 @@ class Excerpt:
 
     start: Fraction = Fraction(0)
     end: Fraction | None = None
-
-    @classmethod
-    def typed(cls, start: str | float | None, duration: str | float | None) -> "Excerpt":
-        begins = Fraction(0) if start is None else parse_time(start, "start")
-        if duration is None:
-            return cls(begins)
-        if not (length := parse_time(duration, "duration")):
-            raise SettingsError(f"duration {duration} is empty; give one above zero")
-        return cls(begins, begins + length)
 
     @property
     def is_whole(self) -> bool:

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from vidshear.errors import SettingsError, check_choice
+from vidshear.errors import SettingsError
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage import Place
 from vidshear.video.containers import PIPE
 from vidshear.video.times import exact_rate
 
-DEINTERLACE_MODES = ("auto", "on", "off", "tff", "bff", "film")
 _LOWEST_RATE, _HIGHEST_RATE = Fraction(1, 100), 240
 
 
@@ -74,25 +73,8 @@ class InputOptions:
     scan: Mapping[str, Any] | None = field(default=None, hash=False)
     bars: Sequence[int] | None = field(default=None, hash=False)
 
-    @classmethod
-    def typed(
-        cls,
-        deinterlace: str,
-        crop: str | Sequence[int] | None,
-        rate: str | float | Fraction | None = None,
-        program: int | None = None,
-        raw: str | None = None,
-    ) -> "InputOptions":
-        check_choice("deinterlace", deinterlace, DEINTERLACE_MODES)
-        if program is not None and not (isinstance(program, numbers.Integral) and 0 <= program <= 65535):
-            raise SettingsError(f"program is {program!r}; give a program's number, from 0 to 65535")
-        number = None if program is None else int(program)
-        return cls(deinterlace, _parse_crop(crop), parse_rate(rate), number, parse_raw(raw))
 
-
-def _parse_crop(crop: str | Sequence[int] | None) -> Crop | str | None:
-    if crop is None:
-        return None
+def parse_crop(crop: str | Sequence[int]) -> Crop | str:
     if isinstance(crop, str) and crop.strip().lower() in ("auto", "none"):
         return crop.strip().lower()
     sides = crop

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 from vidshear.errors import VidshearError, WorkerError
 from vidshear.kernels.compiling import CompilingNotice
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.settings import Settings
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
 from vidshear.workers.slots import SlotLayout, in_worker
@@ -18,7 +18,7 @@ from vidshear.workers.window import slots_needed, through_window
 
 class FrameUpscaler(Protocol):
     def __call__(
-        self, frames: Iterable[Frame], settings: Settings, /, *sizes: Size
+        self, frames: Iterable[Frame], decisions: Decisions, /, *sizes: Size
     ) -> Generator[Frame, None, None]:
         """Each frame is valid until the next is asked for, and holds the planes of all sizes in a row.
 
@@ -27,14 +27,14 @@ class FrameUpscaler(Protocol):
 
 
 def slot_layout(
-    settings: Settings, source: PictureFormat, sizes: tuple[Size, ...], workers: int
+    decisions: Decisions, source: PictureFormat, sizes: tuple[Size, ...], workers: int
 ) -> SlotLayout:
-    return SlotLayout(settings, source, sizes, slots_needed(settings.radius, workers))
+    return SlotLayout(decisions, source, sizes, slots_needed(decisions.radius, workers))
 
 
-def upscale_here(frames: Iterable[Frame], settings: Settings, *sizes: Size) -> Generator[Frame, None, None]:
+def upscale_here(frames: Iterable[Frame], decisions: Decisions, *sizes: Size) -> Generator[Frame, None, None]:
     for source, run in itertools.groupby(frames, lambda frame: frame.picture):
-        slots = slot_layout(settings, source, sizes, 0).map(None)
+        slots = slot_layout(decisions, source, sizes, 0).map(None)
         # A task is done when it is waited for, so no frame is made before it is asked for.
         yield from through_window(run, slots, functools.partial(_deferred, slots), 0)
 
@@ -50,16 +50,16 @@ class Ring:
         self.pool, self.notice, self._on_compiling = pool, notice, CompilingNotice(notice)
 
     def __call__(
-        self, frames: Iterable[Frame], settings: Settings, *sizes: Size
+        self, frames: Iterable[Frame], decisions: Decisions, *sizes: Size
     ) -> Generator[Frame, None, None]:
         if not isinstance(pool := self.pool, ProcessPool):
-            yield from upscale_here(frames, settings, *sizes)
+            yield from upscale_here(frames, decisions, *sizes)
             return
         for source, run in itertools.groupby(frames, lambda frame: frame.picture):
             wait(pool.abandoned)
             pool.abandoned.clear()
             pool.on_compiling = self._on_compiling
-            yield from self._upscale(pool, run, slot_layout(settings, source, sizes, pool.workers))
+            yield from self._upscale(pool, run, slot_layout(decisions, source, sizes, pool.workers))
 
     def _upscale(
         self, pool: ProcessPool, frames: Iterable[Frame], layout: SlotLayout
@@ -68,7 +68,7 @@ class Ring:
             slots = layout.map(pool.memory)
         except OSError as error:
             self.notice(f"working in one process, since memory cannot be shared ({error.strerror or error})")
-            yield from upscale_here(frames, layout.settings, *layout.sizes)
+            yield from upscale_here(frames, layout.decisions, *layout.sizes)
             return
         under_way: set[Future[Any]] = set()
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.renditions import Renditions, make_renditions
-from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.plan import Plan
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.neighbours import change_between
 from vidshear.workers.shared_memory import SharedMemory
@@ -26,14 +27,14 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True)
 class SlotLayout:
-    settings: Settings
+    decisions: Decisions
     source: PictureFormat
     sizes: tuple[Size, ...]
     count: int
 
     @property
-    def plan(self) -> Renditions:
-        return make_renditions(self.settings, self.source, self.sizes)
+    def plan(self) -> Plan:
+        return make_plan(self.decisions, self.source, *self.sizes)
 
     @property
     def _planes(self) -> list[list[tuple[tuple[int, int], str]]]:
@@ -44,7 +45,7 @@ class SlotLayout:
                 for picture in pictures
                 for width, height in picture.plane_sizes
             ]
-            for pictures in ([self.source], [plan.output for plan in self.plan.plans])
+            for pictures in ([self.source], [branch.output for branch in self.plan.branches])
         )
         return [before, self.plan.buffer_planes if self.plan.offsets else [], after]
 

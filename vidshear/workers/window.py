@@ -43,7 +43,7 @@ def through_window(
     """
     layout, count = slots.layout, slots.layout.count
     offsets, output = layout.plan.offsets, layout.plan.output
-    radius, longest_hold = layout.settings.radius, layout.settings.hold_radius if offsets else 0
+    radius, longest_hold = layout.decisions.radius, layout.decisions.longest_hold if offsets else 0
     results: dict[int, Frame] = {}  # by slot
     preparing: collections.deque[tuple[int, Callable[[], float | None]]] = collections.deque()
     finishing: collections.deque[tuple[int, Callable[[], None]]] = collections.deque()
@@ -75,7 +75,7 @@ def through_window(
             lambda offset: changes[(number + offset) % count],
         )
         neighbours = [(distance, (number + offset) % count) for distance, offset in others]
-        time = (frame.pts + frame.shift) * bool(layout.settings.grain)
+        time = (frame.pts + frame.shift) * bool(layout.decisions.grain)
         last_recipe = (
             frame.field,
             time,
@@ -95,7 +95,7 @@ def through_window(
     for number, frame in enumerate(frames):
         slot, taken = slots.slots[number % count], number + 1
         before = max(number - 1, 0) % count
-        may_skip = layout.settings.skips_unchanged and number > 0
+        may_skip = layout.decisions.skips_unchanged and number > 0
         is_held = may_skip and all(map(_are_equal, frame.planes, slots.slots[before].before))
         pictures[number % count] = pictures[before] if is_held else number
         _copy(slot.before, frame.planes)

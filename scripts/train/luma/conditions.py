@@ -12,11 +12,13 @@ from torch import Tensor, nn
 
 from scripts.train.degradations import Pair
 from scripts.train.shots import SIZE
+from vidshear.decide import decide
+from vidshear.options import Options
 from vidshear.pipeline import sources
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma import conditioning
 from vidshear.pipeline.luma.refinement import enlarged, stage_ratios
-from vidshear.pipeline.settings import Settings
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
 from vidshear.resample.taps import lanczos
@@ -30,28 +32,32 @@ class Described(Protocol):
     @property
     def kind(self) -> str: ...
     @property
-    def settings(self) -> Settings: ...
+    def decisions(self) -> Decisions: ...
 
 
 Example = TypeVar("Example", bound=Described)
 
 
 def code() -> list[object]:
-    """What decides a pair's settings."""
-    return [Path(sources.__file__), inspect.getsource(settings_of), inspect.getsource(kind_of)]
+    """What a pair's decisions depend on."""
+    return [Path(sources.__file__), inspect.getsource(decisions_of), inspect.getsource(kind_of)]
 
 
-def settings_of(pair: Pair, preset: str) -> Settings:
+def decisions_of(pair: Pair, preset: str) -> Decisions:
     """With the product's own estimate of the coding, so that the models learn how far to trust it."""
-    settings, evidence = Settings(preset, denoise=pair.noise, sharpen=pair.blur), pair.coding
+    options, evidence = Options({"preset": preset, "denoise": pair.noise, "sharpen": pair.blur}), pair.coding
+
+    def told(source: str, coding: sources.Coding) -> Decisions:
+        decisions = decide(options.replace(source=source))
+        return replace(decisions, origin=decisions.origin._replace(measured=coding))
+
     if pair.codec == "lossless":
-        return replace(
-            settings, source="soft" if kind_of(pair) == "soft" else "clean", coding=sources.Coding(0)
-        )
+        return told("soft" if kind_of(pair) == "soft" else "clean", sources.Coding(0))
     if evidence.seen is None:
         evidence = replace(evidence, seen=estimated_quantiser(patches_of(pair.frames[0][0], 8, 4096)))
     coding = sources.coding_of(evidence, bool(pair.blur))
-    return settings.with_coding(coding._replace(error=max(coding.error, _LEAST_CODED)))
+    coding = coding._replace(error=max(coding.error, _LEAST_CODED))
+    return told(sources.class_of(coding), sources.allowing_for_noise(coding, pair.blur))
 
 
 def kind_of(pair: Pair) -> str:
@@ -81,7 +87,7 @@ def drawn(examples: Sequence[Example], recipe: dict[str, Any], random: np.random
     usable = [each for each in examples if each.kind == only] if only else examples
     while True:
         example = usable[int(random.integers(len(usable)))]
-        name = example.settings.source if example.kind == "coded" else example.kind
+        name = example.decisions.source if example.kind == "coded" else example.kind
         if random.random() * max([1, *emphasis.values()]) < emphasis.get(name, 1):
             return example
 
@@ -127,9 +133,9 @@ class Family(nn.Module):
     def _scales(self) -> Tensor:
         return torch.tensor([1, *[_TERM_SCALE] * (len(self.terms) - 1)])
 
-    def factors(self, settings: Settings, **facts: bool) -> Tensor:
+    def factors(self, decisions: Decisions, **facts: bool) -> Tensor:
         """Of the stacks' terms."""
-        numbers = conditioning.terms_of(settings, **facts)
+        numbers = conditioning.terms_of(decisions, **facts)
         return torch.tensor([numbers[term] for term in self.terms]) * self._scales()
 
     @torch.no_grad()

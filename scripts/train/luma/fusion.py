@@ -69,11 +69,13 @@ class Model(Family):
     def members(self, examples: Sequence[Example], alone: Sequence[bool]) -> Tensor:
         """Each row holds the numbers of one network."""
         factors = [
-            self.factors(each.settings, fields=each.kind == "fields", alone=is_alone, lighter=each.is_lighter)
+            self.factors(
+                each.decisions, fields=each.kind == "fields", alone=is_alone, lighter=each.is_lighter
+            )
             for each, is_alone in zip(examples, alone, strict=True)
         ]
         ones = FusionWeights(self.patches.model.shapes, np.ones_like(self.patches.model.numbers))
-        units = np.array([ones.in_units(unit_of(each.settings)).numbers for each in examples])
+        units = np.array([ones.in_units(unit_of(each.decisions)).numbers for each in examples])
         flat = torch.cat([stack.flatten(1) for stack in self.stacks().values()], 1)
         return torch.stack(factors) @ flat * torch.from_numpy(units)
 
@@ -111,7 +113,7 @@ def loss(
     chosen = [each.patches[random.integers(len(each.patches))] for each in batch]
     for example, patch in zip(batch, chosen, strict=True):
         count = len(patch.distances)
-        if example.settings.noise and example.kind != "fields" and random.random() < _ALONE_SHARE:
+        if example.decisions.denoise and example.kind != "fields" and random.random() < _ALONE_SHARE:
             count = 0
         counts.append(int(random.integers(count)) + 1 if count and random.random() < _FEWER_SHARE else count)
     members = model.members(batch, [not count for count in counts])
@@ -132,7 +134,7 @@ def scores(model: Model, examples: Sequence[Example], recipe: dict[str, Any]) ->
     """Of each example, in dB over the refined frame."""
     patches, found = model.patches, []
     for example in examples:
-        patches.model.numbers[:] = model.members([example], [not example.settings.offsets])[0].numpy()
+        patches.model.numbers[:] = model.members([example], [not example.decisions.offsets])[0].numpy()
         errors = [
             (_error_before(patches, patch), _error(patches, patch, len(patch.distances)))
             for patch in example.patches

@@ -12,10 +12,10 @@ from scripts.train.luma import conditions
 from scripts.train.luma.fusion_kernels import CELLS
 from vidshear import weights
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import OFFSETS, SOURCE_CLASSES, Decisions
 from vidshear.pipeline.luma import conditioning, fusion
 from vidshear.pipeline.luma.refinement import enlarged
-from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import OFFSETS, SOURCE_CLASSES, Settings
 from vidshear.temporal.frame_buffer import FrameBuffer, inside
 from vidshear.temporal.neighbours import usable_offsets
 
@@ -41,7 +41,7 @@ class Example:
     """One pair's patches."""
 
     patches: list[Patch]
-    settings: Settings
+    decisions: Decisions
     is_lighter: bool
     kind: str
 
@@ -75,10 +75,12 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     if recipe.get("only") not in (None, conditions.kind_of(pair)):
         return []
     is_borrowed = pair.noise and pair.first_field is None and random.random() < _FAST_SHARE
-    settings = conditions.settings_of(pair, recipe["after"][-1 if is_borrowed else 0]).at_ratio(ratio)
-    if settings.offsets and (is_still or random.random() < _ALL_NEIGHBOURS_SHARE):
-        settings = replace(settings, neighbours=0 if is_still else len(OFFSETS))
-    plan = make_plan(settings, pair.picture, size := enlarged(pair.picture.size, ratio))
+    decisions = conditions.decisions_of(pair, recipe["after"][-1 if is_borrowed else 0]).at_ratio(ratio)
+    if decisions.offsets and (is_still or random.random() < _ALL_NEIGHBOURS_SHARE):
+        decisions = replace(
+            decisions, neighbours=(count := 0 if is_still else len(OFFSETS)), more_neighbours=count
+        )
+    plan = make_plan(decisions, pair.picture, size := enlarged(pair.picture.size, ratio))
 
     @functools.cache
     def buffer(time: int) -> FrameBuffer:
@@ -90,12 +92,12 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     refined = [inside(buffer(time)[0])[: size[1], : size[0]] / CODE_VALUE for time in times]
     errors, patches = np.square(np.subtract(refined, wanted)), []
     for time, truth, error in zip(times, wanted, errors, strict=True):
-        offsets = usable_offsets(settings.offsets, range(-time, len(frames) - time).__contains__)
+        offsets = usable_offsets(decisions.offsets, range(-time, len(frames) - time).__contains__)
         aligned = np.empty((1 + len(offsets), *buffer(time)[0].shape), np.uint16)
-        fusion.align(settings, buffer(time), [buffer(time + offset) for offset in offsets], aligned)
+        fusion.align(decisions, buffer(time), [buffer(time + offset) for offset in offsets], aligned)
         signals = np.zeros((len(aligned[0]) // 2, fusion.FIELD_SIGNALS))
         if pair.first_field is not None:
-            signals = fusion.field_signals(settings, ratio, (pair.first_field + time) % 2, len(signals))
+            signals = fusion.field_signals(decisions, ratio, (pair.first_field + time) % 2, len(signals))
         # Some lie on the picture's edge. All keep to the grid of cells.
         corners = random.integers(-16, np.subtract(truth.shape, SIDE - 16), (_CANDIDATES, 2)) // 2 * 2
         corners = corners.clip(0, np.subtract(truth.shape, SIDE))
@@ -107,4 +109,4 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
             told = signals[(BORDER + y) // 2 :][:CELLS].astype(np.float32)
             part = truth[y : y + SIDE, x : x + SIDE].copy()
             patches.append(Patch(planes, tuple(map(abs, offsets)), told, part, 1.5 / chances[k]))
-    return [Example(patches, settings, fusion.follows_lighter(settings, ratio), conditions.kind_of(pair))]
+    return [Example(patches, decisions, fusion.follows_lighter(decisions, ratio), conditions.kind_of(pair))]

@@ -14,8 +14,8 @@ from scripts.train.luma.refinement_examples import Example
 from scripts.train.luma.refinement_operations import AddMapped, BandChange, Links
 from vidshear.kernels.lanes import LANES
 from vidshear.kernels.tiles.layout import BANDS, TILE
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma.conditioning import unit_of
-from vidshear.pipeline.settings import Settings
 from vidshear.resample.taps import Grid
 from vidshear.shearlet.learned import tile_tables, windows
 from vidshear.shearlet.learned.windows import KNOTS, TERMS
@@ -149,14 +149,14 @@ class Model(Family):
             stacks["exit"][:, copies] = 0
         self.hold(stacks)
 
-    def forward(self, tiles: Tensor, settings: Settings) -> Tensor:
+    def forward(self, tiles: Tensor, decisions: Decisions) -> Tensor:
         """The kept part of the enlarged tiles."""
-        tile, rim, factors = geometry(self.ratio), tile_tables.rim(self.margin), self.factors(settings)
+        tile, rim, factors = geometry(self.ratio), tile_tables.rim(self.margin), self.factors(decisions)
         w = {
             name: (factors @ stack.flatten(1)).view(stack.shape[1:]) for name, stack in self.stacks().items()
         }
         logarithms, gains = w["levels"][:, 0].split([BANDS + 1, BANDS], 1)
-        squares, floors = (torch.exp(4 * logarithms) * unit_of(settings) ** 2).split([BANDS, 1], 1)
+        squares, floors = (torch.exp(4 * logarithms) * unit_of(decisions) ** 2).split([BANDS, 1], 1)
         knots = functional.pad(w["rings"], (1, 0)).unflatten(1, (2, BANDS))
         band_windows = torch.einsum("psbk,bkn->psbn", knots, tile.knots).flatten(2).flatten(0, 1).unbind()
         responses = tile.responses(_terms(w["filters"])).flatten(0, 1).unbind()
@@ -184,11 +184,11 @@ class Model(Family):
         halfway = (phases @ spectrum.flatten(1)).unflatten(1, (TILE, LANES)).permute(2, 0, 1)
         return 2 * (halfway @ phases[:, :TILE].T).real + _trend(tiles, tile.positions[self.kept])
 
-    def errors(self, inputs: np.ndarray, wanted: np.ndarray, settings: Settings) -> Tensor:
+    def errors(self, inputs: np.ndarray, wanted: np.ndarray, decisions: Decisions) -> Tensor:
         """The mean squared error on the kept part of each tile."""
         truth = torch.from_numpy(wanted[:, self.kept, self.kept].astype(np.float32))
         groups = torch.from_numpy(inputs.astype(np.float32)).split(LANES)
-        return (torch.cat([self(tiles, settings) for tiles in groups]) - truth).square().mean((1, 2))
+        return (torch.cat([self(tiles, decisions) for tiles in groups]) - truth).square().mean((1, 2))
 
 
 def _trend(tiles: Tensor, positions: Tensor) -> Tensor:
@@ -203,11 +203,11 @@ def _trend(tiles: Tensor, positions: Tensor) -> Tensor:
 
 
 @cache
-def _place(settings: Settings) -> np.ndarray:
+def _place(decisions: Decisions) -> np.ndarray:
     """Inputs whose places are less than about 1 apart can be taken for each other."""
-    (error, smoothing), noise = settings.coding_point, np.log2(1 + settings.noise / 2)
+    (error, smoothing), noise = decisions.coding, np.log2(1 + decisions.denoise / 2)
     return np.array(
-        [error / 1.5, 9 * smoothing, 9 * (settings.source == "soft"), noise / 0.2, settings.sharpen / 0.06]
+        [error / 1.5, 9 * smoothing, 9 * (decisions.source == "soft"), noise / 0.2, decisions.sharpen / 0.06]
     )
 
 
@@ -219,7 +219,7 @@ def loss(
     for _ in range(recipe["batch"]):  # the kernels run each group of tiles with one set of weights
         first = drawn(examples, recipe, random)
         others = [first, *(examples[index] for index in random.integers(len(examples), size=_CANDIDATES))]
-        places = np.array([_place(each.settings) for each in others])
+        places = np.array([_place(each.decisions) for each in others])
         likeness, rows = np.exp(-np.square(places - places[0]).sum(1) / 2), []
         for index in random.choice(len(others), 16, p=likeness / likeness.sum()):
             example, turn = others[index], int(random.integers(8))
@@ -235,7 +235,7 @@ def loss(
                 )
             )
         inputs, wanted, before, scales = map(np.array, zip(*rows, strict=True))
-        errors = model.errors(inputs, wanted, first.settings)
+        errors = model.errors(inputs, wanted, first.decisions)
         harm = (errors - torch.from_numpy(before)).relu()
         losses.append(((errors + recipe["harm_weight"] * harm) / torch.from_numpy(scales)).mean())
     return 2 * torch.stack(losses).mean()
@@ -244,6 +244,6 @@ def loss(
 @torch.no_grad()
 def scores(model: Model, examples: Sequence[Example], recipe: dict[str, Any]) -> list[float]:
     """Of each example, in dB over Lanczos."""
-    after = [model.errors(each.inputs, each.wanted, each.settings).mean().item() for each in examples]
+    after = [model.errors(each.inputs, each.wanted, each.decisions).mean().item() for each in examples]
     before = [each.errors.mean() for each in examples]
     return list(10 * np.log10(np.add(before, _ROUNDING_ERROR) / np.add(after, _ROUNDING_ERROR)))

@@ -10,10 +10,10 @@ from scripts.train.degradations import Pair
 from scripts.train.luma import conditions
 from scripts.train.luma.fusion_examples import weights_before
 from vidshear.kernels.tiles.layout import TILE
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma import conditioning
 from vidshear.pipeline.luma.refinement import enlarged
-from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.resample.fir import Resampler
 from vidshear.resample.planes import resampled
@@ -30,7 +30,7 @@ class Example:
     inputs: np.ndarray
     wanted: np.ndarray
     errors: np.ndarray  # Lanczos's mean squared error on the kept part of each
-    settings: Settings
+    decisions: Decisions
     kind: str
 
 
@@ -45,11 +45,11 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
     ratio, after, ratios = recipe["shape"]["ratio"], recipe.get("after"), conditions.ratios_of(pair)
     if (ratios[1:] if after else ratios[:1]) != (ratio,) or pair.first_field is not None:
         return []
-    settings, side, found = conditions.settings_of(pair, after or "fast"), round(TILE * ratio), []
+    decisions, side, found = conditions.decisions_of(pair, after or "fast"), round(TILE * ratio), []
     kept = slice(margin := int(recipe["shape"]["margin"] * ratio), -margin)
     times = random.permutation(len(pair.frames))[: 2 if after else _FRAMES]
     for time in times:
-        small = _first_stage(pair, settings, time) if after else pair.frames[time][0]
+        small = _first_stage(pair, decisions, time) if after else pair.frames[time][0]
         wanted = conditions.wanted_of(pair, time, ratio * (2 if after else 1))
         linear = resampled(Resampler.between(small.shape[::-1], wanted.shape[::-1], 255, LANCZOS3), small)
         errors = np.square(linear - wanted)
@@ -63,13 +63,13 @@ def cut(pair: Pair, random: np.random.Generator, recipe: dict[str, Any]) -> list
                 (small[top : top + TILE, left : left + TILE], wanted[big], errors[big][kept, kept].mean())
             )
     inputs, wanted, errors = map(np.array, zip(*found, strict=True))
-    return [Example(inputs, wanted, errors, settings, conditions.kind_of(pair))]
+    return [Example(inputs, wanted, errors, decisions, conditions.kind_of(pair))]
 
 
-def _first_stage(pair: Pair, settings: Settings, time: int) -> np.ndarray:
+def _first_stage(pair: Pair, decisions: Decisions, time: int) -> np.ndarray:
     if len(pair.frames) == 1:
-        settings = replace(settings, neighbours=0)
-    plan = make_plan(settings, pair.picture, size := enlarged(pair.picture.size, 2))
+        decisions = replace(decisions, neighbours=0, more_neighbours=0)
+    plan = make_plan(decisions, pair.picture, size := enlarged(pair.picture.size, 2))
     offsets, buffers = usable_offsets(plan.offsets, lambda offset: 0 <= time + offset < len(pair.frames)), {}
     for offset in {0, *offsets}:
         buffers[offset] = [np.empty(*plane) for plane in plan.buffer_planes]

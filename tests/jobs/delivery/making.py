@@ -1,22 +1,9 @@
-"""Runs jobs that may have several outputs, and measures what they made."""
+"""Measures the rates and key frames of an output."""
 
 import av
 import numpy as np
 
-from tests.clips import _backend, picture
-from vidshear.errors import VidshearError
-from vidshear.jobs.request import Observer, make_request
-from vidshear.jobs.runner import run_jobs
-from vidshear.jobs.single import job_for
-
-
-def deliver(source, output, *, observer=None, backend=None, **flags):
-    request = make_request(**{"preset": "fir", **({} if "size" in flags else {"scale": 2}), **flags})
-    job = job_for(source, output, request, observer or Observer())
-    [(_, outcome)] = run_jobs([job], request, backend or _backend())
-    if isinstance(outcome, VidshearError):
-        raise outcome
-    return outcome
+from tests.clips import picture
 
 
 def grainy(number, size):

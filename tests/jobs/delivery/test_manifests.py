@@ -8,9 +8,9 @@ import av
 import pytest
 from av.stream import Disposition
 
-from tests.clips import BT709, make_clip, subtitles, tone, track_of
+from tests.clips import BT709, make_clip, subtitles, tone, track_of, upscale
 from tests.fields import numbered, write
-from tests.jobs.delivery.making import deliver, grainy
+from tests.jobs.delivery.making import grainy
 from tests.jobs.delivery.test_playlists import both, frames_of, media
 from tests.systems import file_size_limit
 from vidshear.errors import OutputError
@@ -57,7 +57,7 @@ def voices(tmp_path_factory):
 
 
 def test_hls_tells_the_kinds_of_tracks_apart(tmp_path, voices):
-    deliver(voices, playlist := tmp_path / "a.m3u8")
+    upscale(voices, playlist := tmp_path / "a.m3u8")
     found = [
         (each["DEFAULT"], each["AUTOSELECT"], re.findall(r"[\w-]+(?=,|$)", each.get("CHARACTERISTICS", "")))
         for each in entries(playlist, "MEDIA")
@@ -76,7 +76,7 @@ def test_hls_tells_the_kinds_of_tracks_apart(tmp_path, voices):
 
 
 def test_dash_tells_them_apart_in_the_schema_s_order(tmp_path, voices):
-    deliver(voices, manifest := tmp_path / "a.mpd")
+    upscale(voices, manifest := tmp_path / "a.mpd")
     assert [each[:-1] for each in sets_of(manifest)] == [
         [],
         [("Label", "Director"), ("Role", "commentary"), ("Role", "alternate")],
@@ -91,8 +91,8 @@ def test_titles_and_languages_stay_text(tmp_path):
     title = "</Label>&\x01 {$x} می\u200cخ"
     extras = [tone("aac", 0.2, title=title), tone("aac", 0.2, language='a"\n#X')]
     source = make_clip(tmp_path / "in.mkv", 3, extras=extras)
-    deliver(source, playlist := tmp_path / "a.m3u8")
-    deliver(source, manifest := tmp_path / "a.mpd")
+    upscale(source, playlist := tmp_path / "a.m3u8")
+    upscale(source, manifest := tmp_path / "a.mpd")
     names = ["</Label>& {\u2060$x} می\u200cخ", "audio"]
     assert [each["NAME"] for each in entries(playlist, "MEDIA")] == names
     assert [each[0][1] for each in sets_of(manifest)[1:]] == names
@@ -103,7 +103,7 @@ def test_dash_states_hdr_and_the_shape_of_pixels(tmp_path, transfer):
     tags = {**BT709, "color_primaries": 9, "color_trc": transfer, "colorspace": 9}
     tags["sample_aspect_ratio"] = Fraction(4, 3)
     source = make_clip(tmp_path / "in.mp4", 2, pix_fmt="yuv420p10le", tags=tags)
-    deliver(source, manifest := tmp_path / "a.mpd")
+    upscale(source, manifest := tmp_path / "a.mpd")
     assert sets_of(manifest)[0][:-1] == [("SupplementalProperty", str(code)) for code in (9, transfer, 9)]
     assert ElementTree.parse(manifest).find(".//{*}Representation").get("sar") == "4:3"
 
@@ -113,8 +113,8 @@ def test_closed_captions_are_declared_by_channel_even_if_they_begin_late(tmp_pat
     triplets = b"\xfc\x94\x20" + b"\xfd\x15\x20" + b"\xff\x02\x41" + b"\xfe\x41\x00" + b"\xf8\x1c\x20"
     before, first_slice, rest = source.read_bytes().rpartition(b"\0\0\1\1")
     source.write_bytes(before + b"\0\0\1\xb2GA94\x03\x45\xff" + triplets + b"\xff" + first_slice + rest)
-    deliver(source, playlist := tmp_path / "a.m3u8")
-    deliver(source, manifest := tmp_path / "a.mpd")
+    upscale(source, playlist := tmp_path / "a.m3u8")
+    upscale(source, manifest := tmp_path / "a.mpd")
     group = entries(playlist, "STREAM-INF")[0]["CLOSED-CAPTIONS"]
     declared = [(each["GROUP-ID"], each["INSTREAM-ID"]) for each in entries(playlist, "MEDIA")]
     assert declared == [(group, "CC1"), (group, "CC3"), (group, "SERVICE2")]
@@ -134,7 +134,7 @@ def test_closed_captions_are_declared_by_channel_even_if_they_begin_late(tmp_pat
 )
 def test_the_frame_rate_is_the_highest(tmp_path, rate, times, stated):
     source = make_clip(tmp_path / "in.mkv", rate=rate, times=times, time_base=MILLISECOND)
-    deliver(source, playlist := tmp_path / "a.m3u8")
+    upscale(source, playlist := tmp_path / "a.m3u8")
     assert entries(playlist, "STREAM-INF")[0]["FRAME-RATE"] == stated
 
 
@@ -142,7 +142,7 @@ def test_the_frame_rate_is_the_highest(tmp_path, rate, times, stated):
 @pytest.mark.parametrize(("codec", "name"), [("alac", "alac"), ("pcm", "ipcm")])
 def test_audio_that_ffmpeg_has_no_string_for_gets_its_tag(tmp_path, suffix, codec, name):
     source = make_clip(tmp_path / "in.mkv", 3, audio="aac")
-    deliver(source, playlist := tmp_path / f"a.{suffix}", audio_codec=codec)
+    upscale(source, playlist := tmp_path / f"a.{suffix}", audio_codec=codec)
     assert re.search(f'(?i)codecs="([^"]+,)?{name}"', playlist.read_text())
 
 
@@ -152,7 +152,7 @@ def test_audio_that_ffmpeg_has_no_string_for_gets_its_tag(tmp_path, suffix, code
 def test_times_are_kept_over_pauses(tmp_path, suffix, codec, before):
     ticks = [*range(before), *range(100, 130, 3), 190, *range(260, 266), *range(272, 290)]
     source = make_clip(tmp_path / "in.mp4", times=ticks, draw=grainy)
-    deliver(source, playlist := tmp_path / f"a.{suffix}", codec=codec, keyframes=1, segment_frames=20)
+    upscale(source, playlist := tmp_path / f"a.{suffix}", codec=codec, keyframes=1, segment_frames=20)
     times = [time for _, time in frames_of(playlist, "video0")]
     assert times == pytest.approx([tick / 25 for tick in ticks], abs=0.001)
     if suffix == "mpd":
@@ -168,7 +168,7 @@ def test_times_are_kept_over_pauses(tmp_path, suffix, codec, before):
 def test_times_are_kept_in_fragments_of_one_frame(tmp_path):
     ticks = [*range(13), 150, 151, 152, 282, 322, 327, 328]
     source = make_clip(tmp_path / "in.mkv", times=ticks)
-    deliver(source, manifest := tmp_path / "a.mpd", keyframes=1, mux_options={"frag_type": "every_frame"})
+    upscale(source, manifest := tmp_path / "a.mpd", keyframes=1, mux_options={"frag_type": "every_frame"})
     assert [round(25 * time) for _, time in frames_of(manifest, "video0")] == ticks
 
 
@@ -179,7 +179,7 @@ def test_a_full_disk_gives_one_error_and_leaves_nothing(tmp_path, capfd, suffix,
     draw = {"draw": grainy} if largest == "video" else {}
     source = make_clip(tmp_path / "in.mkv", 60 if draw else 2, extras=extras[largest], **draw)
     with file_size_limit(12_000), pytest.raises(OutputError, match=f"a.{suffix}"):
-        deliver(source, tmp_path / f"a.{suffix}")
+        upscale(source, tmp_path / f"a.{suffix}")
     assert "Traceback" not in capfd.readouterr().err and list(tmp_path.iterdir()) == [source]
 
 
@@ -212,13 +212,13 @@ def test_webvtt_is_escaped_and_keeps_its_marks(tmp_path, suffix):
     events = (f"Dialogue: 0,0:00:00.{n}0,0:00:00.{n}9,{cue}\n" for n, cue in enumerate(CUES))
     (tmp_path / "a.ass").write_text(ASS + "".join(events))
     source = make_clip(tmp_path / "in.mkv", 8, extras=[track_of(tmp_path / "a.ass")])
-    deliver(source, output := tmp_path / f"a.{suffix}")
+    upscale(source, output := tmp_path / f"a.{suffix}")
     assert cues_in(output) == list(CUES.values())
 
 
 @pytest.mark.parametrize("through", ["mkv", "mp4", "webm"])
 def test_webvtt_is_escaped_once_from_any_kind_of_text(tmp_path, through):
     source = make_clip(tmp_path / "in.mkv", 3, extras=[subtitles([(0, 100, "I <3 <i>you</i> & {me}")])])
-    deliver(source, between := tmp_path / f"between.{through}")
-    deliver(between, playlist := tmp_path / "a.m3u8")
+    upscale(source, between := tmp_path / f"between.{through}")
+    upscale(between, playlist := tmp_path / "a.m3u8")
     assert cues_in(playlist) == ["I &lt;3 <i>you</i> &amp; {me}"]

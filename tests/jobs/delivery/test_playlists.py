@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import av
 import pytest
 
-from tests.clips import beep_time, make_clip, says, subtitles, tone
-from tests.jobs.delivery.making import deliver, grainy
+from tests.clips import beep_time, make_clip, says, subtitles, tone, upscale
+from tests.jobs.delivery.making import grainy
 from tests.jobs.test_segments import Interruption, StopAt
 from tests.systems import IS_WINDOWS
 from vidshear.errors import OutputError, SettingsError
@@ -57,7 +57,7 @@ def files_in(folder):
 def test_a_ladder_is_whole_and_can_switch_at_every_segment(tmp_path, film, suffix):
     (folder := tmp_path / "100% $HOME %v").mkdir()
     playlist = folder / f"it's {'' if IS_WINDOWS else chr(34)}$Number$ %05d.{suffix}"
-    result = deliver(film, playlist, size="24p,96p", keyframes=1, segment_frames=30)
+    result = upscale(film, playlist, size="24p,96p", keyframes=1, segment_frames=30)
     assert files_in(folder) == {playlist, *media(playlist)}
     assert result.output_bytes == sum(path.stat().st_size for path in files_in(folder))
     for first in range(3):
@@ -68,7 +68,7 @@ def test_a_ladder_is_whole_and_can_switch_at_every_segment(tmp_path, film, suffi
 
 
 def test_the_master_playlist_states_what_the_files_hold(tmp_path, film):
-    deliver(film, playlist := tmp_path / "master.m3u8", size="24p,96p", keyframes=1)
+    upscale(film, playlist := tmp_path / "master.m3u8", size="24p,96p", keyframes=1)
     text = playlist.read_text()
     media = re.findall(r'TYPE=(\w+),GROUP-ID="\w+",NAME="([^"]*)",LANGUAGE="(\w+)",DEFAULT=(\w+)', text)
     assert media[:2] == [("AUDIO", "en", "en", "YES"), ("AUDIO", "Der 'Ton', <5.1>", "de", "NO")]
@@ -85,7 +85,7 @@ def test_the_master_playlist_states_what_the_files_hold(tmp_path, film):
 
 
 def test_the_manifest_states_what_the_files_hold(tmp_path, film):
-    deliver(film, playlist := tmp_path / "a.mpd", size="24p,96p", subtitles="fra")
+    upscale(film, playlist := tmp_path / "a.mpd", size="24p,96p", subtitles="fra")
     sets = ElementTree.parse(playlist).findall(".//{*}AdaptationSet")
     kinds = [(each.get("contentType"), each.get("lang")) for each in sets]
     assert kinds == [("video", None), ("audio", "en"), ("audio", "de"), ("text", "fr")]
@@ -101,7 +101,7 @@ def test_the_manifest_states_what_the_files_hold(tmp_path, film):
 )
 def test_every_codec_has_its_string(tmp_path, suffix, codec, pattern):
     source = make_clip(tmp_path / "in.mkv", 3, pix_fmt="yuv420p10le")
-    deliver(source, playlist := tmp_path / f"a.{suffix}", codec=codec)
+    upscale(source, playlist := tmp_path / f"a.{suffix}", codec=codec)
     assert (
         re.search(f'(?i)codecs="{pattern}', playlist.read_text()) and len(frames_of(playlist, "video0")) == 3
     )
@@ -111,7 +111,7 @@ def test_every_codec_has_its_string(tmp_path, suffix, codec, pattern):
 @pytest.mark.parametrize(("name", "late"), [("in.mp4", 0), ("in.ts", 0), ("in.mkv", 0.4)])
 def test_audio_stays_in_step(tmp_path, suffix, name, late):
     source = make_clip(tmp_path / name, 40, extras=[tone("aac", 1.2, start=late, beep_at=1)])
-    deliver(source, playlist := tmp_path / f"a.{suffix}")
+    upscale(source, playlist := tmp_path / f"a.{suffix}")
     (tmp_path / "audio.mp4").write_bytes(joined(playlist, "audio0"))
     assert beep_time(tmp_path / "audio.mp4") - frames_of(playlist, "video0")[0][1] == pytest.approx(
         1, abs=0.005
@@ -119,25 +119,25 @@ def test_audio_stays_in_step(tmp_path, suffix, name, late):
 
 
 def test_the_manifest_lasts_as_long_as_its_longest_track(tmp_path):
-    deliver(make_clip(tmp_path / "in.mp4", 10, extras=[tone("aac", 1)]), playlist := tmp_path / "a.mpd")
+    upscale(make_clip(tmp_path / "in.mp4", 10, extras=[tone("aac", 1)]), playlist := tmp_path / "a.mpd")
     assert 1 <= float(ElementTree.parse(playlist).getroot().get("mediaPresentationDuration")[2:-1]) < 1.05
 
 
 @both
 def test_overwriting_removes_only_the_old_ladder_and_only_at_the_end(tmp_path, film, suffix):
     playlist = tmp_path / f"a.{suffix}"
-    deliver(film, playlist, size="24p,48p,72p", keyframes=1)
+    upscale(film, playlist, size="24p,48p,72p", keyframes=1)
     old = {path: path.read_bytes() for path in files_in(tmp_path)}
     foreign = {media(playlist)[0].with_name("video0-00099.m4s"), tmp_path / "video0-00001.m4s"}
     for path in foreign:
         path.write_text("mine")
     flags = {"size": "96p", "keyframes": 1, "segment_frames": 25, "audio": "none"}
     with pytest.raises(OutputError, match="exists"):
-        deliver(film, playlist, **flags)
+        upscale(film, playlist, **flags)
     with pytest.raises(Interruption):
-        deliver(film, playlist, observer=StopAt(60), overwrite=True, **flags)
+        upscale(film, playlist, observer=StopAt(60), overwrite=True, **flags)
     assert all(path.read_bytes() == data for path, data in old.items())
-    assert deliver(film, playlist, overwrite=True, **flags).resumed_frames == 50
+    assert upscale(film, playlist, overwrite=True, **flags).resumed_frames == 50
     assert files_in(tmp_path) == {playlist, *media(playlist), *foreign}
     assert len(frames_of(playlist, "video0")) == 75
 
@@ -148,21 +148,21 @@ def test_a_foreign_playlist_s_files_stay(tmp_path, film):
     for name in names:
         (tmp_path / name).write_text("mine")
     (playlist := tmp_path / "a.m3u8").write_text("\n".join(["#EXTM3U", *names[:2]]))
-    deliver(film, playlist, overwrite=True, duration=0.2)
+    upscale(film, playlist, overwrite=True, duration=0.2)
     assert all(Path(tmp_path, name).exists() for name in names)
 
 
 @pytest.mark.parametrize(("suffix", "key"), [("m3u8", "hls_time"), ("mpd", "seg_duration")])
 def test_mux_options_set_the_segments_length(tmp_path, film, suffix, key):
-    deliver(film, playlist := tmp_path / f"a.{suffix}", keyframes=0.4, mux_options={key: 1.2})
+    upscale(film, playlist := tmp_path / f"a.{suffix}", keyframes=0.4, mux_options={key: 1.2})
     assert [len(frames_of(playlist, "video0", first)) for first in range(3)] == [75, 45, 15]
     with pytest.raises(SettingsError, match="it takes hls_time"):
-        deliver(film, tmp_path / "b.m3u8", mux_options={"hls_segment_filename": "x%d.ts"})
+        upscale(film, tmp_path / "b.m3u8", mux_options={"hls_segment_filename": "x%d.ts"})
 
 
 def test_a_last_segment_of_one_frame_is_joined_to_the_one_before(tmp_path):
     source = make_clip(tmp_path / "in.mp4", 51, audio="aac")
-    deliver(source, playlist := tmp_path / "a.m3u8", keyframes=1)
+    upscale(source, playlist := tmp_path / "a.m3u8", keyframes=1)
     assert [len(frames_of(playlist, "video0", first)) for first in range(2)] == [51, 26]
     assert len(segments_of(playlist, "audio0")) == 2 and files_in(tmp_path) == {
         source,

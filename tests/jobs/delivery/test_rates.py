@@ -4,11 +4,12 @@ from fractions import Fraction
 
 import pytest
 
-from tests.clips import decode, make_clip, says
-from tests.jobs.delivery.making import buffer_needed, deliver, grainy, keys, mean_rate, video_packets
+from tests.clips import decode, make_clip, says, upscale
+from tests.jobs.delivery.making import buffer_needed, grainy, keys, mean_rate, video_packets
 from tests.jobs.test_segments import Interruption, StopAt
 from vidshear.errors import SettingsError
-from vidshear.jobs.request import Observer, make_request
+from vidshear.jobs.job import Observer
+from vidshear.options import Options
 from vidshear.video.containers import CONTAINERS
 
 QUICK = {
@@ -26,7 +27,7 @@ def grain(tmp_path_factory):
 
 
 def coded(source, output, codec, **flags):
-    return deliver(source, output, codec=codec, encoder_options=QUICK[codec], **flags)
+    return upscale(source, output, codec=codec, encoder_options=QUICK[codec], **flags)
 
 
 @pytest.mark.parametrize("codec", QUICK)
@@ -54,7 +55,7 @@ def test_key_frames_keep_their_interval_in_closed_groups(tmp_path, codec):
 def test_key_frames_follow_the_output_s_time(tmp_path, clip, flags, expected):
     source = make_clip(tmp_path / "in.mkv", **clip)
     for name, frames in (("whole.mp4", 500), ("pieced.mp4", 16)):
-        deliver(source, tmp_path / name, keyframes=1, segment_frames=frames, **flags)
+        upscale(source, tmp_path / name, keyframes=1, segment_frames=frames, **flags)
         assert keys(tmp_path / name) == expected
 
 
@@ -63,7 +64,7 @@ def test_key_frames_follow_the_output_s_time(tmp_path, clip, flags, expected):
 )
 def test_segments_follow_the_encoder_s_own_interval(tmp_path, options):
     source = make_clip(tmp_path / "in.mp4", 60)
-    deliver(source, tmp_path / "out.mp4", encoder_options=options, segment_frames=20)
+    upscale(source, tmp_path / "out.mp4", encoder_options=options, segment_frames=20)
     assert keys(tmp_path / "out.mp4") == list(range(0, 60, 12))
 
 
@@ -117,12 +118,12 @@ def test_a_rate_that_is_out_of_reach_is_reported(tmp_path, grain):
 
 
 def test_what_is_ignored_gets_a_warning(tmp_path, grain):
-    result = deliver(grain, tmp_path / "a.mp4", crf=30, encoder_options={"b": "1M"}, duration=0.2)
+    result = upscale(grain, tmp_path / "a.mp4", crf=30, encoder_options={"b": "1M"}, duration=0.2)
     assert says(result, "-x b is ignored beside --crf")
     options = {"x264-params": "zones=0,5,q=30"}
     for frames in (8, 500):
         output = tmp_path / f"{frames}.mp4"
-        result = deliver(grain, output, encoder_options=options, segment_frames=frames, duration=1)
+        result = upscale(grain, output, encoder_options=options, segment_frames=frames, duration=1)
         assert says(result, "-x zones cannot work across segments") == (frames == 8)
 
 
@@ -140,7 +141,7 @@ def test_what_is_ignored_gets_a_warning(tmp_path, grain):
         ({"size": "720p,hd"}, "one size twice"),
         ({"bitrate": "3"}, "not a bit rate"),
         ({"bitrate": float("nan")}, "not a bit rate"),
-        ({"keyframes": 0}, "no interval"),
+        ({"keyframes": 0}, "is empty"),
         ({"bitrate": "1M", "codec": "ffv1"}, "no rate control"),
         ({"keyframes": 2, "codec": "prores"}, "only key frames"),
         ({"audio": "none", "audio_codec": "aac"}, "both --audio none"),
@@ -151,4 +152,4 @@ def test_what_is_ignored_gets_a_warning(tmp_path, grain):
 )
 def test_contradictions_are_refused(flags, words):
     with pytest.raises(SettingsError, match=words):
-        make_request(**flags).encoding.candidates(CONTAINERS["mkv"])
+        Options(flags).encoding.candidates(CONTAINERS["mkv"])

@@ -7,15 +7,15 @@ import subprocess
 import numpy as np
 import pytest
 
-from tests.clips import COMMAND, decode, make_clip, packets_of
-from tests.jobs.delivery.making import deliver, keys
+from tests.clips import COMMAND, decode, make_clip, packets_of, upscale
+from tests.decisions import decided
+from tests.jobs.delivery.making import keys
 from tests.jobs.test_segments import Interruption, StopAt
 from vidshear.cli.main import run
 from vidshear.errors import NotLargerError, OutputError, SettingsError
-from vidshear.jobs.request import make_request
+from vidshear.options import Options
+from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.renditions import make_renditions
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Stage
 from vidshear.video.pixels import Frame
 from vidshear.workers.ring import upscale_here
@@ -33,18 +33,18 @@ def made(settings, *sizes):
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_each_size_is_as_in_a_run_of_its_own(preset):
-    settings = Settings(preset, "compressed", engine="numpy").settled()
+    settings = decided(preset, "compressed", engine="numpy")
     together = made(settings, *SIZES)
     for number, size in enumerate(SIZES):
-        alone = made(settings if size > PICTURE.size else Settings("fir"), size)
+        alone = made(settings if size > PICTURE.size else decided("fir"), size)
         for ours, theirs in zip(together, alone, strict=True):
             for plane, other in zip(ours[3 * number :], theirs, strict=False):
                 assert np.abs(plane.astype(int) - other).max() <= 1 and (plane != other).mean() < 0.01
 
 
 def test_common_stages_run_once(monkeypatch):
-    runs, settings = collections.Counter(), Settings("balanced", "light", engine="numpy").settled()
-    for stage in make_renditions(settings, PICTURE, SIZES[3:]).stages:
+    runs, settings = collections.Counter(), decided("balanced", "light", engine="numpy")
+    for stage in make_plan(settings, PICTURE, *SIZES[3:]).stages:
         runs[stage.name] += 1
     assert (runs["refine"], runs["fuse"], runs["refine again"]) == (1, 1, 1)
     runs.clear()
@@ -52,7 +52,7 @@ def test_common_stages_run_once(monkeypatch):
 
     def counting(stage):
         work = loaded.setdefault(id(stage), stage.load())
-        runs[stage.name] += "_run_once" not in getattr(work, "__qualname__", "")
+        runs[stage.name] += 1
         return work
 
     monkeypatch.setattr(Stage, "run", property(counting))
@@ -71,16 +71,16 @@ def test_common_stages_run_once(monkeypatch):
     ],
 )
 def test_lists_of_sizes(size, labels):
-    assert [each.label for each in make_request(size=size).renditions] == labels
+    assert [each.label for each in Options({"size": size}).targets] == labels
 
 
 def test_renditions_resume_and_each_has_all_tracks(tmp_path):
     source, output = make_clip(tmp_path / "in.mp4", 40, audio="aac"), tmp_path / "out {size}.mkv"
     flags = {"size": "24p,48p,96p", "keyframes": 0.4, "segment_frames": 10}
     with pytest.raises(Interruption):
-        deliver(source, output, observer=StopAt(35), **flags)
+        upscale(source, output, observer=StopAt(35), **flags)
     next(tmp_path.glob("*.vidshear/*-00001.2.segment")).write_bytes(b"damaged")
-    result = deliver(source, output, **flags)
+    result = upscale(source, output, **flags)
     assert (result.resumed_frames, result.size) == (20, (128, 96))
     for lines, rendition in zip((24, 48, 96), result.renditions, strict=True):
         path = tmp_path / f"out {lines}p.mkv"
@@ -94,11 +94,11 @@ def test_refusals_leave_nothing(tmp_path):
     source = make_clip(tmp_path / "in.mp4", 2)
     (tmp_path / "out_96p.mp4").write_text("mine")
     with pytest.raises(OutputError, match=r"out_96p\.mp4: the output exists"):
-        deliver(source, tmp_path / "out_{size}.mp4", size="72p,96p")
+        upscale(source, tmp_path / "out_{size}.mp4", size="72p,96p")
     with pytest.raises(SettingsError, match="a file each"):
-        deliver(source, tmp_path / "out.mp4", size="72p,96p")
+        upscale(source, tmp_path / "out.mp4", size="72p,96p")
     with pytest.raises(NotLargerError):
-        deliver(source, tmp_path / "out.mp4", size="24p")
+        upscale(source, tmp_path / "out.mp4", size="24p")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.mp4", "out_96p.mp4"]
 
 
@@ -122,7 +122,7 @@ def test_a_pipe_feeds_several_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "lost"), [("mp4", "a {size}_96p.mp4"), ("m3u8", "a_size__hls/video1-00000.m4s"), ("mpd", "")]
+    ("suffix", "lost"), [("mp4", "a {size}_96p.mp4"), ("m3u8", "a_size__hls*/video1-00000.m4s"), ("mpd", "")]
 )
 def test_a_batch_skips_finished_renditions_and_makes_up_for_a_lost_one(tmp_path, capsys, suffix, lost):
     source, folder = make_clip(tmp_path / "a {size}.mp4", 4, audio="aac"), tmp_path / "out"
@@ -137,5 +137,5 @@ def test_a_batch_skips_finished_renditions_and_makes_up_for_a_lost_one(tmp_path,
     assert [batch(), batch()] == ["done", "skipped"]
     if lost:
         count = len(list(folder.rglob("*")))
-        (folder / lost).unlink()
+        next(folder.glob(lost)).unlink()
         assert batch() == "done" and len(list(folder.rglob("*"))) == count

@@ -15,7 +15,7 @@ from tests.lab.layers.masters import (
     write_master,
 )
 from tests.pictures import photograph, psnr
-from vidshear.pipeline.settings import SOURCE_CLASSES
+from vidshear.pipeline.decisions import SOURCE_CLASSES
 from vidshear.video.reading.reader import VideoReader
 
 EXACT = ("--lossless", "--preset", "8tap")

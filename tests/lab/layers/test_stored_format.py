@@ -67,7 +67,7 @@ def test_a_file_with_a_trained_prediction_decodes_to_its_master(name, master):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--preset fast", "--neighbours 0", "--ratio 2", "--preset best --ratio 1.5"]
+    "flags", ["--preset fast", "--neighbours 0", "--scale 2", "--preset best --scale 1.5"]
 )
 def test_a_file_of_today_decodes_exactly_with_other_weights_current(flags, master, capsys):
     flags = ["--lossless", "--source", "compressed", *flags.split()]

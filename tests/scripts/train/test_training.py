@@ -18,6 +18,7 @@ torch = pytest.importorskip("torch")
 
 from scripts.train import __main__ as command
 from scripts.train import data, pairs, run, ship
+from tests.decisions import decided
 from vidshear import weights
 from vidshear.chroma.network import CHROMA, conditioned
 from vidshear.kernels.lanes import LANES
@@ -25,7 +26,6 @@ from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.pipeline.coding_error import estimated_quantiser
 from vidshear.pipeline.luma.conditioning import mixed, unit_of
 from vidshear.pipeline.luma.refinement import origin_of
-from vidshear.pipeline.settings import Settings
 from vidshear.shearlet.learned.tiled import TiledRefiner
 from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal import fusion_compiled
@@ -131,7 +131,7 @@ def shipped(monkeypatch):
 def test_an_exported_refinement_gives_the_same_tile_in_the_product(folder, shipped, name):
     its_run, examples = run_of(folder, name)
     model, tile = trained(its_run, examples), max(examples, key=lambda each: each.errors[0]).inputs[0]
-    settings = Settings("fast", "heavy", denoise=3, sharpen=0.4)
+    settings = decided("fast", "heavy", denoise=3, sharpen=0.4)
     with torch.no_grad():
         wanted = model(torch.from_numpy(tile).float().repeat(LANES, 1, 1), settings)[0].numpy()
     found = RefinementWeights.of(mixed(shipped(model), settings).matrices).in_units(unit_of(settings))

@@ -3,10 +3,10 @@ import dataclasses
 import numpy as np
 import pytest
 
+from tests.decisions import decided
 from tests.weights.swapping import files_for
 from vidshear import InputError, weights
 from vidshear.pipeline.luma.conditioning import mixed
-from vidshear.pipeline.settings import Settings
 from vidshear.shearlet.learned.weights import RefinementWeights
 
 # Written out, so that a change of the format cannot pass unnoticed.
@@ -42,9 +42,7 @@ def test_shipped_weights_leave_the_mean_alone(name, ratio):
     if weights.is_released(name):
         refinement = RefinementWeights.from_json(weights.read(name), name)
     else:
-        refinement = RefinementWeights.of(
-            mixed(name, Settings(source="heavy", denoise=5, sharpen=1)).matrices
-        )
+        refinement = RefinementWeights.of(mixed(name, decided(source="heavy", denoise=5, sharpen=1)).matrices)
     assert refinement.ratio == ratio
     for step in refinement.passes:
         assert not step.analysis[:, 0].any()

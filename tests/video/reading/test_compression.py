@@ -3,7 +3,7 @@ import pytest
 
 from tests.clips import make_clip, picture, upscale
 from vidshear.pipeline.sources import class_of, coding_of
-from vidshear.video.reading.compression import measure_coding
+from vidshear.video.reading.samples import measure_coding
 
 
 def grainy(number, size):

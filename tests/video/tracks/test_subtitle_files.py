@@ -6,7 +6,7 @@ import av
 import pytest
 
 from tests.clips import make_clip, subtitles
-from vidshear.jobs.request import make_request
+from vidshear.options import Options
 from vidshear.storage import locate
 from vidshear.video.containers import container_for
 from vidshear.video.excerpt import Excerpt
@@ -34,7 +34,7 @@ def ladder_with(folder, files, extras=(), excerpt=None, **flags):
             (folder / name).write_bytes(data)
     given = [(locate(folder / name), name.rpartition(".")[0]) for name in files]
     with VideoReader(source := make_clip(folder / "in.mkv", extras=extras)) as reader:
-        form = choose_format(reader.info, container_for("a.m3u8"), make_request(**flags).encoding, (64, 48))
+        form = choose_format(reader.info, container_for("a.m3u8"), Options(flags).encoding, (64, 48))
         with VideoWriter(folder / "0", form, source=source, excerpt=excerpt, subtitle_files=given) as writer:
             for frame in reader.frames():
                 writer.write(frame)

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from tests.clips import BT709, decode, make_clip, picture, says, upscale
-from tests.jobs.delivery.making import deliver
 from vidshear.errors import InputError
 from vidshear.video.light import Space, converted
 from vidshear.video.pixels import planes_of
@@ -235,7 +234,7 @@ def test_a_ladder_is_420(codec, tmp_path):
 
 
 def test_a_small_rendition_of_untagged_hd_is_tagged(tmp_path):
-    deliver(
+    upscale(
         make_clip(tmp_path / "in.mp4", 1, size=(1280, 32), tags={}),
         tmp_path / "{size}.mp4",
         size="640x16,1280x32",

@@ -13,8 +13,8 @@ from av.codec.context import Flags
 
 from tests.clips import assert_same_pictures, decode, make_clip, upscale
 from vidshear import SettingsError
-from vidshear.jobs import runner
-from vidshear.jobs.request import make_request
+from vidshear.jobs import tasks
+from vidshear.options import Options
 from vidshear.video import codecs
 from vidshear.video.encoders import FAMILIES, Description, describe
 from vidshear.video.reading.reader import VideoReader
@@ -56,7 +56,7 @@ def form_for(tmp_path, monkeypatch):
     def form_for(codec, pix_fmt="yuv420p", machine="x86_64", size=(1920, 1080), **flags):
         with VideoReader(make_clip(tmp_path / "in.mkv", 1, codec="ffv1", pix_fmt=pix_fmt)) as reader:
             monkeypatch.setattr(platform, "machine", lambda: machine)
-            encoding = make_request(codec=codec, **flags).encoding
+            encoding = Options({"codec": codec, **flags}).encoding
             return choose_format(reader.info, codecs.CONTAINERS["mkv"], encoding, size)
 
     monkeypatch.setattr(codecs, "describe", describe_any)
@@ -75,7 +75,7 @@ def test_every_source_becomes_420_and_the_options_exist(form_for, name):
 
 @pytest.mark.parametrize(("codec", "source", "result", "cause"), [
     ("h264_nvenc", "yuv420p", "yuv420p", None),
-    ("h264_nvenc", "yuv411p", "yuv420p", "h264_nvenc cannot hold it"),
+    ("h264_nvenc", "yuv411p", "yuv420p", None),
     ("h264_nvenc", "yuv420p10le", "yuv420p", "--pixel-format p010le keeps it"),
     ("hevc_nvenc", "yuv420p10le", "p010le", None),
     ("av1_nvenc", "yuv444p", "yuv420p", "not all hardware codes it; if yours does, --pixel-format yuv444p"),
@@ -125,7 +125,7 @@ def test_the_quality(form_for, codec, flags, options):
 def test_a_bit_rate_reaches_the_encoder(tmp_path, monkeypatch):
     monkeypatch.setitem(FAMILIES, "mpeg4", FAMILIES["v4l2m2m"])
     with VideoReader(make_clip(tmp_path / "in.mkv", 1)) as reader:
-        encoding = make_request(codec="mpeg4", crf=23).encoding
+        encoding = Options({"codec": "mpeg4", "crf": 23}).encoding
         form = choose_format(reader.info, codecs.CONTAINERS["mkv"], encoding, (640, 480))
     assert Encoder(form, 1).context.bit_rate == 768000
 
@@ -183,7 +183,7 @@ def test_segments_of_version_1_are_kept_unless_the_header_is_lost(tmp_path, requ
         request.getfixturevalue("late_header")
     source, output = make_clip(tmp_path / "in.mp4", 24), tmp_path / "out.mkv"
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runner, "join", interrupt)
+        patch.setattr(tasks, "join", interrupt)
         upscale(source, output, codec=codec, segment_frames=8)
     for path in tmp_path.rglob("*.segment"):
         as_version_1(path)

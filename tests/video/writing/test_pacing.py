@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from tests.clips import decode, make_clip, says, upscale
-from tests.jobs.delivery.making import deliver
 from vidshear.errors import SettingsError
 from vidshear.video.codecs import CODECS
 from vidshear.video.writing.captions import with_captions
@@ -80,7 +79,7 @@ def test_a_frame_is_enlarged_as_if_none_were_dropped(tmp_path):
 def test_renditions_have_their_key_frames_at_the_same_times(segment_frames, tmp_path):
     source = numbered(tmp_path / "in.mp4", 48, rate=Fraction(24000, 1001))
     flags = {"size": "96p,144p", "fps": "25,60", "keyframes": 0.45, "segment_frames": segment_frames}
-    deliver(source, tmp_path / "{size}.mp4", **flags)
+    upscale(source, tmp_path / "{size}.mp4", **flags)
     paths = tmp_path / "96p.mp4", tmp_path / "144p.mp4"
     assert [len(decode(path).frames) for path in paths] == [50, 120]
     assert [key_times(path) for path in paths] == [[0, 0.4, 0.8, 1.2, 1.6]] * 2

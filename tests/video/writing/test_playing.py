@@ -11,7 +11,7 @@ import pytest
 from tests.clips import COMMAND, assert_same_pictures, decode, make_clip, packets_of, says, upscale
 from vidshear import OutputError, SettingsError
 from vidshear.cli.reporting import summary
-from vidshear.jobs.request import make_request
+from vidshear.options import Options
 from vidshear.video.containers import container_for
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.format import choose_format
@@ -101,7 +101,7 @@ def test_amr_into_mov(tmp_path, data_folder):
 
 def test_a_refusal_of_the_muxer_is_not_blamed_on_the_folder(tmp_path):
     with VideoReader(make_clip(tmp_path / "in.mp4", 2)) as reader:
-        form = choose_format(reader.info, container_for("a.mov"), make_request().encoding, (64, 48))
+        form = choose_format(reader.info, container_for("a.mov"), Options().encoding, (64, 48))
     with (
         VideoWriter(tmp_path / "out.mov", form) as writer,
         pytest.raises(OutputError, match="container refuses"),

@@ -9,7 +9,7 @@ import pytest
 
 from tests.clips import decode, make_clip, track_of, upscale
 from vidshear.errors import SettingsError
-from vidshear.jobs.request import Observer
+from vidshear.jobs.job import Observer
 from vidshear.video.codecs import CODECS
 from vidshear.video.containers import CONTAINERS
 from vidshear.video.encoders import describe

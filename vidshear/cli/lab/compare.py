@@ -8,19 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli.flags import options
-from vidshear.cli.flags.help import Command
-from vidshear.cli.flags.preset_list import preset_list_option
-from vidshear.cli.flags.strengths import one_value_each
+from vidshear.cli.flags import (
+    amount_list,
+    json_option,
+    of_table,
+    option,
+    quiet_option,
+    say_reading,
+)
+from vidshear.cli.help import Command
+from vidshear.cli.lab import flags as lab
 from vidshear.cli.messages import count, say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
-from vidshear.jobs.files.output import atomic_output
-from vidshear.jobs.request import make_request
+from vidshear.jobs.files import atomic_output
+from vidshear.options import Options, Reach
 from vidshear.pipeline.presets import PRESETS, TRAINED_PRESETS
-from vidshear.pipeline.settings import Settings
 from vidshear.video.times import parse_time
 
 if TYPE_CHECKING:
@@ -39,6 +44,25 @@ _COLUMNS = {
 }
 
 
+def _split_presets(
+    _context: click.Context, _option: click.Parameter, words: tuple[str, ...]
+) -> tuple[str, ...]:
+    names = [name.strip().lower() for word in words for name in word.split(",")]
+    for name in names:
+        if name not in (*PRESETS, "all"):
+            raise click.BadParameter(f"{name!r} is not all, or one of {', '.join(PRESETS)}")
+    return tuple(dict.fromkeys(PRESETS if "all" in names else names))
+
+
+def _one_time_each(
+    context: click.Context, option: click.Parameter, words: tuple[str, ...]
+) -> tuple[str, ...]:
+    """It takes no list, beside flags that do."""
+    for word in words:
+        say_reading(context, option, word, is_list=False)
+    return words
+
+
 @click.command(
     cls=Command,
     example="film.mp4 --size 1080p --sharpen 0,0.3",
@@ -54,7 +78,7 @@ _COLUMNS = {
     },
 )
 @click.argument("source_path", metavar="INPUT")
-@click.option(
+@option(
     "-o",
     "--output",
     default="compare.html",
@@ -62,37 +86,40 @@ _COLUMNS = {
     metavar="FILE",
     help="A page (.html), or a sheet of enlarged crops (.png).",
 )
-@click.option(
+@option(
     "--at",
     "times",
     multiple=True,
     metavar="TIME",
-    callback=one_value_each,
+    callback=_one_time_each,
     help="Use the frame at 83, 1:23 or 1:02:03.5. Repeatable.",
 )
-@click.option(
+@option(
     "--frames",
     type=click.IntRange(1, _MOST_FRAMES),
     metavar="N",
     help=f"Use N frames from across the video.  [default: {_USUAL_FRAMES}]",
 )
-@click.option("--reference", metavar="FILE", help="The input's full-size original: adds it, and PSNR.")
-@preset_list_option(
+@option("--reference", metavar="FILE", help="The input's full-size original: adds it, and PSNR.")
+@lab.list_option(
+    *lab.METHOD_FLAGS,
     "presets",
-    f"Beside {_BASELINE}: all, or any of {', '.join(PRESETS)}.  [default: {', '.join(_USUAL_PRESETS)}]",
+    metavar="NAME",
+    text=f"Beside {_BASELINE}: all, or any of {', '.join(PRESETS)}.",
+    usual=_USUAL_PRESETS,
+    examples=PRESETS,
+    callback=_split_presets,
 )
-@options.size_options
-@options.source_option
-@options.neighbours_option
-@options.strength_list_options
-@options.chroma_option
-@options.restoring_options
-@options.align_option
-@options.reading_options
-@options.encoding_options
-@options.overwrite_option
-@options.quiet_option
-@options.json_option
+@of_table("size", metavar="SIZE", help="1080p, 4k, 1920x1080 or 1920:-1.")
+@of_table("scale", "source", "neighbours")
+@of_table("denoise", metavar="N,...", multiple=True, callback=amount_list)
+@of_table("sharpen", metavar="S,...", multiple=True, callback=amount_list)
+@of_table(
+    "chroma", "native", "deband", "grain", "matrix", "align", "deinterlace", "crop", "rate", "raw", "program"
+)
+@of_table("codec", "pixel_format", "crf", "lossless", "encoder_options", "overwrite")
+@quiet_option
+@json_option
 def command(
     source_path: str,
     output: str,
@@ -112,10 +139,10 @@ def command(
 
     The encoder's options affect only the estimates: the pictures are shown before encoding.
     """
-    request, moments = make_request(**flags), [parse_time(text, "--at") for text in times]
-    if len(request.renditions) > 1:
+    options, moments = Options(flags), [parse_time(text, "--at") for text in times]
+    if len(options.targets) > 1:
         raise SettingsError("compare shows one size; give only one in --size")
-    candidates = _candidates(request.settings, presets, denoise, sharpen)
+    candidates = _candidates(options, presets, denoise, sharpen)
     if moments and frames:
         raise SettingsError("both --at and --frames are given; give one of them")
     if len(moments) > _MOST_FRAMES:
@@ -131,7 +158,7 @@ def command(
     from vidshear.video.log import as_input_errors
 
     with (
-        atomic_output(output, inputs, overwrite=request.overwrite) as partial,
+        atomic_output(output, inputs, overwrite=options.overwrite) as partial,
         ProgressDisplay(quiet) as display,
         as_input_errors(source_path),
     ):
@@ -139,7 +166,7 @@ def command(
         comparison = compare(
             source_path,
             candidates,
-            request,
+            options,
             reporter,
             times=moments,
             count=frames or _USUAL_FRAMES,
@@ -155,16 +182,17 @@ def command(
 
 
 def _candidates(
-    shared: Settings, presets: tuple[str, ...], noises: list[float | str], blurs: list[float]
-) -> list[Settings]:
+    shared: Options, presets: tuple[str, ...], noises: list[float | str], blurs: list[float]
+) -> list[Options]:
     presets = presets or ((shared.preset,) if noises or blurs else _USUAL_PRESETS)
-    strengths = list(itertools.product(noises or [0], blurs or [0]))
-    each = [dataclasses.replace(shared, denoise=noise, sharpen=blur) for noise, blur in strengths]
+    usual: list[Any] = [None]
+    strengths = itertools.product(noises or usual, blurs or usual)
+    each = [shared.replace(denoise=noise, sharpen=blur) for noise, blur in strengths]
     if (noises or blurs) and not set(presets) & set(TRAINED_PRESETS):
         raise SettingsError("none of these presets can denoise or sharpen; add -m fast, balanced or best")
-    baseline = dataclasses.replace(shared.with_preset(_BASELINE), deband=False, grain=0)
+    baseline = shared.with_preset(_BASELINE).replace(deband=False, grain=0)
     others = (one.with_preset(name) for name in presets if name != _BASELINE for one in each)
-    candidates = list(dict.fromkeys([baseline, *others]))
+    candidates = list({str(one.asked(Reach.FRAMES)): one for one in (baseline, *others)}.values())
     if len(candidates) > _MOST_METHODS:
         raise SettingsError(
             f"the lists make {len(candidates)} pictures of each frame; shorten them to {_MOST_METHODS}"

@@ -7,20 +7,31 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli.flags import lab, options
-from vidshear.cli.flags.help import Command
-from vidshear.cli.flags.paper import paper_options
-from vidshear.cli.flags.report_files import check_report_files, check_standard_output, csv_option, write_csv
-from vidshear.cli.flags.strengths import strengths_of
-from vidshear.cli.lab.results import METRIC_COLUMNS, Row, show
+from vidshear.cli.flags import (
+    files_argument,
+    of_table,
+    option,
+    paper_options,
+)
+from vidshear.cli.help import Command
+from vidshear.cli.lab import flags as lab
+from vidshear.cli.lab.results import (
+    METRIC_COLUMNS,
+    Row,
+    check_report_files,
+    check_standard_output,
+    show,
+    write_csv,
+)
 from vidshear.cli.messages import count, warn
 from vidshear.cli.progress import ProgressDisplay
+from vidshear.cli.reporting import strengths_of
 from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
 from vidshear.lab.choices import MOST_RATIO, listed
+from vidshear.options import PICTURE, Options
 from vidshear.pipeline.presets import TRAINED_PRESETS
 from vidshear.pipeline.published.settings import PaperSettings
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import parse_scale
 from vidshear.video.input_options import InputOptions, parse_raw
 
@@ -67,8 +78,8 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
         "--csv": "Write the rows as CSV.",
     },
 )
-@options.files_argument("inputs", "INPUT...")
-@click.option(
+@files_argument("inputs", "INPUT...")
+@option(
     "--reference",
     metavar="ORIGINAL",
     help="Score the inputs, which were coded or enlarged elsewhere, against this.",
@@ -76,23 +87,21 @@ Scorer = Callable[[Sequence["Trial"]], list["Score"]]
 @lab.method_options(
     "the paper's table; after another downscale, lanczos, bicubic and the trained presets", "8tap or lanczos"
 )
-@click.option("--scale", metavar="RATIO", help="Downscale and restore by this ratio.  [default: 2]")
+@option("--scale", group=PICTURE, metavar="RATIO", help="Downscale and restore by this ratio.  [default: 2]")
 @lab.downscale_option(None, "paper at 2, else lanczos")
 @lab.metric_option(_USUAL_METRICS)
-@options.raw_option
+@of_table("raw")
 @lab.source_options("follows --downscale")
-@options.strength_options
-@options.chroma_option
-@options.engine_option
-@click.option(
+@of_table("denoise", "sharpen", "chroma", "engine")
+@option(
     "--border", type=click.IntRange(0), default=0, metavar="N", help="Leave N pixels at each edge unscored."
 )
 @lab.frames_option(f"{_FRAMES}; all with --reference")
-@click.option("--study", type=click.Choice(STUDY_NAMES), help="Vary a part of the published method.")
-@click.option("--plot", metavar="FILE", help="Draw the study as PNG, SVG or PDF.")
+@option("--study", type=click.Choice(STUDY_NAMES), help="Vary a part of the published method.")
+@option("--plot", metavar="FILE", help="Draw the study as PNG, SVG or PDF.")
 @paper_options
-@click.option("--each", is_flag=True, help="Also show a row for each input.")
-@csv_option
+@option("--each", is_flag=True, help="Also show a row for each input.")
+@lab.csv_option
 @lab.run_options
 def command(
     inputs: list[str],
@@ -120,7 +129,7 @@ def command(
 
     With no options this is the experiment of Lakshman et al.
     """
-    from vidshear.jobs.files.fingerprint import unchanged
+    from vidshear.jobs.fingerprint import unchanged
     from vidshear.lab.downscaling import Downscaling
     from vidshear.lab.evaluate.reference import score_against
     from vidshear.lab.evaluate.scoring import evaluate
@@ -173,7 +182,7 @@ def command(
         report: Row = {"scale": ratio, "reduction": downscaling.name}
         methods: list[Method] = []
         if reference:
-            methods = _with_paper(methods_named(method or "lanczos", Settings.given(flags)), paper)
+            methods = _with_paper(methods_named(method or "lanczos", Options(flags)), paper)
             rows = score_against(originals[0], masters, methods, names, **running)
             methods = [one for one in methods if any(row["method"] == one.name for row in rows)]
             report = {"reference": reference, "rows": rows}
@@ -181,7 +190,7 @@ def command(
             report |= _run_study(study, method, paper, downscaling, score)
         else:
             flags["source"] = downscaling.source if flags["source"] == "auto" else flags["source"]
-            shared = Settings.given(flags, align=downscaling.align)
+            shared = Options(flags | {"align": downscaling.align})
             methods, anchor = _methods(method, baseline, shared)
             methods = _with_paper(methods, paper)
             used = {"source": shared.source, **strengths_of(shared), "baseline": anchor}
@@ -198,7 +207,7 @@ def command(
         plot_study(plot, report, overwrite=overwrite)
 
 
-def _methods(typed: tuple[str, ...], baseline: str | None, shared: Settings) -> tuple[list["Method"], str]:
+def _methods(typed: tuple[str, ...], baseline: str | None, shared: Options) -> tuple[list["Method"], str]:
     """With the baseline, and its name."""
     from vidshear.lab.methods import methods_named, one_method
 
@@ -215,7 +224,7 @@ def _with_paper(methods: list["Method"], paper: PaperSettings) -> list["Method"]
     varied = next((name for name in _ITERATIVE for one in methods if one.name == name), None)
     if not varied and paper != PaperSettings():
         raise SettingsError("the published method's options apply to none of these methods; add -m paper")
-    return [one.with_settings(paper=paper) if one.name == varied else one for one in methods]
+    return [one.with_options(paper=paper) if one.name == varied else one for one in methods]
 
 
 def _compare(methods: list["Method"], baseline: str, downscaling: "Downscaling", score: Scorer) -> Row:

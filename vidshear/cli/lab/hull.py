@@ -4,8 +4,11 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags import lab, options
-from vidshear.cli.flags.help import Command
+from vidshear.cli.flags import (
+    files_argument,
+)
+from vidshear.cli.help import Command
+from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.results import (
     METRIC_COLUMNS,
     Row,
@@ -42,7 +45,7 @@ _SCALE_HELP = "The master's size over each coded size."
         **lab.EXPERIMENT_BRIEF,
     },
 )
-@options.files_argument("paths", "MASTER...")
+@files_argument("paths", "MASTER...")
 @lab.method_options(choices.HULL_METHODS, choices.HULL_METHODS[0])
 @lab.list_option("--scale", metavar="RATIO", text=_SCALE_HELP, usual=choices.HULL_RATIOS)
 @lab.source_options("is measured on each stream")

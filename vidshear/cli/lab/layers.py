@@ -6,13 +6,18 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags import lab
-from vidshear.cli.flags.help import Command
+from vidshear.cli.flags import (
+    option,
+)
+from vidshear.cli.help import Command
+from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.sweep import sweep
 from vidshear.cli.messages import Status, complain, count, say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter, method_of
 from vidshear.lab import choices
+from vidshear.options import Options
+from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.sizes import format_size
 
 
@@ -34,26 +39,25 @@ def command() -> None:
 )
 @click.argument("master")
 @click.argument("output", metavar="OUTPUT.mkv")
-@click.option(
+@option(
     *lab.METHOD_FLAGS,
     "method",
     default="balanced",
+    examples=PRESETS,
     show_default=True,
     metavar="NAME",
     help="The upsampler: a preset, a baseline such as 8tap, or your own as MODULE:FUNCTION.",
 )
 @lab.layer_options
 @lab.coding_options
-@click.option(
-    "--qp", type=int, metavar="N", help=f"The enhancement layer's quantiser.  [default: {choices.QP}]"
-)
-@click.option(
+@option("--qp", type=int, metavar="N", help=f"The enhancement layer's quantiser.  [default: {choices.QP}]")
+@option(
     "--base-qp",
     type=int,
     metavar="N",
     help=f"The base's.  [default: {-choices.BASE_OFFSET} below --qp]",
 )
-@click.option("--lossless", is_flag=True, help="Code the enhancement layer without loss.")
+@option("--lossless", is_flag=True, help="Code the enhancement layer without loss.")
 @lab.run_options
 def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
     """Write both layers into one file. Any player plays the base."""
@@ -102,31 +106,30 @@ def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -
 )
 @click.argument("layered", metavar="LAYERED.mkv")
 @click.argument("output", metavar="RESTORED")
-@click.option(
+@option(
     *lab.METHOD_FLAGS[:2],
     "function",
     metavar="MODULE:FUNCTION",
     help="Your own upsampler, if the file was made with it.",
 )
-@click.option("--codec", metavar="NAME", help="As in the main command.  [default: fits the output]")
-@click.option("--crf", type=float, metavar="N", help="Compress the result.  [default: lossless]")
+@option("--codec", metavar="NAME", help="As in the main command.  [default: fits the output]")
+@option("--crf", type=float, metavar="N", help="Compress the result.  [default: lossless]")
 @lab.run_options
 def decode(
     layered: str, output: str, codec: str | None, crf: float | None, quiet: bool, as_json: bool, **flags: Any
 ) -> Status:
     """Rebuild the full size, as .mkv, .mp4, .mov, .webm, .y4m or .yuv."""
     from vidshear.lab.layers.decode import decode_layers
-    from vidshear.video.codecs import Encoding, codec_for, codec_name
+    from vidshear.video.codecs import codec_for, codec_name
     from vidshear.video.log import as_input_errors
 
-    encoding = Encoding(
-        codec, crf, lossless=crf is None and not (codec and codec_for(codec_name(codec)).lossless is None)
-    )
+    can_be_lossless = not (codec and codec_for(codec_name(codec)).lossless is None)
+    encoding = Options({"codec": codec, "crf": crf, "lossless": crf is None and can_be_lossless}).encoding
     with ProgressDisplay(quiet) as display, as_input_errors(layered):
         reporter = Reporter(display, os.path.basename(output), quiet)
         result = decode_layers(layered, output, encoding, reporter, **flags)
-    settings, size = result.record.method.settings, result.record.scaling.master.size
-    chosen, name = settings.used_source, result.record.function or settings.preset
+    decisions, size = result.record.method.decisions, result.record.scaling.master.size
+    chosen, name = decisions.used_source, result.record.function or decisions.preset
     if not quiet:
         method = method_of(name, chosen)
         say(f"{output}: {count(result.frames, 'frame')} of {format_size(size)}, {method}")

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli.flags.report_files import check_report_files, check_standard_output, write_csv
 from vidshear.cli.messages import say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.cli.tables import Column, print_table
+from vidshear.errors import OutputError, SettingsError
+from vidshear.jobs.files import atomic_output, check_output, destination
+from vidshear.storage import PathLike
 
 if TYPE_CHECKING:
     from vidshear.lab.bench.experiment import Experiment
@@ -41,7 +43,7 @@ def run_experiment(
     **flags: Any,
 ) -> None:
     """In the CSV, a row also has the BD-rates of the curve that shares its `curve_keys`."""
-    from vidshear.jobs.files.fingerprint import unchanged
+    from vidshear.jobs.fingerprint import unchanged
     from vidshear.lab.reports import grouped
 
     check_standard_output(csv_path, as_json)
@@ -59,6 +61,40 @@ def run_experiment(
         write_csv(csv_path, report, rows, inputs, overwrite)
     if plot:
         draw(plot, report, overwrite=overwrite)
+
+
+def check_standard_output(csv_path: str | None, as_json: bool) -> None:
+    if as_json and csv_path == "-":
+        raise SettingsError("--json and --csv - would share standard output; give --csv a file name")
+
+
+def check_report_files(
+    csv_path: str | None, plot: str | None, inputs: Sequence[PathLike], overwrite: bool
+) -> None:
+    from vidshear.lab.plots import check_plot
+
+    if plot:
+        check_plot(plot, inputs, overwrite=overwrite)
+    if csv_path and csv_path != "-":
+        check_output(csv_path, inputs, overwrite=overwrite)
+        if plot and destination(plot) == destination(csv_path):
+            raise OutputError(f"{plot}: it is named for both --plot and --csv; choose two names")
+
+
+def write_csv(
+    csv_path: str,
+    report: dict[str, Any],
+    rows: Sequence[dict[str, Any]],
+    inputs: Sequence[PathLike],
+    overwrite: bool,
+) -> None:
+    from vidshear.lab.reports import as_csv
+
+    if csv_path == "-":
+        click.echo(as_csv(report, rows), nl=False)
+    else:
+        with atomic_output(csv_path, inputs, overwrite=overwrite) as partial:
+            partial.write_bytes(as_csv(report, rows))
 
 
 def show(

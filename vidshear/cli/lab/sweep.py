@@ -5,8 +5,12 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags import lab, options
-from vidshear.cli.flags.help import Command
+from vidshear.cli.flags import (
+    files_argument,
+    option,
+)
+from vidshear.cli.help import Command
+from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.results import (
     METRIC_COLUMNS,
     Row,
@@ -37,10 +41,10 @@ _RATE_COLUMNS = {
         **lab.EXPERIMENT_BRIEF,
     },
 )
-@options.files_argument("paths", "MASTER...")
+@files_argument("paths", "MASTER...")
 @lab.method_options(choices.SWEEP_METHODS, choices.SWEEP_METHODS[0])
 @lab.layer_options
-@click.option(
+@option(
     "--base-offset",
     type=int,
     default=choices.BASE_OFFSET,

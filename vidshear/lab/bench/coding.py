@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from vidshear.errors import InputError, naming
-from vidshear.jobs.files.output import writing
+from vidshear.jobs.files import writing
 from vidshear.lab.bench.scaling import Planes, Scaling
 from vidshear.lab.bench.tracks import Destination, Track
 from vidshear.lab.choices import DEEPEST
@@ -18,8 +18,8 @@ from vidshear.lab.scores import Scorer, summary
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.input_options import AS_CODED
 from vidshear.video.pixels import Frame, Layout
-from vidshear.video.reading.compression import measure_coding
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.samples import measure_coding
 
 T = TypeVar("T")
 _SMALLEST_SIDE = 16  # x265's limit
@@ -119,7 +119,7 @@ def score_encode(
     """As a receiver would enlarge it: without the master, so the source class is measured on the stream."""
     path, scorer = encode.playable(to), Scorer(master.picture.depth, metrics)
     if method:
-        method = replace(method, settings=method.settings.with_source(lambda: measure_coding(path)))
+        method = method.with_coding(lambda: measure_coding(path))
     for original, frame in paired(master, scaling.enlarge(frames_of(path), method)):
         scorer.add(frame.planes, original.planes)
     return used_by(method, scaling) | summary(scorer.finish(), metrics)
@@ -127,7 +127,7 @@ def score_encode(
 
 def used_by(method: Method | None, scaling: Scaling) -> Row:
     return {
-        "source": method and method.settings.used_source,
+        "source": method and method.decisions.used_source,
         "weights": method and method.weights(scaling.coded, scaling.enlarged_size),
     }
 

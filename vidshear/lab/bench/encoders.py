@@ -11,6 +11,7 @@ from vidshear.lab.bench.scaling import Planes
 from vidshear.lab.bench.tracks import Destination
 from vidshear.lab.choices import DEEPEST
 from vidshear.lab.repeatable import repeatable
+from vidshear.options import Options
 from vidshear.video.codecs import CODECS, Encoding, codec_for, flattened
 from vidshear.video.colour import FULL, RGB
 from vidshear.video.containers import CONTAINERS
@@ -77,7 +78,7 @@ class LibraryCoder:
 
     @classmethod
     def given(cls, codec: str | None, options: Mapping[str, str] | None) -> "LibraryCoder":
-        checked = Encoding(codec, options=options or {})
+        checked = Options({"codec": codec, "encoder_options": options}).encoding
         coder = cls(checked.codec, checked.options)
         facts = codec_for(coder.codec or "h264")
         controls = sorted((_RATE_CONTROLS | facts.quality(0).keys()) & flattened(coder.options).keys())

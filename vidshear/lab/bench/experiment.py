@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from vidshear.errors import SettingsError, naming
-from vidshear.jobs.files.output import PathLike, scratch_folder, writing
-from vidshear.jobs.request import Observer
+from vidshear.jobs.files import PathLike, scratch_folder, writing
+from vidshear.jobs.job import Observer
 from vidshear.lab.bench.coding import Encode, check_codable, code_master, score_encode
 from vidshear.lab.bench.encoders import LibraryCoder
 from vidshear.lab.bench.outside import OutsideCoder, Template, stop_programs
@@ -25,7 +25,7 @@ from vidshear.lab.masters import Master, find_masters
 from vidshear.lab.methods import Method, methods_named, one_method
 from vidshear.lab.reports import Row, new_report
 from vidshear.lab.scores import metrics_named, why_not
-from vidshear.pipeline.settings import Settings
+from vidshear.options import Options
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage.cleanup import finally_call
 from vidshear.video.input_options import AS_CODED, parse_raw
@@ -75,7 +75,7 @@ class Experiment:
         workers: int | None = None,
     ) -> "Experiment":
         downscalings = [Downscaling.given(downscale, ratio) for ratio in ratios]
-        shared = Settings(source=source, neighbours=neighbours, align=downscalings[0].align)
+        shared = Options({"source": source, "neighbours": neighbours, "align": downscalings[0].align})
         one_method(baseline, shared, "--baseline")
         methods, metrics = methods_named([baseline, method], shared), metrics_named(metric)
         if (encoder or decoder) and (codec or encoder_options):

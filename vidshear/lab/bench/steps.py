@@ -15,9 +15,9 @@ from typing import Any
 import filelock
 import platformdirs
 
-from vidshear.jobs.files.output import scratch_folder, writing
-from vidshear.jobs.files.workspace import key_of
-from vidshear.jobs.request import Observer
+from vidshear.jobs.files import scratch_folder, writing
+from vidshear.jobs.job import Observer
+from vidshear.jobs.workspace import key_of
 from vidshear.lab.bench.tracks import Destination
 from vidshear.lab.reports import Row, versions
 from vidshear.storage.local import discard

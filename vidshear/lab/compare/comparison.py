@@ -1,18 +1,18 @@
 """Upscales a few frames of a video with each method."""
 
 import contextlib
-import functools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from statistics import fmean
 
 import numpy as np
 
+from vidshear.decide import decide
 from vidshear.errors import SettingsError, naming
-from vidshear.jobs.files.output import PathLike
-from vidshear.jobs.request import Observer, Request
+from vidshear.jobs.files import PathLike
+from vidshear.jobs.job import Observer
 from vidshear.kernels.compiling import CompilingNotice, on_compiling
 from vidshear.lab.compare import estimate
 from vidshear.lab.compare.details import Region, most_detailed
@@ -21,18 +21,17 @@ from vidshear.lab.compare.reference import luma_psnr, matching_frame, reference_
 from vidshear.lab.compare.screen import as_shown
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.timing import upscale_timed
+from vidshear.options import FLAGS, Options
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, format_size
-from vidshear.pipeline.stretched import with_native
 from vidshear.storage import locate
 from vidshear.video.containers import CONTAINERS
 from vidshear.video.input_options import NO_CROP, InputOptions, RawFormat
 from vidshear.video.pixels import Frame
-from vidshear.video.reading.compression import measure_coding
-from vidshear.video.reading.lumas import measure_noise, sample_lumas
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.samples import samples_of
 from vidshear.video.writing.fitting import upright
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.workers.limits import usable_cpus
@@ -116,8 +115,8 @@ class Comparison:
 
 def compare(
     path: PathLike,
-    candidates: Sequence[Settings],
-    request: Request,
+    candidates: Sequence[Options],
+    options: Options,
     observer: Observer,
     *,
     times: Sequence[Fraction] = (),
@@ -125,53 +124,50 @@ def compare(
     reference_path: PathLike | None = None,
 ) -> Comparison:
     """On the frames at `times`, or else on `count` from across the video. Each candidate is a method."""
-    context = max(each.radius for each in candidates)
+    context = max(decide(each).radius for each in candidates)
     with contextlib.ExitStack() as stack:
 
         def opened(name: PathLike, input_options: InputOptions) -> VideoReader:
             check_rereadable(name)
             return stack.enter_context(VideoReader(name, input_options))
 
-        reader, reference = opened(path, request.input_options), None
+        reader, reference = opened(path, options.reading), None
         if reference_path is not None:
-            reference = opened(reference_path, InputOptions(raw=_raw_for_reference(path, request)))
-            if request.input_options.crop != NO_CROP and any(reader.info.crop):
+            reference = opened(reference_path, InputOptions(raw=_raw_for_reference(path, options)))
+            if options.reading.crop != NO_CROP and any(reader.info.crop):
                 raise SettingsError(
                     f"{reference_path}: a reference cannot follow --crop; leave out one of them"
                 )
         info, length = reader.info, length_of(reader)
-        form = _output_format(info, request, reference.info if reference else None)
+        form = _output_format(info, options, reference.info if reference else None)
         span = Span(estimate.run_length(form.size, len(times) or count), context)
         if times:
             moments = moments_at(reader, times, length, span)
         else:
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
-        noise = functools.cache(lambda: measure_noise(reader))
-        coding = functools.cache(lambda: measure_coding(path, request.input_options))
-        lumas = functools.cache(lambda: sample_lumas(reader))
-        is_varied = any(_own_flags(each, request.settings).keys() - {"preset"} for each in candidates)
-        # The page shows the colours that the tags say, so another matrix would change nothing on it.
-        settled = (replace(each, matrix="keep").with_noise(noise).with_source(coding) for each in candidates)
+        samples = samples_of(reader)
+        is_varied = any(_own_flags(each, options).keys() - {"preset"} for each in candidates)
         with naming(info.name):
-            candidates = list(dict.fromkeys(with_native(each, info.picture.size, lumas) for each in settled))
+            # The page shows the colours that the tags say, so another matrix would change nothing on it.
+            decided = {decide(each.replace(matrix="keep"), samples): each for each in candidates}
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )
 
-    native = next((each.native_size for each in candidates if each.native_size), None)
-    source = next((each.used_source for each in candidates if each.uses_source), None)
+    native = next((each.native_size for each in decided if each.native_size), None)
+    source = next((each.used_source for each in decided if each.used_source), None)
     compiling = CompilingNotice(observer.notice)
     with naming(info.name), on_compiling(compiling):
         workload = estimate.measure_workload(moments, form, max(1, round(length * info.rate)), usable_cpus())
 
     methods, columns = [], []
-    for settings in candidates:
+    for decisions, asked in decided.items():
         with on_compiling(compiling):
             compiled = compiling.count
-            upscaled, seconds = _upscaled(moments, settings, form.size)
+            upscaled, seconds = _upscaled(moments, decisions, form.size)
             if compiling.count > compiled:  # which must not count in its time
-                upscaled, seconds = _upscaled(moments, settings, form.size)
+                upscaled, seconds = _upscaled(moments, decisions, form.size)
         views = [View(frame, info) for frame in upscaled]
         if originals:
             scores = [
@@ -179,9 +175,9 @@ def compare(
             ]
             views = [View(frame, info, score) for frame, score in zip(upscaled, scores, strict=True)]
         columns.append(views)
-        observer.progress(len(columns) * len(frames), len(candidates) * len(frames))
-        flags = " ".join(_own_flags(settings, request.settings).values())
-        name = (flags or "no flags") if is_varied and settings.uses_source else settings.preset
+        observer.progress(len(columns) * len(frames), len(decided) * len(frames))
+        flags = " ".join(_own_flags(asked.replace(denoise=decisions.denoise), options).values())
+        name = (flags or "no flags") if is_varied and decisions.used_source else decisions.preset
         methods.append(
             Method(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
         )
@@ -196,44 +192,44 @@ def compare(
     return Comparison(info, form, source, native, workload, methods, shots)
 
 
-def _raw_for_reference(path: PathLike, request: Request) -> RawFormat | None:
+def _raw_for_reference(path: PathLike, options: Options) -> RawFormat | None:
     """The two differ in size, so `--raw` describes the reference only if the input has no use for it."""
-    return None if RawFormat.applies_to(locate(path)) else request.input_options.raw
+    return None if RawFormat.applies_to(locate(path)) else options.reading.raw
 
 
-def _own_flags(settings: Settings, shared: Settings) -> dict[str, str]:
+def _own_flags(asked: Options, shared: Options) -> dict[str, str]:
     """The flags that a method does not share with the others, as they are typed."""
-    usual = vars(shared.with_preset(settings.preset)) | {"preset": Settings.preset}
+    usual = vars(shared.with_preset(asked.preset)) | {"preset": FLAGS["preset"].default}
     own = {
         name: value
         for name in ("preset", "denoise", "sharpen")
-        if (value := getattr(settings, name)) != usual[name]
+        if (value := getattr(asked, name)) != usual[name]
     }
     return {
         name: f"--{name} {value:{'g' if isinstance(value, float) else ''}}" for name, value in own.items()
     }
 
 
-def _output_format(info: VideoInfo, request: Request, reference: VideoInfo | None) -> OutputFormat:
+def _output_format(info: VideoInfo, options: Options, reference: VideoInfo | None) -> OutputFormat:
     """As the main command would choose it for Matroska, which takes every codec."""
 
     def format_for(target: Target | Size) -> OutputFormat:
         with naming(info.name):
-            return choose_format(info, CONTAINERS["mkv"], request.encoding, target)
+            return choose_format(info, CONTAINERS["mkv"], options.encoding, target)
 
     if not reference:
-        return format_for(request.target)
-    asked = None if request.target == Target() else format_for(request.target).size
+        return format_for(options.target)
+    asked = None if options.target == Target() else format_for(options.target).size
     return format_for(reference_size(reference, info, asked))
 
 
-def _upscaled(moments: Sequence[Moment], settings: Settings, size: Size) -> tuple[list[Frame], float]:
+def _upscaled(moments: Sequence[Moment], decisions: Decisions, size: Size) -> tuple[list[Frame], float]:
     """Also the CPU seconds for a frame. The first call loads the kernels, so it does not count."""
-    upscaled, seconds, radius = [], [], settings.radius
+    upscaled, seconds, radius = [], [], decisions.radius
     for moment in moments if len(moments) > 1 else [*moments, *moments]:
         centre = [frame.is_context for frame in moment.window].index(False)
         [frame], spent = upscale_timed(
-            moment.window[max(0, centre - radius) : centre + radius + 1], settings, size
+            moment.window[max(0, centre - radius) : centre + radius + 1], decisions, size
         )
         upscaled.append(frame)
         seconds.append(spent)

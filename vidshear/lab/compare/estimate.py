@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from vidshear.decide import decide
 from vidshear.lab.compare.moments import Moment
+from vidshear.options import Options
 from vidshear.pipeline.picture import Size
-from vidshear.pipeline.settings import Settings
 from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.workers.ring import upscale_here
@@ -41,7 +42,7 @@ def measure_workload(moments: Sequence[Moment], form: OutputFormat, frames: int,
     encoder, sources = Encoder(form, 1), [frame for moment in moments for frame in moment.run]
     step, count = max(1, round(1 / (form.rate * form.time_base))), len(form.picture.plane_sizes)
     spent = 0.0
-    for number, frame in enumerate(upscale_here(sources, Settings("fir"), form.size)):
+    for number, frame in enumerate(upscale_here(sources, decide(Options({"preset": "fir"})), form.size)):
         frame = dataclasses.replace(frame, planes=frame.planes[:count], pts=number * step, duration=step)
         began = time.process_time()
         list(encoder.encode(frame))

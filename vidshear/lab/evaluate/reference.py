@@ -18,7 +18,7 @@ from vidshear.video.colour import FULL, LIMITED
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.headers.banner import header_bytes, without_banner
 from vidshear.video.pixels import Frame, Layout
-from vidshear.video.reading.compression import measure_coding
+from vidshear.video.reading.samples import measure_coding
 from vidshear.workers.pool import open_executor, worker_count
 
 _LEAST_PLAUSIBLE_PSNR = 20
@@ -98,9 +98,9 @@ def _score(
     frames: Iterator[Frame] = given.frames(damage.append)
     if method and given.info:
         path, reading = given.path, given.info.input_options
-        method = replace(method, settings=method.settings.with_source(lambda: measure_coding(path, reading)))
+        method = method.with_coding(lambda: measure_coding(path, reading))
     elif method:
-        method = method.with_settings(neighbours=0, source=method.settings.source_class)
+        method = method.with_options(neighbours=0)
     if method:
         frames = method.enlarge(frames, reference.picture.size)
     common = replace(reference.picture, depth=max(given.picture.depth, reference.picture.depth))
@@ -120,7 +120,7 @@ def _score(
     scores = scorer.finish()
     row = {"input": given.path, "method": method and method.name, "frames": len(scores), "kbps": _kbps(given)}
     used = {
-        "source": method and method.settings.used_source,
+        "source": method and method.decisions.used_source,
         "weights": method and method.weights(given.picture, common.size),
     }
     return row | summary(scores, names) | {"flicker": flicker.value} | used, damage

@@ -21,8 +21,8 @@ from vidshear.lab.methods import Method
 from vidshear.lab.reports import Row
 from vidshear.lab.scores import FrameScore, Scorer, summary
 from vidshear.lab.timing import upscale_timed
+from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.plan import make_plan
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
@@ -89,7 +89,7 @@ def evaluate(
     total = None if None in counts else len(trials) * sum(filter(None, counts))
     tallies: dict[tuple[str, Trial], _Tally] = collections.defaultdict(_Tally)
     waiting: collections.deque[tuple[_Tally, Future[_Run]]] = collections.deque()
-    radius = max(1, *(trial.method.settings.radius for trial in trials))  # VMAF needs the next frame
+    radius = max(1, *(trial.method.decisions.radius for trial in trials))  # VMAF needs the next frame
     finished = 0
 
     def collect(down_to: int) -> None:
@@ -108,7 +108,7 @@ def evaluate(
                 _check_size(master.path, block[0].picture.size, trials, border)
                 for trial in trials:
                     # A still has no neighbours, and is enlarged as the main command enlarges one.
-                    alone = Trial(trial.method.with_settings(neighbours=0), trial.downscaling)
+                    alone = Trial(trial.method.with_options(neighbours=0), trial.downscaling)
                     used = trial if master.info else alone
                     future = pool.submit(_score_run, block, wanted, used, names, border, bool(master.info))
                     waiting.append((tallies[master.path, trial], future))
@@ -145,7 +145,7 @@ def _score_run(
     source, method = PictureFormat(downscaled_size, lumas[0].picture.depth), trial.method
     originals = [luma.planes[0][: size[1], : size[0]] for luma in lumas]
     frames = []
-    for n in _around(wanted, method.settings.radius, len(lumas)):
+    for n in _around(wanted, method.decisions.radius, len(lumas)):
         small = trial.downscaling(originals[n], source.peak)
         frames.append(Frame([small], source, n, 1, n not in wanted, lumas[n].stands_alone))
     upscaled, seconds = _timed(method, frames, size)
@@ -168,7 +168,7 @@ def _timed(method: Method, frames: list[Frame], size: Size) -> tuple[list[np.nda
     source = frames[0].picture
     _warm_up(method, source, size)
     if not method.own:
-        upscaled, seconds = upscale_timed(frames, method.settings, size)
+        upscaled, seconds = upscale_timed(frames, method.decisions, size)
         return [frame.planes[0] for frame in upscaled], seconds
     began = time.process_time()  # it may have threads of its own
     planes = [method.own(frame.planes[0], size, source.peak) for frame in frames]
@@ -192,7 +192,7 @@ def _warm_up(method: Method, source: PictureFormat, size: Size) -> None:
     _warmed(source, size).add(method)
     if method.own:
         method.own.fingerprint(source, size)
-    settings = method.settings
-    if settings.method.dictionary:
-        settings = dataclasses.replace(settings, paper=dataclasses.replace(settings.paper, iterations=1))
-    make_plan(settings, source, size).warm_up()
+    decisions = method.decisions
+    if decisions.method.dictionary:
+        decisions = dataclasses.replace(decisions, paper=dataclasses.replace(decisions.paper, iterations=1))
+    make_plan(decisions, source, size).warm_up()

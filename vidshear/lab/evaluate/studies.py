@@ -12,8 +12,8 @@ from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.evaluate.scoring import Score, Trial
 from vidshear.lab.methods import Method
 from vidshear.lab.reports import Row
+from vidshear.options import Options
 from vidshear.pipeline.published.settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
-from vidshear.pipeline.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,14 @@ class Study:
                 if "reduction" in changes
                 else downscaling
             )
-            varied = Settings(preset, align=used.align, paper=dataclasses.replace(paper, **changes))
+            varied = Options(
+                {"preset": preset, "align": used.align, "paper": dataclasses.replace(paper, **changes)}
+            )
             pairs.append(
-                (Trial(Method(varied), used), Trial(Method(Settings("8tap", align=used.align)), used))
+                (
+                    Trial(Method(varied), used),
+                    Trial(Method(Options({"preset": "8tap", "align": used.align})), used),
+                )
             )
         psnrs = collections.defaultdict(list)
         for found in score([trial for pair in pairs for trial in pair]):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vidshear.jobs.files.output import PathLike
+from vidshear.jobs.files import PathLike
 from vidshear.lab.evaluate.studies import STUDIES, shown
 from vidshear.lab.plots import plot_to
 from vidshear.lab.reports import Row

@@ -3,7 +3,7 @@
 from typing import Any
 
 from vidshear.errors import SettingsError
-from vidshear.jobs.request import Observer, ProgressOnly
+from vidshear.jobs.job import Observer, ProgressOnly
 from vidshear.lab.bench.bd_rate import add_bd_rate, bd_key, mean_rows, tell_notes
 from vidshear.lab.bench.experiment import Experiment, Progress, Run
 from vidshear.lab.bench.scaling import Scaling

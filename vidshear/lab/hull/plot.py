@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from vidshear.jobs.files.output import PathLike
+from vidshear.jobs.files import PathLike
 from vidshear.lab.bench.bd_rate import bd_key
 from vidshear.lab.plots import label_curves, plot_to
 from vidshear.lab.reports import Row, grouped

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from vidshear.errors import InputError, OutputError, SettingsError, naming
-from vidshear.jobs.files.output import PathLike, atomic_output, check_output
-from vidshear.jobs.request import Observer
+from vidshear.jobs.files import PathLike, atomic_output, check_output
+from vidshear.jobs.job import Observer
 from vidshear.lab.bench.scaling import Planes, cropped
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.record import VERSION_TAG, Record
@@ -117,7 +117,7 @@ def _method_of(record: Record, function: str | None, name: str) -> Method:
         )
     if function and not record.function:
         raise SettingsError(f"{name}: it was made with the preset {record.method.name}; leave out -m")
-    return Method(record.method.settings, OwnFunction.given(function) if function else None)
+    return dataclasses.replace(record.method, own=OwnFunction.given(function) if function else None)
 
 
 def _residual_track(base: VideoReader) -> tuple[int, Record]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vidshear.errors import OutputError, SettingsError, naming
-from vidshear.jobs.files.output import atomic_output, check_output, scratch_folder
-from vidshear.jobs.request import Observer
+from vidshear.jobs.files import atomic_output, check_output, scratch_folder
+from vidshear.jobs.job import Observer
 from vidshear.lab import choices
 from vidshear.lab.bench.coding import Encode, check_codable, code_master
 from vidshear.lab.bench.encoders import LibraryCoder, lossless_track
@@ -22,7 +22,7 @@ from vidshear.lab.layers.record import Record
 from vidshear.lab.masters import find_masters
 from vidshear.lab.methods import one_method
 from vidshear.lab.reports import Row, new_report
-from vidshear.pipeline.settings import Settings
+from vidshear.options import Options
 from vidshear.video.input_options import AS_CODED, parse_raw
 from vidshear.video.writing.muxer import HiddenTrack
 from vidshear.video.writing.writer import VideoWriter
@@ -69,8 +69,8 @@ def encode_layers(
     base_qp = max(qp + choices.BASE_OFFSET, 1) if base_qp is None else base_qp
     check_quantisers(coder, (qp, base_qp), "--qp or --base-qp")
     downscaling = Downscaling.given(downscale, layer_ratio(scale))
-    upsampler = one_method(method, Settings(source=source, align=downscaling.align), "-m")
-    upsampler = upsampler.with_settings(neighbours=neighbours)
+    upsampler = one_method(method, Options({"source": source, "align": downscaling.align}), "-m")
+    upsampler = upsampler.with_options(neighbours=neighbours)
 
     warnings: list[str] = []
     check_rereadable(master_path)
@@ -110,7 +110,7 @@ def encode_layers(
             scaling,
             master.info.colour,
             master.info.rate,
-            upsampler.with_settings(source=top["source"] or source),
+            upsampler.with_options(source=top["source"] or source),
             total,
             top["checksum"],
             None if lossless else qp,

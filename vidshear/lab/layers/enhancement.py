@@ -19,8 +19,8 @@ from vidshear.lab.methods import Method
 from vidshear.lab.reports import Row
 from vidshear.lab.scores import Scorer, summary
 from vidshear.pipeline import sources
-from vidshear.pipeline.plan import make_plan
-from vidshear.pipeline.settings import SOURCE_CLASSES
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import SOURCE_CLASSES
 from vidshear.pipeline.sizes import TypedScale, parse_scale
 from vidshear.video.colour import Colour
 from vidshear.video.pixels import Frame
@@ -82,7 +82,7 @@ def code_enhancement(
 
 def _with_best_source(method: Method, master: Master, scaling: Scaling, base: Encode, path: Path) -> Method:
     """An encoder has the master, so it need not guess the source class: it tries those that may serve."""
-    if not method.settings.uses_source or method.settings.source != "auto":
+    if not method.is_source_open:
         return method
     stride = next(_THINNING**n for n in itertools.count() if base.frames <= _MOST_SAMPLES * _THINNING**n)
     pairs = itertools.islice(paired(master, frames_of(path)), 0, None, stride)
@@ -93,7 +93,7 @@ def _with_best_source(method: Method, master: Master, scaling: Scaling, base: En
     def error(candidate: Method) -> float:
         total = 0.0
         for small, original in samples:
-            make_plan(candidate.with_settings(neighbours=0).settings, luma, size).apply([small], [enlarged])
+            make_plan(candidate.with_options(neighbours=0).decisions, luma, size).apply([small], [enlarged])
             total += metrics.mean_squared_error(cropped([enlarged], scaling.master)[0], original)
         return total
 
@@ -102,5 +102,5 @@ def _with_best_source(method: Method, master: Master, scaling: Scaling, base: En
     is_coded = sources.class_of(sources.Coding(base.qp)) != "clean"
     excluded = ("clean", "soft") if is_coded and base.frames > 1 and scaling.ratio == 2 else ()
     return min(
-        (method.with_settings(source=name) for name in SOURCE_CLASSES if name not in excluded), key=error
+        (method.with_options(source=name) for name in SOURCE_CLASSES if name not in excluded), key=error
     )

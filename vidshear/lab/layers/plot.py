@@ -3,7 +3,7 @@
 import itertools
 from typing import TYPE_CHECKING
 
-from vidshear.jobs.files.output import PathLike
+from vidshear.jobs.files import PathLike
 from vidshear.lab.bench.bd_rate import bd_key
 from vidshear.lab.layers.sweep import SIMULCAST, SINGLE
 from vidshear.lab.plots import label_curves, plot_to

@@ -12,11 +12,12 @@ from vidshear.lab.choices import DEEPEST, LAYER_RATIOS
 from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.layers.residual import predicting
 from vidshear.lab.methods import Method
-from vidshear.migrations import LAYERS, migrated, version_of
+from vidshear.options import Options
+from vidshear.pipeline.decisions import SOURCE_CLASSES, Origin
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import PRESETS
-from vidshear.pipeline.settings import SOURCE_CLASSES, Settings
 from vidshear.pipeline.sizes import MAX_SIDE, format_size
+from vidshear.stored import LAYERS, migrated, version_of
 from vidshear.video.colour import FULL, Colour
 from vidshear.video.pixels import Layout
 
@@ -44,17 +45,17 @@ class Record:
 
     @property
     def neighbours(self) -> int:
-        return len(self.method.settings.at_ratio(self.scaling.ratio).offsets)
+        return len(self.method.decisions.at_ratio(self.scaling.ratio).offsets)
 
     def as_tags(self) -> dict[str, str]:
-        master, settings = self.scaling.master, self.method.settings
+        master, decisions = self.scaling.master, self.method.decisions
         fields = {
             "LAYERS_VERSION": FORMAT_VERSION,
             "RELEASE": __version__,
-            "METHOD": settings.preset,
+            "METHOD": decisions.preset,
             "FUNCTION": self.function or _NONE,
-            "ALIGN": settings.align,
-            "SOURCE": settings.used_source or _NONE,
+            "ALIGN": decisions.align,
+            "SOURCE": decisions.used_source or _NONE,
             "NEIGHBOURS": self.neighbours,
             "WEIGHTS": self.weights or _NONE,
             "RATIO": f"{self.scaling.ratio:g}",
@@ -83,7 +84,7 @@ class Record:
                 method = f"{fields['METHOD']}, source {fields['SOURCE']}"
                 raise InputError(f"{name}: its method ({method}) is unknown to this release; {remedy}")
             record = cls._parsed(migrated(LAYERS, version, fields))
-            if lacking := weights.missing(record.method.settings.weights or ()):
+            if lacking := weights.missing(record.method.decisions.weights):
                 raise InputError(
                     f"{name}: it needs the weights {lacking[0]} of the preset {record.method.name}, "
                     f"which this installation lacks; {remedy}"
@@ -112,6 +113,14 @@ class Record:
         source = "auto" if fields["SOURCE"] == _NONE else fields["SOURCE"]
         pairs = [] if fields["WEIGHTS"] == _NONE else [pair.split("=") for pair in fields["WEIGHTS"].split()]
         named = tuple((role, file) for role, file in pairs)
+        options = Options(
+            {
+                "preset": fields["METHOD"],
+                "source": source,
+                "align": fields["ALIGN"],
+                "neighbours": int(fields["NEIGHBOURS"]),
+            }
+        )
         master = PictureFormat(
             (width, height),
             layout.depth,
@@ -124,15 +133,7 @@ class Record:
             Scaling.exact(master, Downscaling("lanczos", ratio)),
             colour,
             rate,
-            Method(
-                Settings(
-                    fields["METHOD"],
-                    source,
-                    align=fields["ALIGN"],
-                    neighbours=int(fields["NEIGHBOURS"]),
-                    weights=named,
-                )
-            ),
+            Method(options, fixed={"origin": Origin("clean" if source == "auto" else source, None, named)}),
             int(fields["FRAMES"]),
             int(fields["PREDICTION_CRC32"], 16),
             None if fields["QP"] == "lossless" else int(fields["QP"]),

@@ -13,7 +13,7 @@ from vidshear.video.pixels import Frame
 
 def predicting(method: Method) -> Method:
     """The format enlarges chroma linearly, and knows no held drawings."""
-    return method.with_settings(chroma="plain", longest_hold=0)
+    return dataclasses.replace(method, fixed={**method.fixed, "cleans_chroma": False, "longest_hold": 0})
 
 
 def residual_of(master: Planes, prediction: Planes, track: PictureFormat) -> list[np.ndarray]:

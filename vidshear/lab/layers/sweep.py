@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from vidshear.jobs.request import Observer, ProgressOnly
+from vidshear.jobs.job import Observer, ProgressOnly
 from vidshear.lab.bench.bd_rate import add_bd_rate, bd_key, mean_rows, tell_notes
 from vidshear.lab.bench.coding import Encode
 from vidshear.lab.bench.experiment import Experiment, Progress, Run, check_quantisers

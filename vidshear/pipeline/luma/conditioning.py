@@ -6,39 +6,39 @@ never change one.
 
 import math
 
-from vidshear.pipeline.settings import Settings
+from vidshear.pipeline.decisions import Decisions
 from vidshear.temporal.weights import FusionWeights
 
 # Quantisers. Below the first the weights fade into those for clean input, and above the last they stay.
 _FINEST, _USUAL, _COARSEST = 16, 28, 42
 
 
-def _level(settings: Settings) -> float:
-    return min(max(settings.coding_point.error, _FINEST), _COARSEST) - _USUAL
+def _level(decisions: Decisions) -> float:
+    return min(max(decisions.coding.error, _FINEST), _COARSEST) - _USUAL
 
 
-def terms_of(settings: Settings, **facts: bool) -> dict[str, float]:
+def terms_of(decisions: Decisions, **facts: bool) -> dict[str, float]:
     """`facts` are what only the fusion is told: `fields`, `alone` and `lighter`."""
-    coding, error = settings.coding_point, _level(settings) / 10
+    coding, error = decisions.coding, _level(decisions) / 10
     numbers = {
         "clean": max(1 - coding.error / _FINEST, 0),
-        "soft": settings.source == "soft",
+        "soft": decisions.source == "soft",
         "error": error,
         "blocky": coding.smoothing < 0,
         "smoothed": coding.smoothing > 0,
-        "noise": math.log2(1 + settings.noise / 2) / 2,
-        "blur": settings.sharpen,
+        "noise": math.log2(1 + decisions.denoise / 2) / 2,
+        "blur": decisions.sharpen,
         **facts,
     }
     products = {f"{a}*{b}": numbers[a] * numbers[b] for a in numbers for b in numbers}
     return {name: float(value) for name, value in {"1": 1, **numbers, **products}.items()}
 
 
-def unit_of(settings: Settings) -> float:
+def unit_of(decisions: Decisions) -> float:
     """In code values. In this unit, strong errors look much like weak ones to the models."""
-    return math.hypot(2 ** (_level(settings) / 12), settings.noise / 6)
+    return math.hypot(2 ** (_level(decisions) / 12), decisions.denoise / 6)
 
 
-def mixed(name: str, settings: Settings, **facts: bool) -> FusionWeights:
-    family, terms = FusionWeights.stored(name), terms_of(settings, **facts)
+def mixed(name: str, decisions: Decisions, **facts: bool) -> FusionWeights:
+    family, terms = FusionWeights.stored(name), terms_of(decisions, **facts)
     return family.member([terms[term] for term in family.terms])

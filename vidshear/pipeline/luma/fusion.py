@@ -13,10 +13,10 @@ import numpy as np
 
 from vidshear import weights
 from vidshear.kernels.temporal.layout import BORDER
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma import conditioning, released
 from vidshear.pipeline.luma.refinement import enlarged, origin_of
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.stage import Planes, Run, Stage, Window
 from vidshear.temporal import motion
 from vidshear.temporal.frame_buffer import FrameBuffer
@@ -27,91 +27,91 @@ FIELD_SIGNALS = 2
 _FULL_NOISE = 1.0  # denoising fades in up to here, so that a little noise is like none
 
 
-def fuse(settings: Settings, source: PictureFormat, ratio: float) -> Stage:
-    name = dict(settings.weight_set).get(role := f"fuse-{ratio:g}x")
+def fuse(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
+    name = dict(decisions.origin.weights).get(role := f"fuse-{ratio:g}x")
     is_released = name is None or weights.is_released(name)
-    files = released.fusion_files(settings, ratio) if is_released else settings.files_for(role)
-    load: Callable[[], Run] = functools.partial(_Fusing, settings, source, ratio, files, is_released)
-    if is_released and settings.offsets and 0 < settings.noise < _FULL_NOISE:
-        plain, share = fuse(replace(settings, denoise=0), source, ratio), settings.noise / _FULL_NOISE
+    files = released.fusion_files(decisions, ratio) if is_released else decisions.files_for(role)
+    load: Callable[[], Run] = functools.partial(_Fusing, decisions, source, ratio, files, is_released)
+    if is_released and decisions.offsets and 0 < decisions.denoise < _FULL_NOISE:
+        plain, share = fuse(replace(decisions, denoise=0), source, ratio), decisions.denoise / _FULL_NOISE
         load = functools.partial(released.faded, plain.load, load, share, source.peak)
         files = {**plain.weights, **files}
-    return Stage("fuse", "luma", enlarged(source.size, ratio), load, files, settings.offsets)
+    return Stage("fuse", "luma", enlarged(source.size, ratio), load, files, decisions.offsets)
 
 
-def follows_lighter(settings: Settings, ratio: float) -> bool:
+def follows_lighter(decisions: Decisions, ratio: float) -> bool:
     """Whether the frames come from the refinement of a faster preset than the one that the fusion is for."""
-    is_heavy = settings.source == "heavy"
-    return not settings.method.neighbours or (ratio == 1.5 and is_heavy and bool(settings.offsets))
+    is_heavy = decisions.source == "heavy"
+    return not decisions.method.neighbours or (ratio == 1.5 and is_heavy and bool(decisions.offsets))
 
 
-def field_signals(settings: Settings, ratio: float, field: int, rows: int) -> np.ndarray:
+def field_signals(decisions: Decisions, ratio: float, field: int, rows: int) -> np.ndarray:
     """For each row of a buffer's cells: the phase of the real rows, the input's even or odd ones."""
-    centres = origin_of(settings.align, ratio) + (2 * np.arange(rows) + 0.5 - BORDER) / ratio
+    centres = origin_of(decisions.align, ratio) + (2 * np.arange(rows) + 0.5 - BORDER) / ratio
     return np.column_stack([wave(np.pi * (centres - field)) for wave in (np.cos, np.sin)])
 
 
 def align(
-    settings: Settings, own: FrameBuffer, others: Sequence[FrameBuffer], planes: np.ndarray
+    decisions: Decisions, own: FrameBuffer, others: Sequence[FrameBuffer], planes: np.ndarray
 ) -> list[np.ndarray]:
     """Fill `planes` with `own` and then the others, moved onto it. Gives each other's vectors."""
-    planes[0], engine = own[0], motion.engine_for(settings.engine)
+    planes[0], engine = own[0], motion.engine_for(decisions.engine)
     pairs = zip(others, planes[1:], strict=True)
     return [
-        motion.align(own, other, settings.method.motion_corrections, engine, plane) for other, plane in pairs
+        motion.align(own, other, decisions.method.motion_corrections, engine, plane) for other, plane in pairs
     ]
 
 
 class _Fusing:
     def __init__(
         self,
-        settings: Settings,
+        decisions: Decisions,
         source: PictureFormat,
         ratio: float,
         files: Mapping[str, str],
         is_released: bool,
     ) -> None:
-        self._settings, self._source, self._ratio = settings, source, ratio
+        self._settings, self._source, self._ratio = decisions, source, ratio
         self._files, self._is_released = files, is_released
         self._network, self._last = functools.cache(self._load), LastFusion()
 
     def __call__(self, window: Window, _: Planes, outputs: Planes) -> None:
-        settings, own, [output] = self._settings, window.buffer[0], outputs
-        field = window.field if settings.offsets else None
-        last = self._last if settings.remembers else LastFusion()
+        decisions, own, [output] = self._settings, window.buffer[0], outputs
+        field = window.field if decisions.offsets else None
+        last = self._last if decisions.remembers else LastFusion()
         planes = last.spare_planes((1 + len(window.neighbours), *own.shape))
-        window.motion = align(settings, window.buffer, [other.buffer for other in window.neighbours], planes)
+        window.motion = align(decisions, window.buffer, [other.buffer for other in window.neighbours], planes)
         distances = tuple(other.distance for other in window.neighbours)
         network, count = self._network(fields=field is not None, alone=not distances)
         signals = np.zeros((len(own) // 2, count), np.float32)
         if field is not None:
-            phases = field_signals(settings, self._ratio, field, len(signals))
-            signals[:] = released.more_signals(settings, phases) if self._is_released else phases
+            phases = field_signals(decisions, self._ratio, field, len(signals))
+            signals[:] = released.more_signals(decisions, phases) if self._is_released else phases
         fill = functools.partial(network, planes, distances, signals, self._source.depth)
         last.fill(output[None], planes, (distances, field), fill)
 
     def _load(self, *, fields: bool, alone: bool) -> tuple[Callable[..., None], int]:
         """A network, and how many signals it takes."""
-        settings = self._settings
+        decisions = self._settings
         if self._is_released:
-            found = released.fusion(settings, self._files, fields=fields, alone=alone)
+            found = released.fusion(decisions, self._files, fields=fields, alone=alone)
         else:
-            [name], lighter = self._files.values(), follows_lighter(settings, self._ratio)
-            found = conditioning.mixed(name, settings, fields=fields, alone=alone, lighter=lighter)
-            found = found.in_units(conditioning.unit_of(settings))
+            [name], lighter = self._files.values(), follows_lighter(decisions, self._ratio)
+            found = conditioning.mixed(name, decisions, fields=fields, alone=alone, lighter=lighter)
+            found = found.in_units(conditioning.unit_of(decisions))
             found = FusionWeights.of(
                 {k: m for k, m in found.matrices.items() if fields or "signals" not in k}
             )
-        if not settings.offsets:
-            found.matrices["synthesis"] *= min(settings.noise / _FULL_NOISE, 1)
+        if not decisions.offsets:
+            found.matrices["synthesis"] *= min(decisions.denoise / _FULL_NOISE, 1)
         # Stored work needs the very samples that the released weights gave.
-        is_fixed = suits_fixed_point(settings, self._source) and not self._is_released
-        return engine_for(settings.engine).Fusion(found, in_fixed_point=is_fixed), found.signal_count
+        is_fixed = suits_fixed_point(decisions, self._source) and not self._is_released
+        return engine_for(decisions.engine).Fusion(found, in_fixed_point=is_fixed), found.signal_count
 
 
-def suits_fixed_point(settings: Settings, source: PictureFormat) -> bool:
+def suits_fixed_point(decisions: Decisions, source: PictureFormat) -> bool:
     """For video. Its errors, about a hundredth of an 8-bit code value, would show in deep samples."""
-    return bool(settings.offsets) and max(source.depth, settings.output_depth) <= 10
+    return bool(decisions.offsets) and max(source.depth, decisions.output_depth) <= 10
 
 
 def engine_for(name: str) -> Any:

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from vidshear import weights
+from vidshear.pipeline.decisions import COMPRESSED, Decisions
 from vidshear.pipeline.luma import conditioning, released
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.settings import COMPRESSED, Settings
 from vidshear.pipeline.stage import PlaneFilter, Planes, Run, Stage, Window
 from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal import motion
@@ -40,13 +40,16 @@ def origin_of(align: str, ratio: float) -> float:
     return 0.0 if align == "corner" else (1 / ratio - 1) / 2
 
 
-def refine(settings: Settings, source: PictureFormat, ratio: float, *, into_buffer: bool) -> Stage:
+def refine(decisions: Decisions, source: PictureFormat, ratio: float, *, into_buffer: bool) -> Stage:
     """The first stage. Before temporal fusion, cheaper weights may serve as well."""
-    files = settings.files_for(f"{'refine-to-fuse' if settings.offsets else 'refine'}-{ratio:g}x")
+    files = decisions.files_for(f"{'refine-to-fuse' if decisions.offsets else 'refine'}-{ratio:g}x")
     size, gain = enlarged(source.size, ratio), 1 << 16 - source.depth
 
     def load_for_buffer() -> Run:
-        apply, engine = _refiner(settings, source, gain, *files.values()), motion.engine_for(settings.engine)
+        apply, engine = (
+            _refiner(decisions, source, gain, *files.values()),
+            motion.engine_for(decisions.engine),
+        )
 
         def fill(_: Window, planes: Planes, buffer: Planes) -> None:
             apply(planes[0] * np.uint16(gain), inside(buffer[0])[: size[1], : size[0]])
@@ -56,33 +59,33 @@ def refine(settings: Settings, source: PictureFormat, ratio: float, *, into_buff
 
     if into_buffer:
         return Stage("refine", "luma", size, load_for_buffer, files, buffer=tuple(buffer_planes(size[::-1])))
-    load = partial(_refiner, settings, source, 1, *files.values())
+    load = partial(_refiner, decisions, source, 1, *files.values())
     return Stage.for_each_plane("refine", "luma", size, load, weights=files)
 
 
-def refine_again(settings: Settings, source: PictureFormat, size: Size, ratio: float) -> Stage:
+def refine_again(decisions: Decisions, source: PictureFormat, size: Size, ratio: float) -> Stage:
     """Its input, of `size`, is sharpened and denoised already, so it has weights of its own."""
-    files = settings.files_for(f"refine-again-{ratio:g}x")
-    load = partial(_refiner, replace(settings, denoise=0, sharpen=0), source, 1, *files.values())
+    files = decisions.files_for(f"refine-again-{ratio:g}x")
+    load = partial(_refiner, replace(decisions, denoise=0, sharpen=0), source, 1, *files.values())
     return Stage.for_each_plane("refine again", "luma", enlarged(size, ratio), load, weights=files)
 
 
-def _refiner(settings: Settings, source: PictureFormat, gain: int, name: str) -> PlaneFilter:
+def _refiner(decisions: Decisions, source: PictureFormat, gain: int, name: str) -> PlaneFilter:
     """For samples that are `gain` times the source's."""
     if weights.is_released(name):
-        found = released.refinement(settings, name)
+        found = released.refinement(decisions, name)
     else:
-        found = RefinementWeights.of(conditioning.mixed(name, settings).matrices)
-        found = found.in_units(conditioning.unit_of(settings))
-    found = found.in_units(gain * _code_values_per_unit(source, settings.source))
-    origin, peak = origin_of(settings.align, found.ratio), gain * source.peak
-    if settings.engine == "numpy":
+        found = RefinementWeights.of(conditioning.mixed(name, decisions).matrices)
+        found = found.in_units(conditioning.unit_of(decisions))
+    found = found.in_units(gain * _code_values_per_unit(source, decisions.source))
+    origin, peak = origin_of(decisions.align, found.ratio), gain * source.peak
+    if decisions.engine == "numpy":
         from vidshear.shearlet.learned.definition import PlaneRefiner
 
         return PlaneRefiner(found, origin, peak)
     from vidshear.shearlet.learned.tiled import TiledRefiner
 
-    return TiledRefiner(found, origin, peak, settings.skips_unchanged)
+    return TiledRefiner(found, origin, peak, decisions.skips_unchanged)
 
 
 def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.published.baselines import baseline_upscaler
-from vidshear.pipeline.settings import Settings
 from vidshear.resample.fir import Resampler
 from vidshear.resample.halfband import halfband_kernel
 from vidshear.resample.planes import extended, resampled
@@ -21,14 +21,14 @@ _MARGIN = 12  # output samples at each edge, between the picture and the seam wh
 
 
 def published_upscaler(
-    settings: Settings, source: PictureFormat, size: Size
+    decisions: Decisions, source: PictureFormat, size: Size
 ) -> Callable[[np.ndarray, np.ndarray], None]:
     """The luma upscaler of the preset `paper` or of a baseline."""
-    if not settings.method.dictionary:
-        return baseline_upscaler(settings.preset, source, size, settings.align)
+    if not decisions.method.dictionary:
+        return baseline_upscaler(decisions.preset, source, size, decisions.align)
 
-    paper = settings.paper
-    dictionary = paper.dictionary or settings.method.dictionary
+    paper = decisions.paper
+    dictionary = paper.dictionary or decisions.method.dictionary
     first, decay = (
         usual if given is None else given
         for given, usual in zip((paper.threshold, paper.decay), THRESHOLDS[dictionary], strict=True)
@@ -36,8 +36,8 @@ def published_upscaler(
     thresholds = [first * decay**k * 2 ** (source.depth - 8) for k in range(paper.iterations)]
     # An axis that shrinks has nothing to recover, so it is downscaled first.
     start = min(source.size[0], size[0]), min(source.size[1], size[1])
-    downscale = Resampler.between(source.size, start, source.peak, align=settings.align)
-    stages = [_Stage(*sizes, settings, dictionary, thresholds) for sizes in _doublings(start, size)]
+    downscale = Resampler.between(source.size, start, source.peak, align=decisions.align)
+    stages = [_Stage(*sizes, decisions, dictionary, thresholds) for sizes in _doublings(start, size)]
 
     def upscale(plane: np.ndarray, output: np.ndarray) -> None:
         estimate = plane.astype(np.float32) if start == source.size else resampled(downscale, plane)
@@ -60,12 +60,12 @@ class _Stage:
     """One run of the iteration, which enlarges each axis by 1 to 2, on a plane extended by margins."""
 
     def __init__(
-        self, start: Size, size: Size, settings: Settings, dictionary: str, thresholds: list[float]
+        self, start: Size, size: Size, decisions: Decisions, dictionary: str, thresholds: list[float]
     ) -> None:
-        paper, align = settings.paper, settings.align
+        paper, align = decisions.paper, decisions.align
         self._size, self._align, self._thresholds = size, align, thresholds
         shape = size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN
-        self._sparsify = Sparsifier(dictionary, paper.scales, shape, settings.engine != "numpy")
+        self._sparsify = Sparsifier(dictionary, paper.scales, shape, decisions.engine != "numpy")
         fine_size = self._sparsify.shape[::-1]
         self._before = math.ceil(_MARGIN * max(a / b for a, b in zip(start, size, strict=True)))
         fine_grids, known_grids = [], []

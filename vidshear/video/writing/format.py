@@ -13,7 +13,6 @@ import av
 
 from vidshear.errors import SettingsError
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.settings import Settings
 from vidshear.pipeline.sizes import Target, check_sides, format_size
 from vidshear.video.codecs import Encoding, codec_for, flattened
 from vidshear.video.colour import (
@@ -184,7 +183,6 @@ def choose_format(
 
 
 def format_for(
-    settings: Settings,
     info: VideoInfo,
     container: Container,
     encoding: Encoding,
@@ -192,24 +190,26 @@ def format_for(
     start: Fraction,
     imposed: Imposed | None = None,
     rates: Collection[Fraction] = (),
+    *,
+    to_bt709: bool = False,
+    grain: float = 0,
 ) -> OutputFormat:
-    """For frames that are fitted, and then made by these settings: in their matrix, at the output's depth."""
+    """For frames that are fitted, and then upscaled with that matrix and grain, at the output's depth."""
     warnings = []
     imposed = imposed or Imposed(_fit_for(info, container, encoding, target))
-    if settings.matrix == "bt709" and info.picture.subsampling and not imposed.fit.sdr:
+    if to_bt709 and info.picture.subsampling and not imposed.fit.sdr:
         if info.picture.sd_shares:
             colour = dataclasses.replace(info.colour.as_players_assume(info.coded_size), matrix=BT709)
             info = dataclasses.replace(info, colour=colour)
         elif info.colour.matrix not in (UNSPECIFIED, BT709):
             warnings.append("--matrix converts only standard-definition colour, so this stays as it is")
-    target = dataclasses.replace(target, snaps_shape=not settings.keeps_odd_shape)
     form = choose_format(info, container, encoding, target, start, imposed, rates)
-    grain = codec_for(form.codec).grain(settings.grain) if settings.grain and not encoding.lossless else {}
+    for_grain = codec_for(form.codec).grain(grain) if grain and not encoding.lossless else {}
     deep = dataclasses.replace(form.picture, depth=max(form.layout.depth, form.picture.depth))
     return dataclasses.replace(
         form,
         picture=deep if Layout.of(deep).name in av.video.format.names else form.picture,
-        options=merge_options(form.codec, grain, form.options)
+        options=merge_options(form.codec, for_grain, form.options)
         if imposed.options is None
         else imposed.options,
         warnings=(*form.warnings, *warnings),

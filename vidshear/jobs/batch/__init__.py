@@ -1,1 +1,0 @@
-"""Many files in one run: which there are, the settings of each, and what became of it."""

@@ -1,1 +1,0 @@
-"""What a job leaves on disk: its output, its workspace, and nothing unfinished."""
