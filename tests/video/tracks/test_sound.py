@@ -64,7 +64,7 @@ def recoded(folder, layout, codec, most=None):
     with av.open(folder / "in.mov", "w") as file:
         file.mux(chord(layout)(file))
     with av.open(folder / "in.mov") as source, av.open(folder / "out.mka", "w") as output:
-        route = AudioRecoder(source.streams[0], output, codec, set(), warnings.append, None, most)
+        route = AudioRecoder(source.streams[0], output, "matroska", codec, set(), warnings.append, None, most)
         for packet in [*(packet for packet in source.demux() if packet.size), None]:
             output.mux(list(route(packet)))
     samples, new = samples_of(folder / "out.mka")
@@ -120,6 +120,11 @@ def test_only_tracks_with_more_channels_are_mixed_down(tmp_path, most, layout):
     assert [data for *_, data in packets_of(output, "audio", 1)] == [
         data for *_, data in packets_of(source, "audio", 1)
     ]
+
+
+def test_a_broadcast_gets_a_layout_that_it_can_state(tmp_path):
+    upscale(make_clip(tmp_path / "in.mkv", 6, extras=[chord("7.1", "flac")]), tmp_path / "out.ts")
+    assert levels(samples_of(tmp_path / "out.ts")[0], pitches("7.1")).max(1).min() > 0.4
 
 
 def test_any_list_of_channels_is_heard():

@@ -172,6 +172,7 @@ class AudioRecoder:
         self,
         source: Any,
         output: Any,
+        muxer: str,
         codec: str,
         formats: set[AudioFormat],
         warn: Callable[[str], None],
@@ -184,7 +185,7 @@ class AudioRecoder:
         formats = formats or {AudioFormat.of(audio)}
         rate, rates = max(each.rate for each in formats), av.Codec(codec, "w").audio_rates
         rate = rate if not rates or rate in rates else 48000
-        layout = layout_for(codec, rate, [each.layout for each in formats], most_channels)
+        layout = layout_for(codec, rate, [each.layout for each in formats], most_channels, muxer)
         self.track = output.add_stream(codec, rate, layout=layout)
         encoder = self.track.codec_context
         if encoder.codec.lossy:

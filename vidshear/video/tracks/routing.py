@@ -172,7 +172,7 @@ class Tracks:
         name, is_lossy = (encoder := av.Codec(codec, "w")).canonical_name, encoder.lossy
 
         def convert(output: OutputContainer) -> Recoder:
-            return AudioRecoder(stream, output, codec, formats, warn, rate, most)
+            return AudioRecoder(stream, output, container.muxer, codec, formats, warn, rate, most)
 
         is_held = (
             container.held_codecs == ".*" or container.playlist or re.fullmatch(container.played_audio, name)
@@ -210,8 +210,11 @@ class Tracks:
         is_named = not audio.layout.endswith("channels")
         if self._container.headers == "ebml" and re.fullmatch(r"pcm_s(16|24).*", codec):
             return is_named and audio.channels <= _MOST_IN_FLAC and not is_usual(codec, audio.layout)
-        is_for_browsers = self._container.playlist and codec == "aac"
-        return bool(is_for_browsers) and not (is_named and is_usual(codec, audio.layout))
+        if not (self._container.playlist and codec == "aac"):
+            return False
+        header = stream.codec_context.extradata or b""
+        lists_speakers = len(header) > 1 and not header[1] >> 3 & 0xF  # in place of a layout's number
+        return lists_speakers or not (is_named and is_usual(codec, audio.layout))
 
     def _copier(self, stream: Stream) -> Copier:
         output = self._output_for(stream)
@@ -252,7 +255,9 @@ class Tracks:
         if stream.type == "audio":
             formats, warn = self._audio_formats[stream.index], self._warner(stream)
             codec, most = container.audio_codec, self._choice.audio_channels
-            return lambda output: AudioRecoder(stream, output, codec, formats, warn, None, most)
+            return lambda output: AudioRecoder(
+                stream, output, container.muxer, codec, formats, warn, None, most
+            )
         if stream.type == "subtitle" and stream.codec_context.codec.text_sub and container.text_codec:
             return lambda output: TextRecoder(stream, output, container.text_codec)
         if stream.type == "video":

@@ -10,7 +10,7 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from vidshear.video.pyav import memory_of
+from vidshear.video.pyav import accepts, memory_of
 
 _COMMON = "mono stereo 5.1 7.1"  # known by their count alone
 # What each encoder writes so that any decoder finds the speakers. They accept more: AAC then describes the
@@ -90,14 +90,16 @@ def kept_apart(old: str, new: str) -> int:
     return int(np.linalg.matrix_rank(_matrix(old, new)))
 
 
-def layout_for(codec: str, rate: int, layouts: Collection[str], most: int | None = None) -> str:
+def layout_for(
+    codec: str, rate: int, layouts: Collection[str], most: int | None, muxer: str = "matroska"
+) -> str:
     """The encoder's smallest that keeps as much of these `layouts` apart as `most` channels can."""
     choices = _WRITTEN.get(codec, _COMMON).split()
     if codec.startswith("pcm_"):
         choices += [layout for layout in layouts if _count(layout) > len(_ASSUMED)]
     choices = [choice for choice in choices if not most or _count(choice) <= most]
     choices.sort(key=lambda new: (-sum(kept_apart(old, new) for old in layouts), _count(new)))
-    return next((choice for choice in choices if _opens(codec, rate, choice)), choices[0])
+    return next((choice for choice in choices if _is_written(codec, rate, choice, muxer)), choices[0])
 
 
 def is_usual(codec: str, layout: str) -> bool:
@@ -111,14 +113,12 @@ def _count(layout: str) -> int:
 
 
 @functools.cache
-def _opens(codec: str, rate: int, layout: str) -> bool:
-    encoder: Any = av.CodecContext.create(codec, "w")
-    encoder.sample_rate, encoder.layout, encoder.format = rate, layout, encoder.codec.audio_formats[0]
-    try:
-        encoder.open()
-    except (ValueError, av.FFmpegError):
-        return False
-    return True
+def _is_written(codec: str, rate: int, layout: str, muxer: str) -> bool:
+    def write_header(trial: Any) -> None:
+        trial.add_stream(codec, rate, layout=layout)
+        trial.start_encoding()
+
+    return accepts(muxer, write_header)
 
 
 def fitted(frame: av.AudioFrame, layout: str) -> av.AudioFrame:
