@@ -3,6 +3,7 @@
 A browser plays packets one after the other, whatever their times say, and waits where a track has none.
 """
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -22,16 +23,16 @@ class GapFiller:
     def __init__(self, track: Any) -> None:
         self._track = track
         self._decoder: Any = None  # made late, since an encoder has no header before it is open
-        self._silence: av.Packet | None = None
-        self._silence_seconds = self._end = Fraction(0)
+        self._first: tuple[bytes, av.AudioFrame] | None = None  # coded and decoded
+        self._end = Fraction(0)
 
     def __call__(self, packet: av.Packet) -> Iterator[av.Packet]:
         if not (frames := self._decoded(packet)):
             return  # a browser would stop at it, so it becomes a gap
         time = (packet.pts or 0) * packet.time_base
-        if self._silence is None:
-            self._make_silence(packet, frames[0])
-            self._end = time % self._silence_seconds if time > _LONGEST_EDGE else time
+        if self._first is None:
+            self._first = bytes(packet), frames[0]
+            self._end = time % self._silence[1] if time > _LONGEST_EDGE else time
         if self._end - time > LONGEST_OVERLAP:
             return
         if time - self._end > LONGEST_GAP:
@@ -41,7 +42,7 @@ class GapFiller:
 
     def finish(self, end: Fraction) -> Iterator[av.Packet]:
         """`end` is the picture's."""
-        if self._silence is not None and end - self._end > _LONGEST_EDGE:
+        if self._first and end - self._end > _LONGEST_EDGE:
             yield from self._silence_until(end)
 
     def _decoded(self, packet: av.Packet) -> list[av.AudioFrame]:
@@ -55,19 +56,22 @@ class GapFiller:
         except av.FFmpegError:
             return []
 
-    def _make_silence(self, model: av.Packet, frame: av.AudioFrame) -> None:
+    @functools.cached_property
+    def _silence(self) -> tuple[av.Packet, Fraction]:
+        """One packet of it, and its seconds."""
+        assert self._first is not None
+        model, frame = self._first
         encoder = encoder_like(self._decoder.codec.canonical_name, self._decoder.profile, frame)
         samples = encoder.frame_size or frame.samples  # PCM has no size of its own
         coded = [packet for _ in range(8) for packet in encoder.encode(silence(encoder, samples))]
         coded += encoder.encode(None)
         # The first packets may hold the encoder's name, and the last its padding.
-        self._silence = framed_like(self._track, bytes(model), coded[3])
-        self._silence_seconds = Fraction(samples, encoder.sample_rate)
+        return framed_like(self._track, model, coded[3]), Fraction(samples, encoder.sample_rate)
 
     def _silence_until(self, time: Fraction) -> Iterator[av.Packet]:
-        assert self._silence is not None
-        for _ in range(round((time - self._end) / self._silence_seconds)):
-            yield self._placed(with_data(self._silence, bytes(self._silence)), self._silence_seconds)
+        packet, seconds = self._silence
+        for _ in range(round((time - self._end) / seconds)):
+            yield self._placed(with_data(packet, bytes(packet)), seconds)
 
     def _placed(self, packet: av.Packet, seconds: Fraction) -> av.Packet:
         packet.time_base = unit = Fraction(1, self._track.codec_context.sample_rate)
