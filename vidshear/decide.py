@@ -21,7 +21,7 @@ from vidshear.pipeline.sources import (
     coding_of,
     sparing_texture,
 )
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import resampled
 from vidshear.restore import descaling
 from vidshear.restore.native import native_size
 from vidshear.temporal.noise import noise_of

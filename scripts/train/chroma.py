@@ -15,7 +15,7 @@ from vidshear.chroma.network import HIDDEN
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.temporal.network import DISTANCES
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 SCORE = "gain"
 _PATCH, _MARGIN = 56, 8  # samples
@@ -96,7 +96,7 @@ class Model(nn.Module):
         return found | {name: found[name] - found[name].mean(0) for name in ("fine", "coarse")}
 
     def export(self) -> str:
-        return FusionWeights.of({name: m.detach().numpy() for name, m in self.matrices().items()}).to_json()
+        return ModelWeights.of({name: m.detach().numpy() for name, m in self.matrices().items()}).to_json()
 
     def forward(self, stack: Tensor, distances: Tensor, signals: Tensor) -> Tensor:
         """Both cleaned planes. A distance's number is negative for a neighbour that is missing."""

@@ -20,8 +20,7 @@ from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.decisions import OFFSETS, SOURCE_CLASSES
 from vidshear.pipeline.luma import fusion
 from vidshear.pipeline.sources import Samples
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import lanczos
 from vidshear.temporal.neighbours import usable_offsets
 

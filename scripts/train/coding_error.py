@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from scripts.train.coding_error_examples import Example
 from vidshear.pipeline.coding_error import BLOCK, SHIFTS, features_of
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 SCORE = "error"
 _UNIT = 10  # quantisers
@@ -30,7 +30,7 @@ class Model(nn.Module):
         return {name: stack[0] * (_UNIT if name == "exit" else 1) for name, stack in self.weights.items()}
 
     def export(self) -> str:
-        return FusionWeights.of({name: m.detach().numpy() for name, m in self.matrices().items()}).to_json()
+        return ModelWeights.of({name: m.detach().numpy() for name, m in self.matrices().items()}).to_json()
 
     def forward(self, patches: np.ndarray) -> Tensor:
         """For (examples, patches, rows, columns)."""

@@ -20,7 +20,7 @@ from scripts.train.cache import key_of, load, store
 from scripts.train.luma import fusion, fusion_examples, refinement, refinement_examples
 from scripts.train.soap import Soap
 from vidshear import weights
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 # For each kind of model: the module with its `Model`, `loss` and `scores`, and that of its examples.
 KINDS: dict[str, tuple[ModuleType, ModuleType]] = {
@@ -95,7 +95,7 @@ class Run:
         torch.manual_seed(recipe["seed"])
         model = self._kind.Model(**recipe["shape"])
         if self._start:
-            model.take(FusionWeights.stored(self._start))
+            model.take(ModelWeights.stored(self._start))
         fresh = self._skipped, model, Soap(model.parameters()), np.random.default_rng(recipe["seed"])
         done, model, optimiser, random = load(checkpoint) if checkpoint.exists() else fresh
         steps, losses, start = self._steps, [], time.monotonic()

@@ -16,6 +16,7 @@ def ship(run: Path, store: Path) -> str:
     text, recipe = (run / "weights.json").read_text("utf-8"), provenance["recipe"]
     manifest, name = json.loads((store / "manifest.json").read_text("utf-8")), weights.name_of(text)
     start = manifest["files"].get(provenance["start"])
+    is_committed = provenance["commit"].isalnum() and provenance["commit"] != "unknown"
     manifest["files"][name] = {
         "kind": recipe["kind"],
         "title": provenance["model"],
@@ -25,7 +26,8 @@ def ship(run: Path, store: Path) -> str:
         **({"extends": {key: start[key] for key in _ORIGIN if key in start}} if start else {}),
         "data": "scripts/train/data.tsv",
         **{f"held_out_{score}": mean for score, mean in provenance["held_out"].items()},
-        "reproducible": provenance["commit"].isalnum() and provenance["commit"] != "unknown",
+        # One run at one commit gives the same again. An extended one also needs the runs before it.
+        "reproducible": is_committed and not provenance["start"],
     }
     current = manifest["current"]
     for role, rows in recipe["serves"].items():

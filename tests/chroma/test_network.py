@@ -13,7 +13,7 @@ from vidshear.chroma.network import CHROMA, conditioned
 from vidshear.kernels.temporal.layout import BORDER
 from vidshear.temporal import fusion_compiled, fusion_definition
 from vidshear.temporal.frame_buffer import buffer_planes
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 presets = st.sampled_from([("balanced", "chroma"), ("best", "chroma"), ("fast", "chroma-denoise")])
 all_distances = st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple)
@@ -22,7 +22,7 @@ all_distances = st.lists(st.sampled_from([1, 2, 4, 7]), max_size=8).map(tuple)
 @functools.cache
 def network(engine, preset, in_fixed_point):
     name = dict(weights.current(preset[0], "heavy"))[preset[1]]
-    family = FusionWeights.from_json(weights.read(name), name)
+    family = ModelWeights.from_json(weights.read(name), name)
     return engine.Fusion(
         conditioned(family, np.resize([0, 1, 0.5, 0.25, 0], family.shapes["signals"][0])),
         CHROMA,

@@ -12,7 +12,7 @@ from vidshear.pipeline.luma import conditioning
 from vidshear.temporal import fusion_compiled, fusion_definition
 from vidshear.temporal.frame_buffer import buffer_planes
 from vidshear.temporal.network import FUSION
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 SHAPES = (8, 8, 4, 16, 1, 4), (4, 12, 8, 8, 4, 0)
 
@@ -38,7 +38,7 @@ def busy_model(shape, signals):
     matrices["gate_spread"] += 0.1
     matrices["gate_in"][bands:] += 0.5
     matrices["gate_out"][-1] += 0.5
-    return FusionWeights.of(matrices)
+    return ModelWeights.of(matrices)
 
 
 @pytest.mark.parametrize(("dtype", "depth"), [("uint8", 8), ("uint16", 10), ("float32", 16)])
@@ -64,7 +64,7 @@ def test_twins_match(dtype, depth, size, distances, shape, told, level):
 def shipped(role, settings):
     name = dict(weights.current(settings.preset, settings.source))[role]
     if "chroma" in role:
-        family = FusionWeights.stored(name)
+        family = ModelWeights.stored(name)
         return conditioned(family, np.full(family.shapes["signals"][0], 0.5, np.float32)), CHROMA
     member = conditioning.mixed(name, settings, fields=True, alone=False, lighter=False)
     return member.in_units(conditioning.unit_of(settings)), FUSION

@@ -10,8 +10,9 @@ from vidshear import weights
 from vidshear.pipeline.luma.conditioning import terms_of
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sources import Coding
-from vidshear.temporal.weights import FusionWeights
+from vidshear.stored.layers import released
 from vidshear.video.pixels import Frame
+from vidshear.weights.model import ModelWeights
 from vidshear.workers.ring import upscale_here
 
 
@@ -33,11 +34,15 @@ def test_the_terms_keep_their_meaning():
 
 
 def test_a_fusion_in_terms_gives_the_frames_of_their_sum(monkeypatch):
-    files = dict(weights.released("1ff6ef8", "balanced", "compressed"))
-    matrices = FusionWeights.stored(files["fuse-2x"]).matrices
+    files = dict(weights.current("balanced", "compressed"))
+    matrices = ModelWeights.stored(dict(released("1ff6ef8", "balanced", "compressed"))["fuse-2x"]).matrices
     stacks = {name: np.array([matrix / 4, 3 * matrix / 4, matrix + 1]) for name, matrix in matrices.items()}
-    text, read = FusionWeights.of(stacks, ("1", "blocky", "noise")).to_json(), weights.read
-    monkeypatch.setattr(weights, "read", lambda name: text if name == "terms" else read(name))
+    texts = {
+        "terms": ModelWeights.of(stacks, ("1", "blocky", "noise")).to_json(),
+        "sum": ModelWeights.of({name: matrix[None] for name, matrix in matrices.items()}, ("1",)).to_json(),
+    }
+    read = weights.read
+    monkeypatch.setattr(weights, "read", lambda name: texts.get(name) or read(name))
 
     def fused(name):
         settings = decided(
@@ -49,4 +54,4 @@ def test_a_fusion_in_terms_gives_the_frames_of_their_sum(monkeypatch):
         frames = (Frame([rounded(resized(luma, 1 / 2))], PictureFormat((72, 72)), 0, 1) for luma in pan()[:5])
         return np.array([frame.planes[0].astype(int) for frame in upscale_here(frames, settings, (144, 144))])
 
-    assert np.abs(fused("terms") - fused(files["fuse-2x"])).mean() < 0.005
+    assert np.abs(fused("terms") - fused("sum")).mean() < 0.005

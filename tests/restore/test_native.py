@@ -12,8 +12,7 @@ from tests.decisions import decided
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import SettingsError, upscale_frames, upscale_plane
 from vidshear.pipeline.sources import Samples
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.restore.descaling import STRETCHES, Descaler
 
 BICUBIC, LANCZOS = Image.Resampling.BICUBIC, Image.Resampling.LANCZOS

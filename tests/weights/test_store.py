@@ -33,9 +33,9 @@ def test_every_file_has_its_provenance():
     for name, facts in weights.manifest()["files"].items():
         assert all(facts[key] for key in ("kind", "title", "recipe", "commit", "data")), name
         assert isinstance(facts["reproducible"], bool), name
-        assert (
-            facts.get("held_out_gain", facts.get("held_out_error")) is not None or not facts["reproducible"]
-        ), name
+        assert facts.get("held_out_gain", facts.get("held_out_error")) is not None or "steps" not in facts, (
+            name
+        )
 
 
 @pytest.mark.parametrize("release", ["current", "f4b19f2", "1ff6ef8"])
@@ -56,12 +56,13 @@ def test_every_plan_finds_its_weights(preset, source):
         assert used and not weights.missing(tuple(used.items()))
 
 
-def test_every_current_file_comes_from_one_run_of_its_recipe():
+def test_every_current_file_comes_from_its_recipe_and_is_reproducible_only_if_one_run_made_it():
     recipes = tomllib.loads((Path(__file__).parents[2] / "scripts/train/recipes.toml").read_text("utf-8"))
     for key, row in weights.manifest()["current"].items():
         for role, name in row.items():
             facts = weights.manifest()["files"][name]
-            assert facts["reproducible"] and f"run {facts['title']}-" in facts["recipe"]
+            assert facts["reproducible"] == ("extends" not in facts)
+            assert f"run {facts['title']}-" in facts["recipe"]
             assert key in recipes["models"][facts["title"]]["serves"][role]
 
 

@@ -20,7 +20,7 @@ from vidshear.temporal.network import (
     synthesised,
 )
 from vidshear.temporal.noise import finest_noise
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 Weights = dict[str, np.ndarray]
 # Twice what the trained layers reach on the harshest pictures. A bound lets them work in 16 bits.
@@ -35,14 +35,14 @@ def noise_signals(planes: Sequence[np.ndarray], depth: int) -> np.ndarray:
     return np.array([level, level**2], np.float32)
 
 
-def conditioned(family: FusionWeights, signals: np.ndarray) -> FusionWeights:
+def conditioned(family: ModelWeights, signals: np.ndarray) -> ModelWeights:
     """The signals only change the weights, so they cost nothing for each frame."""
     weights = {name: matrix.copy() for name, matrix in family.matrices.items()}
     for_gate, for_entry = np.split(signals @ weights.pop("signals"), [weights["gate_in"].shape[1]])
     weights["gate_in"][-len(DISTANCES) :] += for_gate
     weights["entry"][-1] += for_entry
     weights["exit"] *= 1 + signals @ weights.pop("signal_gains")
-    return FusionWeights.of(weights)
+    return ModelWeights.of(weights)
 
 
 def _cleaned(

@@ -8,7 +8,7 @@ import click
 
 from vidshear.cli import upscaling
 from vidshear.cli.flags import files_argument, of_table, option
-from vidshear.cli.messages import Status, count, print_json, say
+from vidshear.cli.messages import ExitStatus, count, print_json, say
 from vidshear.options import Kind
 
 _STATUSES = ("planned", "done", "copied", "skipped", "damaged", "failed")
@@ -32,7 +32,7 @@ _STATUSES = ("planned", "done", "copied", "skipped", "damaged", "failed")
 @of_table("format")
 @option("--dry-run", kind=Kind.SWITCH, help="List what would be done, and write nothing.")
 @upscaling.shared_options
-def command(inputs: list[str], folder: str | None, quiet: bool, as_json: bool, **flags: Any) -> Status:
+def command(inputs: list[str], folder: str | None, quiet: bool, as_json: bool, **flags: Any) -> ExitStatus:
     """Upscale files and folders into DIR, mirroring the folders. Any of them may be addresses: s3://...
 
     Finished outputs are skipped, so the same command resumes after an interruption.
@@ -60,4 +60,10 @@ def command(inputs: list[str], folder: str | None, quiet: bool, as_json: bool, *
     if not quiet:
         tallies = (f"{statuses[status]} {status}" for status in _STATUSES if statuses[status])
         say(", ".join([count(statuses.total(), "file"), *tallies]))
-    return Status.FAILED if statuses["failed"] else Status.DAMAGED if statuses["damaged"] else Status.DONE
+    return (
+        ExitStatus.FAILED
+        if statuses["failed"]
+        else ExitStatus.DAMAGED
+        if statuses["damaged"]
+        else ExitStatus.DONE
+    )

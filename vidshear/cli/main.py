@@ -14,7 +14,7 @@ from typing import NoReturn
 import click
 
 from vidshear.cli.commands import COMPLETION_VARIABLE, HELP_FLAGS, load_command, split_command
-from vidshear.cli.messages import Status, complain, failure, print_json, status_for, style
+from vidshear.cli.messages import ExitStatus, complain, failure, print_json, status_for, style
 from vidshear.cli.signals import ending_on_signals, tell_interruption
 from vidshear.errors import InputError, SettingsError, VidshearError
 
@@ -67,11 +67,11 @@ def _run(words: list[str]) -> int:
             from vidshear.cli.completion import answer
 
             click.echo(answer(instruction).encode())  # as bytes, since a shell takes no CR before the LF
-            return Status.DONE
+            return ExitStatus.DONE
         status = load_command(name).main(words, program, standalone_mode=False, help_option_names=HELP_FLAGS)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
-        return Status.USAGE
+        return ExitStatus.USAGE
     except click.UsageError as error:
         message = " ".join(error.format_message().split()).rstrip(".")
         return _fail(
@@ -84,10 +84,10 @@ def _run(words: list[str]) -> int:
     except (click.Abort, KeyboardInterrupt):
         tell_interruption()
         return 128 + signal.SIGINT
-    return status if isinstance(status, int) else Status.DONE
+    return status if isinstance(status, int) else ExitStatus.DONE
 
 
-def _fail(error: VidshearError) -> Status:
+def _fail(error: VidshearError) -> ExitStatus:
     complain(str(error), error.kind)
     if style.as_json:
         print_json(failure(str(error), error.kind))

@@ -16,7 +16,7 @@ from vidshear.filesystem import redirect_errors
 from vidshear.storage.addresses import without_secrets
 
 
-class Status(enum.IntEnum):
+class ExitStatus(enum.IntEnum):
     DONE = 0
     FAILED = 1
     USAGE = 2
@@ -24,10 +24,10 @@ class Status(enum.IntEnum):
     WORKER = 4
 
 
-def status_for(error: VidshearError) -> Status:
+def status_for(error: VidshearError) -> ExitStatus:
     if isinstance(error, SettingsError):
-        return Status.USAGE
-    return Status.WORKER if isinstance(error, WorkerError) else Status.FAILED
+        return ExitStatus.USAGE
+    return ExitStatus.WORKER if isinstance(error, WorkerError) else ExitStatus.FAILED
 
 
 @dataclass

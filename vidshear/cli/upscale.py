@@ -7,7 +7,7 @@ import click
 
 from vidshear import __version__
 from vidshear.cli import upscaling
-from vidshear.cli.messages import Status, complain, print_json, say, style, warn
+from vidshear.cli.messages import ExitStatus, complain, print_json, say, style, warn
 from vidshear.errors import SettingsError
 from vidshear.options import Options
 from vidshear.storage import Place, locate
@@ -28,7 +28,7 @@ from vidshear.storage.addresses import without_secrets
 @click.argument("output_path", metavar="OUTPUT")
 @upscaling.shared_options
 @click.version_option(__version__, message="vidshear %(version)s")
-def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
+def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **flags: Any) -> ExitStatus:
     """Upscale a video, and change nothing but its resolution.
 
     OUTPUT ends in .mp4, .mov, .mkv, .webm, .ts, .gif, .y4m or .yuv; for HLS or DASH, in .m3u8 or .mpd; for a
@@ -50,7 +50,7 @@ def command(source_path: str, output_path: str, quiet: bool, as_json: bool, **fl
 
 def _upscale_video(
     source_path: str, output_path: str, quiet: bool, as_json: bool, options: Options
-) -> Status:
+) -> ExitStatus:
     from vidshear.cli.progress import ProgressDisplay
     from vidshear.cli.reporting import Reporter, damage_line, record, summary
     from vidshear.jobs.single import job_for, run_one
@@ -66,12 +66,12 @@ def _upscale_video(
         print_json(record(source, output, result))
     if result.damage:
         complain(damage_line(result))
-    return Status.DAMAGED if result.damage else Status.DONE
+    return ExitStatus.DAMAGED if result.damage else ExitStatus.DONE
 
 
 def _upscale_still(
     source_path: Place, output_path: Place, quiet: bool, as_json: bool, options: Options
-) -> Status:
+) -> ExitStatus:
     from vidshear.cli.reporting import method_of, strengths_of
     from vidshear.jobs.still import upscale_still
     from vidshear.pipeline.sizes import format_size
@@ -87,4 +87,4 @@ def _upscale_still(
     if as_json:
         head = {**style.subject, "status": "done", "preset": options.preset}
         print_json(head | dataclasses.asdict(result))
-    return Status.DONE
+    return ExitStatus.DONE

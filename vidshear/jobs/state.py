@@ -94,9 +94,8 @@ def _plan(
     stored: State, decisions: Decisions, job: Job, source: Fingerprint, workspace: Place
 ) -> VideoPlan | None:
     scan = {_SCAN.get(key, key): value for key, value in stored["scan"].items()}
-    reading = dataclasses.replace(
-        job.options.reading, scan=scan, bars=stored["bars"], **stored.get("reading", {})
-    )
+    reading = dataclasses.replace(job.options.reading, bars=stored["bars"], **stored.get("reading", {}))
+    reading = dataclasses.replace(reading, scan=resume.completed_scan(scan, job.source, reading))
     imposed = [_imposed(each) for each in stored["renditions"]]
     with VideoReader(job.source, reading) as reader:
         plan = plan_video(reader, job, source, workspace, (decisions, imposed))

@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import Filter, Grid
 
 HIGHEST_PSNR = 100.0  # stands for a perfect copy, so that means stay finite

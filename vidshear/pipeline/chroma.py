@@ -16,7 +16,7 @@ from vidshear.pipeline.stage import Planes, Run, Stage, Window
 from vidshear.resample.taps import Grid
 from vidshear.temporal import motion
 from vidshear.temporal.memory import LastFusion
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 
 def signals_of(decisions: Decisions, source: PictureFormat) -> np.ndarray:
@@ -35,7 +35,7 @@ def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
     files = decisions.files_for(role := "chroma-denoise" if decisions.denoise else "chroma")
 
     def load() -> Run:
-        family = FusionWeights.stored(files[role])
+        family = ModelWeights.stored(files[role])
         gather, remembered = gatherer_for(decisions, source, ratio), LastFusion()
         no_signals = np.empty((gather.shape[0] // 2, 0), np.float32)
 

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from vidshear import weights
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 SHIFTS, BLOCK = (0, 2, 4), 8
 PATCH = BLOCK + max(SHIFTS)
@@ -36,7 +36,7 @@ def features_of(patches: np.ndarray) -> np.ndarray:
     return np.log(spectra**2 + _FLOOR).reshape(len(patches), -1) / 4
 
 
-def estimated_quantiser(patches: np.ndarray, network: FusionWeights | None = None) -> float | None:
+def estimated_quantiser(patches: np.ndarray, network: ModelWeights | None = None) -> float | None:
     """None if there is too little to see."""
     if len(patches) < _FEWEST_PATCHES:
         return None
@@ -53,5 +53,5 @@ def estimated_quantiser(patches: np.ndarray, network: FusionWeights | None = Non
 
 
 @functools.cache
-def _shipped() -> FusionWeights:
-    return FusionWeights.stored(weights.manifest()["current"]["auto"]["coding-error"])
+def _shipped() -> ModelWeights:
+    return ModelWeights.stored(weights.manifest()["current"]["auto"]["coding-error"])

@@ -1,13 +1,16 @@
 """How a video or a picture is upscaled, once all is settled. Light to import."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.presets import PRESETS, Preset
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.sources import POINTS, Coding, allowing_for_noise
 from vidshear.weights import WeightSet
+
+if TYPE_CHECKING:
+    from vidshear.pipeline.luma.conditioning import LumaModels
 
 COMPRESSED = ("light", "compressed", "heavy")  # three strengths of coding error
 SOURCE_CLASSES = ("clean", "soft", *COMPRESSED)
@@ -22,6 +25,7 @@ class Origin(NamedTuple):
     source: str  # one of `SOURCE_CLASSES`
     measured: Coding | None  # None where the class was named, and so stands for its usual point
     weights: WeightSet
+    models: "type[LumaModels] | None" = None  # reads those files, if they are of another kind than today's
 
 
 class Native(NamedTuple):

@@ -7,8 +7,7 @@ import numpy as np
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import BT709_SHARES, PictureFormat
 from vidshear.pipeline.stage import Planes, Run, Stage, Window, store
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import TENT, Grid
 from vidshear.restore.debanding import Debander
 from vidshear.restore.grain import add_grain

@@ -12,8 +12,7 @@ from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan
 from vidshear.pipeline.stage import Neighbour, Planes, Stage, Window, places_of, store
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import LANCZOS4, TENT, Filter, Grid
 from vidshear.restore import descaling
 

@@ -4,8 +4,7 @@ import itertools
 
 import numpy as np
 
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import TENT, cubic
 
 Size = tuple[int, int]

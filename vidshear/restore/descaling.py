@@ -4,8 +4,7 @@ import functools
 
 import numpy as np
 
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import LANCZOS3, TENT, Filter, cubic
 
 # The filters that people stretch with. The first is FFmpeg's default, and stands in for all softer ones.

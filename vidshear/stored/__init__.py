@@ -5,34 +5,13 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from vidshear import weights
 from vidshear.options import concealed
 from vidshear.pipeline.sizes import parse_sizes
-from vidshear.stored import resume
+from vidshear.stored import layers, resume
 from vidshear.video.delivery import format_bit_rate
 
 Stored = dict[str, Any]
 RESUME_STATE, LAYERS, RECORD = "resume state", "layered stream", "batch record"
-
-
-def _layers_1(tags: Stored) -> None:
-    tags["NEIGHBOURS"] = "0"
-
-
-def _layers_2(tags: Stored) -> None:
-    """It held one digest of all its weights, which tells the release that they are from."""
-    steps = ("refine",) if tags["NEIGHBOURS"] == "0" else ("fuse", "refine-to-fuse")
-    roles = [f"{step}-{float(tags['RATIO']):g}x" for step in steps]
-    tags["WEIGHTS"] = "none" if tags["SCHEDULE"] == "none" else f"all={tags['SCHEDULE']}"
-    for release in ("f4b19f2", "1ff6ef8"):
-        known = dict(weights.released(release, tags["METHOD"], tags["SOURCE"]))
-        text = "".join(weights.read(known[role]).strip() for role in roles if role in known)
-        if known and weights.name_of(text) == tags["SCHEDULE"]:
-            tags["WEIGHTS"] = " ".join(map("=".join, known.items()))
-
-
-def _layers_3(tags: Stored) -> None:
-    tags |= {"ALIGN": "center", "FUNCTION": "none"}
 
 
 def _record_1(record: Stored) -> None:
@@ -73,7 +52,7 @@ def _asked_in_record_1(settings: Stored) -> Stored:
 
 MIGRATIONS: dict[str, list[Callable[[Stored], None]]] = {
     RESUME_STATE: [resume.from_1, resume.from_2, resume.from_3],
-    LAYERS: [_layers_1, _layers_2, _layers_3],
+    LAYERS: [layers.from_1, layers.from_2, layers.from_3],
     RECORD: [_record_1],
 }
 

@@ -4,6 +4,8 @@ The migrations keep those facts under "outcome". Such a run is taken up if today
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from fractions import Fraction
 from typing import Any
 
 from vidshear import weights
@@ -11,8 +13,12 @@ from vidshear.options import FLAGS, Options, Reach, default_texts
 from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.sources import Coding, allowing_for_noise, class_of
+from vidshear.storage import Place
 from vidshear.video.excerpt import Excerpt
+from vidshear.video.fields.cadence import RATES
+from vidshear.video.input_options import InputOptions
 from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.format import OutputFormat
 
 Stored = dict[str, Any]
@@ -141,6 +147,18 @@ def as_asked(state: Mapping[str, Any], options: Options, is_numbered: bool) -> M
             name: its for name, its in imposed.items() if getattr(options, name) == FLAGS[name].default
         },
     }
+
+
+def completed_scan(fields: Mapping[str, Any], source: Place, reading: InputOptions) -> Stored:
+    """Before 0.3 only some of it was recorded, and the rest is found again."""
+    if "frame_rate" in fields:
+        return {**fields, "frame_rate": Fraction(fields["frame_rate"])}
+    # A release that recorded its mode did not look at the pictures.
+    with VideoReader(source, replace(reading, deinterlace="off") if "mode" in fields else reading) as reader:
+        found = asdict(reader.info.scan)
+    if fields.get("kind", found["kind"]) != found["kind"]:
+        found["pictures_per_frame"] = float(RATES[fields["kind"]])
+    return {**found, **fields}
 
 
 def gives_the_same(

@@ -11,7 +11,7 @@ import numpy as np
 
 from vidshear.kernels.temporal import layout
 from vidshear.temporal.network import FREE, Network
-from vidshear.temporal.recording import NO_BIAS, ONE, ZERO, Recording, Step, Tap
+from vidshear.temporal.recording import NO_BIAS, ONE, ZERO, RecordedStep, Recording, Tap
 
 _LARGEST = 32000  # the rest of 16 bits is for rounding errors
 _WHOLE = 1 << 15  # a factor of one, which is just out of reach
@@ -38,7 +38,7 @@ class FixedPoint:
         """Each is there twice, since CPUs load 32 bits into all lanes for free."""
         return np.array(self._integers).astype(np.int16).repeat(2).view(np.int32)
 
-    def _converted(self, step: Step) -> Step:
+    def _converted(self, step: RecordedStep) -> RecordedStep:
         inputs, outputs = _channels(step.inputs), _channels(step.outputs)
         largest = np.abs(self._spans[inputs]).max(1)
         if step.kind in (layout.CONVOLVE, layout.DEPTHWISE):
@@ -63,7 +63,7 @@ class FixedPoint:
     def _as_integers(self, channels: list[int], spans: Sequence[tuple[float, float]]) -> None:
         self._spans[channels], self.scales[channels] = spans, _filling(np.array(spans))
 
-    def _filter(self, step: Step) -> Step:
+    def _filter(self, step: RecordedStep) -> RecordedStep:
         """Its integers: a row for each input, and rows for what is added, the bias, the bounds and a gain."""
         outputs, inputs, added = _channels(step.outputs), _channels(step.inputs), [ZERO]
         if step.kind == layout.CONVOLVE:

@@ -10,7 +10,7 @@ from vidshear.kernels.temporal.layout import BORDER, RUN, SKIPPED_BLOCK
 from vidshear.kernels.temporal.strips import fuse_strip
 from vidshear.temporal.graph import compile_graph
 from vidshear.temporal.network import FUSION, Network
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 _STRIP = 8 * RUN  # cells
 
@@ -18,7 +18,7 @@ _STRIP = 8 * RUN  # cells
 class Fusion:
     """The twin of `fusion_definition.Fusion`."""
 
-    def __init__(self, model: FusionWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
+    def __init__(self, model: ModelWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
         self._numbers, self._counts = model.numbers, (network.planes, network.guides)
         self._graph = functools.cache(
             functools.partial(compile_graph, network, model, cells=_STRIP, in_fixed_point=in_fixed_point)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE, LEVEL_OFFSET, LEVEL_SCALE, ROOT_FLOOR
 from vidshear.temporal.network import FREE, FUSION, PHASES, Bounds, Network
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 _BAND_ROWS = 64  # worked on at once, which bounds the memory
 
@@ -60,7 +60,7 @@ class Arrays:
 
 
 class Fusion:
-    def __init__(self, model: FusionWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
+    def __init__(self, model: ModelWeights, network: Network = FUSION, in_fixed_point: bool = False) -> None:
         """It always works in floats, which fixed point comes close to."""
         self._weights, self._network = model.matrices, network
 

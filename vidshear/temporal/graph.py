@@ -10,7 +10,7 @@ import numpy as np
 from vidshear.temporal.fixed_point import FixedPoint
 from vidshear.temporal.network import Network
 from vidshear.temporal.recording import ONE, Recording
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 _RING_SIZES = (1, 2, 3, 4, 6, 12)  # so that the rings are all back at their start within 12 rows
 _LINE = 64  # bytes
@@ -29,7 +29,7 @@ class Graph(NamedTuple):
 
 
 def compile_graph(
-    network: Network, model: FusionWeights, distances: Sequence[int], cells: int, in_fixed_point: bool
+    network: Network, model: ModelWeights, distances: Sequence[int], cells: int, in_fixed_point: bool
 ) -> Graph:
     """For rows of so many cells. A place counts floats or 16-bit integers, whichever its channel holds."""
     recording = Recording.of(model, distances, network)

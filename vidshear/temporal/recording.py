@@ -8,7 +8,7 @@ import numpy as np
 
 from vidshear.kernels.temporal import layout
 from vidshear.temporal.network import FREE, FUSION, Bounds, Network
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 ZERO, ONE = 0, 1  # the numbers of the constant channels; those of the sources follow
 NO_BIAS = -1
@@ -22,7 +22,7 @@ class Tap(NamedTuple):
     dx: int = 0
 
 
-class Step(NamedTuple):
+class RecordedStep(NamedTuple):
     kind: int
     inputs: Sequence[Tap]  # a convolution's are followed by what it adds to each output
     outputs: Sequence[Tap]
@@ -40,14 +40,14 @@ class Recording:
     """The network's operations. Its weights are not numbers here, but their places in the model."""
 
     one: Tap = field(default=Tap(ONE))
-    steps: list[Step] = field(default_factory=list)
+    steps: list[RecordedStep] = field(default_factory=list)
     sources: list[Tap] = field(default_factory=list)
     results: list[Tap] = field(default_factory=list)
     # For each channel, how many cells it depends on upwards or to the left, and downwards or to the right.
     radii: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)] * 2)
 
     @classmethod
-    def of(cls, model: FusionWeights, distances: Sequence[int], network: Network = FUSION) -> "Recording":
+    def of(cls, model: ModelWeights, distances: Sequence[int], network: Network = FUSION) -> "Recording":
         self = cls()
         own = self._new(4 * (network.planes + network.guides), [])
         others = [self._new(4 * network.planes, []) for _ in distances]
@@ -66,7 +66,7 @@ class Recording:
         return [Tap(len(self.radii) - count + k) for k in range(count)]
 
     def _single(self, kind: int, inputs: Sequence[Tap], weights: int = 0, bounds: Bounds = FREE) -> Tap:
-        self.steps.append(Step(kind, inputs, self._new(1, inputs), weights, bounds=bounds))
+        self.steps.append(RecordedStep(kind, inputs, self._new(1, inputs), weights, bounds=bounds))
         return self.steps[-1].outputs[0]
 
     def shifted(self, channel: Tap, dy: int, dx: int) -> Tap:
@@ -84,7 +84,7 @@ class Recording:
         assert len(inputs) == len(matrix) and count % layout.OUTPUTS_AT_ONCE == 0
         inputs = [*inputs, *(plus or [Tap(ZERO)] * count)]
         outputs, bias_start = self._new(count, inputs), NO_BIAS if bias is None else bias[0]
-        self.steps.append(Step(layout.CONVOLVE, inputs, outputs, matrix[0, 0], bias_start, bounds))
+        self.steps.append(RecordedStep(layout.CONVOLVE, inputs, outputs, matrix[0, 0], bias_start, bounds))
         return outputs
 
     def depthwise(self, channel: Tap, taps: np.ndarray, bounds: Bounds = FREE) -> Tap:
@@ -99,7 +99,7 @@ class Recording:
 
     def blend(self, gates: Sequence[Tap], bands: Sequence[Tap]) -> Sequence[Tap]:
         inputs = _in_pairs(gates, bands)
-        self.steps.append(Step(layout.BLEND, inputs, self._new(2, inputs)))
+        self.steps.append(RecordedStep(layout.BLEND, inputs, self._new(2, inputs)))
         return self.steps[-1].outputs
 
     def inverse_root(self, channel: Tap) -> Tap:

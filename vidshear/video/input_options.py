@@ -69,7 +69,7 @@ class InputOptions:
     rate: Fraction | None = None  # of numbered pictures or a bare stream
     program: int | None = None  # of a broadcast that holds several
     raw: RawFormat | None = None  # for inputs that may be raw; the others ignore it
-    # What an interrupted run found, so that it is not decided again: some or all fields of its `Scan`.
+    # What an interrupted run found, so that it is not decided again: the fields of its `Scan`.
     scan: Mapping[str, Any] | None = field(default=None, hash=False)
     bars: Sequence[int] | None = field(default=None, hash=False)
 

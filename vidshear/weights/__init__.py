@@ -1,7 +1,7 @@
-"""Every trained file that was ever released, named by the hash of its content. Light to import.
+"""The trained files, each named by the hash of its content. Light to import.
 
-`manifest.json` says which file is current for each role, and where each came from. `released.json` holds the
-same table for the releases whose stored files do not name their weights.
+`manifest.json` says which file is current for each role, and where each came from. The others are kept for
+the layered streams of earlier releases.
 """
 
 import contextlib
@@ -29,24 +29,10 @@ def manifest() -> dict[str, Any]:
 
 
 def current(preset: str, source_class: str) -> WeightSet:
-    return _row(manifest()["current"], preset, source_class)
+    return row_of(manifest()["current"], preset, source_class)
 
 
-@functools.cache
-def _releases() -> dict[str, dict[str, dict[str, str]]]:
-    return json.loads((FOLDER / "released.json").read_text("utf-8"))
-
-
-def released(release: str, preset: str, source_class: str) -> WeightSet:
-    return _row(_releases()[release], preset, source_class)
-
-
-def is_released(name: str) -> bool:
-    """Whether it is one of the files that `released.json` lists."""
-    return any(name in row.values() for table in _releases().values() for row in table.values())
-
-
-def _row(table: Mapping[str, Mapping[str, str]], preset: str, source_class: str) -> WeightSet:
+def row_of(table: Mapping[str, Mapping[str, str]], preset: str, source_class: str) -> WeightSet:
     """A preset's own row holds what serves all its source classes."""
     return tuple(sorted({**table.get(preset, {}), **table.get(f"{preset} {source_class}", {})}.items()))
 

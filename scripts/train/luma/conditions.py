@@ -19,10 +19,9 @@ from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma import conditioning
 from vidshear.pipeline.luma.refinement import enlarged, stage_ratios
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import lanczos
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 _LEAST_CODED = 12.0  # the point for clean input learns from nothing that was coded
 _TERM_SCALE = 0.5  # the other terms learn more slowly than the constant one, which all inputs share
@@ -139,7 +138,7 @@ class Family(nn.Module):
         return torch.tensor([numbers[term] for term in self.terms]) * self._scales()
 
     @torch.no_grad()
-    def take(self, exported: FusionWeights) -> None:
+    def take(self, exported: ModelWeights) -> None:
         assert list(exported.terms) == self.terms
         scaled = {
             name: torch.tensor(exported.matrices[name]).movedim(0, -1) / self._scales()
@@ -155,4 +154,4 @@ class Family(nn.Module):
         }
         for name, values in constants.items():
             matrices[name] = np.outer(np.eye(len(self.terms))[0], values)
-        return FusionWeights.of(matrices, tuple(self.terms)).to_json()
+        return ModelWeights.of(matrices, tuple(self.terms)).to_json()

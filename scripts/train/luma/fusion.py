@@ -15,7 +15,7 @@ from vidshear.kernels.temporal.layout import CODE_VALUE
 from vidshear.pipeline.luma.conditioning import unit_of
 from vidshear.pipeline.luma.fusion import FIELD_SIGNALS
 from vidshear.temporal.network import DISTANCES
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 SCORE = "gain"
 _FEWER_SHARE = 0.1  # of the patches, which get only some of their neighbours, as at a video's ends
@@ -74,7 +74,7 @@ class Model(Family):
             )
             for each, is_alone in zip(examples, alone, strict=True)
         ]
-        ones = FusionWeights(self.patches.model.shapes, np.ones_like(self.patches.model.numbers))
+        ones = ModelWeights(self.patches.model.shapes, np.ones_like(self.patches.model.numbers))
         units = np.array([ones.in_units(unit_of(each.decisions)).numbers for each in examples])
         flat = torch.cat([stack.flatten(1) for stack in self.stacks().values()], 1)
         return torch.stack(factors) @ flat * torch.from_numpy(units)
@@ -86,7 +86,7 @@ class Model(Family):
 
 @functools.cache
 def _patches_for(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> Patches:
-    return Patches(FusionWeights.of({name: np.zeros(shape) for name, shape in shapes}))
+    return Patches(ModelWeights.of({name: np.zeros(shape) for name, shape in shapes}))
 
 
 def _error(patches: Patches, patch: Patch, count: int, turn: int = 0, weight: float = 0) -> float:

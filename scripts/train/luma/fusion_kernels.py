@@ -17,8 +17,8 @@ from vidshear.kernels.samples import read, read_samples, write_samples
 from vidshear.kernels.temporal import layout
 from vidshear.kernels.temporal.steps import run_step
 from vidshear.kernels.temporal.strips import read_cells
-from vidshear.temporal.recording import NO_BIAS, ONE, Recording, Step, Tap
-from vidshear.temporal.weights import FusionWeights
+from vidshear.temporal.recording import NO_BIAS, ONE, RecordedStep, Recording, Tap
+from vidshear.weights.model import ModelWeights
 
 CELLS = layout.RUN  # a patch's side
 _AREA = CELLS * CELLS
@@ -194,7 +194,7 @@ def _backwards(
 class _Laid:
     """A graph laid out for patches, with the convolutions that carry slopes back through its own."""
 
-    def __init__(self, model: FusionWeights, distances: tuple[int, ...]) -> None:
+    def __init__(self, model: ModelWeights, distances: tuple[int, ...]) -> None:
         recording = Recording.of(model, distances)
         self.steps = recording.step_table()
         self.slopes = (len(recording.radii) + 1) * _PITCH
@@ -215,7 +215,7 @@ class _Laid:
         """The gap after a channel also serves the next one's reading upwards."""
         return tap.channel * _PITCH + tap.dy * CELLS + tap.dx
 
-    def _transposed(self, step: Step, first: int) -> list[int]:
+    def _transposed(self, step: RecordedStep, first: int) -> list[int]:
         outputs = len(step.outputs)
         inputs = len(step.inputs) - outputs
         matrix = step.weights + np.arange(inputs * outputs)
@@ -227,7 +227,7 @@ class _Laid:
 class Patches:
     """Runs a model, whose numbers may change, on patches of (frame and aligned neighbours, height, width)."""
 
-    def __init__(self, model: FusionWeights) -> None:
+    def __init__(self, model: ModelWeights) -> None:
         self.model, self._memory = model, vectors(1)
         self._laid: dict[tuple[int, ...], _Laid] = {}
         self.gradient = np.zeros_like(model.numbers)

@@ -15,8 +15,7 @@ from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma import conditioning
 from vidshear.pipeline.luma.refinement import enlarged
 from vidshear.pipeline.stage import Neighbour, Window
-from vidshear.resample.fir import Resampler
-from vidshear.resample.planes import resampled
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import LANCZOS3
 from vidshear.temporal.neighbours import usable_offsets
 

@@ -10,7 +10,7 @@ from tests.lab.layers.masters import assert_same_samples, layers, planes_in, ram
 from tests.pictures import psnr
 from tests.weights.swapping import other_weights
 from vidshear import weights
-from vidshear.lab.layers.record import FORMAT_VERSION, Record
+from vidshear.lab.layers.record import FORMAT_VERSION, LayerRecord
 
 # No sample of the lossless file's prediction lies near a rounding tie, so it is exact on any CPU.
 LOSSLESS, LOSSY = (Path(__file__).with_name(f"version1-{kind}.mkv") for kind in ("lossless", "lossy"))
@@ -110,9 +110,9 @@ def test_every_released_weights_file_and_fusion_is_still_there(row):
             fields |= {"LAYERS_VERSION": "2", "NEIGHBOURS": neighbours}
         tags = residual_tags(LOSSLESS) | {f"VIDSHEAR_{key}": value for key, value in fields.items()}
         with other_weights():
-            named = Record.from_tags(tags, "stored.mkv").as_tags()["VIDSHEAR_WEIGHTS"]
+            named = LayerRecord.from_tags(tags, "stored.mkv").as_tags()["VIDSHEAR_WEIGHTS"]
         # The releases hashed the fusion's file and then the refinement's.
-        files = (pair.split("=")[1] for pair in named.split() if "fields" not in pair)
+        files = (pair.split("=")[1] for pair in named.split())
         assert weights.name_of("".join(weights.read(name).strip() for name in files)) == identity
 
 

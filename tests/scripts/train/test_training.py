@@ -30,7 +30,7 @@ from vidshear.shearlet.learned.tiled import TiledRefiner
 from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal import fusion_compiled
 from vidshear.temporal.network import DISTANCES
-from vidshear.temporal.weights import FusionWeights
+from vidshear.weights.model import ModelWeights
 
 RECIPES = Path(command.__file__).with_name("recipes.toml")
 ALL = tomllib.loads(RECIPES.read_text("utf-8"))
@@ -107,7 +107,7 @@ def test_exported_chroma_weights_give_the_same_picture_in_the_product(folder, na
         wanted = model(torch.tensor(stack[None] / CODE_VALUE).float(), numbers, torch.tensor(signals[None]))
     found = np.empty(example.wanted.shape, np.float32)
     network = fusion_compiled.Fusion(
-        conditioned(FusionWeights.from_json(model.export(), name), signals), CHROMA
+        conditioned(ModelWeights.from_json(model.export(), name), signals), CHROMA
     )
     network(stack, distances, np.empty((len(stack[0]) // 2, 0), np.float32), 8, found)
     inner = np.s_[:2, BORDER : BORDER + found.shape[1], BORDER : BORDER + found.shape[2]]
@@ -173,7 +173,7 @@ def test_an_extended_run_takes_only_the_steps_that_were_added(folder, shipped, m
 def test_a_phase_repeats_passes_and_keeps_what_was_learnt(folder):
     then = [{"repeat_passes": [0], "steps": 1, "rate": 0}]
     before, after = (
-        FusionWeights.from_json(
+        ModelWeights.from_json(
             trained(*run_of(folder, "refine-balanced-1.5x", then=phases)).export(), ""
         ).matrices
         for phases in ([], then)
@@ -195,7 +195,7 @@ def test_the_exported_estimate_is_the_same_in_the_product(folder):
     its_run, examples = run_of(folder, "coding-error")
     model = trained(its_run, examples)
     for example in examples[:4]:
-        found = estimated_quantiser(example.patches, FusionWeights.from_json(model.export(), "estimate"))
+        found = estimated_quantiser(example.patches, ModelWeights.from_json(model.export(), "estimate"))
         assert found == pytest.approx(model(example.patches[None]).item(), abs=0.02)
 
 

@@ -8,6 +8,7 @@ from tests.weights.swapping import files_for
 from vidshear import InputError, weights
 from vidshear.pipeline.luma.conditioning import mixed
 from vidshear.shearlet.learned.weights import RefinementWeights
+from vidshear.stored.layers import is_released, refinement_from
 
 # Written out, so that a change of the format cannot pass unnoticed.
 VERSION_1 = """{"version": 1, "ratio": 1.5, "margin": 3, "first": [0.5, 0.5], "passes": [{
@@ -16,9 +17,7 @@ VERSION_1 = """{"version": 1, "ratio": 1.5, "margin": 3, "first": [0.5, 0.5], "p
 
 
 def test_version_1_opens_whole():
-    ratio, margin, first, [(*arrays, layers)] = dataclasses.astuple(
-        RefinementWeights.from_json(VERSION_1, "old")
-    )
+    ratio, margin, first, [(*arrays, layers)] = dataclasses.astuple(refinement_from(VERSION_1, "old"))
     assert (ratio, margin, first.tolist()) == (1.5, 3, [0.5, 0.5])
     assert [array.tolist() for array in arrays] == [[[0, 1]], [[0, 2]], [3], [0.25], [4], [5]]
     assert [array.tolist() for array in layers] == [6, [[7]], [[8]], [[9]], [[10]]]
@@ -34,13 +33,13 @@ def test_version_1_opens_whole():
 )
 def test_a_newer_or_damaged_file_is_refused(text, words):
     with pytest.raises(InputError, match=f"odd.json.*{words}"):
-        RefinementWeights.from_json(text, "odd.json")
+        refinement_from(text, "odd.json")
 
 
 @pytest.mark.parametrize(("name", "ratio"), files_for("refine"))
 def test_shipped_weights_leave_the_mean_alone(name, ratio):
-    if weights.is_released(name):
-        refinement = RefinementWeights.from_json(weights.read(name), name)
+    if is_released(name):
+        refinement = refinement_from(weights.read(name), name)
     else:
         refinement = RefinementWeights.of(mixed(name, decided(source="heavy", denoise=5, sharpen=1)).matrices)
     assert refinement.ratio == ratio

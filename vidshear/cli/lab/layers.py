@@ -12,7 +12,7 @@ from vidshear.cli.flags import (
 from vidshear.cli.help import Command
 from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.sweep import sweep
-from vidshear.cli.messages import Status, complain, count, say
+from vidshear.cli.messages import ExitStatus, complain, count, say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter, method_of
 from vidshear.lab import choices
@@ -59,7 +59,7 @@ def command() -> None:
 )
 @option("--lossless", is_flag=True, help="Code the enhancement layer without loss.")
 @lab.run_options
-def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -> Status:
+def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -> ExitStatus:
     """Write both layers into one file. Any player plays the base."""
     from vidshear.lab.layers.encode import encode_layers
     from vidshear.video.log import as_input_errors
@@ -92,7 +92,7 @@ def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -
         click.echo(json.dumps(report | result.made_by))
     for text in base.damage:
         complain(f"{text}; the {count(record.frames, 'frame')} that decoded were kept")
-    return Status.DAMAGED if base.damage else Status.DONE
+    return ExitStatus.DAMAGED if base.damage else ExitStatus.DONE
 
 
 @command.command(
@@ -117,7 +117,7 @@ def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -
 @lab.run_options
 def decode(
     layered: str, output: str, codec: str | None, crf: float | None, quiet: bool, as_json: bool, **flags: Any
-) -> Status:
+) -> ExitStatus:
     """Rebuild the full size, as .mkv, .mp4, .mov, .webm, .y4m or .yuv."""
     from vidshear.lab.layers.decode import decode_layers
     from vidshear.video.codecs import codec_for, codec_name
@@ -138,7 +138,7 @@ def decode(
         click.echo(json.dumps(report | {"source": chosen, "prediction_matches": result.prediction_matches}))
     if result.damage:
         complain(result.damage)
-    return Status.DAMAGED if result.damage else Status.DONE
+    return ExitStatus.DAMAGED if result.damage else ExitStatus.DONE
 
 
 command.add_command(sweep)

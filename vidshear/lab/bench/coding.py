@@ -70,7 +70,7 @@ def check_codable(master: Master, scalings: Iterable[Scaling], warn: Warn) -> No
         warn(f"{master.path}: {text}")
 
 
-class Coding:
+class TrackCoder:
     """Passes frames through a track's encoder and decoder, and measures its rate."""
 
     def __init__(self, track: Track, to: Destination) -> None:
@@ -97,7 +97,7 @@ class Coding:
 def code_master(master: Master, scaling: Scaling, track: Track, to: Destination) -> Row:
     """Gives the fields of an `Encode` that are measured."""
     damage: list[str] = []
-    coding, scorer = Coding(track, to), Scorer(master.picture.depth)
+    coding, scorer = TrackCoder(track, to), Scorer(master.picture.depth)
     with naming(master.path):
         downscaled = map(scaling.downscale, master.frames(damage.append))
         for decoded, luma in coding((frame, frame.planes[:1]) for frame in downscaled):

@@ -35,14 +35,14 @@ _PLACEHOLDER = re.compile(rf"\{{({'|'.join(_FILES)})\}}(\.\w+)?|\{{(\w+)\}}")
 
 
 @dataclass(frozen=True)
-class Command:
+class OutsideCommand:
     flag: str
     words: tuple[str, ...]
     program: str  # its whole path
     checksums: dict[str, str]  # of the program, and of the files that it is given, such as a configuration
 
     @classmethod
-    def given(cls, flag: str, template: Template, needed: Sequence[str]) -> "Command":
+    def given(cls, flag: str, template: Template, needed: Sequence[str]) -> "OutsideCommand":
         words = _split(flag, template) if isinstance(template, str) else tuple(map(str, template))
         used = {match[1] or match[3] for word in words for match in _PLACEHOLDER.finditer(word)}
         if unknown := sorted(used - {*needed, *_VALUES}):
@@ -104,16 +104,16 @@ def _checksum(path: str) -> str:
 
 @dataclass(frozen=True)
 class OutsideCoder:
-    encoder: Command
-    decoder: Command
+    encoder: OutsideCommand
+    decoder: OutsideCommand
 
     @classmethod
     def given(cls, encoder: Template | None, decoder: Template | None) -> "OutsideCoder":
         if not (encoder and decoder):
             raise SettingsError("an outside codec has two commands; give both --encoder and --decoder")
         coder = cls(
-            Command.given("--encoder", encoder, ("input", "stream", "qp")),
-            Command.given("--decoder", decoder, ("stream", "output")),
+            OutsideCommand.given("--encoder", encoder, ("input", "stream", "qp")),
+            OutsideCommand.given("--decoder", decoder, ("stream", "output")),
         )
         for file in ("input", "output"):
             if (suffix := coder.suffix_of(file)) not in (".yuv", ".y4m"):

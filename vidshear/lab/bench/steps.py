@@ -6,7 +6,6 @@ import json
 import os
 import re
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from pathlib import Path
@@ -20,11 +19,11 @@ from vidshear.jobs.job import Observer
 from vidshear.jobs.workspace import key_of
 from vidshear.lab.bench.tracks import Destination
 from vidshear.lab.reports import Row, versions
+from vidshear.storage.caches import IN_USE, remove_abandoned
 from vidshear.storage.local import discard
 
 _VERSION = 1  # of a stored result. One of another version is measured again.
 _RESULTS = ".results"
-_ABANDONED_SECONDS = 30 * 24 * 3600
 _WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not break into a wait
 
 
@@ -40,8 +39,8 @@ def work_folder(keep: str | None, identity: object) -> Iterator[Path]:
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(0o700, parents=True, exist_ok=True)
-            stack.enter_context(filelock.FileLock(folder / "lock", timeout=0))
-            _discard_abandoned(folder)
+            stack.enter_context(filelock.FileLock(folder / IN_USE, timeout=0))
+            remove_abandoned(folder.parent)
         except OSError:  # there is no cache, or another run is doing the same
             yield stack.enter_context(scratch_folder(Path(tempfile.gettempdir())))
             return
@@ -57,13 +56,6 @@ def work_folder(keep: str | None, identity: object) -> Iterator[Path]:
 
 def _unfinished_runs() -> Path:
     return Path(platformdirs.user_cache_dir("vidshear"), "experiments")
-
-
-def _discard_abandoned(own: Path) -> None:
-    for folder in own.parent.iterdir():
-        with contextlib.suppress(OSError):
-            if folder != own and time.time() - folder.stat().st_mtime > _ABANDONED_SECONDS:
-                discard(folder)
 
 
 class Steps:

@@ -62,7 +62,7 @@ class Shot:
 
 
 @dataclass(frozen=True)
-class Method:
+class Contender:
     name: str
     frame_seconds: float | None = None  # of CPU time
     file_seconds: float | None = None
@@ -77,7 +77,7 @@ class Comparison:
     source: str | None  # the class, if a method uses one
     native: Size | None
     workload: estimate.Workload
-    methods: list[Method]
+    methods: list[Contender]
     shots: list[Shot]
 
     @property
@@ -179,14 +179,14 @@ def compare(
         flags = " ".join(_own_flags(asked.replace(denoise=decisions.denoise), options).values())
         name = (flags or "no flags") if is_varied and decisions.used_source else decisions.preset
         methods.append(
-            Method(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
+            Contender(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
         )
     if originals:
         if max(method.psnr or 0 for method in methods) < _LEAST_PLAUSIBLE_PSNR:
             observer.warning(
                 f"{reference_path}: it hardly resembles the input; check that both begin at the same frame"
             )
-        methods.append(Method(REFERENCE))
+        methods.append(Contender(REFERENCE))
         columns.append(originals)
     shots = [_shot(views) for views in zip(*columns, strict=True)]
     return Comparison(info, form, source, native, workload, methods, shots)

@@ -11,7 +11,7 @@ from vidshear.jobs.files import PathLike, atomic_output, check_output
 from vidshear.jobs.job import Observer
 from vidshear.lab.bench.scaling import Planes, cropped
 from vidshear.lab.inputs import check_rereadable
-from vidshear.lab.layers.record import VERSION_TAG, Record
+from vidshear.lab.layers.record import VERSION_TAG, LayerRecord
 from vidshear.lab.layers.residual import add_to_checksum, predicting, restore
 from vidshear.lab.methods import Method
 from vidshear.lab.own import OwnFunction, is_own
@@ -33,7 +33,7 @@ from vidshear.workers.ring import Ring
 
 @dataclass
 class Decoded:
-    record: Record
+    record: LayerRecord
     frames: int = 0
     enhanced_frames: int = 0  # the others lack their residual
     checksum: int = 0
@@ -108,7 +108,7 @@ def decode_layers(
     return result
 
 
-def _method_of(record: Record, function: str | None, name: str) -> Method:
+def _method_of(record: LayerRecord, function: str | None, name: str) -> Method:
     """Only the user names code to run: a file may come from anyone."""
     if record.function and not (function and is_own(function)):
         raise SettingsError(
@@ -120,12 +120,12 @@ def _method_of(record: Record, function: str | None, name: str) -> Method:
     return dataclasses.replace(record.method, own=OwnFunction.given(function) if function else None)
 
 
-def _residual_track(base: VideoReader) -> tuple[int, Record]:
+def _residual_track(base: VideoReader) -> tuple[int, LayerRecord]:
     name, found = base.info.name, base.info.picture
     track = track_tagged(base.demuxer, VERSION_TAG)
     if not track:
         raise InputError(f"{name}: it has no residual track; give a file from `vidshear layers encode`")
-    record = Record.from_tags(track[1], name)
+    record = LayerRecord.from_tags(track[1], name)
     wanted = record.scaling.coded
     is_same = (found.size, found.depth) == (wanted.size, wanted.depth)
     is_same &= wanted.subsampling in (None, found.subsampling)
@@ -137,7 +137,9 @@ def _residual_track(base: VideoReader) -> tuple[int, Record]:
     return track[0], record
 
 
-def _output_format(base: VideoInfo, record: Record, container: Container, encoding: Encoding) -> OutputFormat:
+def _output_format(
+    base: VideoInfo, record: LayerRecord, container: Container, encoding: Encoding
+) -> OutputFormat:
     if container.is_numbered or container.playlist:
         raise SettingsError("a layered stream is decoded to one file; name a .mkv, .y4m or .yuv")
     master, small, colour = record.scaling.master, record.scaling.coded, record.colour

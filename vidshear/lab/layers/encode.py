@@ -18,7 +18,7 @@ from vidshear.lab.bench.tracks import Destination, info_at
 from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.inputs import check_rereadable
 from vidshear.lab.layers.enhancement import code_enhancement, layer_ratio, residual_info
-from vidshear.lab.layers.record import Record
+from vidshear.lab.layers.record import LayerRecord
 from vidshear.lab.masters import find_masters
 from vidshear.lab.methods import one_method
 from vidshear.lab.reports import Row, new_report
@@ -33,7 +33,7 @@ from vidshear.workers.ring import Ring
 
 @dataclass(frozen=True)
 class Encoded:
-    record: Record
+    record: LayerRecord
     base: Encode
     enhancement: Row
     made_by: Row  # for the report
@@ -106,7 +106,7 @@ def encode_layers(
             master, scaling, base, upsampler, upper, (), second, Ring(pool, observer.notice)
         )
         assert master.info
-        record = Record(
+        record = LayerRecord(
             scaling,
             master.info.colour,
             master.info.rate,

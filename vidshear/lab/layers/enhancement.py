@@ -9,7 +9,7 @@ import numpy as np
 
 from vidshear.errors import SettingsError
 from vidshear.lab import metrics
-from vidshear.lab.bench.coding import Coding, Encode, frames_of, paired, used_by
+from vidshear.lab.bench.coding import Encode, TrackCoder, frames_of, paired, used_by
 from vidshear.lab.bench.scaling import Scaling, cropped
 from vidshear.lab.bench.tracks import Destination, Track, info_at
 from vidshear.lab.choices import LAYER_RATIOS
@@ -60,7 +60,7 @@ def code_enhancement(
     """Predicts from the base as it decodes, so the loop is closed."""
     path, picture = base.playable(to), track.form.picture
     method = _with_best_source(predicting(method), master, scaling, base, path)
-    coding, checksum = Coding(track, to), 0
+    coding, checksum = TrackCoder(track, to), 0
     predicted, restored = Scorer(master.picture.depth), Scorer(master.picture.depth, names)
 
     def residuals() -> Iterator[tuple[Frame, tuple[Frame, Frame]]]:
@@ -99,7 +99,7 @@ def _with_best_source(method: Method, master: Master, scaling: Scaling, base: En
 
     # The classes for lossless input sharpen coding errors, which change, and so cost bits in every frame.
     # On the training clips that outweighs their better prediction at 2x, but not at 1.5x.
-    is_coded = sources.class_of(sources.Coding(base.qp)) != "clean"
+    is_coded = sources.class_of(sources.TrackCoder(base.qp)) != "clean"
     excluded = ("clean", "soft") if is_coded and base.frames > 1 and scaling.ratio == 2 else ()
     return min(
         (method.with_options(source=name) for name in SOURCE_CLASSES if name not in excluded), key=error

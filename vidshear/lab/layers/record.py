@@ -13,11 +13,12 @@ from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.layers.residual import predicting
 from vidshear.lab.methods import Method
 from vidshear.options import Options
-from vidshear.pipeline.decisions import SOURCE_CLASSES, Origin
+from vidshear.pipeline.decisions import SOURCE_CLASSES
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.sizes import MAX_SIDE, format_size
 from vidshear.stored import LAYERS, migrated, version_of
+from vidshear.stored.layers import origin_with
 from vidshear.video.colour import FULL, Colour
 from vidshear.video.pixels import Layout
 
@@ -28,7 +29,7 @@ _NONE = "none"  # Matroska drops an empty tag
 
 
 @dataclass(frozen=True)
-class Record:
+class LayerRecord:
     scaling: Scaling
     colour: Colour  # the master's
     rate: Fraction  # the master's nominal one, which Matroska would round
@@ -73,7 +74,7 @@ class Record:
         return {_PREFIX + key: str(value) for key, value in fields.items()}
 
     @classmethod
-    def from_tags(cls, tags: Mapping[str, str], name: str) -> "Record":
+    def from_tags(cls, tags: Mapping[str, str], name: str) -> "LayerRecord":
         """Refuses a file whose prediction this release cannot make."""
         fields = {key.removeprefix(_PREFIX): value for key, value in tags.items()}
         remedy = f"decode it with vidshear {fields.get('RELEASE', 'in the release that wrote it')}"
@@ -97,7 +98,7 @@ class Record:
         return record
 
     @classmethod
-    def _parsed(cls, fields: Mapping[str, str]) -> "Record":
+    def _parsed(cls, fields: Mapping[str, str]) -> "LayerRecord":
         width, height = map(int, fields["SIZE"].split("x"))
         extent, matrix, primaries, transfer, siting = fields["COLOUR"].split()
         colour = Colour(
@@ -133,7 +134,7 @@ class Record:
             Scaling.exact(master, Downscaling("lanczos", ratio)),
             colour,
             rate,
-            Method(options, fixed={"origin": Origin("clean" if source == "auto" else source, None, named)}),
+            Method(options, fixed={"origin": origin_with("clean" if source == "auto" else source, named)}),
             int(fields["FRAMES"]),
             int(fields["PREDICTION_CRC32"], 16),
             None if fields["QP"] == "lossless" else int(fields["QP"]),

@@ -7,7 +7,8 @@ never change one.
 import math
 
 from vidshear.pipeline.decisions import Decisions
-from vidshear.temporal.weights import FusionWeights
+from vidshear.shearlet.learned.weights import RefinementWeights
+from vidshear.weights.model import ModelWeights
 
 # Quantisers. Below the first the weights fade into those for clean input, and above the last they stay.
 _FINEST, _USUAL, _COARSEST = 16, 28, 42
@@ -39,6 +40,25 @@ def unit_of(decisions: Decisions) -> float:
     return math.hypot(2 ** (_level(decisions) / 12), decisions.denoise / 6)
 
 
-def mixed(name: str, decisions: Decisions, **facts: bool) -> FusionWeights:
-    family, terms = FusionWeights.stored(name), terms_of(decisions, **facts)
+def mixed(name: str, decisions: Decisions, **facts: bool) -> ModelWeights:
+    family, terms = ModelWeights.stored(name), terms_of(decisions, **facts)
     return family.member([terms[term] for term in family.terms])
+
+
+class LumaModels:
+    """Makes each stage's weights from its file."""
+
+    allows_fixed_point = True
+
+    @staticmethod
+    def refinement(name: str, decisions: Decisions) -> RefinementWeights:
+        return RefinementWeights.of(mixed(name, decisions).matrices).in_units(unit_of(decisions))
+
+    @staticmethod
+    def fusion(name: str, decisions: Decisions, **facts: bool) -> ModelWeights:
+        matrices = mixed(name, decisions, **facts).in_units(unit_of(decisions)).matrices
+        return ModelWeights.of({k: m for k, m in matrices.items() if facts["fields"] or "signals" not in k})
+
+
+def models_of(decisions: Decisions) -> type[LumaModels]:
+    return decisions.origin.models or LumaModels

@@ -5,37 +5,28 @@ runs even for frames that have no neighbours.
 """
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from vidshear import weights
 from vidshear.kernels.temporal.layout import BORDER
 from vidshear.pipeline.decisions import Decisions
-from vidshear.pipeline.luma import conditioning, released
+from vidshear.pipeline.luma import conditioning
 from vidshear.pipeline.luma.refinement import enlarged, origin_of
 from vidshear.pipeline.picture import PictureFormat
-from vidshear.pipeline.stage import Planes, Run, Stage, Window
+from vidshear.pipeline.stage import Planes, Stage, Window
 from vidshear.temporal import motion
 from vidshear.temporal.frame_buffer import FrameBuffer
 from vidshear.temporal.memory import LastFusion
-from vidshear.temporal.weights import FusionWeights
 
 FIELD_SIGNALS = 2
 _FULL_NOISE = 1.0  # denoising fades in up to here, so that a little noise is like none
 
 
 def fuse(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
-    name = dict(decisions.origin.weights).get(role := f"fuse-{ratio:g}x")
-    is_released = name is None or weights.is_released(name)
-    files = released.fusion_files(decisions, ratio) if is_released else decisions.files_for(role)
-    load: Callable[[], Run] = functools.partial(_Fusing, decisions, source, ratio, files, is_released)
-    if is_released and decisions.offsets and 0 < decisions.denoise < _FULL_NOISE:
-        plain, share = fuse(replace(decisions, denoise=0), source, ratio), decisions.denoise / _FULL_NOISE
-        load = functools.partial(released.faded, plain.load, load, share, source.peak)
-        files = {**plain.weights, **files}
+    files = decisions.files_for(f"fuse-{ratio:g}x")
+    load = functools.partial(_Fusing, decisions, source, ratio, *files.values())
     return Stage("fuse", "luma", enlarged(source.size, ratio), load, files, decisions.offsets)
 
 
@@ -63,20 +54,12 @@ def align(
 
 
 class _Fusing:
-    def __init__(
-        self,
-        decisions: Decisions,
-        source: PictureFormat,
-        ratio: float,
-        files: Mapping[str, str],
-        is_released: bool,
-    ) -> None:
-        self._settings, self._source, self._ratio = decisions, source, ratio
-        self._files, self._is_released = files, is_released
+    def __init__(self, decisions: Decisions, source: PictureFormat, ratio: float, name: str) -> None:
+        self._decisions, self._source, self._ratio, self._name = decisions, source, ratio, name
         self._network, self._last = functools.cache(self._load), LastFusion()
 
     def __call__(self, window: Window, _: Planes, outputs: Planes) -> None:
-        decisions, own, [output] = self._settings, window.buffer[0], outputs
+        decisions, own, [output] = self._decisions, window.buffer[0], outputs
         field = window.field if decisions.offsets else None
         last = self._last if decisions.remembers else LastFusion()
         planes = last.spare_planes((1 + len(window.neighbours), *own.shape))
@@ -85,27 +68,18 @@ class _Fusing:
         network, count = self._network(fields=field is not None, alone=not distances)
         signals = np.zeros((len(own) // 2, count), np.float32)
         if field is not None:
-            phases = field_signals(decisions, self._ratio, field, len(signals))
-            signals[:] = released.more_signals(decisions, phases) if self._is_released else phases
+            signals[:] = field_signals(decisions, self._ratio, field, len(signals))
         fill = functools.partial(network, planes, distances, signals, self._source.depth)
         last.fill(output[None], planes, (distances, field), fill)
 
     def _load(self, *, fields: bool, alone: bool) -> tuple[Callable[..., None], int]:
         """A network, and how many signals it takes."""
-        decisions = self._settings
-        if self._is_released:
-            found = released.fusion(decisions, self._files, fields=fields, alone=alone)
-        else:
-            [name], lighter = self._files.values(), follows_lighter(decisions, self._ratio)
-            found = conditioning.mixed(name, decisions, fields=fields, alone=alone, lighter=lighter)
-            found = found.in_units(conditioning.unit_of(decisions))
-            found = FusionWeights.of(
-                {k: m for k, m in found.matrices.items() if fields or "signals" not in k}
-            )
+        decisions, models = self._decisions, conditioning.models_of(self._decisions)
+        lighter = follows_lighter(decisions, self._ratio)
+        found = models.fusion(self._name, decisions, fields=fields, alone=alone, lighter=lighter)
         if not decisions.offsets:
             found.matrices["synthesis"] *= min(decisions.denoise / _FULL_NOISE, 1)
-        # Stored work needs the very samples that the released weights gave.
-        is_fixed = suits_fixed_point(decisions, self._source) and not self._is_released
+        is_fixed = models.allows_fixed_point and suits_fixed_point(decisions, self._source)
         return engine_for(decisions.engine).Fusion(found, in_fixed_point=is_fixed), found.signal_count
 
 

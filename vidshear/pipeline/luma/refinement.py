@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from vidshear import weights
 from vidshear.pipeline.decisions import COMPRESSED, Decisions
-from vidshear.pipeline.luma import conditioning, released
+from vidshear.pipeline.luma import conditioning
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.stage import PlaneFilter, Planes, Run, Stage, Window
-from vidshear.shearlet.learned.weights import RefinementWeights
 from vidshear.temporal import motion
 from vidshear.temporal.frame_buffer import buffer_planes, inside
 
@@ -72,11 +70,7 @@ def refine_again(decisions: Decisions, source: PictureFormat, size: Size, ratio:
 
 def _refiner(decisions: Decisions, source: PictureFormat, gain: int, name: str) -> PlaneFilter:
     """For samples that are `gain` times the source's."""
-    if weights.is_released(name):
-        found = released.refinement(decisions, name)
-    else:
-        found = RefinementWeights.of(conditioning.mixed(name, decisions).matrices)
-        found = found.in_units(conditioning.unit_of(decisions))
+    found = conditioning.models_of(decisions).refinement(name, decisions)
     found = found.in_units(gain * _code_values_per_unit(source, decisions.source))
     origin, peak = origin_of(decisions.align, found.ratio), gain * source.peak
     if decisions.engine == "numpy":

@@ -4,23 +4,35 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy.ndimage
 
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.resample.fir import Resampler
+from vidshear.resample.fir import Resampler, extended, shifted
 from vidshear.resample.halfband import halfband_kernel
-from vidshear.resample.planes import extended, shifted
-from vidshear.resample.spline import B_SPLINE, PREFILTER_RADIUS, spline_coefficients
-from vidshear.resample.taps import LANCZOS3, Grid
+from vidshear.resample.taps import LANCZOS3, Filter, Grid
+
+# In source samples; no kernel reaches further. The response of the spline's prefilter
+# falls by 0.268 a sample, so an edge this far away changes nothing in float32.
+_MARGIN = 12
+
+
+def _b_spline(distance: np.ndarray) -> np.ndarray:
+    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+
 
 _KERNELS = {
     "lanczos": LANCZOS3,
     "bicubic": halfband_kernel("u4"),
     "8tap": halfband_kernel("u8"),
     "12tap": halfband_kernel("u12"),
-    "spline": B_SPLINE,
+    "spline": Filter(2, _b_spline),
 }
-_MARGIN = PREFILTER_RADIUS  # source samples; no kernel reaches further
 _NEDI_FLAT_VARIANCE = 8  # Li and Orchard's limit, in 8-bit code values, below which a pixel is not an edge
+
+
+def spline_coefficients(plane: np.ndarray) -> np.ndarray:
+    """The weights of the B-splines whose sum passes through every sample."""
+    return scipy.ndimage.spline_filter(plane, order=3, output=np.float32, mode="reflect")
 
 
 def baseline_upscaler(

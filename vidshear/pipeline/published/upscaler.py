@@ -9,9 +9,8 @@ import numpy as np
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.published.baselines import baseline_upscaler
-from vidshear.resample.fir import Resampler
+from vidshear.resample.fir import Resampler, extended, resampled
 from vidshear.resample.halfband import halfband_kernel
-from vidshear.resample.planes import extended, resampled
 from vidshear.resample.taps import Grid
 from vidshear.shearlet.published.refinement import Sparsifier, refine
 

@@ -61,7 +61,9 @@ def refine(plane: np.ndarray, refinement: RefinementWeights, origin: float, rim:
     return scipy.fft.irfft2(estimate[np.ix_(rows, columns)] * phases, size, norm="forward")
 
 
-def _sparse_correction(estimate: np.ndarray, bands: list[windows.Band], step: Pass, rim: int) -> np.ndarray:
+def _sparse_correction(
+    estimate: np.ndarray, bands: list[windows.BinnedBand], step: Pass, rim: int
+) -> np.ndarray:
     places = [np.ix_(band.rows, band.columns) for band in bands]
     spectra = [
         estimate[at] * band.window(knots)

@@ -3,11 +3,8 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-
-from vidshear import weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +72,7 @@ class RefinementWeights:
         ratio, margin = matrices["tile"].tolist()
         return cls(ratio, round(margin), _lowpass_terms(matrices["first"][0]), tuple(passes))
 
-    @classmethod
-    def from_json(cls, text: str, name: str) -> "RefinementWeights":
-        """A file of version 1, which holds these fields as they are."""
-        with weights.parsed(text, name, versions=(1,)) as fields:
-            passes = tuple(_read_pass(**step) for step in fields["passes"])
-            return cls(float(fields["ratio"]), int(fields["margin"]), _array(fields["first"]), passes)
-
 
 def _lowpass_terms(free: np.ndarray) -> np.ndarray:
     """Even and odd terms each sum to a half: flat areas pass whole and leave no image at frequency 2."""
     return np.concatenate([0.5 - free.reshape(-1, 2).sum(0), free])
-
-
-def _array(values: Any) -> np.ndarray:
-    return np.array(values, np.float32)
-
-
-def _read_pass(**arrays: Any) -> Pass:
-    layers = arrays.pop("mixing")
-    read = ConvLayers(**{name: _array(values) for name, values in layers.items()}) if layers else None
-    return Pass(**{name: _array(values) for name, values in arrays.items()}, conv_layers=read)

@@ -20,7 +20,7 @@ _FADE = 0.4  # a wedge that would outgrow its rectangle fades over this much fre
 
 
 @dataclass(frozen=True)
-class Band:
+class BinnedBand:
     """One direction. Entry (i, j) of its spectrum is the fine bin (`rows[i]`, `columns[j]`), signed."""
 
     rows: np.ndarray
@@ -43,7 +43,7 @@ def representable(bins: np.ndarray, length: int, ratio: float) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=2)
-def bands(shape: tuple[int, int], ratio: float) -> list[Band]:
+def bands(shape: tuple[int, int], ratio: float) -> list[BinnedBand]:
     """The directions over an input of `shape`, whose sides are even."""
     found = []
     for centre, lowest in enumerate(_RECTANGLES):
@@ -58,7 +58,7 @@ def bands(shape: tuple[int, int], ratio: float) -> list[Band]:
                 wedge *= np.sin(np.pi / 2 * np.clip((1 - np.abs(frequency)) / _FADE, 0, 1)) ** 2
         wedge[0, 0] = 0
         radius = np.maximum(np.abs(down), np.abs(across))
-        found.append(Band(rows, columns, wedge.astype(np.float32), radius.astype(np.float32)))
+        found.append(BinnedBand(rows, columns, wedge.astype(np.float32), radius.astype(np.float32)))
     return found
 
 

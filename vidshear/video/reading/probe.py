@@ -28,7 +28,7 @@ from vidshear.video.pyav import fraction, listing_of, memory_of
 from vidshear.video.reading import cropping
 from vidshear.video.reading.decoder import Decoder
 from vidshear.video.reading.rates import has_field_packets, nominal_rate, states_no_rate
-from vidshear.video.reading.scanning import as_recorded, scan_of
+from vidshear.video.reading.scanning import scan_of
 
 _MOST_PACKETS_BEFORE_A_FRAME = 2000
 _MOST_TICKS_A_SECOND = 1_000_000
@@ -168,12 +168,10 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
     def find_scan() -> Scan:
         in_fields = has_field_packets(demuxer, decoder, frame)
         rate = input_options.rate or nominal_rate(demuxer, decoder, has_times, in_fields)
-        # Where an earlier release recorded its mode, it did not look at the pictures.
-        mode = "off" if "mode" in (input_options.scan or ()) else input_options.deinterlace
-        found = scan_of(demuxer, decoder, frame, planar, mode, rate)
+        found = scan_of(demuxer, decoder, frame, planar, input_options.deinterlace, rate)
         return replace(found, has_field_packets=in_fields, top_field_leads=decoder.top_field_leads)
 
-    scan = as_recorded(input_options.scan or {}, find_scan)
+    scan = Scan(**input_options.scan) if input_options.scan else find_scan()
 
     headers = _headers(demuxer, size)
     stereo_mode, sphere = stereo_mode_of(side_data, warnings), sphere_of(side_data, warnings)

@@ -47,7 +47,7 @@ class _Sample:
 
 
 @dataclass
-class _Run:
+class _PacketRun:
     """Counts the packets of a run as they pass."""
 
     packets: Iterator[av.Packet]
@@ -119,7 +119,7 @@ def _measure(demuxer: Demuxer, decoder: Decoder, tap: Callable[[_Frames], _Frame
     lossless = (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b"")
     samples: list[_Sample] = []
     for packets in sample_runs(demuxer):
-        run = _Run(packets)
+        run = _PacketRun(packets)
         samples += _sample(run, tap(decoder.decode(run)), max(_MOST_FRAMES - len(samples), _FRAMES_PER_RUN))
         lossless |= run.says_lossless
     if demuxer.animation:
@@ -139,7 +139,7 @@ def _measure(demuxer: Demuxer, decoder: Decoder, tap: Callable[[_Frames], _Frame
     return CodingEvidence(name, quantiser=quantiser, seen=seen)
 
 
-def _sample(run: _Run, frames: _Frames, most_frames: int) -> list[_Sample]:
+def _sample(run: _PacketRun, frames: _Frames, most_frames: int) -> list[_Sample]:
     samples: list[_Sample] = []
     previous, telling = None, 0
     for frame in itertools.islice(frames, most_frames):

@@ -4,14 +4,13 @@ import collections
 import dataclasses
 import itertools
 import statistics
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from typing import Any
 
 import av
 
 from vidshear.video.demuxing.demux import Demuxer
-from vidshear.video.fields.cadence import FILM, INTERLACED, ORDERS, PROGRESSIVE, RATES, WHOLE, Scan
+from vidshear.video.fields.cadence import FILM, INTERLACED, ORDERS, PROGRESSIVE, WHOLE, Scan
 from vidshear.video.fields.pictures import Timed, judged, runs_of
 from vidshear.video.filters import is_top_first
 from vidshear.video.reading.decoder import Decoder, until_the_next, with_rising_times
@@ -25,7 +24,7 @@ _NTSC = Fraction(30000, 1001)
 
 
 @dataclasses.dataclass
-class _Tally:
+class _FieldTally:
     kinds: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)
     first_fields: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
     flagged_first: int | None = None
@@ -74,16 +73,7 @@ def scan_of(
     return dataclasses.replace(scan, pictures_per_frame=per_frame)
 
 
-def as_recorded(fields: Mapping[str, Any], find: Callable[[], Scan]) -> Scan:
-    """`find` gives what is not recorded."""
-    if "frame_rate" in fields:
-        return Scan(**{**fields, "frame_rate": Fraction(fields["frame_rate"])})
-    scan = dataclasses.replace(found := find(), **fields)
-    per_frame = scan.pictures_per_frame if scan.kind == found.kind else float(RATES[scan.kind])
-    return dataclasses.replace(scan, pictures_per_frame=per_frame)
-
-
-def _kind(tally: _Tally, mode: str, may_hold_film: bool) -> str:
+def _kind(tally: _FieldTally, mode: str, may_hold_film: bool) -> str:
     kinds = tally.kinds
     if mode != "auto":
         return INTERLACED if mode == "on" else FILM if may_hold_film else PROGRESSIVE
@@ -100,9 +90,9 @@ class _Sampler:
     decoder: Decoder
     planar: Callable[[av.VideoFrame], av.VideoFrame]
 
-    def tally(self, scan: Scan, head: int) -> _Tally:
+    def tally(self, scan: Scan, head: int) -> _FieldTally:
         """Of the first frames, and of some from across a file that is longer."""
-        tally, packets = _Tally(), self.demuxer.of_video(self.demuxer.peek())
+        tally, packets = _FieldTally(), self.demuxer.of_video(self.demuxer.peek())
         self._add(tally, self.decoder, _first(packets, head), scan)
         if not self.demuxer.is_pipe and next(packets, None) is not None:
             with self.demuxer.again() as again:
@@ -113,7 +103,7 @@ class _Sampler:
         return tally
 
     def _add(
-        self, tally: _Tally, decoder: Decoder, packets: Iterable[av.Packet], scan: Scan, weight: int = 1
+        self, tally: _FieldTally, decoder: Decoder, packets: Iterable[av.Packet], scan: Scan, weight: int = 1
     ) -> None:
         step = float(1 / (scan.frame_rate * self.demuxer.time_base))
         ticks, frames = max(1, round(step)), decoder.with_sorted_times(decoder.decode(packets))

@@ -10,9 +10,8 @@ import numpy as np
 from vidshear.pipeline.colour import without_hidden_edges
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.stage import Planes, store
-from vidshear.resample.fir import Resampler
+from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.halfband import BICUBIC
-from vidshear.resample.planes import resampled
 from vidshear.resample.taps import LANCZOS4, TENT, Filter, Grid
 from vidshear.video.colour import BT709, LIMITED
 from vidshear.video.light import Space, converted

@@ -1,4 +1,4 @@
-"""The weights of a network, and their file. Version 2 adds the names of a family's terms."""
+"""The weights of any model, and their file. Version 2 adds the names of a family's terms."""
 
 import json
 import math
@@ -13,10 +13,10 @@ _BLIND_TO_THE_MEAN = {"features", "fine", "coarse"}
 
 
 @dataclass(frozen=True, eq=False)
-class FusionWeights:
-    """Named matrices, which lie one after another in `numbers`. `network.fused` says what each is.
+class ModelWeights:
+    """Named matrices, which lie one after another in `numbers`. Each model says what they mean.
 
-    In a family of networks each matrix has one more axis in front, of terms.
+    In a family of models each matrix has one more axis in front, of terms.
     """
 
     shapes: dict[str, tuple[int, ...]]
@@ -24,7 +24,7 @@ class FusionWeights:
     terms: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, matrices: dict[str, np.ndarray], terms: tuple[str, ...] = ()) -> "FusionWeights":
+    def of(cls, matrices: dict[str, np.ndarray], terms: tuple[str, ...] = ()) -> "ModelWeights":
         numbers = np.concatenate([matrix.ravel() for matrix in matrices.values()], dtype=np.float32)
         return cls({name: matrix.shape for name, matrix in matrices.items()}, numbers, terms)
 
@@ -44,19 +44,19 @@ class FusionWeights:
         """How many numbers it is told about each row of cells."""
         return self.shapes.get("context_signals", (0,))[0]
 
-    def member(self, factors: Sequence[float]) -> "FusionWeights":
+    def member(self, factors: Sequence[float]) -> "ModelWeights":
         """Of a family: the sum of its terms, with these factors."""
-        return FusionWeights.of(
+        return ModelWeights.of(
             {
                 name: np.tensordot(np.array(factors, np.float32), matrix, 1)
                 for name, matrix in self.matrices.items()
             }
         )
 
-    def in_units(self, code_values: float) -> "FusionWeights":
+    def in_units(self, code_values: float) -> "ModelWeights":
         """For pictures in which everything is `code_values` times as strong."""
         factors = {"features": 1 / code_values, "analysis": 1 / code_values, "synthesis": code_values}
-        return FusionWeights.of(
+        return ModelWeights.of(
             {name: matrix * factors.get(name, 1) for name, matrix in self.matrices.items()}
         )
 
@@ -68,12 +68,12 @@ class FusionWeights:
         return json.dumps({**head, "matrices": matrices}, separators=(",", ":")) + "\n"
 
     @classmethod
-    def stored(cls, name: str) -> "FusionWeights":
+    def stored(cls, name: str) -> "ModelWeights":
         """A file of the weights store."""
         return cls.from_json(weights.read(name), name)
 
     @classmethod
-    def from_json(cls, text: str, name: str) -> "FusionWeights":
+    def from_json(cls, text: str, name: str) -> "ModelWeights":
         with weights.parsed(text, name, versions=(1, 2)) as fields:
             matrices = {key: np.array(values, float) for key, values in fields["matrices"].items()}
             for key in matrices.keys() & _BLIND_TO_THE_MEAN:  # or rounding lets brightness in
