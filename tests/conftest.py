@@ -18,6 +18,15 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    folder = Path(__file__).parent
+    slow = set((folder / "slow.txt").read_text("utf-8").splitlines())
+    for item in items:
+        file = item.path.relative_to(folder).as_posix()
+        if slow & {file, f"{file}::{item.originalname}"}:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def no_thread_is_left_in_real_time():
     """Under root, SVT-AV1 leaves its caller so, which can hang later tests. See `keeping_priority`."""

@@ -33,9 +33,8 @@ from vidshear.video.delivery import (
     parse_bit_rate,
     parse_tracks,
 )
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import InputOptions, parse_crop, parse_rate, parse_raw
-from vidshear.video.times import parse_time
+from vidshear.video.times import Excerpt, parse_time
 
 PICTURE, INPUT, ENCODING, DELIVERY, RUNNING = GROUPS = "Picture", "Input", "Encoding", "Delivery", "Running"
 TypedTime = str | float

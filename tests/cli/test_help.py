@@ -7,8 +7,7 @@ import sys
 import pytest
 
 import vidshear
-from vidshear.cli.commands import SUBCOMMANDS, load_command
-from vidshear.cli.main import run
+from vidshear.cli.main import SUBCOMMANDS, load_command, run
 
 COMMANDS = {name: load_command(name) for name in ("", *SUBCOMMANDS)}
 COMMANDS |= {f"layers {name}": command for name, command in COMMANDS["layers"].commands.items()}

@@ -8,7 +8,7 @@ import pytest
 from tests.decisions import decided
 from tests.pictures import photograph
 from vidshear.kernels.tiles import passes
-from vidshear.lab.timing import upscale_timed
+from vidshear.lab.methods import upscale_timed
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.temporal import fusion_compiled
 from vidshear.video.pixels import Frame

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from vidshear.cli.messages import complain, count, say, warn
+from vidshear.cli.messages import complain, count, print_table, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.cli.reporting import Reporter, damage_line, record, summary
-from vidshear.cli.tables import print_table
 from vidshear.jobs.batch import BatchObserver, FileResult
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage import Place

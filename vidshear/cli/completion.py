@@ -11,7 +11,7 @@ from click.shell_completion import (
     get_completion_class,
 )
 
-from vidshear.cli.commands import COMPLETION_VARIABLE, HELP_FLAGS, SUBCOMMANDS, load_command, split_command
+from vidshear.cli.main import COMPLETION_VARIABLE, HELP_FLAGS, SUBCOMMANDS, load_command, split_command
 from vidshear.errors import SettingsError
 
 

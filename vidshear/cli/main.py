@@ -1,6 +1,7 @@
 """The `vidshear` command: finds the subcommand, and turns every failure into one line and a status."""
 
 import gc
+import importlib
 import io
 import itertools
 import logging
@@ -13,10 +14,21 @@ from typing import NoReturn
 
 import click
 
-from vidshear.cli.commands import COMPLETION_VARIABLE, HELP_FLAGS, load_command, split_command
 from vidshear.cli.messages import ExitStatus, complain, failure, print_json, status_for, style
 from vidshear.cli.signals import ending_on_signals, tell_interruption
 from vidshear.errors import InputError, SettingsError, VidshearError
+
+# Their help is kept here so that `vidshear --help` imports none of them.
+SUBCOMMANDS = {
+    "batch": "Upscale many files and folders.",
+    "compare": "See the presets on a few frames before a long run.",
+    "evaluate": "Measure methods on pictures with a known original.",
+    "hull": "Measure what coding small and enlarging saves.",
+    "layers": "Experiment with two-layer scalable coding.",
+}
+HELP_FLAGS = ["-h", "--help"]
+COMPLETION_VARIABLE = "_VIDSHEAR_COMPLETE"
+_MODULES = {"": "upscale", "batch": "batch"}  # the others are in `lab`
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -92,3 +104,26 @@ def _fail(error: VidshearError) -> ExitStatus:
     if style.as_json:
         print_json(failure(str(error), error.kind))
     return status_for(error)
+
+
+def split_command(words: list[str]) -> tuple[str, list[str]]:
+    """The subcommand's name, which is empty for the main command, and its words."""
+    return (words[0], words[1:]) if words and words[0] in SUBCOMMANDS else ("", words)
+
+
+def load_command(name: str) -> click.Command:
+    """Imports only that one."""
+    command = importlib.import_module(f"vidshear.cli.{_MODULES.get(name, f'lab.{name}')}").command
+    if not name:
+        command.brief_epilog = f"Other commands, each with its own -h: {', '.join(SUBCOMMANDS)}"
+        lines = [
+            "\b",
+            "Other commands:",
+            *(f"  vidshear {word:<9} {text}" for word, text in SUBCOMMANDS.items()),
+            "",
+            "\b",
+            "Completion with the Tab key, here for bash; also zsh_source and fish_source:",
+            f'  eval "$({COMPLETION_VARIABLE}=bash_source vidshear)"',
+        ]
+        command.epilog = "\n".join(lines)
+    return command

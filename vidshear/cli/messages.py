@@ -1,4 +1,4 @@
-"""What the commands say, as text or as JSON, and the statuses that they end with."""
+"""What the commands say, as text, tables or JSON, and the statuses that they end with."""
 
 import contextlib
 import enum
@@ -6,14 +6,17 @@ import json
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import click
 
 from vidshear.errors import SettingsError, VidshearError, WorkerError
 from vidshear.filesystem import redirect_errors
 from vidshear.storage.addresses import without_secrets
+
+Column = tuple[str, str]  # the heading, and the format of its numbers ("" for text)
 
 
 class ExitStatus(enum.IntEnum):
@@ -125,3 +128,28 @@ def failure(text: str, kind: str) -> dict[str, object]:
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def print_table(title: str | None, columns: Mapping[str, Column], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Show those of `columns` for which some row has a value. Without a title there is no rule either."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    keys = [key for key in columns if any(row.get(key) is not None for row in rows)]
+    table = Table(
+        box=box.SIMPLE_HEAD if title else None, show_edge=False, pad_edge=False, collapse_padding=bool(title)
+    )
+    for heading, style in (columns[key] for key in keys):
+        table.add_column(heading, justify="right" if style else "left", overflow="fold", no_wrap=bool(style))
+    for row in rows:
+        table.add_row(
+            *("" if row.get(key) is None else printable(format(row[key], columns[key][1])) for key in keys)
+        )
+    # In a pipe or a file nothing is folded, so that each row stays one line.
+    console = Console(
+        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 10_000
+    )
+    if title:
+        console.print(printable(title), soft_wrap=True)
+    console.print(table)

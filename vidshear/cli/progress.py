@@ -51,7 +51,10 @@ class Bar:
             )
 
     def _pace(self) -> tuple[float | None, float | None]:
-        """The rate and the seconds that are left, once they are known."""
+        """The rate and the seconds that are left, once they are known.
+
+        rich has such an estimate, but logs and JSON need it too, and would wait about 50 ms for that import.
+        """
         if not self._history:
             return None, None
         (began, done_then), (now, _) = self._history[0], self._history[-1]

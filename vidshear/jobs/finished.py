@@ -16,12 +16,11 @@ from vidshear.options import Reach
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage import Place
 from vidshear.video.demuxing.damage import Damage
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import AS_CODED
 from vidshear.video.log import as_input_errors
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.survey import survey
-from vidshear.video.times import format_time
+from vidshear.video.times import Excerpt, format_time
 from vidshear.video.writing.delivery.playlists import is_whole
 
 _SIZE_TOLERANCE = 0.02  # releases have rounded sizes in other ways

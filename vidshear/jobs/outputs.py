@@ -17,8 +17,7 @@ from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.numbered import Numbered
 from vidshear.video.writing.delivery.masters import master_of
 from vidshear.video.writing.delivery.playlists import free_folder, is_shared, media_of, named_by
-from vidshear.video.writing.pictures import partial_picture
-from vidshear.video.writing.writer import VideoWriter
+from vidshear.video.writing.writer import VideoWriter, partial_picture
 
 
 @dataclass

@@ -18,14 +18,13 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan
 from vidshear.storage import Place
 from vidshear.video.codecs import codec_for, flattened
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import check_mux_options
 from vidshear.video.reading.growth import Growth
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.samples import samples_of
 from vidshear.video.reading.survey import survey
-from vidshear.video.times import format_time
+from vidshear.video.times import Excerpt, format_time
 from vidshear.video.writing.format import Imposed, OutputFormat, format_for
 
 # Encoder options that describe or record a whole video. Each segment's encoder starts them anew.

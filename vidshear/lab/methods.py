@@ -1,10 +1,14 @@
 """The upsamplers that an experiment compares: presets, and a researcher's own functions."""
 
+import collections
+import dataclasses
 import itertools
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 from vidshear import weights
@@ -19,7 +23,8 @@ from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.sources import CodingEvidence, Samples
 from vidshear.video.pixels import Frame
-from vidshear.workers.ring import FrameUpscaler, upscale_here
+from vidshear.workers.ring import FrameUpscaler, slot_layout, upscale_here
+from vidshear.workers.window import through_window
 
 PLAIN = "fir"  # enlarges the chroma of an own function, as it does that of every baseline
 
@@ -104,3 +109,27 @@ def one_method(typed: Any, shared: Options, flag: str) -> Method:
     if len(methods := methods_named(typed, shared)) != 1:
         raise SettingsError(f"{flag} {typed} is not one method; give one preset or MODULE:FUNCTION")
     return methods[0]
+
+
+def upscale_timed(frames: Sequence[Frame], decisions: Decisions, size: Size) -> tuple[list[Frame], float]:
+    """Upscales a few frames as the main command does.
+
+    Also the CPU seconds that a frame costs in a long video, where each is refined only once.
+    """
+    upscaled = []
+    spent: dict[object, list[float]] = collections.defaultdict(list)
+
+    def start(task: Callable[..., Any], *arguments: object) -> Callable[[], Any]:
+        began = time.thread_time()
+        result = task(slots, *arguments)
+        spent[task].append(time.thread_time() - began)
+        return lambda: result
+
+    for source, run in itertools.groupby(frames, lambda frame: frame.picture):
+        slots = slot_layout(decisions, source, (size,), 0).map(None)
+        # Filled, so that the system maps the memory before the clock starts.
+        for plane in (plane for slot in slots.slots[: len(frames)] for part in slot for plane in part):
+            plane.fill(1)
+        for frame in through_window(run, slots, start, 0):
+            upscaled.append(dataclasses.replace(frame, planes=[plane.copy() for plane in frame.planes]))
+    return upscaled, sum(map(fmean, spent.values()))

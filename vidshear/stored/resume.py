@@ -14,11 +14,11 @@ from vidshear.pipeline.presets import PRESETS
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.sources import Coding, allowing_for_noise, class_of
 from vidshear.storage import Place
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.fields.cadence import RATES
 from vidshear.video.input_options import InputOptions
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.times import Excerpt
 from vidshear.video.writing.format import OutputFormat
 
 Stored = dict[str, Any]

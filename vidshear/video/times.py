@@ -1,6 +1,7 @@
-"""Times as people type and read them. Light to import."""
+"""Times as people type and read them, and the part of a video that is wanted. Light to import."""
 
 import re
+from dataclasses import dataclass
 from fractions import Fraction
 
 from vidshear.errors import SettingsError
@@ -30,3 +31,22 @@ def exact_rate(rate: Fraction, tolerance: float) -> Fraction:
     """23.976 and similar numbers stand for television's exact rates, such as 24000/1001."""
     exact = (Fraction(1000 * whole, 1001) for whole in (24, 30, 48, 60, 120, 240))
     return next((each for each in exact if abs(each - rate) < tolerance), rate)
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Seconds from the start of the input; `start` becomes the output's zero. The default is all of it."""
+
+    start: Fraction = Fraction(0)
+    end: Fraction | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.start and self.end is None
+
+    def clip(self, begins: Fraction, ends: Fraction) -> tuple[Fraction, Fraction] | None:
+        """The part of a span that lies inside, in the output's time."""
+        if self.is_whole:
+            return begins, ends
+        begins, ends = max(begins, self.start), ends if self.end is None else min(ends, self.end)
+        return (begins - self.start, ends - self.start) if begins < ends else None

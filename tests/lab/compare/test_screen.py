@@ -2,8 +2,7 @@ import av
 import numpy as np
 import pytest
 
-from vidshear.lab.compare.details import most_detailed
-from vidshear.lab.compare.screen import as_shown
+from vidshear.lab.compare.screen import as_shown, most_detailed
 from vidshear.video.pixels import planes_of
 from vidshear.video.reading.reader import VideoReader
 

@@ -3,8 +3,7 @@
 import pytest
 
 from vidshear.lab.downscaling import Downscaling
-from vidshear.lab.evaluate.report import input_rows, mean_rows
-from vidshear.lab.evaluate.scoring import Trial, evaluate
+from vidshear.lab.evaluate.scoring import Trial, evaluate, input_rows, mean_rows
 from vidshear.lab.masters import find_masters
 from vidshear.lab.methods import Method
 from vidshear.options import Options

@@ -9,8 +9,8 @@ from tests.clips import make_clip, subtitles
 from vidshear.options import Options
 from vidshear.storage import locate
 from vidshear.video.containers import container_for
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.reading.reader import VideoReader
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.subtitle_files import SubtitleFile
 from vidshear.video.writing.format import choose_format
 from vidshear.video.writing.writer import VideoWriter

@@ -9,7 +9,7 @@ import pytest
 from tests.clips import decode, make_clip, says, upscale
 from vidshear.errors import SettingsError
 from vidshear.video.codecs import CODECS
-from vidshear.video.writing.captions import with_captions
+from vidshear.video.writing.encoder import with_captions
 
 NTSC = Fraction(30000, 1001)
 

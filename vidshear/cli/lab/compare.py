@@ -18,10 +18,9 @@ from vidshear.cli.flags import (
 )
 from vidshear.cli.help import Command
 from vidshear.cli.lab import flags as lab
-from vidshear.cli.messages import count, say
+from vidshear.cli.messages import count, print_table, say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
-from vidshear.cli.tables import print_table
 from vidshear.errors import OutputError, SettingsError
 from vidshear.jobs.files import atomic_output
 from vidshear.options import Options, Reach

@@ -23,10 +23,9 @@ from vidshear.cli.lab.results import (
     show,
     write_csv,
 )
-from vidshear.cli.messages import count, warn
+from vidshear.cli.messages import count, print_table, warn
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import strengths_of
-from vidshear.cli.tables import print_table
 from vidshear.errors import SettingsError
 from vidshear.lab.choices import MOST_RATIO, listed
 from vidshear.options import PICTURE, Options
@@ -202,7 +201,7 @@ def command(
     if csv_path:
         write_csv(csv_path, report, report["rows"], paths, overwrite)
     if plot:
-        from vidshear.lab.evaluate.study_plots import plot_study
+        from vidshear.lab.evaluate.studies import plot_study
 
         plot_study(plot, report, overwrite=overwrite)
 
@@ -228,8 +227,7 @@ def _with_paper(methods: list["Method"], paper: PaperSettings) -> list["Method"]
 
 
 def _compare(methods: list["Method"], baseline: str, downscaling: "Downscaling", score: Scorer) -> Row:
-    from vidshear.lab.evaluate.report import input_rows, mean_rows
-    from vidshear.lab.evaluate.scoring import Trial
+    from vidshear.lab.evaluate.scoring import Trial, input_rows, mean_rows
 
     rows = input_rows(score([Trial(each, downscaling) for each in methods]), baseline)
     return {"means": mean_rows(rows), "rows": rows}

@@ -17,7 +17,7 @@ from vidshear.cli.lab.results import (
     run_experiment,
     with_means,
 )
-from vidshear.cli.tables import print_table
+from vidshear.cli.messages import print_table
 from vidshear.lab import choices
 
 _POINT_COLUMNS = {
@@ -52,8 +52,8 @@ _SCALE_HELP = "The master's size over each coded size."
 @lab.experiment_options(choices.HULL_QPS, 0)
 def command(**flags: Any) -> None:
     """Code each master at several sizes and qualities, enlarge it again, and find the convex hulls."""
+    from vidshear.lab.hull.curves import plot_hull
     from vidshear.lab.hull.measuring import measure_hull, plan_hull
-    from vidshear.lab.hull.plot import plot_hull
 
     run_experiment(plan_hull, measure_hull, _print_tables, plot_hull, ("master", "method", "scale"), **flags)
 

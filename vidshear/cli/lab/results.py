@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vidshear.cli.messages import say
+from vidshear.cli.messages import Column, print_table, say
 from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
-from vidshear.cli.tables import Column, print_table
 from vidshear.errors import OutputError, SettingsError
 from vidshear.jobs.files import atomic_output, check_output, destination
 from vidshear.storage import PathLike

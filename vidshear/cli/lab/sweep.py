@@ -19,7 +19,7 @@ from vidshear.cli.lab.results import (
     run_experiment,
     with_means,
 )
-from vidshear.cli.tables import print_table
+from vidshear.cli.messages import print_table
 from vidshear.lab import choices
 
 _RATE_COLUMNS = {
@@ -55,8 +55,7 @@ _RATE_COLUMNS = {
 @lab.experiment_options(choices.SWEEP_QPS, choices.SWEEP_FRAMES)
 def sweep(base_offset: int, **flags: Any) -> None:
     """Measure upsamplers against simulcast and a single layer."""
-    from vidshear.lab.layers.plot import plot_sweep
-    from vidshear.lab.layers.sweep import measure_sweep, plan_sweep
+    from vidshear.lab.layers.sweep import measure_sweep, plan_sweep, plot_sweep
 
     measure = functools.partial(measure_sweep, base_offset=base_offset)
     run_experiment(plan_sweep, measure, _print_tables, plot_sweep, ("master", "method"), **flags)

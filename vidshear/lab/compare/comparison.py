@@ -15,12 +15,11 @@ from vidshear.jobs.files import PathLike
 from vidshear.jobs.job import Observer
 from vidshear.kernels.compiling import CompilingNotice, on_compiling
 from vidshear.lab.compare import estimate
-from vidshear.lab.compare.details import Region, most_detailed
 from vidshear.lab.compare.moments import Moment, Span, length_of, moments_across, moments_at
 from vidshear.lab.compare.reference import luma_psnr, matching_frame, reference_size
-from vidshear.lab.compare.screen import as_shown
+from vidshear.lab.compare.screen import Region, as_shown, most_detailed
 from vidshear.lab.inputs import check_rereadable
-from vidshear.lab.timing import upscale_timed
+from vidshear.lab.methods import upscale_timed
 from vidshear.options import FLAGS, Options
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import Size

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from vidshear.lab.compare.comparison import CROP_SIZE, Comparison, Shot
-from vidshear.lab.compare.details import Region
 from vidshear.lab.compare.estimate import rough_time
+from vidshear.lab.compare.screen import Region
 from vidshear.stills.drawing import Drawing
 from vidshear.video.times import format_time
 

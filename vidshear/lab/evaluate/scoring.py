@@ -17,10 +17,9 @@ from vidshear.lab import metrics
 from vidshear.lab.choices import METRICS
 from vidshear.lab.downscaling import Downscaling
 from vidshear.lab.masters import Master
-from vidshear.lab.methods import Method
-from vidshear.lab.reports import Row
+from vidshear.lab.methods import Method, upscale_timed
+from vidshear.lab.reports import Row, grouped
 from vidshear.lab.scores import FrameScore, Scorer, summary
-from vidshear.lab.timing import upscale_timed
 from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.sizes import format_size
@@ -29,6 +28,8 @@ from vidshear.workers.pool import MOST_WORKERS, ProcessPool, worker_count
 
 _BACKLOG = 4  # runs for each worker: enough to keep it busy behind a slow one, and a bound on memory
 _BLOCK = 16  # frames in a run, which also looks at some on either side
+
+_FIGURES = ("psnr", "gain", "ssim", "seconds", "flicker", "flicker_ratio", "vmaf", "vmaf_neg")
 
 
 @dataclass(frozen=True)
@@ -196,3 +197,30 @@ def _warm_up(method: Method, source: PictureFormat, size: Size) -> None:
     if decisions.method.dictionary:
         decisions = dataclasses.replace(decisions, paper=dataclasses.replace(decisions.paper, iterations=1))
     make_plan(decisions, source, size).warm_up()
+
+
+def input_rows(scores: Sequence[Score], baseline: str) -> list[Row]:
+    """A row for each input and method. `gain` and `flicker_ratio` compare it with the method `baseline`."""
+    baselines = {score.path: score.values for score in scores if score.trial.method.name == baseline}
+    rows = []
+    for score in scores:
+        values, other = dict(score.values), baselines[score.path]
+        values["gain"] = values["psnr"] - other["psnr"]
+        if values["flicker"] is not None and other["flicker"]:
+            values["flicker_ratio"] = values["flicker"] / other["flicker"]
+        figures = {key: values.get(key) for key in ("frames", *_FIGURES, "weights")}
+        rows.append({"input": score.path, "method": score.trial.method.name, **figures})
+    return rows
+
+
+def mean_rows(rows: Sequence[Row]) -> list[Row]:
+    """A row for each method, in which every input counts alike, whatever its length."""
+    means = []
+    for method, own in grouped(rows, "method").items():
+        mean: Row = {"method": method, "inputs": len(own)}
+        for name in _FIGURES:
+            values = [row[name] for row in own if row[name] is not None]
+            mean[name] = fmean(values) if values else None
+        gains = [row["gain"] for row in own]
+        means.append(mean | {"least_gain": min(gains), "most_gain": max(gains)})
+    return means

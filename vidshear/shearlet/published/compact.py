@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.fft
 
-from vidshear.shearlet.published.dictionary import Band, Dictionary
-from vidshear.shearlet.published.maxflat import maxflat
+from vidshear.shearlet.published.dictionary import Band, Dictionary, maxflat
 
 _FAN_ORDER = 2
 

@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vidshear.shearlet.published.dictionary import Band, Dictionary, crossfade, frequencies
-from vidshear.shearlet.published.maxflat import maxflat
+from vidshear.shearlet.published.dictionary import Band, Dictionary, crossfade, frequencies, maxflat
 
 _FAN_ORDER = 4
 _PASS_EDGE, _STOP_EDGE = np.pi / 3, 2 * np.pi / 3  # of the pyramid's first low-pass filter

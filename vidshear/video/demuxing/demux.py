@@ -18,11 +18,11 @@ from vidshear.video.demuxing.sequence import Sequence
 from vidshear.video.demuxing.splicing import Splicer
 from vidshear.video.demuxing.transport import TransportStream
 from vidshear.video.demuxing.views import JoinedFlv
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.input_options import InputOptions
 from vidshear.video.log import captured_errors, errors_in, means
 from vidshear.video.numbered import Numbered
 from vidshear.video.pyav import fraction, stores_no_times, stream_of
+from vidshear.video.times import Excerpt
 from vidshear.video.webp import animation_of
 
 NEW_HEADER: Final = "new_extradata"  # the side data in which a packet brings its codec's header again

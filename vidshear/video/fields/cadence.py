@@ -19,7 +19,8 @@ PROGRESSIVE, FILM, INTERLACED = "progressive", "film", "interlaced"
 RATES = {PROGRESSIVE: Fraction(1), FILM: Fraction(4, 5), INTERLACED: Fraction(2)}  # over the coded frames'
 ORDERS = ("tff", "bff")  # by the field that comes first
 # Modes that only migrated resume state has. The frames' flags give the order, and in the first also the kind.
-BY_FLAGS = FLAGGED_FRAMES, ALL_FRAMES = "flagged frames", "all frames"
+ALL_FRAMES = "all frames"
+BY_FLAGS = "flagged frames", ALL_FRAMES
 RADIUS = 12  # frames on either side
 _BIAS = 0.01  # for each frame, towards what the video mostly is. Over a window it is less than a switch.
 _SURE = 0.75

@@ -3,9 +3,9 @@
 import io
 from fractions import Fraction
 
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers import ebml
 from vidshear.video.headers.boxes import read
+from vidshear.video.times import Excerpt
 
 _EDITION, _IS_ORDERED, _CHAPTER, _IS_HIDDEN, _NAME = 0x45B9, 0x45DD, 0xB6, 0x98, 0x80
 _START, _END, _OTHER_FILE, _TRACKS = 0x91, 0x92, 0x6E67, 0x8F

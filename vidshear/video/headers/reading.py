@@ -11,9 +11,9 @@ from typing import BinaryIO
 
 from vidshear.pipeline.picture import Size
 from vidshear.storage import Place
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers import boxes, chapters, ebml
 from vidshear.video.input_options import NO_CROP, Crop
+from vidshear.video.times import Excerpt
 
 XMP_MARK = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 POSITION = b"\xa9xyz"

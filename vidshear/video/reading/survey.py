@@ -10,11 +10,10 @@ import numpy as np
 
 from vidshear.pipeline.picture import Size
 from vidshear.video.demuxing.demux import Demuxer
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.fields.cadence import PROGRESSIVE
 from vidshear.video.reading.growth import Growth
 from vidshear.video.reading.probe import VideoInfo
-from vidshear.video.times import exact_rate
+from vidshear.video.times import Excerpt, exact_rate
 
 _STRETCH = 8  # frames over which a rate is measured, so that jitter does not count
 _HIGHEST_RATE = 120

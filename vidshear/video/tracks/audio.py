@@ -13,8 +13,8 @@ from av.container import OutputContainer
 from vidshear.video.containers import Container
 from vidshear.video.delivery import AUDIO_ENCODERS
 from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of, with_data
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.converters import Copier, decoded
 from vidshear.video.tracks.speakers import fitted, kept_apart, layout_for, name_of
 

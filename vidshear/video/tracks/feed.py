@@ -10,8 +10,8 @@ from av.packet import PacketSideData
 from vidshear.errors import SettingsError
 from vidshear.video.containers import Container
 from vidshear.video.demuxing.demux import NEW_HEADER, Demuxer, packet_time, shift_packet
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import stream_of
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.audio import LONGEST_PRIMING
 from vidshear.video.tracks.converters import Recoder
 from vidshear.video.tracks.gaps import GapFiller

@@ -15,9 +15,9 @@ from vidshear.video.containers import Container
 from vidshear.video.delivery import TrackChoice, format_bit_rate
 from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.demuxing.opening import is_cover
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.pyav import accepts, stream_of
 from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.audio import AudioCopier, AudioFormat, AudioRecoder, formats_by_track, is_aac
 from vidshear.video.tracks.choosing import language_of
 from vidshear.video.tracks.converters import Copier, Recoder, TextRecoder, VideoRecoder

@@ -13,7 +13,7 @@ from av.stream import Disposition
 from vidshear.errors import InputError, VidshearError
 from vidshear.storage import Place
 from vidshear.video.demuxing.opening import open_source
-from vidshear.video.excerpt import Excerpt
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.choosing import language_in
 from vidshear.video.tracks.tags import encoding_of
 

@@ -9,7 +9,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from vidshear.video.containers import Container
-from vidshear.video.excerpt import Excerpt
+from vidshear.video.times import Excerpt
 
 # These describe the old file or the old coding, and would be false in the new one.
 _OF_THE_FILE = re.compile(

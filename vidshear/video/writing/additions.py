@@ -9,13 +9,13 @@ from av.container import OutputContainer
 
 from vidshear.video.colour import Hdr10
 from vidshear.video.demuxing.opening import is_cover
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.headers import boxes, chapters, ebml
 from vidshear.video.headers.boxes import box
 from vidshear.video.headers.editing import MatroskaAdditions, Mp4Additions
 from vidshear.video.headers.projection import stereo_box
 from vidshear.video.headers.reading import POSITION, XMP_MARK
 from vidshear.video.reading.probe import VideoInfo
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.tags import tags_without_a_box
 from vidshear.video.writing.format import OutputFormat
 

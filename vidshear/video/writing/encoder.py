@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -19,12 +20,15 @@ from vidshear.video.filters import Converter
 from vidshear.video.log import captured_details, captured_errors, means, reason
 from vidshear.video.pixels import Frame, Layout, planes_of
 from vidshear.video.pyav import video_context
-from vidshear.video.writing.captions import with_captions
 from vidshear.video.writing.format import OutputFormat, merge_options
 from vidshear.video.writing.priority import keeping_priority
 
 _FINEST_CLOCK = 65535  # ticks a second, in MPEG-4
 _LONGEST_DELAY = 512  # frames
+
+_ATSC_MARK = b"\xb5\x00\x31GA94\x03"
+_MOST_TRIPLETS = 31
+_REGISTERED_USER_DATA = 4
 
 
 def library_version() -> str:
@@ -183,3 +187,21 @@ class Encoder:
             if picture is None and self._frames <= 2 and not self._codec.counts_frames:
                 packet.dts = packet.pts  # for so few frames, x265 leaves it uninitialised
             yield packet
+
+
+def with_captions(packet: av.Packet, triplets: bytes, sei_header: bytes, slice_start: bytes) -> av.Packet:
+    """For coded H.264 or HEVC. PyAV cannot hand captions to the encoder with a frame.
+
+    `slice_start` is a pattern for the first byte of a unit that holds picture data.
+    """
+    data, units = bytes(packet), b""
+    for at in range(0, len(triplets), 3 * _MOST_TRIPLETS):
+        part = triplets[at : at + 3 * _MOST_TRIPLETS]
+        payload = _ATSC_MARK + bytes([0x40 | len(part) // 3, 0xFF]) + part + b"\xff"
+        message = bytes([_REGISTERED_USER_DATA, len(payload)]) + payload + b"\x80"
+        units += b"\0\0\0\1" + sei_header + re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", message)
+    if not (first_slice := re.search(b"\0?\0\0\1" + slice_start, data)):
+        return packet
+    new: av.Packet = av.Packet(data[: first_slice.start()] + units + data[first_slice.start() :])
+    new.pts, new.dts, new.is_keyframe = packet.pts, packet.dts, packet.is_keyframe
+    return new

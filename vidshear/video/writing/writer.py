@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 from typing import Self
 
 import av
@@ -13,20 +14,43 @@ from vidshear.errors import OutputError
 from vidshear.pipeline.sizes import format_size
 from vidshear.storage import PathLike, Place
 from vidshear.video.demuxing.demux import Demuxer
-from vidshear.video.excerpt import Excerpt
 from vidshear.video.log import captured_errors, reason
 from vidshear.video.pixels import Frame
+from vidshear.video.times import Excerpt
 from vidshear.video.tracks.choosing import unwanted
 from vidshear.video.tracks.routing import all_but_the_video
 from vidshear.video.tracks.subtitle_files import SubtitleFile
 from vidshear.video.writing.additions import losses
 from vidshear.video.writing.delivery.pieces import Piece
 from vidshear.video.writing.delivery.rates import Meter
+from vidshear.video.writing.encoder import Encoder
 from vidshear.video.writing.format import OutputFormat
 from vidshear.video.writing.gif import GifMuxer
 from vidshear.video.writing.muxer import HiddenTrack, Muxer
-from vidshear.video.writing.pictures import PicturesMuxer
 from vidshear.video.writing.y4m import Y4mMuxer, lost_without_header
+
+
+def partial_picture(path: str | os.PathLike[str], index: int) -> Path:
+    return Path(f"{os.fspath(path)}.{index}.part")
+
+
+class PicturesMuxer:
+    """Writes each frame as a picture file of its own. They get their real names when all are there."""
+
+    def __init__(self, path: str | os.PathLike[str], form: OutputFormat, cpus: int) -> None:
+        self.encoder = Encoder(form, cpus)
+        self.warnings: list[str] = []
+        self._path, self._count = path, 0
+
+    def mux(self, packet: av.Packet) -> None:
+        partial_picture(self._path, self._count).write_bytes(memoryview(packet))
+        self._count += 1
+
+    def finish(self) -> None: ...
+
+    def abandon(self) -> None:
+        """The workspace removes what is unfinished."""
+
 
 # For the containers that hold only the picture. Each takes the path, the format and the number of CPUs.
 WRITERS: dict[str, type[Y4mMuxer | GifMuxer | PicturesMuxer]]
