@@ -99,7 +99,7 @@ def _with_best_source(method: Method, master: Master, scaling: Scaling, base: En
 
     # The classes for lossless input sharpen coding errors, which change, and so cost bits in every frame.
     # On the training clips that outweighs their better prediction at 2x, but not at 1.5x.
-    is_coded = sources.class_of(sources.TrackCoder(base.qp)) != "clean"
+    is_coded = sources.class_of(sources.Coding(base.qp)) != "clean"
     excluded = ("clean", "soft") if is_coded and base.frames > 1 and scaling.ratio == 2 else ()
     return min(
         (method.with_options(source=name) for name in SOURCE_CLASSES if name not in excluded), key=error
