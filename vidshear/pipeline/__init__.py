@@ -1,1 +1,1 @@
-"""Settings, plans and upscaling methods: arrays in, arrays out."""
+"""Decisions, plans and upscaling methods: arrays in, arrays out."""

@@ -2,6 +2,7 @@ import csv
 import hashlib
 import json
 import os
+import time
 from pathlib import Path
 
 import av
@@ -15,6 +16,7 @@ from tests.pictures import psnr
 from tests.systems import needs
 from vidshear.cli.main import run
 from vidshear.lab.bench.bd_rate import mean_rows
+from vidshear.lab.bench.steps import work_folder
 from vidshear.lab.hull.curves import on_hull, switches
 from vidshear.lab.metrics import ssim
 from vidshear.lab.scores import Scorer, summary
@@ -187,3 +189,13 @@ def test_bad_requests_get_one_line_and_leave_nothing(words, cause, capsys, unfin
     [line] = err.removeprefix("loaded\n").splitlines()
     assert cause in line and not out
     assert (sorted(os.listdir()), os.listdir(unfinished_runs)) == (["master.mkv", "mine.py"], [])
+
+
+def test_only_an_experiment_that_was_left_for_a_month_is_swept(unfinished_runs):
+    for name, days in (("old", 31), ("recent", 29)):
+        (folder := unfinished_runs / name).mkdir()
+        (folder / "result").touch()
+        for path in (folder / "result", folder):
+            os.utime(path, (time.time() - days * 24 * 3600,) * 2)
+    with work_folder(None, "another") as own:
+        assert set(unfinished_runs.iterdir()) == {own, unfinished_runs / "recent"}
