@@ -5,7 +5,6 @@ import os
 from vidshear.storage.addresses import parse_address
 from vidshear.storage.local import LocalPlace
 from vidshear.storage.place import PathLike, Place, temporary_name
-from vidshear.storage.remote import RemotePlace, WebPlace
 
 __all__ = ["PathLike", "Place", "locate", "temporary_name"]
 
@@ -22,4 +21,6 @@ def locate(name: PathLike) -> Place:
         from urllib.request import url2pathname
 
         return LocalPlace(url2pathname(address.path))
+    from vidshear.storage.remote import RemotePlace, WebPlace  # which `--help` need not wait for
+
     return WebPlace(address) if address.is_web else RemotePlace(address)
