@@ -17,6 +17,8 @@ class Codec:
 
     encoder: str
     options: Mapping[str, str] = field(default_factory=dict)
+    # What each of vidshear's presets changes in those. On an enlarged picture, long searches find little.
+    efforts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
     muxers: tuple[str, ...] = ()  # that take it; only for an encoder that has no row
     lossless: Mapping[str, str] | None = None  # the options that make it so, if any do
@@ -66,9 +68,15 @@ class Codec:
 NARROW = 48
 _NEVER = "100000"  # frames between an encoder's own key frames
 _FORCING = {"forced-idr": "1", "forced_idr": "1", "sc_threshold": "1000000000"}
+# The look-ahead and the trellis win back most of what `veryfast` loses, and the searches pay for them.
+_QUICK_X264 = {
+    "preset": "veryfast", "rc-lookahead": "30", "trellis": "1", "partitions": "i8x8,i4x4",
+    "motion-est": "dia",
+}  # fmt: skip
 CODECS = {
     "h264": Codec(
         "libx264", {"preset": "medium"}, aliases=("avc", "x264"),
+        efforts={"fast": _QUICK_X264, "balanced": _QUICK_X264 | {"subq": "4"}, "best": {"preset": "faster"}},
         lossless={"qp": "0"}, crfs=(0, 18, 51), takes_fractional_crf=True, parameters="x264-params",
         # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
         threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),
@@ -82,6 +90,7 @@ CODECS = {
     "hevc": Codec(
         # Without `info=0` the header names the CPU, and segments from different machines would differ.
         "libx265", {"preset": "medium", "x265-params": "log-level=none:info=0"},
+        efforts={"fast": {"preset": "superfast"}, "balanced": {"preset": "veryfast"}},
         aliases=("h265", "x265"), lossless={"x265-params": "lossless=1"}, crfs=(0, 20, 51),
         takes_fractional_crf=True, parameters="x265-params", threads=lambda cpus: 0,
         thread_parameter=lambda cpus: f"pools={cpus}", frames_in_memory=(40, 160), marks_aspect=True,
@@ -93,6 +102,7 @@ CODECS = {
     ),
     "av1": Codec(
         "libsvtav1", {"preset": "8"}, aliases=("svtav1",),
+        efforts={"fast": {"preset": "9"}, "balanced": {"preset": "9"}},
         # FFmpeg takes a CRF of 0 for none at all, and SVT-AV1 then uses 35.
         lossless={"svtav1-params": "lossless=1"}, crfs=(1, 24, 63), parameters="svtav1-params",
         thread_parameter=lambda cpus: f"lp={min(cpus.bit_length(), 6)}", highest_rate=240,
@@ -107,6 +117,7 @@ CODECS = {
     ),
     "vp9": Codec(
         "libvpx-vp9", {"cpu-used": "4", "row-mt": "1"}, lossless={"lossless": "1"},
+        efforts={"fast": {"cpu-used": "5", "deadline": "realtime"}},
         crfs=(0, 24, 63), frames_in_memory=(20, 80), takes_odd_sizes=True, alpha=("420",), caps_by_mean=True,
         forced_keys={"g": _NEVER, "keyint_min": _NEVER},
     ),
@@ -192,6 +203,7 @@ def flattened(options: Mapping[str, str]) -> dict[str, str]:
     return {**options, **{key: value for key, _, value in items}}
 
 
+_EFFORT_KEYS = {"preset", "cpu-used", "speed", "deadline", "quality"}
 # For each of these flags, the encoder options that would contradict it.
 _CONTRADICTIONS = {
     "bitrate": "b|crf|qp|cq|global_quality|bitrate|tbr|rc|lossless",
@@ -209,6 +221,7 @@ class Encoding:
     crf: float | None = None
     lossless: bool = False
     options: Mapping[str, str] = field(default_factory=dict)
+    preset: str | None = None  # vidshear's, which the encoder's effort follows
     pixel_format: str | None = None
     bitrate: int | None = None
     max_bitrate: int | None = None
@@ -243,6 +256,11 @@ class Encoding:
         options = flattened(self.options)
         text = options.get("keyint", options.get("g", ""))
         return int(text) or None if re.fullmatch(r"[0-9]{1,9}", text) else None
+
+    def effort(self, codec: Codec) -> Mapping[str, str]:
+        """An effort that the user names is not mixed with the preset's."""
+        is_named = _EFFORT_KEYS & flattened(self.options).keys()
+        return {} if is_named or self.lossless else codec.efforts.get(self.preset or "", {})
 
     def candidates(self, container: Container) -> list[str]:
         """The codecs that can do as asked in this container, the preferred first."""

@@ -197,6 +197,8 @@ def format_for(
     """For frames that are fitted, and then upscaled with that matrix and grain, at the output's depth."""
     warnings = []
     imposed = imposed or Imposed(_fit_for(info, container, encoding, target))
+    if imposed.codec:  # releases that stored no options had one effort for all presets
+        encoding = dataclasses.replace(encoding, preset=None)
     if to_bt709 and info.picture.subsampling and not imposed.fit.sdr:
         if info.picture.sd_shares:
             colour = dataclasses.replace(info.colour.as_players_assume(info.coded_size), matrix=BT709)
@@ -420,7 +422,7 @@ def _encoder_options(
         tags["profile"] = profile
     if info.hdr10 and codec.hdr10_keys and codec.parameters:
         tags[codec.parameters] = ":".join(info.hdr10.parameters(codec))
-    return merge_options(name, codec.options, quality, tags, encoding.options)
+    return merge_options(name, codec.options, encoding.effort(codec), quality, tags, encoding.options)
 
 
 def _within_level(
