@@ -12,11 +12,11 @@ from vidshear.errors import SettingsError
 from vidshear.options import FramesKeywords, Options, PictureKeywords
 from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.decisions import Decisions
+from vidshear.pipeline.estimates import RUN, blur_of, noise_of
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.sizes import Target
 from vidshear.pipeline.sources import Samples
 from vidshear.pipeline.stage import Window
-from vidshear.temporal.noise import RUN
 from vidshear.video.pixels import Frame
 from vidshear.workers.ring import upscale_here
 
@@ -44,8 +44,8 @@ def upscale_frames(
     """Enlarge a video's luma planes on the calling thread, each with detail from its neighbours.
 
     Planes and keywords are as for `upscale_plane`. It yields a new array for each plane, and reads at most
-    seven planes ahead. It copies each at once, so a decoder may use the same buffer again. A `denoise` of
-    "auto" is measured on the first six, and `native` on the first.
+    seven planes ahead. It copies each at once, so a decoder may use the same buffer again. A `denoise` or
+    `sharpen` of "auto" is measured on the first six, and `native` on the first.
     """
     options = Options(keywords, FramesKeywords)
     if not isinstance(planes, Iterable):
@@ -56,7 +56,10 @@ def upscale_frames(
 def _upscaled(
     planes: Iterator[np.ndarray], options: Options, target: Target, depth: int | None
 ) -> Iterator[np.ndarray]:
-    head = [plane.copy() for plane in itertools.islice(planes, RUN if options.denoise == "auto" else 1)]
+    head = [
+        plane.copy()
+        for plane in itertools.islice(planes, RUN if "auto" in (options.denoise, options.sharpen) else 1)
+    ]
     if not head:
         return
     decisions = decide(options, _samples_of(head, depth), skips_unchanged=True)
@@ -75,7 +78,7 @@ def _samples_of(planes: list[np.ndarray], depth: int | None) -> Samples:
 
     size = size_of(planes[0])
     checked_depth(planes[0], depth)
-    return Samples(size, runs, lambda: runs()[0])
+    return Samples(size, lambda: noise_of(runs()), lambda: [*map(blur_of, runs())], lambda: runs()[0])
 
 
 def _fused(

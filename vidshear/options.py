@@ -133,7 +133,17 @@ def _amount(metavar: str, most: float, text: str, **more: Any) -> Flag:
             raise SettingsError(f"{name} is {value!r}; give a number from 0 to {most}{others}")
         return float(value)
 
-    return Flag(PICTURE, Kind.AMOUNT, metavar, text.format(most), parse, 0.0, "0", is_for_stills=True, **more)
+    return Flag(
+        PICTURE,
+        Kind.AMOUNT,
+        metavar,
+        text.format(most),
+        parse,
+        None if words else 0.0,
+        "auto; 0 for a still" if words else "0",
+        is_for_stills=True,
+        **more,
+    )
 
 
 def _pairs(group: str, text: str, example: dict[str, str], **more: Any) -> Flag:
@@ -209,15 +219,16 @@ class PictureKeywords(TypedDict, total=False):
         metavar="CLASS")]
     denoise: Annotated[float | str | None, _amount(
         "N", MOST_NOISE,
-        "Remove noise of this standard deviation in 8-bit code values, up to {}; auto measures it.",
-        examples=("auto",), brief="Remove noise; auto measures it.")]
-    sharpen: Annotated[float | None, _amount(
-        "S", MOST_BLUR, "Undo a blur of S input pixels, up to {}; 0.3 looks crisp.",
-        brief="Undo a blur; 0.3 looks crisp.")]
+        "Remove noise of this standard deviation in 8-bit code values, up to {}. auto measures each scene, "
+        "and 0 keeps the grain.",
+        examples=("auto",), brief="0 keeps the grain.  [default: auto]")]
+    sharpen: Annotated[float | str | None, _amount(
+        "S", MOST_BLUR, "Undo a blur of S input pixels, up to {}. auto measures it.",
+        examples=("auto",), brief="0 keeps a soft picture soft.  [default: auto]")]
     chroma: Annotated[str | None, _choice(
         PICTURE, ("auto", "clean", "plain"), "auto",
         "clean removes blotches and bleeding from the colour, and plain only enlarges it. "
-        "auto cleans with balanced, best or --denoise.")]
+        "auto cleans with balanced or best, and wherever noise is removed.")]
     native: Annotated[TypedSize | None, Flag(
         PICTURE, Kind.TEXT, "SIZE", "The size that the input was stretched from: 360p, 640x360, auto or off.",
         lambda typed, _: parse_native(typed), "auto", examples=("auto", "off"), is_for_stills=True)]
@@ -357,8 +368,8 @@ _FOR_EACH_SIZE = ("bitrate", "max_bitrate", "fps")
 _NEEDS_WEIGHTS = {
     "native": ("start from a native size", ("auto", "off")),
     "chroma": ("clean chroma", ("auto", "plain")),
-    "denoise": ("denoise", (0,)),
-    "sharpen": ("sharpen", (0,)),
+    "denoise": ("denoise", (None, 0)),
+    "sharpen": ("sharpen", (None, 0)),
 }
 
 
@@ -481,7 +492,7 @@ class Options(types.SimpleNamespace):
 def default_texts() -> dict[str, str]:
     """Stored beside what was asked, since a later release may have others."""
     plain = ((name, flag.default) for name, flag in FLAGS.items() if isinstance(flag.default, str | float))
-    return {name: _as_text(name, value) for name, value in plain}
+    return {name: _as_text(name, value) for name, value in plain} | {"denoise": "auto", "sharpen": "auto"}
 
 
 def concealed(text: str) -> str:

@@ -14,12 +14,12 @@ from vidshear.errors import SettingsError
 from vidshear.options import FramesKeywords, Options
 from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.decisions import Decisions
+from vidshear.pipeline.estimates import RUN, blur_of, noise_of
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan
 from vidshear.pipeline.sources import Samples
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.neighbours import change_between, neighbours_of
-from vidshear.temporal.noise import RUN
 from vidshear.video.colour import BT709, UNSPECIFIED, Colour
 from vidshear.video.reading.reader import LONGEST_FRAME
 from vidshear.video.writing.format import kept_aspect, size_steps
@@ -50,7 +50,8 @@ def upscale(clip: vs.VideoNode, **keywords: Unpack[FramesKeywords]) -> vs.VideoN
 
     samples = Samples(
         picture.size,
-        lambda: _runs(clip, RUN),
+        lambda: noise_of(_runs(clip, RUN)),
+        lambda: [*map(blur_of, _runs(clip, 1))],
         lambda: [run[0] for run in _runs(clip, 1)] if len(clip) < _ENDLESS else [],
     )
     decisions = decide(options, samples, skips_unchanged=True)

@@ -26,6 +26,7 @@ from vidshear.video.reading.samples import measure_coding
 from vidshear.video.writing.priority import keeping_priority
 
 Frames = list[list[np.ndarray]]
+_MOST_STREAK = 1.8
 
 
 # FFmpeg's bicubic, Pillow's, and what a camera's sensor does.
@@ -78,6 +79,7 @@ class Pair:
     noise: float  # as the user states it
     blur: float
     first_field: int | None  # as in `Frame`; the frames' fields alternate
+    blurs: tuple[float, float] = (0, 0)  # across and down, of which one may be more than `blur`
 
 
 def pick(shares: Mapping[str, float], random: Random) -> str:
@@ -116,12 +118,19 @@ def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
         shot = _vivid(shot, random)
     noise = (0.4 + (MOST_NOISE - 0.4) * random.random() ** 2.2) * (random.random() < recipe["noisy_share"])
     blur = MOST_BLUR * random.random() ** 1.3 * (random.random() < recipe["blurred_share"][noise > 0])
+    blurs = [blur, blur]
+    if (shares := recipe.get("streaked_shares")) and (
+        axis := random.choice(3, p=[*shares, 1 - sum(shares)])
+    ) < 2:
+        blurs[axis] = random.uniform(blur, _MOST_STREAK)
     # People choose the strength by eye, and some ask for it where there is no noise.
     strength = noise * random.lognormal(0, 0.1) * (random.random() > recipe["overstated_share"])
     is_plain = codec == "lossless" and not (has_fields or noise or blur)
     filters = recipe["filters"]
     downscaling = pick(filters.get("lossless" if is_plain else ratio, filters["other"]), random)
-    planes = _downscaled(shot, picture, FILTERS[downscaling], blur * float(ratio), strength, random)
+    planes = _downscaled(
+        shot, picture, FILTERS[downscaling], np.multiply(blurs, float(ratio)), strength, random
+    )
     frames, field = [list(frame) for frame in zip(*planes, strict=True)], None
     if has_fields:
         frames = _woven(frames, field := int(random.integers(2)))
@@ -140,15 +149,17 @@ def degraded(shot: Shot, recipe: dict[str, Any], random: Random) -> Pair:
             coding = measure_coding(path)
     if field is not None:
         frames = _deinterlaced(frames, field)[: len(shot)]
-    return Pair(shot, frames, picture, codec, coding, planes[0], downscaling, noise, blur, field)
+    return Pair(
+        shot, frames, picture, codec, coding, planes[0], downscaling, noise, blur, field, (blurs[0], blurs[1])
+    )
 
 
 def _downscaled(
-    shot: Shot, picture: PictureFormat, kernel: Filter, blur: float, noise: float, random: Random
+    shot: Shot, picture: PictureFormat, kernel: Filter, blurs: np.ndarray, noise: float, random: Random
 ) -> list[np.ndarray]:
-    """Each plane's frames. `blur` is in the original's pixels."""
+    """Each plane's frames. `blurs` are across and down, in the original's pixels."""
     strengths, planes = [noise, *[noise * random.uniform(0, 1.1)] * 2], []
-    soft = ndimage.gaussian_filter(shot, (0, 0, blur, blur), output=np.float32) if blur else shot
+    soft = ndimage.gaussian_filter(shot, (0, 0, *blurs[::-1]), output=np.float32) if blurs.any() else shot
     for number, (across, down) in enumerate(grids_of(picture)):
         resample = Resampler.onto(SIZE, across, down, 255, kernel)
         small = np.empty((len(shot), down.length, across.length), np.float32)

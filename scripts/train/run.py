@@ -15,7 +15,17 @@ from typing import Any
 import numpy as np
 import torch
 
-from scripts.train import chroma, chroma_denoise, chroma_examples, coding_error, coding_error_examples, pairs
+from scripts.train import (
+    blur,
+    chroma,
+    chroma_denoise,
+    chroma_examples,
+    coding_error,
+    coding_error_examples,
+    flaw_examples,
+    noise,
+    pairs,
+)
 from scripts.train.cache import key_of, load, store
 from scripts.train.luma import fusion, fusion_examples, refinement, refinement_examples
 from scripts.train.soap import Soap
@@ -25,6 +35,8 @@ from vidshear.weights.model import ModelWeights
 # For each kind of model: the module with its `Model`, `loss` and `scores`, and that of its examples.
 KINDS: dict[str, tuple[ModuleType, ModuleType]] = {
     "coding-error": (coding_error, coding_error_examples),
+    "noise": (noise, flaw_examples),
+    "blur": (blur, flaw_examples),
     "refinement": (refinement, refinement_examples),
     "fusion": (fusion, fusion_examples),
     "chroma": (chroma, chroma_examples),

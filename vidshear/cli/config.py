@@ -15,7 +15,7 @@ from vidshear.options import Kind
 from vidshear.storage import locate
 
 Table = dict[str, Any]
-_BATCH_KEYS = ("output", "format", "dry-run", "file")
+_BATCH_KEYS = ("output", "format", "file")
 _FOR_A_WHOLE_RUN = ("output", "dry-run", "workers", "scheduler", "progress", "quiet", "json")
 _SINGLE_QUOTES = r"write a Windows path in single quotes, as in 'C:\films', or with /"
 _SCALARS = (str, int, float, datetime.time)

@@ -1,11 +1,13 @@
 """Tells the user the progress of a video, and its result."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 from vidshear.cli.messages import count, say, warn
 from vidshear.cli.progress import Bar, ProgressDisplay
 from vidshear.jobs.job import Observer, VideoResult
+from vidshear.pipeline.decisions import COMPRESSED
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.times import format_time
 
@@ -41,7 +43,7 @@ class Reporter(Observer):
 
 def strengths_of(holder: object) -> dict[str, float]:
     """Of options or of a result."""
-    return {name: getattr(holder, name) for name in ("denoise", "sharpen", "grain")}
+    return {name: getattr(holder, name) or 0.0 for name in ("denoise", "sharpen", "grain")}
 
 
 def method_of(preset: str, source: str | None, neighbours: int = 0, **strengths: float) -> str:
@@ -50,7 +52,26 @@ def method_of(preset: str, source: str | None, neighbours: int = 0, **strengths:
     return ", ".join(parts + [f"{name} {value:g}" for name, value in strengths.items() if value])
 
 
-def summary(result: VideoResult) -> str:
+def restoration(result: VideoResult) -> str:
+    """What was found in the picture and done about it, in plain words."""
+
+    def share(is_in: Callable[[dict[str, Any]], object]) -> str:
+        found = sum(bool(is_in(scene)) for scene in result.scenes)
+        return f" in {found} of {len(result.scenes)} scenes" if found < len(result.scenes) else ""
+
+    done = []
+    if noise := max((scene["denoise"] for scene in result.scenes), default=0):
+        strength = "slight" if noise < 3 else "moderate" if noise < 6 else "heavy"
+        done.append(f"removes {strength} noise{share(lambda scene: scene['denoise'])}")
+    if any(scene["source"] in COMPRESSED for scene in result.scenes):
+        done.append(f"repairs compression{share(lambda scene: scene['source'] in COMPRESSED)}")
+    if result.sharpen or any(result.streaks):
+        across, down = result.streaks
+        done.append("undoes blur" + ", most of all across" * bool(across) + ", most of all down" * bool(down))
+    return ", ".join(done)
+
+
+def summary(result: VideoResult, is_dry_run: bool = False) -> str:
     rate = (result.frames - result.resumed_frames) / max(result.seconds, 1e-3)
     took = f"{result.seconds:.1f} s" if result.seconds < 60 else format_time(result.seconds, 0)
     found = [] if result.scan == "progressive" else [result.scan]
@@ -65,11 +86,10 @@ def summary(result: VideoResult) -> str:
     sizes = " to ".join(map(_in_units, filter(None, (result.source_bytes, result.output_bytes))))
     sizes = f"{sizes}, " if result.output_bytes else ""
     made = ", ".join(format_size(each["size"]) for each in result.renditions) or format_size(result.size)
-    return (
-        f"{format_size(result.source_size)}{remark} to {made} {result.codec}, {sizes}"
-        f"{count(result.frames, 'frame')} in {took} ({rate:.1f} fps), {method}"
-        + "".join(f"; {note}" for note in result.notes)
-    )
+    work = f"{sizes}{count(result.frames, 'frame')} in {took} ({rate:.1f} fps)"
+    head = f"{format_size(result.source_size)}{remark} to {made} {result.codec}"
+    line = f"{head}, {'nothing written' if is_dry_run else work}, {method}"
+    return "; ".join(filter(None, (line, restoration(result), *result.notes)))
 
 
 def _in_units(size: int) -> str:

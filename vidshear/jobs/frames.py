@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from vidshear.decide.scenes import with_scenes
 from vidshear.jobs.planning import VideoPlan
+from vidshear.pipeline.decisions import Scene
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.demuxing.ahead import read_ahead
@@ -40,6 +42,7 @@ class Report:
     bitrates: list[int] = field(default_factory=list)  # of each rendition, once the outputs are complete
     notes: list[str] = field(default_factory=list)  # of changes that lose nothing
     written: list[int] = field(default_factory=list)  # one segment's frames, of each rendition
+    scenes: list[Scene] = field(default_factory=list)  # of a pipe
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -142,7 +145,7 @@ def _source_frames(
     info, form = plan.info, plan.form
     paces, zero = [each.pace for each in plan.forms], info.ticks(plan.excerpt.start)
     carried = [b""] * len(paces)  # the captions of dropped frames
-    for frame in _in_range(plan, reader, start, end):
+    for frame in _in_scenes(_in_range(plan, reader, start, end), plan, report):
         begins, ends = frame.pts, frame.pts + frame.duration
         # A repeated frame may begin in one segment and go on in the next.
         first, last = (
@@ -165,6 +168,19 @@ def _source_frames(
             continue
         frame = fitted(frame, info, form.fit, keeps_alpha=form.picture.alpha)
         yield dataclasses.replace(frame, is_context=not is_shown)
+
+
+def _in_scenes(frames: Iterator[Frame], plan: VideoPlan, report: Report) -> Iterator[Frame]:
+    decisions = plan.decisions
+    if decisions.scenes or not decisions.usual:
+        yield from (
+            dataclasses.replace(each, scene=decisions.scene_at(each.pts + each.shift)) for each in frames
+        )
+        return
+    for frame in with_scenes(frames, plan.job.options, decisions):
+        if frame.scene and frame.scene not in report.scenes[-1:]:
+            report.scenes.append(frame.scene)
+        yield frame
 
 
 def _in_range(plan: VideoPlan, reader: VideoReader, start: int | None, end: int | None) -> Iterator[Frame]:

@@ -41,6 +41,7 @@ class Job:
     observer: Observer = field(default_factory=Observer)
     is_sized: bool = False  # its outputs are named by their sizes, which need not be enlargements
     is_recorded: bool = False  # as in a batch, which also makes the outputs' folder
+    is_dry_run: bool = False  # it only decides
     replaces: tuple[Fingerprint, ...] = ()  # outdated outputs of vidshear's own
     subtitle_files: tuple[tuple[Place, str], ...] = ()  # for a ladder, as `VideoWriter` takes them
 
@@ -88,3 +89,6 @@ class VideoResult:
     native: Size | None = None  # that it was enlarged from, if it had been stretched
     grain: float = 0.0
     notes: tuple[str, ...] = ()  # what was changed without a loss, such as a colour tag that was added
+    streaks: tuple[float, float] = (0.0, 0.0)  # the blur that was undone beyond `sharpen`, across and down
+    # For each: its `start` in the output's seconds, its `denoise` and its `source`.
+    scenes: tuple[dict[str, Any], ...] = field(default=(), hash=False)

@@ -31,7 +31,13 @@ def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
 
 
 def _bytes_needed(plan: VideoPlan, workers: int) -> int:
-    info, form, decisions, frames = plan.info, plan.form, plan.decisions, plan.cuts.frames or 1000
+    noisiest = max(plan.decisions.scenes, key=lambda scene: scene.denoise, default=None)
+    info, form, decisions, frames = (
+        plan.info,
+        plan.form,
+        plan.decisions.in_scene(noisiest),
+        plan.cuts.frames or 1000,
+    )
     before, after = _frame_bytes(info.picture), sum(_frame_bytes(each.picture) for each in plan.forms)
     least, most = codec_for(form.codec).frames_in_memory
     whole_planes = decisions.engine == "numpy" or bool(decisions.method.dictionary)

@@ -1,6 +1,7 @@
 """Makes the plan for a probed video: its outputs' formats, the decisions, and where its segments begin."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vidshear.decide import decide
+from vidshear.decide.scenes import decide_video
 from vidshear.errors import InputError, SettingsError, VidshearError
 from vidshear.jobs.fingerprint import Fingerprint
 from vidshear.jobs.job import Job
@@ -22,7 +23,6 @@ from vidshear.video.pyav import check_mux_options
 from vidshear.video.reading.growth import Growth
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.reading.samples import samples_of
 from vidshear.video.reading.survey import survey
 from vidshear.video.times import Excerpt, format_time
 from vidshear.video.writing.format import Imposed, OutputFormat, format_for
@@ -32,6 +32,7 @@ _FOR_A_WHOLE_VIDEO = re.compile(
     r"pass|stats|passlogfile|x265-stats|zones|zonefile|qpfile|tcfile-(in|out)|csv|recon|dump.yuv|analysis-\w+"
     r"|rc_override|maxrate|bufsize|vbv.(maxrate|bufsize)|mbr|nal.hrd"
 )
+_SECONDS_JUDGED_AT_ONCE, _CONTEXT_SECONDS = 300, 2
 _MOST_KEPT_FRAMES = 1000  # between two key frames, where they wait uncompressed for another pass
 
 
@@ -65,6 +66,27 @@ class VideoPlan:
         return bool(self.cuts.starts) or self.forms[0].rates.is_checked
 
     @property
+    def finds_scenes_by_seeking(self) -> bool:
+        return (
+            self.cuts.may_seek
+            and self.info.has_times
+            and not self.info.has_shuffled_times
+            and bool(self.info.length)
+        )
+
+    @property
+    def scene_spans(self) -> list[tuple[int, int | None]]:
+        """The excerpt in the reader's ticks, in pieces whose scenes can be found side by side."""
+        if not (self.decisions.usual and self.fingerprint):
+            return []
+        info, (start, end) = self.info, dataclasses.astuple(self.excerpt)
+        last = min(end or math.inf, info.length or 0) if self.finds_scenes_by_seeking else 0
+        inner = range(math.floor(start) + _SECONDS_JUDGED_AT_ONCE, math.floor(last), _SECONDS_JUDGED_AT_ONCE)
+        # From a little earlier, for the frames that the first takes detail from.
+        starts = [max(info.ticks(start - _CONTEXT_SECONDS), 0), *map(info.ticks, inner)]
+        return list(zip(starts, [*starts[1:], end and info.ticks(end + _CONTEXT_SECONDS)], strict=True))
+
+    @property
     def form(self) -> OutputFormat:
         """The largest rendition's. The others differ from it only in size, frame rate and bit rate."""
         return max(self.forms, key=lambda form: form.size[0] * form.size[1])
@@ -81,7 +103,7 @@ class VideoPlan:
 
     @property
     def frame_plan(self) -> Plan:
-        return make_plan(self.decisions, self.picture, *self.sizes)
+        return make_plan(self.decisions.in_scene(None), self.picture, *self.sizes)
 
     @property
     def expected_frames(self) -> int | None:
@@ -160,7 +182,7 @@ def plan_video(
     cuts = Cuts([], stated_frames(reader, excerpt), may_seek=not is_pipe)
     is_checked = _may_code_again(forms[0], job, cuts, are_files=not (is_pipe or job.is_to_pipe))
     decisions = dataclasses.replace(
-        decisions or decide(job.options, samples_of(reader)),
+        decisions or decide_video(job.options, reader)(job.options),
         output_depth=forms[0].picture.depth,
         skips_unchanged=True,
     )

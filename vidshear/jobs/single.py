@@ -1,6 +1,7 @@
 """Upscales one video file. Light to import, so that the workers start before the codecs load."""
 
 import contextlib
+import dataclasses
 import os
 import warnings
 from collections.abc import Callable
@@ -23,6 +24,7 @@ def upscale_video(
     source_path: PathLike,
     output_path: PathLike,
     *,
+    dry_run: bool = False,
     progress: Callable[[int, int | None], object] | None = None,
     **keywords: Unpack[RunKeywords],
 ) -> VideoResult:
@@ -31,10 +33,11 @@ def upscale_video(
     The keywords are the command's flags; `size` may also be (width, height), and a flag that takes a list
     takes a Python list too. `progress` is called with the frames done and the frames expected, or None if
     that is unknown. Raises a `VidshearError`. Of a damaged input it keeps what decodes, says what was lost
-    in the result's `damage`, and warns.
+    in the result's `damage`, and warns. A `dry_run` only looks at the video, and writes nothing.
     """
     observer = Observer() if progress is None else ProgressOnly(progress)
-    result = run_one(job_for(source_path, output_path, Options(keywords, RunKeywords), observer))
+    job = job_for(source_path, output_path, Options(keywords, RunKeywords), observer)
+    result = run_one(dataclasses.replace(job, is_dry_run=dry_run))
     if result.damage:
         warnings.warn(result.damage, RuntimeWarning, stacklevel=2)
     return result
@@ -44,11 +47,11 @@ def run_one(job: Job) -> VideoResult:
     """Refuses what it can before any worker starts."""
     if (raw := job.options.raw) and not raw.applies_to(job.source):
         raise SettingsError(f"{job.source}: --raw describes a .yuv or .raw input, or a pipe; leave it out")
-    if not job.is_to_pipe:
+    if not (job.is_to_pipe or job.is_dry_run):
         source = locate("/dev/stdin") if str(job.source) == PIPE else job.source
         for output in job.outputs:
             check_video_output(output, source, overwrite=job.options.overwrite)
-    elif is_terminal(1):
+    elif not job.is_dry_run and is_terminal(1):
         raise OutputError("standard output: it is a terminal; pipe it into a program, or give a file name")
     with naming(job.outputs[0]):
         job.options.encoding.candidates(job.container)

@@ -19,7 +19,7 @@ from vidshear.jobs.job import Job
 from vidshear.jobs.planning import Cuts, VideoPlan, forms_for, plan_video
 from vidshear.jobs.records import origins_of
 from vidshear.options import Reach, default_texts
-from vidshear.pipeline.decisions import Decisions, Native, Origin
+from vidshear.pipeline.decisions import Decisions, Native, Origin, Scene
 from vidshear.pipeline.published.settings import PaperSettings
 from vidshear.pipeline.sources import Coding
 from vidshear.storage import Place
@@ -35,6 +35,7 @@ _DECISIONS = {
     "preset": "preset", "denoise": "denoise", "sharpen": "sharpen", "neighbours": "neighbours",
     "more_neighbours": "more_neighbours", "longest_hold": "longest_hold", "cleans_chroma": "cleans_chroma",
     "deband": "deband", "grain": "grain", "to_bt709": "to_bt709", "align": "align", "engine": "engine",
+    "keeps_noise": "keeps_noise", "is_tempered": "is_tempered",
 }  # fmt: skip
 _SCAN = {
     "mode": "mode", "kind": "kind", "first_field": "first_field", "is_suspect": "is_suspect",
@@ -145,6 +146,16 @@ def _stored_decisions(decisions: Decisions) -> dict[str, Any]:
     return _stored(decisions, _DECISIONS) | {
         "origin": origin(decisions.origin),
         "native": native and {"size": native.size, "filter": native.filter, "origin": origin(native.origin)},
+        "streaks": decisions.streaks,
+        "scenes": [
+            {
+                "start": each.start,
+                "origin": origin(each.origin),
+                "denoise": each.denoise,
+                "cleans_chroma": each.cleans_chroma,
+            }
+            for each in decisions.scenes
+        ],
         "paper": dataclasses.asdict(decisions.paper),  # whose names are public
     }
 
@@ -158,6 +169,10 @@ def _decisions(stored: State) -> Decisions:
     return Decisions(
         origin=origin(stored["origin"]),
         native=native and Native((*native["size"],), native["filter"], origin(native["origin"])),
+        streaks=(*stored["streaks"],),
+        scenes=tuple(
+            Scene(s["start"], origin(s["origin"]), s["denoise"], s["cleans_chroma"]) for s in stored["scenes"]
+        ),
         paper=PaperSettings(**stored["paper"]),
         **_loaded(stored, _DECISIONS),
     )

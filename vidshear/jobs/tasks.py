@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Self
 
+from vidshear.decide.scenes import scenes_between
 from vidshear.errors import WorkerError
 from vidshear.jobs.files import publish, unfinished_files, writing
 from vidshear.jobs.fingerprint import Fingerprint
@@ -12,6 +13,7 @@ from vidshear.jobs.frames import Report, send_frames
 from vidshear.jobs.outputs import Published, Writers
 from vidshear.jobs.planning import VideoPlan, surveyed
 from vidshear.jobs.workspace import names_in
+from vidshear.pipeline.decisions import Scene
 from vidshear.storage import Place
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.writing.delivery.passes import SegmentCoder
@@ -64,6 +66,13 @@ class Segment:
 
 def survey(_: Machine, plan: VideoPlan) -> VideoPlan:
     return surveyed(plan)
+
+
+def find_scenes(_: Machine, plan: VideoPlan, span: tuple[int, int | None]) -> list[Scene]:
+    with VideoReader(plan.job.source, plan.info) as reader:
+        return scenes_between(
+            *span, reader, plan.job.options, plan.decisions, may_seek=plan.finds_scenes_by_seeking
+        )
 
 
 def checksum(_: Machine, plan: VideoPlan) -> Fingerprint | None:

@@ -1,24 +1,30 @@
 """Takes one video from its input to its outputs."""
 
+import collections
 import contextlib
 import dataclasses
 import itertools
 import time
 import traceback
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import partial
 
+from vidshear.decide.scenes import joined
 from vidshear.errors import OutputError, StorageError, VidshearError, WorkerError
 from vidshear.jobs import state, tasks
 from vidshear.jobs.backends import Backend
 from vidshear.jobs.files import check_video_output, make_folder
 from vidshear.jobs.fingerprint import Fingerprint, fingerprint_of
+from vidshear.jobs.frames import Report
 from vidshear.jobs.job import Job, Observer, VideoResult
 from vidshear.jobs.outputs import Published
 from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_video
 from vidshear.jobs.records import record_of, store_record
 from vidshear.jobs.tasks import Machine
 from vidshear.jobs.workspace import Workspace
+from vidshear.pipeline.assembly import make_plan
+from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.stage import in_order
 from vidshear.storage.cleanup import finally_call
 from vidshear.storage.remote import forget_inputs
@@ -42,9 +48,16 @@ def run_job(job: Job, backend: Backend) -> VideoResult:
             plan = plan_video(here.reader, job, source, workspace.folder if workspace else None)
             if needs_survey(here.reader, plan):
                 plan = backend.run(tasks.survey, here, plan)
+            check_excerpt(plan)
+            plan = _with_scenes(plan, backend, here, teller)
+        if job.is_dry_run:
+            teller.plan = plan
+            teller.warn()
+            return _result(
+                plan, Published(Report(plan.expected_frames or 0), None, []), teller, time.monotonic() - began
+            )
         if job.is_recorded and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
             plan = dataclasses.replace(plan, fingerprint=backend.run(tasks.checksum, here, plan))
-        check_excerpt(plan)
         backend.admit(plan, here)
         teller.plan = plan
 
@@ -65,8 +78,8 @@ def run_job(job: Job, backend: Backend) -> VideoResult:
 
 @contextlib.contextmanager
 def _locked(job: Job) -> Iterator[Workspace | None]:
-    """Standard output has no workspace."""
-    if job.is_to_pipe:
+    """Standard output has no workspace, and a dry run writes nothing."""
+    if job.is_to_pipe or job.is_dry_run:
         yield None
         return
     if job.is_recorded:
@@ -90,6 +103,15 @@ def _resumed(
         ):
             return key, plan
     return None, None
+
+
+def _with_scenes(plan: VideoPlan, backend: Backend, here: Machine, teller: "_Teller") -> VideoPlan:
+    """A pipe's are found as it is read."""
+    if len(spans := plan.scene_spans) > 1:
+        teller.notice("looking at its scenes")
+    with contextlib.closing(backend.map(tasks.find_scenes, here, plan, spans)) as found:
+        scenes = joined(scene for _, its in sorted(found) for scene in its)
+    return dataclasses.replace(plan, decisions=dataclasses.replace(plan.decisions, scenes=tuple(scenes)))
 
 
 def _in_segments(
@@ -181,9 +203,31 @@ def _store_records(job: Job, plan: VideoPlan, published: Published) -> None:
             job.observer.warning(f"{output}: it is finished, but has no record: {error}")
 
 
+def _scenes_of(plan: VideoPlan, report: Report) -> list[tuple[Fraction, Decisions]]:
+    """Each with its start in the output's seconds."""
+    decisions, (zero, end) = plan.decisions, dataclasses.astuple(plan.excerpt)
+    starts = ((scene.start * plan.info.time_base, scene) for scene in report.scenes or decisions.scenes)
+    found = {max(start - zero, Fraction(0)): scene for start, scene in starts if end is None or start < end}
+    return [(start, decisions.in_scene(scene)) for start, scene in found.items()] or [
+        (Fraction(0), decisions)
+    ]
+
+
+def _commonest(scenes: list[tuple[Fraction, Decisions]], length: Fraction) -> Decisions:
+    seconds = collections.defaultdict[Decisions, Fraction](Fraction)
+    for (start, decisions), end in zip(scenes, [*(start for start, _ in scenes[1:]), length], strict=True):
+        seconds[decisions] += end - start
+    return max(seconds, key=seconds.__getitem__)
+
+
 def _result(plan: VideoPlan, published: Published, teller: _Teller, seconds: float) -> VideoResult:
-    info, decisions, report = plan.info, plan.decisions, published.report
-    made = zip(itertools.cycle(plan.job.outputs), plan.forms, report.bitrates)
+    info, report = plan.info, published.report
+    scenes = _scenes_of(plan, report)
+    decisions = _commonest(scenes, (plan.cuts.frames or report.frames) / info.rate)
+    frame_plan = make_plan(decisions, plan.picture, *plan.sizes)
+    made = zip(
+        itertools.cycle(plan.job.outputs), plan.forms, report.bitrates or itertools.repeat(0), strict=False
+    )
     return VideoResult(
         frames=report.frames,
         source_size=info.picture.size,
@@ -195,18 +239,23 @@ def _result(plan: VideoPlan, published: Published, teller: _Teller, seconds: flo
         resumed_frames=teller.resumed,
         warnings=tuple(teller.warnings),
         damage=f"{info.name}: {report.damage.describe(info.rate)}" if report.damage else None,
-        neighbours=len(plan.frame_plan.offsets),
+        neighbours=len(frame_plan.offsets),
         scan=str(info.scan),
         deinterlaced_frames=report.deinterlaced,
         crop=(*info.crop,),
-        denoise=decisions.denoise,
+        denoise=decisions.removed_noise,
+        streaks=decisions.streaks,
+        scenes=tuple(
+            {"start": round(float(start), 3), "denoise": its.removed_noise, "source": its.used_source}
+            for start, its in scenes
+        ),
         sharpen=decisions.sharpen,
         native=decisions.native_size,
         grain=decisions.grain,
         notes=tuple(dict.fromkeys((*plan.notes, *report.notes))),
         source_bytes=plan.fingerprint.size if plan.fingerprint else None,
-        output_bytes=None if plan.job.is_to_pipe else published.size,
-        stages=tuple(stage.describe() for stage in in_order(plan.frame_plan.stages)),
+        output_bytes=None if plan.job.is_to_pipe or plan.job.is_dry_run else published.size,
+        stages=tuple(stage.describe() for stage in in_order(frame_plan.stages)),
         renditions=tuple(
             {"output": str(output), "size": form.size, "bitrate": bitrate or None}
             for output, form, bitrate in made

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from vidshear.pipeline import chroma, stretched
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.finishing import finishing_stages
-from vidshear.pipeline.luma import fusion, refinement
+from vidshear.pipeline.luma import fusion, refinement, tempering
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Branch, Plan
 from vidshear.pipeline.stage import PlaneFilter, Stage
@@ -73,6 +73,7 @@ def _enlarging(decisions: Decisions, source: PictureFormat, size: Size) -> Branc
             rest = (Grid(g.length, g.step * reached, (g.origin - origin) * reached) for g in grids)
             # The refinement assumes the shorter filter, so that one gives the input's sharpness back.
             resample("luma", stages[-1].size, *rest, kernel=LANCZOS3 if size == source.size else LANCZOS4)
+        stages += tempering.tempering_stages(decisions, source, *grids)
     elif size != source.size and (decisions.method.is_baseline or decisions.method.dictionary):
         stages.append(
             Stage.for_each_plane(decisions.preset, "luma", size, partial(_published, decisions, source, size))
@@ -81,7 +82,11 @@ def _enlarging(decisions: Decisions, source: PictureFormat, size: Size) -> Branc
         resample("luma", source.size, *grids)
     if source.subsampling:
         if ratios and decisions.cleans_chroma:
-            stages.append(chroma.clean(decisions, source, ratios[0]))
+            stages.append(
+                chroma.clean(
+                    dataclasses.replace(decisions, denoise=decisions.removed_noise), source, ratios[0]
+                )
+            )
         resample(
             "chroma", source.plane_sizes[1], *map(Grid.subsampled, grids, source.subsampling, source.siting)
         )

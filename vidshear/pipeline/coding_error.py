@@ -4,12 +4,9 @@ A codec leaves few frequencies in the blocks of its own grid, and steps between 
 compares each such block with two that lie across the grid, and the blocks' findings are averaged.
 """
 
-import functools
-
 import numpy as np
 
-from vidshear import weights
-from vidshear.weights.model import ModelWeights
+from vidshear.pipeline.estimates import Matrices, pooled, shipped
 
 SHIFTS, BLOCK = (0, 2, 4), 8
 PATCH = BLOCK + max(SHIFTS)
@@ -36,22 +33,8 @@ def features_of(patches: np.ndarray) -> np.ndarray:
     return np.log(spectra**2 + _FLOOR).reshape(len(patches), -1) / 4
 
 
-def estimated_quantiser(patches: np.ndarray, network: ModelWeights | None = None) -> float | None:
+def estimated_quantiser(patches: np.ndarray, network: Matrices | None = None) -> float | None:
     """None if there is too little to see."""
     if len(patches) < _FEWEST_PATCHES:
         return None
-    w = (network or _shipped()).matrices
-
-    def layer(x: np.ndarray, name: str) -> np.ndarray:
-        return x @ w[name][:-1] + w[name][-1]
-
-    hidden = layer(layer(features_of(patches), "entry").clip(0), "inner").clip(0)
-    # Some blocks tell much, and some nothing.
-    attention = np.exp(layer(hidden, "attention").clip(-8, 8))
-    found = (attention * hidden).sum(0) / attention.sum(0)
-    return float(layer(layer(found, "head").clip(0), "exit")[0])
-
-
-@functools.cache
-def _shipped() -> ModelWeights:
-    return ModelWeights.stored(weights.manifest()["current"]["auto"]["coding-error"])
+    return pooled(features_of(patches), network or shipped("coding-error"))

@@ -8,10 +8,12 @@ import numpy as np
 from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.decisions import Decisions
+from vidshear.pipeline.estimates import blur_of
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.pipeline.plan import Plan
 from vidshear.pipeline.sources import CodingEvidence, Samples
 from vidshear.pipeline.stage import in_order
+from vidshear.temporal.noise import noise_in
 
 LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # BT.601
 # To luma, blue minus luma and red minus luma. The planes are float, so they need no offset or range.
@@ -34,7 +36,13 @@ def samples_of(pixels: np.ndarray, coding: CodingEvidence | None = None) -> Samp
             coding, seen=estimated_quantiser(patches_of(luma(), 8, _PATCHES))
         )
 
-    return Samples((pixels.shape[1], pixels.shape[0]), lambda: [[luma()]], lambda: [luma()], seen)
+    return Samples(
+        (pixels.shape[1], pixels.shape[0]),
+        lambda: noise_in(luma()),
+        lambda: [blur_of([luma()])],
+        lambda: [luma()],
+        seen,
+    )
 
 
 def luma_of(pixels: np.ndarray) -> np.ndarray:

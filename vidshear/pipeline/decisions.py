@@ -1,12 +1,13 @@
 """How a video or a picture is upscaled, once all is settled. Light to import."""
 
+import bisect
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vidshear.pipeline.picture import Size
 from vidshear.pipeline.presets import PRESETS, Preset
 from vidshear.pipeline.published.settings import PaperSettings
-from vidshear.pipeline.sources import POINTS, Coding, allowing_for_noise
+from vidshear.pipeline.sources import POINTS, Coding, Look, allowing_for_noise
 from vidshear.weights import WeightSet
 
 if TYPE_CHECKING:
@@ -36,6 +37,15 @@ class Native(NamedTuple):
     origin: Origin
 
 
+class Scene(NamedTuple):
+    """The decisions that may change at a cut."""
+
+    start: int  # in the reader's ticks
+    origin: Origin
+    denoise: float
+    cleans_chroma: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Decisions:
     """All that decides the samples, but for the sizes. `vidshear.decide` leaves nothing open in it."""
@@ -55,9 +65,23 @@ class Decisions:
     align: str
     engine: str
     paper: PaperSettings
+    streaks: tuple[float, float] = (0, 0)  # what there is of blur beyond `sharpen`, across and down
+    keeps_noise: bool = False  # luma gets back what `denoise` removes, so that it is only not sharpened
+    is_tempered: bool = False  # as a video is; see `luma/tempering`
+    usual: Look | None = None  # what the above were decided by, if scenes may differ from it
+    scenes: tuple[Scene, ...] = ()  # in order; without any, the above hold throughout
     output_depth: int = 0  # counts where it is more than the source's
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
     skips_unchanged: bool = False
+
+    def in_scene(self, scene: Scene | None) -> "Decisions":
+        """Which a plan is made from."""
+        own = {name: value for name, value in scene._asdict().items() if name != "start"} if scene else {}
+        return replace(self, scenes=(), usual=None, **own)
+
+    def scene_at(self, time: int) -> Scene | None:
+        later = bisect.bisect_right(self.scenes, time, key=lambda scene: scene.start)
+        return self.scenes[max(later - 1, 0)] if self.scenes else None
 
     def at_native_size(self) -> "Decisions":
         return replace(self, origin=self.native.origin) if self.native else self
@@ -77,7 +101,8 @@ class Decisions:
     @property
     def weights(self) -> WeightSet:
         """All that it may use."""
-        return self.origin.weights + (self.native.origin.weights if self.native else ())
+        origins = (self.origin, *(scene.origin for scene in self.scenes), self.at_native_size().origin)
+        return tuple(dict.fromkeys(pair for origin in origins for pair in origin.weights))
 
     @property
     def method(self) -> Preset:
@@ -93,6 +118,10 @@ class Decisions:
         return self.at_native_size().source if self.method.is_trained else None
 
     @property
+    def removed_noise(self) -> float:
+        return 0.0 if self.keeps_noise else self.denoise
+
+    @property
     def native_size(self) -> Size | None:
         return self.native and self.native.size
 
@@ -103,7 +132,7 @@ class Decisions:
     @property
     def has_flaws(self) -> bool:
         """Whether there is anything to remove at the same size."""
-        return self.source != "clean" or bool(self.denoise or self.sharpen)
+        return self.source != "clean" or bool(self.removed_noise or self.sharpen or any(self.streaks))
 
     @property
     def remembers(self) -> bool:

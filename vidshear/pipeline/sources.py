@@ -4,7 +4,7 @@ Light to import.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -55,9 +55,18 @@ class Samples:
     """What may be seen of an input, in 8-bit code values. A part is fetched only if a decision needs it."""
 
     size: Size | None = None
-    runs: Callable[[], Iterable[Sequence["np.ndarray"]]] = list  # of consecutive lumas, for the noise
+    noise: Callable[[], float] = lambda: 0
+    blurs: Callable[[], Sequence[tuple[float, float]]] = list  # across and down, at each place
     pictures: Callable[[], Sequence["np.ndarray"]] = list  # whole lumas, for the native size
     coding: Callable[[], CodingEvidence | None] = lambda: None
+    is_video: bool = False  # a file's or a pipe's, whose noise and blur are undone unasked
+
+
+class Look(NamedTuple):
+    """What a scene shows."""
+
+    noise: float
+    coding: CodingEvidence
 
 
 def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:

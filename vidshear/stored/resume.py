@@ -103,6 +103,8 @@ def _decisions(settings: Stored, decided: Stored) -> Stored:
     return {name: settings[name] for name in same} | {
         "origin": whole,
         "native": native,
+        "streaks": [0, 0],
+        "scenes": [],
         "more_neighbours": decided.get("more_neighbours", settings["neighbours"]),
         "longest_hold": decided["longest_hold"],
         "cleans_chroma": settings["chroma"] == "clean",
@@ -121,13 +123,15 @@ def as_asked(state: Mapping[str, Any], options: Options, is_numbered: bool) -> M
         now = getattr(options, name)
         if name == "native" and now.endswith("p") and then[name] != "off":
             return now == f"{min(map(int, then[name].split('x')))}p"
-        is_usual = now == FLAGS[name].default and name in _DEFAULTS and then[name] == _DEFAULTS[name]
+        is_usual = (
+            now == FLAGS[name].default and then[name] == _DEFAULTS.get(name, ...) and name not in decided
+        )
         is_found = name in decided and now in (None, "auto")
         return (
             now == then[name]
             or is_usual
             or is_found
-            or (now is None and not PRESETS[options.preset].neighbours)
+            or (name == "neighbours" and now is None and not PRESETS[options.preset].neighbours)
         )
 
     others = {"program": options.program, "raw": options.raw and str(options.raw)}

@@ -13,6 +13,7 @@ from vidshear.pipeline.picture import PictureFormat
 from vidshear.video.pyav import memory_of
 
 if TYPE_CHECKING:
+    from vidshear.pipeline.decisions import Scene
     from vidshear.video.colour import Colour
 
 _SUBSAMPLINGS = {"444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1), "410": (4, 4)}
@@ -33,6 +34,7 @@ class Frame:
     captions: bytes = b""  # closed captions, in the triplets of ATSC A/53
     shift: int = 0  # by which an excerpt's `pts` lies before the input's
     colour: "Colour | None" = None  # as players take it, if it is tagged otherwise than the first frame
+    scene: "Scene | None" = None  # where the decisions change at cuts
     stretch: Fraction = Fraction(1)  # by how much it is to be shown wider than the first, at the same height
 
 

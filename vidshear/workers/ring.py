@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, wait
 from typing import Any, Protocol
 
@@ -32,9 +32,17 @@ def slot_layout(
     return SlotLayout(decisions, source, sizes, slots_needed(decisions.radius, workers))
 
 
+def _runs_of(
+    frames: Iterable[Frame], decisions: Decisions
+) -> Iterator[tuple[PictureFormat, Decisions, Iterator[Frame]]]:
+    """Those that share a plan. No frame takes detail from another run."""
+    for (source, scene), run in itertools.groupby(frames, lambda frame: (frame.picture, frame.scene)):
+        yield source, decisions.in_scene(scene), run
+
+
 def upscale_here(frames: Iterable[Frame], decisions: Decisions, *sizes: Size) -> Generator[Frame, None, None]:
-    for source, run in itertools.groupby(frames, lambda frame: frame.picture):
-        slots = slot_layout(decisions, source, sizes, 0).map(None)
+    for source, its, run in _runs_of(frames, decisions):
+        slots = slot_layout(its, source, sizes, 0).map(None)
         # A task is done when it is waited for, so no frame is made before it is asked for.
         yield from through_window(run, slots, functools.partial(_deferred, slots), 0)
 
@@ -55,11 +63,11 @@ class Ring:
         if not isinstance(pool := self.pool, ProcessPool):
             yield from upscale_here(frames, decisions, *sizes)
             return
-        for source, run in itertools.groupby(frames, lambda frame: frame.picture):
+        for source, its, run in _runs_of(frames, decisions):
             wait(pool.abandoned)
             pool.abandoned.clear()
             pool.on_compiling = self._on_compiling
-            yield from self._upscale(pool, run, slot_layout(decisions, source, sizes, pool.workers))
+            yield from self._upscale(pool, run, slot_layout(its, source, sizes, pool.workers))
 
     def _upscale(
         self, pool: ProcessPool, frames: Iterable[Frame], layout: SlotLayout

@@ -59,6 +59,8 @@ class SlotLayout:
 
     def map(self, memory: SharedMemory | None) -> "Slots":
         """Without shared memory, in this process's own."""
+        if self.decisions.is_tempered:
+            _forget_other_plans(self.decisions, self.source, self.sizes)
         size, offset = self.count * self.slot_bytes, 0
         space = memory.map(size) if memory else np.empty(size, np.uint8).data
 
@@ -72,6 +74,12 @@ class SlotLayout:
             self,
             [Slot(*([next_plane(*plane) for plane in part] for part in parts)) for _ in range(self.count)],
         )
+
+
+@lru_cache(maxsize=1)
+def _forget_other_plans(*_: object) -> None:
+    """A plan keeps its last planes, and a film may have another for each scene."""
+    make_plan.cache_clear()
 
 
 def _plane_bytes(shape: tuple[int, int], dtype: str) -> int:

@@ -127,7 +127,7 @@ def command(
     reference: str | None,
     presets: tuple[str, ...],
     denoise: list[float | str],
-    sharpen: list[float],
+    sharpen: list[float | str],
     quiet: bool,
     as_json: bool,
     **flags: Any,
@@ -181,7 +181,7 @@ def command(
 
 
 def _candidates(
-    shared: Options, presets: tuple[str, ...], noises: list[float | str], blurs: list[float]
+    shared: Options, presets: tuple[str, ...], noises: list[float | str], blurs: list[float | str]
 ) -> list[Options]:
     presets = presets or ((shared.preset,) if noises or blurs else _USUAL_PRESETS)
     usual: list[Any] = [None]

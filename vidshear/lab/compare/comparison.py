@@ -10,6 +10,7 @@ from statistics import fmean
 import numpy as np
 
 from vidshear.decide import decide
+from vidshear.decide.scenes import decide_video, decisions_at
 from vidshear.errors import SettingsError, naming
 from vidshear.jobs.files import PathLike
 from vidshear.jobs.job import Observer
@@ -30,7 +31,6 @@ from vidshear.video.input_options import NO_CROP, InputOptions, RawFormat
 from vidshear.video.pixels import Frame
 from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
-from vidshear.video.reading.samples import samples_of
 from vidshear.video.writing.fitting import upright
 from vidshear.video.writing.format import OutputFormat, choose_format
 from vidshear.workers.limits import usable_cpus
@@ -145,11 +145,12 @@ def compare(
         else:
             moments = moments_across(reader, count, length, span, observer.warning)
         frames = [moment.frame for moment in moments]
-        samples = samples_of(reader)
+        decide_for = decide_video(options, reader)
         is_varied = any(_own_flags(each, options).keys() - {"preset"} for each in candidates)
         with naming(info.name):
             # The page shows the colours that the tags say, so another matrix would change nothing on it.
-            decided = {decide(each.replace(matrix="keep"), samples): each for each in candidates}
+            decided = {decide_for(each.replace(matrix="keep")): each for each in candidates}
+            in_scenes = decisions_at([frame.pts for frame in frames], reader, decided)
         originals = (
             [View(matching_frame(reference, f, info), reference.info) for f in frames] if reference else []
         )
@@ -164,9 +165,9 @@ def compare(
     for decisions, asked in decided.items():
         with on_compiling(compiling):
             compiled = compiling.count
-            upscaled, seconds = _upscaled(moments, decisions, form.size)
+            upscaled, seconds = _upscaled(moments, in_scenes[decisions], form.size)
             if compiling.count > compiled:  # which must not count in its time
-                upscaled, seconds = _upscaled(moments, decisions, form.size)
+                upscaled, seconds = _upscaled(moments, in_scenes[decisions], form.size)
         views = [View(frame, info) for frame in upscaled]
         if originals:
             scores = [
@@ -175,7 +176,7 @@ def compare(
             views = [View(frame, info, score) for frame, score in zip(upscaled, scores, strict=True)]
         columns.append(views)
         observer.progress(len(columns) * len(frames), len(decided) * len(frames))
-        flags = " ".join(_own_flags(asked.replace(denoise=decisions.denoise), options).values())
+        flags = " ".join(_own_flags(asked, options).values())
         name = (flags or "no flags") if is_varied and decisions.used_source else decisions.preset
         methods.append(
             Contender(name, seconds, workload.seconds(seconds), fmean(scores) if originals else None, flags)
@@ -222,10 +223,12 @@ def _output_format(info: VideoInfo, options: Options, reference: VideoInfo | Non
     return format_for(reference_size(reference, info, asked))
 
 
-def _upscaled(moments: Sequence[Moment], decisions: Decisions, size: Size) -> tuple[list[Frame], float]:
+def _upscaled(
+    moments: Sequence[Moment], in_scenes: Sequence[Decisions], size: Size
+) -> tuple[list[Frame], float]:
     """Also the CPU seconds for a frame. The first call loads the kernels, so it does not count."""
-    upscaled, seconds, radius = [], [], decisions.radius
-    for moment in moments if len(moments) > 1 else [*moments, *moments]:
+    upscaled, seconds, radius = [], [], in_scenes[0].radius
+    for moment, decisions in [*zip(moments, in_scenes, strict=True)] * (1 if len(moments) > 1 else 2):
         centre = [frame.is_context for frame in moment.window].index(False)
         [frame], spent = upscale_timed(
             moment.window[max(0, centre - radius) : centre + radius + 1], decisions, size

@@ -62,6 +62,7 @@ class VideoInfo:
     rate: Fraction  # nominal: each frame has its own time
     length: Fraction | None  # in seconds, as the file states it
     has_times: bool
+    has_shuffled_times: bool  # AVI stores none for frames that are decoded out of order
     first_time: Fraction  # of the first frame
     scan: Scan
     coded_size: Size
@@ -197,6 +198,7 @@ def describe(demuxer: Demuxer, decoder: Decoder, input_options: InputOptions) ->
         rate=scan.rate,
         length=stated_length(demuxer),
         has_times=has_times,
+        has_shuffled_times="avi" in demuxer.formats and bool(decoder.context.has_b_frames),
         first_time=first_time,
         scan=scan,
         coded_size=size,

@@ -1,27 +1,29 @@
-"""Decodes short runs from across a video, once: for its coding error, its noise and its native size."""
+"""Decodes short runs from across a video, on which its flaws and its native size are judged."""
 
-import functools
+import contextlib
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import av
 import numpy as np
 from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
 
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
-from vidshear.pipeline.sources import CodingEvidence, Samples
-from vidshear.temporal.noise import RUN
+from vidshear.pipeline.estimates import RUN
+from vidshear.pipeline.sources import CodingEvidence
 from vidshear.video.demuxing.demux import Demuxer
-from vidshear.video.fields.cadence import PROGRESSIVE
-from vidshear.video.filters import Converter
+from vidshear.video.fields.cadence import ORDERS, PROGRESSIVE
+from vidshear.video.filters import Converter, Deinterlacer
 from vidshear.video.input_options import InputOptions
 from vidshear.video.pixels import Layout, planes_of, side_data_of
 from vidshear.video.pyav import memory_of
 from vidshear.video.reading.cropping import cropped
 from vidshear.video.reading.decoder import Decoder
+from vidshear.video.reading.probe import VideoInfo
 from vidshear.video.reading.reader import VideoReader
 from vidshear.video.reading.sampling import sample_runs
 
@@ -66,68 +68,79 @@ class _PacketRun:
                 return
 
 
-def samples_of(reader: VideoReader) -> Samples:
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    """A short run of frames from one key frame."""
+
+    time: int  # of that one, in the reader's ticks
+    evidence: CodingEvidence  # what the codec and its headers tell
+    samples: list[_Sample]
+    lumas: list[np.ndarray]  # the first few, cropped, and deinterlaced where there are fields
+    depth: int
+
+    @property
+    def is_telling(self) -> bool:
+        return any(not sample.is_flat for sample in self.samples)
+
+    @property
+    def run(self) -> list[np.ndarray]:
+        """In 8-bit code values."""
+        return [
+            luma if self.depth == 8 else luma / np.float32(1 << self.depth - 8) for luma in self.lumas[:RUN]
+        ]
+
+
+# Takes seconds, and the times that are known already: for those it decodes nothing, and gives no frames.
+GlimpseAt = Callable[[Fraction, Collection[float]], Glimpse | None]
+
+
+def glimpses_across(reader: VideoReader) -> list[Glimpse]:
     """A pipe cannot be opened twice, so its first packets are peeked at."""
-    info, demuxer = reader.info, reader.demuxer
-    convert, unit = (
-        Converter(Layout.of(info.picture).name, info.colour).if_needed,
-        1 << info.picture.depth - 8,
-    )
+    if reader.demuxer.is_pipe:
+        return _across(reader.demuxer, reader.decoder, reader.info)
+    with reader.demuxer.again() as demuxer:
+        return _across(demuxer, Decoder(demuxer, export_quantisers=True), reader.info)
 
-    @functools.cache
-    def sampled() -> tuple[CodingEvidence, list[list[np.ndarray]]]:
-        places: list[list[np.ndarray]] = []
-        wanted = RUN * (_RUNS_OF_A_PIPE if demuxer.is_pipe else 1)
 
-        def keeping(frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-            """Keeps the first lumas of each place, and takes them even if the caller does not."""
-            first = list(itertools.islice(frames, wanted))
-            fitting = (frame for frame in first if (frame.width, frame.height) == info.coded_size)
-            places.append([planes_of(convert(frame))[0].copy() for frame in fitting])
-            return itertools.chain(first, frames)
+@contextlib.contextmanager
+def glimpsing(reader: VideoReader) -> Iterator[GlimpseAt]:
+    with reader.demuxer.again() as demuxer:
+        decoder = Decoder(demuxer, export_quantisers=True)
 
-        if demuxer.is_pipe:
-            evidence = _measure(demuxer, reader.decoder, keeping)
-        else:
-            with demuxer.again() as again:
-                evidence = _measure(again, Decoder(again, export_quantisers=True), keeping)
-        return evidence, [lumas[at : at + RUN] for lumas in places for at in range(0, len(lumas), RUN)]
+        def glimpse_at(seconds: Fraction, known: Collection[float]) -> Glimpse | None:
+            packets = demuxer.of_video(demuxer.packets()) if demuxer.seek(seconds) else iter(())
+            if not (
+                key := next((each for each in packets if each.is_keyframe and each.pts is not None), None)
+            ):
+                return None
+            run = [] if _time_of(key, reader.info) in known else packets
+            return _glimpse(demuxer, decoder, key, iter(run), _FRAMES_PER_RUN * 2 * bool(run), reader.info)
 
-    def runs() -> Iterator[list[np.ndarray]]:
-        """Where there are fields, of one alone: the other's rows show another moment."""
-        step = 1 if info.scan.kind == PROGRESSIVE else 2
-        return ([luma[::step] / np.float32(unit) for luma in run] for run in sampled()[1])
-
-    def pictures() -> list[np.ndarray]:
-        """Cropped as the frames are. None where there are fields, whose rows are not one picture's."""
-        found = sampled()[1] if info.scan.kind == PROGRESSIVE else []
-        lumas = found[0] if len(found) == 1 else [luma for run in found for luma in run[:: RUN - 1]]
-        chosen = lumas[:: -(-len(lumas) // RUN) or 1]
-        return [cropped([luma], info.picture, info.crop)[0] / np.float32(unit) for luma in chosen]
-
-    return Samples(info.picture.size, runs, pictures, lambda: sampled()[0])
+        yield glimpse_at
 
 
 def measure_coding(path: str | os.PathLike[str], input_options: InputOptions | None = None) -> CodingEvidence:
     """For a caller that needs no pictures."""
     with Demuxer(path, input_options) as demuxer:
-        return _measure(demuxer, Decoder(demuxer, export_quantisers=True), iter)
+        return evidence_of(_across(demuxer, Decoder(demuxer, export_quantisers=True), None))
 
 
-def _measure(demuxer: Demuxer, decoder: Decoder, tap: Callable[[_Frames], _Frames]) -> CodingEvidence:
-    name, codec = decoder.codec_name, decoder.context.codec
-    lossless = (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b"")
-    samples: list[_Sample] = []
-    for packets in sample_runs(demuxer):
-        run = _PacketRun(packets)
-        samples += _sample(run, tap(decoder.decode(run)), max(_MOST_FRAMES - len(samples), _FRAMES_PER_RUN))
-        lossless |= run.says_lossless
-    if demuxer.animation:
-        return CodingEvidence("webp", lossless=not demuxer.animation.is_lossy)
+def pictures_in(glimpses: Sequence[Glimpse], info: VideoInfo) -> list[np.ndarray]:
+    """For the native size. None where there are fields, whose rows are not one picture's."""
+    runs = [each.lumas[at : at + RUN] for each in glimpses for at in range(0, len(each.lumas), RUN)]
+    lumas = runs[0] if len(runs) == 1 else [luma for run in runs for luma in run[:: RUN - 1]]
+    chosen = lumas[:: -(-len(lumas) // RUN) or 1] if info.scan.kind == PROGRESSIVE else []
+    return [luma / np.float32(1 << info.picture.depth - 8) for luma in chosen]
+
+
+def evidence_of(glimpses: Sequence[Glimpse]) -> CodingEvidence:
+    """Of them all together."""
+    name, lossless = glimpses[0].evidence.codec, any(each.evidence.lossless for each in glimpses)
+    samples = [sample for each in glimpses for sample in each.samples]
     detailed = [sample for sample in samples if not sample.is_flat]
     # In a still video only the key frames say anything: the rest repeat them.
     telling = [s for s in detailed if s.moves] or [s for s in detailed or samples if s.is_key] or samples
-    if not telling:
+    if not telling or name == "webp":
         return CodingEvidence(name, lossless)
     seen = estimated_quantiser(
         np.concatenate([s.patches for s in telling[:: -(-len(telling) // _MOST_SEEN)]])
@@ -137,6 +150,49 @@ def _measure(demuxer: Demuxer, decoder: Decoder, tap: Callable[[_Frames], _Frame
     known = [(max(s.quantiser, 0), s.weight) for s in telling if s.quantiser is not None]
     quantiser = sum(q * weight for q, weight in known) / sum(weight for _, weight in known) if known else None
     return CodingEvidence(name, quantiser=quantiser, seen=seen)
+
+
+def _across(demuxer: Demuxer, decoder: Decoder, info: VideoInfo | None) -> list[Glimpse]:
+    found: list[Glimpse] = []
+    for packets in sample_runs(demuxer):
+        most = max(_MOST_FRAMES - sum(len(each.samples) for each in found), _FRAMES_PER_RUN)
+        found.append(_glimpse(demuxer, decoder, next(packets, None), packets, most, info))
+    return found
+
+
+def _time_of(packet: av.Packet | None, info: VideoInfo | None) -> int:
+    return info.ticks((packet.pts or 0) * packet.time_base) if packet and info else 0
+
+
+def _glimpse(
+    demuxer: Demuxer,
+    decoder: Decoder,
+    key: av.Packet | None,
+    rest: Iterator[av.Packet],
+    most: int,
+    info: VideoInfo | None,
+) -> Glimpse:
+    """Of up to `most` frames. Without `info` it keeps no lumas."""
+    run, codec = _PacketRun(itertools.chain(filter(None, [key]), rest)), decoder.context.codec
+    frames = decoder.decode(run) if most else iter(())
+    first = list(itertools.islice(frames, RUN * (_RUNS_OF_A_PIPE if demuxer.is_pipe else 1) * bool(info)))
+    samples = _sample(run, itertools.chain(first, frames), most)
+    lossless = (codec.lossless and not codec.lossy) or _x265_says_lossless(decoder.context.extradata or b"")
+    evidence = CodingEvidence(decoder.codec_name, lossless or run.says_lossless)
+    if demuxer.animation:
+        evidence = CodingEvidence("webp", lossless=not demuxer.animation.is_lossy)
+    lumas = _lumas_of(first, info) if info else []
+    return Glimpse(_time_of(key, info), evidence, samples, lumas, info.picture.depth if info else 8)
+
+
+def _lumas_of(frames: list[av.VideoFrame], info: VideoInfo) -> list[np.ndarray]:
+    convert = Converter(Layout.of(info.picture).name, info.colour).if_needed
+    frames = [convert(frame) for frame in frames if (frame.width, frame.height) == info.coded_size]
+    if info.scan.kind != PROGRESSIVE and len(frames) > 2:
+        deinterlace, order = Deinterlacer(), ORDERS[info.scan.first_field]
+        threes = itertools.islice(zip(frames, frames[1:], frames[2:], strict=False), RUN // 2)
+        frames = [field for three in threes for field in deinterlace(*three, order)]
+    return [cropped([planes_of(frame)[0]], info.picture, info.crop)[0].copy() for frame in frames]
 
 
 def _sample(run: _PacketRun, frames: _Frames, most_frames: int) -> list[_Sample]:

@@ -1,0 +1,176 @@
+"""The stages that follow the networks in a video, where those alone would do too little or too much.
+
+Each works at the output's size, and is guided by the input's luma.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from vidshear.pipeline.decisions import Decisions
+from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.stage import Planes, Run, Stage, Window, store
+from vidshear.resample.fir import Resampler, resampled
+from vidshear.resample.taps import LANCZOS3, LANCZOS4, TENT, Filter, Grid
+
+_LEAST_BLOCKY, _MOST_DITHERED = 22, 26  # coding errors
+_FLAT = 0.06  # of the quantiser's step: what varies less than this is the codec's doing
+_SMOOTHING, _FLAT_SIDE = 2, 7  # a Gaussian's deviation, and the square in which flatness is judged
+_DITHER = (0.8, 1.5)  # the power of a checkerboard over that of stripes, from none of it to all
+_WIENER_NOISE = 0.05
+_HDR_OVERSHOOT = 4  # in 8-bit code values, which is a sixth more light in PQ
+
+
+def tempering_stages(decisions: Decisions, source: PictureFormat, across: Grid, down: Grid) -> list[Stage]:
+    """The grids are the output's."""
+    work, error = _Tempering(decisions, source, across, down), decisions.coding.error
+    wanted: dict[str, Callable[[], Run] | None] = {
+        "undo streaks": work.undo_streaks if any(decisions.streaks) else None,
+        "smooth flat areas": work.smooth_flat_areas
+        if error >= _LEAST_BLOCKY and not decisions.keeps_noise
+        else None,
+        "keep grain": work.keep_grain if decisions.keeps_noise and decisions.denoise else None,
+        "spare dither": work.spare_dither if error < _MOST_DITHERED else None,
+        "limit highlights": work.limit_highlights if source.transfer != "sdr" else None,
+    }
+    names = [name for name in wanted if decisions.is_tempered or name == "undo streaks"]
+    return [
+        Stage(name, "luma", (across.length, down.length), load) for name in names if (load := wanted[name])
+    ]
+
+
+def _gaussian(deviation: float) -> Filter:
+    return Filter(max(3 * deviation, 1), lambda x: np.exp(-0.5 * (x / max(deviation, 0.01)) ** 2))
+
+
+def _box(side: int) -> Filter:
+    return Filter(side / 2, np.ones_like)
+
+
+def _wiener(deviation: float) -> Filter:
+    """Undoes a Gaussian as far as noise allows. It is cut off smoothly, so that it rings no further."""
+    frequencies, radius = np.linspace(0, np.pi, 257), max(5 * deviation, 1)
+    response = np.exp(-0.5 * (deviation * frequencies) ** 2)
+    gains = response / (response**2 + _WIENER_NOISE)
+    gains[[0, -1]] /= 2
+
+    def weight(x: np.ndarray) -> np.ndarray:
+        return np.cos(x[..., None] * frequencies) @ gains * np.sinc(x / radius)
+
+    return Filter(radius, lambda x: weight(np.arange(np.ceil(radius) + 2))[np.rint(x).astype(int)])
+
+
+def _filtering(size: tuple[int, int], across: Filter, down: Filter, peak: int = 0) -> Resampler:
+    """At the same size."""
+    columns, rows = (Resampler.between(size, size, peak, kernel) for kernel in (across, down))
+    return Resampler(columns.columns, rows.rows, peak)
+
+
+class _Tempering:
+    def __init__(self, decisions: Decisions, source: PictureFormat, across: Grid, down: Grid) -> None:
+        self._decisions, self._source, self._grids = decisions, source, (across, down)
+        self._size, self._unit = (across.length, down.length), 2.0 ** (source.depth - 8)
+
+    def _enlarging(self, kernel: Filter) -> Callable[[np.ndarray], np.ndarray]:
+        return functools.partial(resampled, Resampler.onto(self._source.size, *self._grids, 0, kernel))
+
+    def _filter(self, kernel: Filter) -> Callable[[np.ndarray], np.ndarray]:
+        return functools.partial(resampled, _filtering(self._source.size, kernel, kernel))
+
+    def undo_streaks(self) -> Run:
+        """The networks undo the same blur both ways, and a tape has much more across."""
+        across, down = (
+            _wiener(blur / grid.step) for blur, grid in zip(self._decisions.streaks, self._grids, strict=True)
+        )
+        apply = _filtering(self._size, across, down, self._source.peak)
+        return lambda _, planes, outputs: apply(planes[0], outputs[0])
+
+    def smooth_flat_areas(self) -> Run:
+        """The networks see too few pixels at a time to tell a block's edge in a wall from detail."""
+        from vidshear.kernels.blending import blend
+
+        smooth, mean, enlarge = (
+            self._filter(_gaussian(_SMOOTHING)),
+            self._filter(_box(_FLAT_SIDE)),
+            self._enlarging(TENT),
+        )
+        limit = np.float32((_FLAT * self._unit * 2 ** ((self._decisions.coding.error - 4) / 6)) ** 4)
+
+        def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            base = smooth(window.planes[0])
+            rest = np.subtract(window.planes[0], base, dtype=np.float32)
+            power = mean(np.square(rest, out=rest))
+            shares = np.divide(limit, np.square(power, out=power) + limit, out=power)
+            blend(planes[0], enlarge(base), enlarge(shares), outputs[0], self._source.peak)
+
+        return run
+
+    def keep_grain(self) -> Run:
+        """The picture was restored without its noise. What it now lacks of the input is only resampled."""
+        decisions, enlarge = self._decisions, self._enlarging(LANCZOS4)
+        back = (
+            Grid(length, 1 / g.step, -g.origin / g.step)
+            for length, g in zip(self._source.size, self._grids, strict=True)
+        )
+        reduce = Resampler.onto(self._size, next(back), next(back), 0, LANCZOS3)
+        across, down = (_gaussian(float(np.hypot(decisions.sharpen, streak))) for streak in decisions.streaks)
+        blur = _filtering(self._source.size, across, down)
+
+        def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            grain = enlarge(window.planes[0] - resampled(blur, resampled(reduce, planes[0])))
+            store([np.add(grain, planes[0], out=grain)], outputs, self._source.peak)
+
+        return run
+
+    def spare_dither(self) -> Run:
+        """The networks restore what a camera's or a resizer's filter took. Dither never went through one.
+
+        It has more of a checkerboard than of stripes, as no filtered picture has.
+        """
+        from vidshear.kernels.blending import blend
+
+        width, height = (side // 2 for side in self._source.size)
+        cells = (max(-(-width // 2), 1), max(-(-height // 2), 1))
+        across, down = (Grid(length, 2, 0.5) for length in cells)
+        mean = Resampler.onto((max(width, 1), max(height, 1)), across, down, 0, _box(3))
+        grids = (Grid(grid.length, grid.step / 4, (grid.origin - 1.5) / 4) for grid in self._grids)
+        spread, enlarge = Resampler.onto(cells, next(grids), next(grids), 0, TENT), self._enlarging(LANCZOS4)
+        # In sums of four samples. Noise must not pass for dither, or it would come back.
+        floor = np.float32(4 * self._unit**2 * (1 + 2 * self._decisions.denoise**2))
+
+        def shares_of(luma: np.ndarray) -> np.ndarray:
+            top, bottom = (luma[row : 2 * height : 2, : 2 * width].astype(np.float32) for row in (0, 1))
+            sums, differences = top + bottom, top - bottom
+            checks = np.square(differences[:, ::2] - differences[:, 1::2])
+            stripes = np.square(differences[:, ::2] + differences[:, 1::2]) + np.square(
+                sums[:, ::2] - sums[:, 1::2]
+            )
+            ratios = resampled(mean, checks) / (resampled(mean, stripes) + floor)
+            return ((ratios - _DITHER[0]) / (_DITHER[1] - _DITHER[0])).clip(0, 1)
+
+        def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            if width and height and (shares := shares_of(window.planes[0])).any():
+                other, shares = enlarge(window.planes[0]), resampled(spread, _grown(shares))
+            else:
+                other = shares = planes[0]  # which changes nothing
+            blend(planes[0], other, shares, outputs[0], self._source.peak)
+
+        return run
+
+    def limit_highlights(self) -> Run:
+        """Near HDR's peak, the rim that sharpness adds to a title is several times as bright as the title."""
+        enlarge, allowance = self._enlarging(TENT), np.float32(_HDR_OVERSHOOT * self._unit)
+
+        def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            most = enlarge(_grown(window.planes[0]))
+            store([np.minimum(planes[0], most + allowance, out=most)], outputs, self._source.peak)
+
+        return run
+
+
+def _grown(plane: np.ndarray) -> np.ndarray:
+    """The greatest of each sample and its eight neighbours."""
+    padded = np.pad(plane, 1, "edge")
+    rows = np.maximum(np.maximum(padded[:-2], padded[2:]), padded[1:-1])
+    return np.maximum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1])
