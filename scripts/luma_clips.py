@@ -1,24 +1,11 @@
-"""Resizes and codes grey clips in memory, as (frames, height, width), for measurements and tests."""
+"""Codes grey clips in memory, as (frames, height, width), for tests."""
 
 import io
 
 import av
 import numpy as np
-from av.video.reformatter import Interpolation
 
 from vidshear.lab.repeatable import repeatable
-
-
-def resized(frames: np.ndarray, ratio: float, method: str) -> np.ndarray:
-    width, height = round(frames.shape[2] * ratio), round(frames.shape[1] * ratio)
-    scaler, flags = (
-        av.video.reformatter.VideoReformatter(),
-        Interpolation[method.upper()] | Interpolation.ACCURATE_RND,
-    )
-    grey = (av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "gray") for frame in frames)
-    return np.array(
-        [scaler.reformat(f, width, height, interpolation=flags, threads=1).to_ndarray() for f in grey]
-    )
 
 
 def encoded_file(frames: np.ndarray, encoder: str, options: dict[str, str]) -> bytes:

@@ -1,100 +1,129 @@
-"""Prints the gain and flicker of each trained preset against Lanczos, on downscaled and compressed clips.
+"""Prints the README's table: each trained preset's gain over Lanczos, with no other flag, on kinds of input.
 
-usage: python -m scripts.measure_clips CLIP... [--input NAME]... [--preset NAME]... [--neighbours N]
-       python -m scripts.measure_clips CLIP... --input NAME --sharpen S... [--frames N] [--lines N]
+usage: python -m scripts.measure_clips CLIP... [--input NAME]... [--preset NAME]...
 
-A clip's first 32 frames, at up to 540 lines, are the original. Each input is made from it, and restored with
-`--source auto`. Flicker is the frame-to-frame change of the error over Lanczos's, with half a code value
-added to both in quadrature, so that a still picture does not divide by zero. With --sharpen it prints
-the gains of `balanced` in PSNR, VMAF and VMAF-NEG at each value.
+A clip's first frames are the original, and each input is made from it. A cell has the median gain in luma
+PSNR, and the least of any clip. Flicker is the frame-to-frame change of the error over Lanczos's, with half a
+code value added to both in quadrature, so that a still picture does not divide by zero.
 """
 
 import argparse
 import itertools
 import tempfile
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 import numpy as np
 
-from scripts.luma_clips import decoded_luma, encoded_file, resized
-from vidshear.decide import decide
-from vidshear.options import Options
-from vidshear.pipeline.picture import PictureFormat
+import vidshear
+from vidshear.lab.repeatable import repeatable
 from vidshear.pipeline.presets import TRAINED_PRESETS
-from vidshear.pipeline.sources import CodingEvidence, Samples
-from vidshear.video.pixels import Frame
-from vidshear.video.reading.samples import measure_coding
-from vidshear.video.vmaf import vmaf
-from vidshear.workers.ring import upscale_here
 
-FRAMES, LINES = 32, 540
-# The ratio, the downscaling filter, the encoder and its options.
-INPUTS: dict[str, tuple[float, str, str, dict[str, str]]] = {
-    "lossless": (1.5, "lanczos", "ffv1", {}),
-    "crf18": (1.5, "lanczos", "libx264", {"crf": "18"}),
-    "crf23": (1.5, "lanczos", "libx264", {"crf": "23"}),
-    "crf30": (1.5, "lanczos", "libx264", {"crf": "30"}),
-    "hevc": (1.5, "bicubic", "libx265", {"crf": "26", "x265-params": "log-level=none"}),
-    "dvd": (2, "bicubic", "mpeg2video", {"qmin": "4", "qmax": "4", "g": "12", "bf": "2"}),
-    "camera": (2, "area", "libx264", {"crf": "17", "preset": "veryfast", "bf": "0"}),
-    "double": (2, "lanczos", "libx264", {"crf": "23"}),
-    "triple": (3, "lanczos", "libx264", {"crf": "23"}),
+FRAMES, LINES, RATE = 16, 540, 25
+
+
+class Input(NamedTuple):
+    ratio: float
+    filters: str  # FFmpeg's; a noise of 14 has a standard deviation of 8
+    encoder: str
+    options: dict[str, str]
+    is_cut: bool = False  # the original keeps the clip's own pixels, and so its softness and noise
+
+
+def _shrunk(ratio: float, method: str = "bicubic") -> str:
+    return f"scale=iw/{ratio}:ih/{ratio}:flags={method}+accurate_rnd"
+
+
+def _mpeg(quantiser: int, group: int) -> dict[str, str]:
+    return {"qmin": str(quantiser), "qmax": str(quantiser), "g": str(group), "bf": "2"}
+
+
+INPUTS = {
+    "footage": Input(1.5, _shrunk(1.5, "lanczos"), "libx264", {"crf": "23"}, is_cut=True),
+    "sharp": Input(1.5, _shrunk(1.5, "lanczos"), "libx264", {"crf": "23"}),
+    "dvd": Input(2, _shrunk(2), "mpeg2video", _mpeg(4, 12)),
+    "soft": Input(2, f"gblur=sigma=1.2:steps=6,{_shrunk(2)}", "libx264", {"crf": "20"}),
+    "tape": Input(
+        2, f"gblur=sigma=2.8:sigmaV=0.9:steps=6,{_shrunk(2)},noise=c0s=9:c0f=t", "mpeg2video", _mpeg(3, 12)
+    ),
+    "dim": Input(2, f"{_shrunk(2)},noise=c0s=14:c0f=t", "libx264", {"crf": "18"}),
+    "blocky": Input(2, _shrunk(2), "mpeg4", _mpeg(10, 250)),
 }
 
 
-def original(clip: Path, count: int, lines: int) -> np.ndarray:
-    """Limited-range luma, cut to a size that every ratio downscales to even sides."""
-    with av.open(str(clip)) as container:
-        frames = itertools.islice(container.decode(video=0), count)
-        luma = np.array(
-            [f.reformat(format="yuv420p", dst_color_range="MPEG").to_ndarray()[: f.height] for f in frames]
+def filtered(frames: Sequence[av.VideoFrame], filters: str) -> list[av.VideoFrame]:
+    """`filters` is a chain with no comma inside a filter."""
+    graph, first, time_base = av.filter.Graph(), frames[0], Fraction(1, RATE)
+    source = graph.add_buffer(None, first.width, first.height, first.format, time_base=time_base)
+    steps = (graph.add(*step.split("=", 1)) for step in f"{filters},setsar=1,format=yuv420p".split(","))
+    graph.link_nodes(source, *steps, graph.add("buffersink")).configure()
+    made = []
+    for number, frame in enumerate(frames):
+        frame.pts, frame.time_base = number, time_base
+        graph.vpush(frame)
+        made.append(graph.vpull())
+    return made
+
+
+def decoded(path: Path) -> list[av.VideoFrame]:
+    with av.open(str(path)) as container:
+        return list(itertools.islice(container.decode(video=0), FRAMES))
+
+
+def original(frames: Sequence[av.VideoFrame], is_cut: bool) -> list[av.VideoFrame]:
+    """Of up to 960x540, with sides that every ratio downscales to even ones."""
+    width, height = frames[0].width, frames[0].height
+    share = 1 if is_cut else min(1, LINES / min(width, height))
+    width, height = round(width * share / 2) * 2, round(height * share / 2) * 2
+    cut = f"crop={min(width, LINES * 16 // 9) // 12 * 12}:{min(height, LINES) // 12 * 12}"
+    return filtered(frames, f"scale={width}:{height}:flags=lanczos+accurate_rnd:out_range=tv,{cut}")
+
+
+def make_input(truth: Sequence[av.VideoFrame], kind: Input, path: Path) -> None:
+    frames = filtered(truth, kind.filters)
+    with av.open(str(path), "w") as container:
+        options = repeatable(kind.encoder, kind.options | {"threads": "1"})
+        stream = container.add_stream(
+            kind.encoder, RATE, options, width=frames[0].width, height=frames[0].height
         )
-    luma = resized(luma, min(1, lines / min(luma.shape[1:])), "lanczos")
-    return luma[:, : luma.shape[1] // 12 * 12, : luma.shape[2] // 12 * 12]
+        assert isinstance(stream, av.VideoStream)
+        for frame in frames:
+            frame.pict_type = av.video.frame.PictureType.NONE
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
 
 
-def against_lanczos(ours: np.ndarray, lanczos: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-    errors = [frames.astype(np.float32) - truth for frames in (ours, lanczos)]
-    power, flicker = (
-        [np.mean(e**2) for e in errors],
-        [np.hypot(np.diff(e, axis=0).std(), 0.5) for e in errors],
-    )
-    return 10 * np.log10(power[1] / power[0]), flicker[0] / flicker[1]
+def with_lanczos(path: Path, ratio: float) -> list[av.VideoFrame]:
+    return filtered(decoded(path), f"scale=iw*{ratio}:ih*{ratio}:flags=lanczos+accurate_rnd")
 
 
-def downscaled(truth: np.ndarray, name: str) -> tuple[np.ndarray, float, CodingEvidence]:
-    ratio, downscaling, encoder, options = INPUTS[name]
-    with tempfile.TemporaryDirectory() as work:
-        path = Path(work, "small.mkv")
-        path.write_bytes(encoded_file(resized(truth, 1 / ratio, downscaling), encoder, options))
-        return decoded_luma(path.read_bytes()), ratio, measure_coding(path)
+def errors(frames: Iterable[av.VideoFrame], truth: Iterable[av.VideoFrame]) -> tuple[float, float]:
+    """Luma's, in dB, and their flicker."""
+    ours, true = (np.array([f.to_ndarray()[: f.height] for f in its], np.float32) for its in (frames, truth))
+    error = ours - true
+    return 10 * np.log10(np.mean(error**2)), np.hypot(np.diff(error, axis=0).std(), 0.5)
 
 
-def restored(small: np.ndarray, like: np.ndarray, options: Options, coding: CodingEvidence) -> np.ndarray:
-    frames = (Frame([luma], PictureFormat(luma.shape[::-1]), time, 1) for time, luma in enumerate(small))
-    made = upscale_here(frames, decide(options, Samples(coding=lambda: coding)), like.shape[:0:-1])
-    return np.array([frame.planes[0].copy() for frame in made])
-
-
-def sharpened(truth: np.ndarray, name: str, values: list[float]) -> list[list[float]]:
-    small, ratio, coding = downscaled(truth, name)
-    lanczos, figures = resized(small, ratio, "lanczos"), []
-    usual = np.mean(vmaf(list(lanczos), list(truth), 8), 0)
-    for value in values:
-        ours = restored(small, truth, Options({"sharpen": value}), coding)
-        scores = np.mean(vmaf(list(ours), list(truth), 8), 0) - usual
-        figures.append([against_lanczos(ours, lanczos, truth)[0], *scores])
-    return figures
-
-
-def measured(
-    truth: np.ndarray, name: str, presets: list[str], neighbours: int | None
-) -> list[tuple[float, float]]:
-    small, ratio, coding = downscaled(truth, name)
-    lanczos = resized(small, ratio, "lanczos")
-    each = map(Options({"neighbours": neighbours}).with_preset, presets)
-    return [against_lanczos(restored(small, truth, options, coding), lanczos, truth) for options in each]
+def measured(truths: list[list[av.VideoFrame]], kind: Input, presets: list[str], work: Path) -> np.ndarray:
+    """The gain and the flicker, for each preset and clip."""
+    inputs = [work / f"{number}.mkv" for number in range(len(truths))]
+    usual, found = [], []
+    for truth, path in zip(truths, inputs, strict=True):
+        make_input(truth, kind, path)
+        usual.append(errors(with_lanczos(path, kind.ratio), truth))
+    for preset in presets:
+        for result in vidshear.upscale_batch(
+            inputs, work / preset, scale=kind.ratio, preset=preset, format="y4m"
+        ):
+            if result.status != "done":
+                raise SystemExit(result.error or result.reason)
+        outputs = (decoded(work / preset / f"{path.stem}.y4m") for path in inputs)
+        found.append(list(map(errors, outputs, truths)))
+    (error, flicker), (usual_error, usual_flicker) = np.moveaxis(found, -1, 0), np.transpose(usual)
+    return np.array([usual_error - error, flicker / usual_flicker])
 
 
 def main() -> None:
@@ -102,28 +131,16 @@ def main() -> None:
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--input", action="append", choices=INPUTS, help="default: all")
     parser.add_argument("--preset", action="append", help="default: the trained presets")
-    parser.add_argument("--neighbours", type=int, help="default: each preset's own")
-    parser.add_argument("--sharpen", type=float, nargs="+")
-    parser.add_argument("--frames", type=int, default=FRAMES)
-    parser.add_argument("--lines", type=int, default=LINES)
     options = parser.parse_args()
     presets = options.preset or list(TRAINED_PRESETS)
-    truths = [original(clip, options.frames, options.lines) for clip in options.clips]
-    if options.sharpen:
-        print(f"| Input | `--sharpen` | PSNR | VMAF | VMAF-NEG |\n{'| --- ' * 5}|")
-        for name in options.input or INPUTS:
-            rows = np.mean([sharpened(truth, name, options.sharpen) for truth in truths], 0)
-            for value, row in zip(options.sharpen, rows, strict=True):
-                print(f"| {name} | {value:g} | {' | '.join(f'{gain:+.2f}' for gain in row)} |", flush=True)
-        return
-
     print(f"| Input | {' | '.join(presets)} | Worst flicker |\n{'| --- ' * (len(presets) + 2)}|")
-    for name in options.input or INPUTS:
-        gains, flickers = np.transpose(
-            [measured(truth, name, presets, options.neighbours) for truth in truths]
-        )
-        cells = " | ".join(f"{gain.mean():.2f} ({gain.min():.2f})" for gain in gains)
-        print(f"| {name} | {cells} | {flickers.max():.2f} |", flush=True)
+    for is_cut, names in itertools.groupby(options.input or INPUTS, lambda name: INPUTS[name].is_cut):
+        truths = [original(decoded(clip), is_cut) for clip in options.clips]
+        for name in names:
+            with tempfile.TemporaryDirectory() as work:
+                gains, flickers = measured(truths, INPUTS[name], presets, Path(work))
+            cells = " | ".join(f"{np.median(gain):.2f} ({gain.min():.2f})" for gain in gains)
+            print(f"| {name} | {cells} | {flickers.max():.2f} |", flush=True)
 
 
 if __name__ == "__main__":

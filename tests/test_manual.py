@@ -1,12 +1,16 @@
-"""Every relative link in the README and the manual leads to a file, and to a heading in it."""
+"""The manual's links lead to files and headings, and its reference has today's flags."""
 
 import re
 from pathlib import Path
 
 import pytest
 
+import vidshear
+from scripts import make_reference
+from vidshear.options import FLAGS, Kind, spelt
+
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("samples/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("s*/**/README.md")])
 
 
 def prose(page):
@@ -40,3 +44,22 @@ def test_links_resolve(page):
 def test_the_readme_leads_to_every_page():
     linked = {target for _, target, _ in links(ROOT / "README.md")}
     assert [page.name for page in PAGES if page.resolve() not in linked] == ["README.md"]
+
+
+def test_every_picture_is_shown():
+    linked = {target for page in PAGES for _, target, _ in links(page)}
+    assert [image.name for image in ROOT.glob("docs/images/*") if image.resolve() not in linked] == []
+
+
+def test_the_reference_is_current():
+    written = make_reference.PAGE.read_text("utf-8")
+    assert written == make_reference.current_page(), "run python -m scripts.make_reference"
+
+
+def test_the_reference_has_every_option():
+    shown = set(re.findall(r"--[\w-]+", " ".join(re.findall(r"(?m)^\| `(.*?)`", make_reference.tables()))))
+    assert {spelt(name) for name, flag in FLAGS.items() if flag.kind != Kind.OBJECT} <= shown
+
+
+def test_the_changelog_begins_with_this_release():
+    assert re.findall(r"(?m)^## (\d.*)", prose(ROOT / "CHANGELOG.md"))[0] == vidshear.__version__

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from vidshear.lab.layers.sweep import sweep
     from vidshear.pipeline.published.settings import PaperSettings
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "FileResult",
     "InputError",

@@ -24,7 +24,7 @@ jobs:
       fail-fast: false
       matrix:
         # Python 3.11 gets PyAV 18, and later ones PyAV 19.
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.13", "3.14"]
         os: [ubuntu-latest, windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
@@ -34,6 +34,21 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
+      - name: Install SeaweedFS, the server for the S3 tests
+        id: s3
+        if: runner.os == 'Linux'
+        uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-name: s3
+          create-args: --channel conda-forge seaweedfs
+          init-shell: none
+      - name: Put it on the PATH
+        if: runner.os == 'Linux'
+        env:
+          PREFIX: ${{ steps.s3.outputs.environment-path }}
+        run: |
+          "$PREFIX/bin/weed" version
+          echo "$PREFIX/bin" >>"$GITHUB_PATH"
       - run: python -m pip install -e '.[test]'
       - run: python -m pytest -n auto
 
