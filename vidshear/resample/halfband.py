@@ -1,4 +1,7 @@
-"""The upsamplers and downsamplers of Lakshman et al., as taps and as kernels for any ratio."""
+"""The upsamplers and downsamplers of Lakshman et al., as taps and as kernels for any ratio.
+
+The paper misprints d17 and d25. Ours follow the rule of the others.
+"""
 
 import numpy as np
 

@@ -3,6 +3,8 @@
 Enlarging mirrors the spectrum: along an axis that had N samples, the cosine coefficients N - k and N + k tend
 to have opposite signs. A codec's blocks do the same at each eighth of the length, and long straight lines at
 many N in a row, so both are told apart.
+
+The thresholds were chosen on 23 training clips. Of 184 unstretched versions, one was taken for stretched.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""The learned refinement on a whole plane, in NumPy. This defines it; the tile kernel approximates it."""
+"""The learned refinement on a whole plane, in NumPy. This defines it; the tile kernel approximates it.
+
+A pass cuts the spectrum into four one-sided shearlets. Their coefficients are complex, so their magnitude
+does not depend on where an edge falls between pixels. They are shrunk smoothly, since a hard threshold would
+flicker, and corrected by convolution layers that scale with contrast. After the synthesis, the estimate is
+downscaled and its difference from the input is fed back: less strictly for coded input, to remove its errors.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""The learned refinement through the vector kernels, on tiles that fit in the CPU's cache."""
+"""The learned refinement through the vector kernels, on tiles that fit in the CPU's cache.
+
+A tile's mean gradient is taken out first and put back afterwards, so that no grid shows in a ramp.
+"""
 
 import threading
 

@@ -1,4 +1,8 @@
-"""Turns a mean bit rate and a cap into encoder options, and measures whether packets keep to them."""
+"""Turns a mean bit rate and a cap into encoder options, and measures whether packets keep to them.
+
+Each segment must leave a player's buffer full enough for the next. So x264 and x265 get half the buffer, and
+a cap that is lower by the reserve's share of a segment.
+"""
 
 import math
 from dataclasses import dataclass
