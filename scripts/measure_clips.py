@@ -122,7 +122,7 @@ def measured(truths: list[list[av.VideoFrame]], kind: Input, presets: list[str],
                 raise SystemExit(result.error or result.reason)
         outputs = (decoded(work / preset / f"{path.stem}.y4m") for path in inputs)
         found.append(list(map(errors, outputs, truths)))
-    (error, flicker), (usual_error, usual_flicker) = np.moveaxis(found, -1, 0), np.transpose(usual)
+    (error, flicker), (usual_error, usual_flicker) = np.transpose(found, (2, 0, 1)), np.transpose(usual)
     return np.array([usual_error - error, flicker / usual_flicker])
 
 
