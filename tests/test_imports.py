@@ -11,7 +11,7 @@ ROOT = Path(vidshear.__file__).parent
 # A folder or module may import from the rows below its own. Those that share a row are independent.
 LAYERS = [
     *("cli", "lab.compare lab.evaluate lab.hull lab.layers", "lab.bench", "lab"),
-    *("vapoursynth arrays", "jobs", "stored", "decide", "options", "workers", "stills"),
+    *("vapoursynth arrays", "jobs", "stored", "decide", "options logs", "workers", "stills"),
     *(
         "video.writing",
         "video.tracks",
@@ -28,8 +28,8 @@ LAYERS = [
 ]
 RANKS = {name: rank for rank, row in enumerate(LAYERS) for name in row.split()}
 HOMES = {
-    "av": "video stills",
-    "PIL": "stills video",
+    "av": "video stills arrays",
+    "PIL": "stills video arrays",
     "numba": "kernels",
     "llvmlite": "kernels",
     "fsspec": "storage",

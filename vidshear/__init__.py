@@ -4,7 +4,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from vidshear.arrays import upscale_frames, upscale_plane
+    from vidshear.arrays.frames import upscale_frames
+    from vidshear.arrays.images import upscale_image
+    from vidshear.arrays.planes import upscale_plane
     from vidshear.errors import (
         InputError,
         OutputError,
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from vidshear.jobs.batch import FileResult, upscale_batch
     from vidshear.jobs.job import VideoResult
     from vidshear.jobs.single import upscale_video
+    from vidshear.jobs.still import StillResult
     from vidshear.lab.bench.bd_rate import bd_rate
     from vidshear.lab.hull.measuring import hull
     from vidshear.lab.layers.sweep import sweep
@@ -28,6 +31,7 @@ __all__ = [
     "OutputError",
     "PaperSettings",
     "SettingsError",
+    "StillResult",
     "StorageError",
     "VideoResult",
     "VidshearError",
@@ -37,6 +41,7 @@ __all__ = [
     "sweep",
     "upscale_batch",
     "upscale_frames",
+    "upscale_image",
     "upscale_plane",
     "upscale_video",
 ]
@@ -45,13 +50,15 @@ __all__ = [
 _HOMES = {
     "FileResult": "jobs.batch",
     "PaperSettings": "pipeline.published.settings",
+    "StillResult": "jobs.still",
     "VideoResult": "jobs.job",
     "bd_rate": "lab.bench.bd_rate",
     "hull": "lab.hull.measuring",
     "sweep": "lab.layers.sweep",
     "upscale_batch": "jobs.batch",
-    "upscale_frames": "arrays",
-    "upscale_plane": "arrays",
+    "upscale_frames": "arrays.frames",
+    "upscale_image": "arrays.images",
+    "upscale_plane": "arrays.planes",
     "upscale_video": "jobs.single",
 }
 

@@ -14,6 +14,7 @@ from vidshear.jobs.files import make_folder
 from vidshear.jobs.job import Observer, ProgressOnly, VideoResult
 from vidshear.jobs.rules import Rules
 from vidshear.jobs.single import check_name
+from vidshear.logs import log_warning
 from vidshear.options import BatchKeywords
 from vidshear.pipeline.picture import Size
 from vidshear.storage import PathLike, Place, locate
@@ -151,6 +152,8 @@ def _run(
 
 
 def _result(entry: "Entry", video: VideoResult | None = None) -> FileResult:
+    if entry.warning and not video:
+        log_warning(entry.warning)
     return FileResult(
         input=str(entry.source),
         output=str(entry.output) if entry.output else None,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vidshear.jobs.fingerprint import Fingerprint
+from vidshear.logs import log_notice, log_warning
 from vidshear.options import Options
 from vidshear.pipeline.picture import Size
 from vidshear.storage import Place
@@ -13,11 +14,13 @@ from vidshear.video.containers import PIPE, Container, container_for
 
 
 class Observer:
-    """Is told of one file's progress. This one ignores it all."""
+    """Is told of one file's progress. This one only logs what is said."""
 
-    def notice(self, text: str) -> None: ...
+    def notice(self, text: str) -> None:
+        log_notice(text)
 
-    def warning(self, text: str) -> None: ...
+    def warning(self, text: str) -> None:
+        log_warning(text)
 
     def progress(self, done: int, total: int | None) -> None: ...
 

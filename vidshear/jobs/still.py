@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from vidshear.errors import OutputError, SettingsError, naming
 from vidshear.jobs.files import PathLike, atomic_output, check_output
 from vidshear.jobs.fingerprint import fingerprint_of
+from vidshear.logs import log_decisions
 from vidshear.options import FLAGS, Options, spelt
 from vidshear.pipeline.decisions import COMPRESSED
 from vidshear.pipeline.picture import Size
@@ -25,6 +26,8 @@ STILL_SUFFIXES = (*_KINDS, ".avif")  # those that are read
 
 @dataclass(frozen=True)
 class StillResult:
+    """What `upscale_image` did to a file. Sizes are (width, height)."""
+
     source_size: Size
     size: Size
     source: str | None  # the source class, where the preset uses one
@@ -97,7 +100,8 @@ def upscale_still(source_path: PathLike, output_path: PathLike, options: Options
         if kind == "WebP" and max(new_size) > MAX_WEBP_SIDE:
             raise OutputError(f"{output_path}: {format_size(new_size)} is too large for WebP; write PNG")
         with naming(source_path):
-            enlarged, result = _enlarged(fitted_still(page, kind, sdr=options.sdr), new_size, options)
+            page = fitted_still(page, kind, sdr=options.sdr)
+            enlarged, result = enlarged_still(page, new_size, options, source_path)
             if options.lossless:
                 enlarged.coding = dataclasses.replace(page.coding, lossless=True)
             data, dropped = encode_still(enlarged, kind, data)
@@ -111,7 +115,9 @@ def upscale_still(source_path: PathLike, output_path: PathLike, options: Options
     return dataclasses.replace(results[0], warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _enlarged(still: "Still", new_size: Size, options: Options) -> tuple["Still", StillResult]:
+def enlarged_still(
+    still: "Still", new_size: Size, options: Options, name: object
+) -> tuple["Still", StillResult]:
     from vidshear.decide import decide
     from vidshear.pipeline.colour import plan_for, samples_of, upscale_pixels
     from vidshear.pipeline.stage import in_order
@@ -120,6 +126,7 @@ def _enlarged(still: "Still", new_size: Size, options: Options) -> tuple["Still"
     is_unspoilt = still.coding.lossless and decisions.used_source not in COMPRESSED and not decisions.denoise
     if is_unspoilt and options.chroma == "auto":
         decisions = dataclasses.replace(decisions, cleans_chroma=False)
+    log_decisions(name, decisions)
 
     plan = plan_for(still.pixels, new_size, decisions)
     enlarged = dataclasses.replace(still, pixels=upscale_pixels(still.pixels, plan))

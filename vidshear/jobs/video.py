@@ -23,6 +23,7 @@ from vidshear.jobs.planning import VideoPlan, check_excerpt, needs_survey, plan_
 from vidshear.jobs.records import record_of, store_record
 from vidshear.jobs.tasks import Machine
 from vidshear.jobs.workspace import Workspace
+from vidshear.logs import log_decisions, log_notice, log_warning
 from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.stage import in_order
@@ -228,7 +229,7 @@ def _result(plan: VideoPlan, published: Published, teller: _Teller, seconds: flo
     made = zip(
         itertools.cycle(plan.job.outputs), plan.forms, report.bitrates or itertools.repeat(0), strict=False
     )
-    return VideoResult(
+    result = VideoResult(
         frames=report.frames,
         source_size=info.picture.size,
         size=plan.form.size,
@@ -261,3 +262,10 @@ def _result(plan: VideoPlan, published: Published, teller: _Teller, seconds: flo
             for output, form, bitrate in made
         ),
     )
+    for start, its in scenes:
+        log_decisions(f"{info.name} from {float(start):.3f} s" if scenes[1:] else info.name, its)
+    for note in result.notes:
+        log_notice(f"{info.name}: {note}")
+    if result.damage:
+        log_warning(result.damage)
+    return result

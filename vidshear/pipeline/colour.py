@@ -9,10 +9,10 @@ from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.coding_error import estimated_quantiser, patches_of
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.estimates import blur_of
-from vidshear.pipeline.picture import PictureFormat, Size
+from vidshear.pipeline.picture import FloatPicture, Size
 from vidshear.pipeline.plan import Plan
 from vidshear.pipeline.sources import CodingEvidence, Samples
-from vidshear.pipeline.stage import in_order
+from vidshear.pipeline.stage import Planes, in_order
 from vidshear.temporal.noise import noise_in
 
 LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # BT.601
@@ -28,7 +28,7 @@ _PATCHES = 8192
 
 
 def samples_of(pixels: np.ndarray, coding: CodingEvidence | None = None) -> Samples:
-    """`pixels` are as for `plan_for`. `coding` is what their file says."""
+    """`pixels` are as for `picture_of`. `coding` is what their file says."""
     luma = functools.cache(lambda: luma_of(pixels))
 
     def seen() -> CodingEvidence | None:
@@ -51,33 +51,50 @@ def luma_of(pixels: np.ndarray) -> np.ndarray:
     return luma / np.float32(256 ** (pixels.itemsize - 1))
 
 
-def plan_for(pixels: np.ndarray, size: Size, decisions: Decisions) -> Plan:
+def picture_of(pixels: np.ndarray) -> FloatPicture:
     """`pixels` is (height, width, 1 to 4 channels), uint8 or uint16 over the type's whole range."""
     height, width, channels = pixels.shape
     subsampling, alpha = (1, 1) if channels >= 3 else None, channels % 2 == 0
-    source = PictureFormat((width, height), 8 * pixels.itemsize, subsampling, alpha=alpha, full_range=True)
-    return make_plan(decisions, source, size)
+    return FloatPicture((width, height), 8 * pixels.itemsize, subsampling, alpha=alpha, full_range=True)
+
+
+def plan_for(pixels: np.ndarray, size: Size, decisions: Decisions) -> Plan:
+    return make_plan(decisions, picture_of(pixels), size)
 
 
 def upscale_pixels(pixels: np.ndarray, plan: Plan) -> np.ndarray:
-    source, size, channels = plan.source, plan.output.size, pixels.shape[2]
-    to_planes = np.eye(channels, dtype=np.float32)
-    if source.subsampling:
-        to_planes[:3, :3] = _TO_PLANES
-    centre = np.float32(source.peak + 1) / 2 * any(stage.name == "clean" for stage in in_order(plan.stages))
-    if centre:
-        to_planes[1:3] *= _TO_VIDEO_RANGE
-    planes = np.tensordot(to_planes, without_hidden_edges(pixels) if source.alpha else pixels, (1, 2))
-    planes[1:3] += centre
-    enlarged = np.empty((channels, size[1], size[0]), np.float32)
-    plan.apply(list(planes), list(enlarged))
-    enlarged[1:3] -= centre
+    is_centred = any(stage.name == "clean" for stage in in_order(plan.stages))
+    enlarged = list(np.empty((pixels.shape[2], *plan.output.size[::-1]), np.float32))
+    plan.apply(list(to_planes(pixels, is_centred=is_centred)), enlarged)
+    return from_planes(enlarged, plan.source.depth, is_centred=is_centred)
 
-    output, from_planes = np.empty((size[1], size[0], channels), pixels.dtype), np.linalg.inv(to_planes)
-    for top in range(0, size[1], _STRIP_ROWS):
-        strip = np.tensordot(enlarged[:, top : top + _STRIP_ROWS], from_planes, (0, 1))
-        output[top : top + _STRIP_ROWS] = np.rint(strip).clip(0, source.peak)
-    return output
+
+def to_planes(pixels: np.ndarray, *, is_centred: bool) -> np.ndarray:
+    """`is_centred` gives chroma the levels of a video's."""
+    mixes, centres = _mixing(pixels.shape[2], 8 * pixels.itemsize, is_centred)
+    planes = np.tensordot(mixes, pixels if pixels.shape[2] % 2 else without_hidden_edges(pixels), (1, 2))
+    planes += centres
+    return planes
+
+
+def from_planes(planes: Planes, depth: int, *, is_centred: bool) -> np.ndarray:
+    mixes, centres = _mixing(len(planes), depth, is_centred)
+    pixels, back = np.empty((*planes[0].shape, len(planes)), f"uint{depth}"), np.linalg.inv(mixes)
+    for rows in (slice(top, top + _STRIP_ROWS) for top in range(0, len(pixels), _STRIP_ROWS)):
+        strip = np.tensordot([plane[rows] for plane in planes] - centres, back, (0, 1))
+        pixels[rows] = np.rint(strip).clip(0, (1 << depth) - 1)
+    return pixels
+
+
+def _mixing(channels: int, depth: int, is_centred: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix from channels to planes, and what is then added to each plane."""
+    mixes, centres = np.eye(channels, dtype=np.float32), np.zeros((channels, 1, 1), np.float32)
+    if channels >= 3:
+        mixes[:3, :3] = _TO_PLANES
+        if is_centred:
+            mixes[1:3] *= _TO_VIDEO_RANGE
+            centres[1:3] = 1 << depth - 1
+    return mixes, centres
 
 
 def without_hidden_edges(pixels: np.ndarray) -> np.ndarray:

@@ -40,3 +40,11 @@ class PictureFormat:
             across, down = self.subsampling
             sizes += [(-(-width // across), -(-height // down))] * 2
         return [*sizes, self.size] if self.alpha else sizes
+
+
+class FloatPicture(PictureFormat):
+    """Its planes hold code values that are neither rounded nor clipped, as those made from RGB."""
+
+    @property
+    def dtype(self) -> str:
+        return "float32"

@@ -41,6 +41,7 @@ _UNTURN = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_270,
 }
+UNCODED = CodingEvidence("png", lossless=True)  # for bare pixels, whose own look is all the evidence
 _DAMAGE = (OSError, ValueError, SyntaxError, EOFError, TypeError, LookupError, struct.error, zlib.error)
 
 
@@ -102,6 +103,25 @@ def read_pages(path: PathLike, *, only_first: bool = False) -> Iterator[Still]:
         yield still
 
 
+def still_of(image: Image.Image) -> Still:
+    """Of a caller's image. Only a JPEG's still tells how it was coded."""
+    check_sides(image.size, "the picture")
+    with _explained(getattr(image, "filename", "") or "the picture", b""):
+        image.load()
+    is_too_deep = image.mode == "I" and (np.asarray(image) >> 16).any()
+    if image.mode == "F" or is_too_deep:
+        raise SettingsError(
+            f"the image's samples, in mode {image.mode}, are not of 8 or 16 bits; pass a float array in 0..1"
+        )
+    coding = _coding(image, b"") if hasattr(image, "quantization") else UNCODED
+    still = Still(np.empty(0), coding, image.info.get("icc_profile") or None)
+    still.pixels = _pixels(image, still)
+    _add_metadata(image, still)
+    if image.format == "TIFF":  # whose tags also describe its storage
+        still.exif = Image.Exif()
+    return still
+
+
 @contextlib.contextmanager
 def _explained(path: PathLike, data: bytes) -> Iterator[None]:
     try:
@@ -143,13 +163,7 @@ def _decoded(data: bytes) -> Still:
     if is_avif:
         still.pixels, still.coding = avif.as_coded(data, still.pixels, still.warnings)
         still.png_chunks = [] if still.icc_profile else avif.colour_chunks(data)
-    try:
-        exif = image.getexif()
-        exif.get(Tag.Orientation)  # tags are parsed on first use, and damage should show here
-        still.exif = exif
-    except _DAMAGE:
-        still.warnings.append("its EXIF data is damaged, and is dropped")
-    still.xmp, still.dpi = image.info.get("xmp"), _density(image.info.get("dpi"))
+    _add_metadata(image, still)
     if image.format == "PNG":
         # XMP and EXIF in text chunks are written from the fields above.
         still.png_chunks = [
@@ -158,11 +172,21 @@ def _decoded(data: bytes) -> Still:
             if kind in PNG_COLOUR_CHUNKS + PNG_TEXT_CHUNKS
             and not content.startswith((b"XML:com.adobe.xmp\0", b"Raw profile type exif\0"))
         ]
-    elif image.format in ("JPEG", "MPO") and not image.info.get("jfif_unit"):
-        still.dpi = None  # Pillow makes up 72
     if getattr(image, "n_frames", 1) > 1:
         still.warnings.append("it holds several pictures; only the first is used")
     return still
+
+
+def _add_metadata(image: Image.Image, still: Still) -> None:
+    try:
+        exif = image.getexif()
+        exif.get(Tag.Orientation)  # tags are parsed on first use, and damage should show here
+        still.exif = exif
+    except _DAMAGE:
+        still.warnings.append("its EXIF data is damaged, and is dropped")
+    still.xmp, still.dpi = image.info.get("xmp"), _density(image.info.get("dpi"))
+    if image.format in ("JPEG", "MPO") and not image.info.get("jfif_unit"):
+        still.dpi = None  # Pillow makes up 72
 
 
 def _decoded_tiff(data: bytes) -> Still:

@@ -73,6 +73,20 @@ def encode_still(still: Still, kind: str, earlier_pages: bytes = b"") -> tuple[b
     return _saved(still.pixels, still, kind, xmp=still.xmp or b"", **options), still.warnings
 
 
+def as_image(still: Still) -> tuple[Image.Image, list[str]]:
+    """With all of the still's warnings. Its metadata is in `info`, as if Pillow had read it from a file."""
+    _fit_metadata(still, "PNG")
+    image = _image_of(still.pixels)
+    exif = still.exif.tobytes() if len(still.exif) else None
+    info = {"icc_profile": still.icc_profile, "exif": exif, "xmp": still.xmp, "dpi": still.dpi}
+    image.info.update((name, value) for name, value in info.items() if value)
+    return image, still.warnings
+
+
+def _image_of(pixels: np.ndarray) -> Image.Image:
+    return Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+
+
 def _fit_pixels(still: Still, kind: str) -> None:
     if kind == "JPEG" and still.has_alpha:
         peak = np.iinfo(still.pixels.dtype).max
@@ -135,8 +149,7 @@ def _saved(pixels: np.ndarray, still: Still, kind: str, **options: Any) -> bytes
     if len(still.exif):
         options["exif"] = still.exif.tobytes()
     file = io.BytesIO()
-    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    image.save(file, kind, icc_profile=still.icc_profile, **options)
+    _image_of(pixels).save(file, kind, icc_profile=still.icc_profile, **options)
     return file.getvalue()
 
 

@@ -1,0 +1,1 @@
+"""The public functions for pictures in memory: NumPy's, Pillow's and PyAV's."""
