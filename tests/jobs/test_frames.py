@@ -16,11 +16,12 @@ def planes(count=6):
 
 def test_it_gives_the_luma_of_the_command(tmp_path):
     source = make_clip(tmp_path / "in.mp4", 9)
-    upscale(source, tmp_path / "out.y4m", preset="balanced", source="light")
+    # With these, a file gets no stage that arrays lack.
+    upscale(source, tmp_path / "out.y4m", preset="balanced", source="compressed", denoise=0, sharpen=0)
     before, after = (
         [f.to_ndarray()[: f.height] for f in decode(p).frames] for p in (source, tmp_path / "out.y4m")
     )
-    assert np.array_equal(list(upscale_frames(before, scale=2, source="light")), after)
+    assert np.array_equal(list(upscale_frames(before, scale=2, source="compressed")), after)
 
 
 @pytest.mark.parametrize(
