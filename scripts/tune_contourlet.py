@@ -6,13 +6,9 @@ Put the best pair in THRESHOLDS, in vidshear/pipeline/published/upscaler.py.
 """
 
 import argparse
-import functools
 
-from vidshear.lab.downscaling import Downscaling
-from vidshear.lab.evaluate.scoring import evaluate
-from vidshear.lab.evaluate.studies import Study
-from vidshear.lab.masters import find_masters
-from vidshear.pipeline.published.settings import PaperSettings
+from vidshear.jobs.job import Observer
+from vidshear.lab.evaluate.studies import Study, StudyRun
 
 GRID = Study("Contourlet thresholds", {"threshold": (10, 20, 40, 80), "decay": (0.2, 0.3, 0.4, 0.5, 0.6)})
 
@@ -23,11 +19,10 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=10, help="use every Nth picture (default: 10)")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    originals = find_masters(arguments.inputs, 1, print)[:: arguments.every]
-    score = functools.partial(evaluate, originals, workers=arguments.workers)
-    for row in sorted(
-        GRID.run("contourlet", PaperSettings(), Downscaling(), score), key=lambda row: -row["gain"]
-    ):
+    flags = {"method": "contourlet", "frames": 1, "workers": arguments.workers}
+    study = StudyRun(arguments.inputs, Observer(), study=GRID, **flags)
+    study.masters = study.masters[:: arguments.every]
+    for row in sorted(study.run()["rows"], key=lambda row: -row["gain"]):
         print("threshold {threshold:3}  decay {decay}  gain over 8tap {gain:.3f} dB".format(**row))
 
 

@@ -25,7 +25,7 @@ def rings(shift=0):
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, unfinished_runs):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "set").mkdir()
     Image.fromarray(rings()).save("set/grey.png")

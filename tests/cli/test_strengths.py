@@ -13,11 +13,10 @@ from tests.jobs.test_segments import assert_equal_videos, interrupt
 from tests.pictures import photograph, psnr, resized, rounded
 from vidshear import upscale_plane
 from vidshear.cli import main
+from vidshear.jobs.job import Observer
 from vidshear.lab.downscaling import Downscaling
-from vidshear.lab.evaluate.scoring import Trial, evaluate
+from vidshear.lab.evaluate.scoring import Evaluation
 from vidshear.lab.masters import find_masters
-from vidshear.lab.methods import Method
-from vidshear.options import Options
 from vidshear.video import vmaf
 from vidshear.video.pixels import planes_of
 
@@ -162,17 +161,19 @@ def test_vmaf_credits_added_contrast_and_neg_does_not():
 
 
 @pytest.mark.parametrize("has_libvmaf", [True, False])
-def test_evaluate_scores_a_clip_as_one_run_of_libvmaf_would(tmp_path, monkeypatch, capsys, has_libvmaf):
+def test_evaluate_scores_a_clip_as_one_run_of_libvmaf_would(
+    tmp_path, monkeypatch, capsys, has_libvmaf, unfinished_runs
+):
     path, downscaling, said = clip(tmp_path / "in.mkv", frames=20), Downscaling("lanczos", 2), []
     [original] = find_masters([path], None, said.append)
     if not has_libvmaf:
         monkeypatch.setattr(av.filter, "filters_available", av.filter.filters_available - {"libvmaf"})
-    [score] = evaluate([original], [Trial(Method(Options({"preset": "fir"})), downscaling)], workers=1)
+    [score] = Evaluation(
+        path, Observer(), method="fir", baseline="fir", downscale="lanczos", workers=1
+    ).run()["rows"]
     assert main.run(["evaluate", str(path), "-m", "lanczos", "--frames", "1", "--workers", "1"]) == 0
     assert ("no libvmaf" in capsys.readouterr().err) != vmaf.is_available()
     if vmaf.is_available():
         lumas = [frame.planes[0] for frame in original.frames()]
         restored = [upscale_plane(downscaling(plane, 255), scale=2, preset="fir") for plane in lumas]
-        assert (score.values["vmaf"], score.values["vmaf_neg"]) == pytest.approx(
-            np.mean(vmaf.vmaf(restored, lumas, 8), 0)
-        )
+        assert (score["vmaf"], score["vmaf_neg"]) == pytest.approx(np.mean(vmaf.vmaf(restored, lumas, 8), 0))

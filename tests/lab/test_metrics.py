@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from vidshear.lab import metrics
+from vidshear.lab.scores import Scorer, summary
+from vidshear.pipeline.picture import PictureFormat
 
 theirs = pytest.importorskip("skimage.metrics")
 
@@ -33,8 +35,8 @@ def test_a_perfect_copy_has_finite_scores():
 
 @pytest.mark.parametrize(("offsets", "expected"), [([8], None), ([8, 8, 8], 0), ([0, 8, 0], 8 * 255 / 1023)])
 def test_flicker_is_the_change_of_the_error_not_of_the_picture(offsets, expected):
-    flicker, random = metrics.Flicker(), np.random.default_rng(0)
+    scorer, random = Scorer(PictureFormat((4, 4), 10), ["flicker"]), np.random.default_rng(0)
     for offset in offsets:
         original = random.integers(0, 1000, (4, 4), np.uint16)
-        flicker.add(metrics.error_plane(original + offset, original, 1023))
-    assert flicker.value == pytest.approx(expected)
+        scorer.add([original + offset], [original])
+    assert summary(scorer.finish(), ["flicker"])["flicker"] == pytest.approx(expected)

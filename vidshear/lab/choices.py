@@ -2,15 +2,19 @@
 
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from vidshear.errors import SettingsError
 
-METRICS = ("psnr", "psnr_yuv", "ssim", "vmaf", "vmaf_neg")
+METRICS = ("psnr", "psnr_yuv", "psnr_mean", "psnr_mean_yuv", "ssim", "vmaf", "vmaf_neg")
 MOST_RATIO = 8
 DEEPEST = 12
 FEWEST_QPS = 4
+
+EVALUATE_FRAMES = 30
+EVALUATE_METRICS = "psnr,ssim,vmaf"
 
 LAYER_RATIOS = (1.5, 2.0)
 QP = 27
@@ -53,8 +57,9 @@ def paths_of(typed: Any) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def whole_number(flag: str, typed: Any, least: int) -> int:
-    is_digits = isinstance(typed, str) and typed.isascii() and typed.isdigit() and len(typed) < 10
-    if not (is_digits or isinstance(typed, numbers.Integral)) or int(typed) < least:
-        raise SettingsError(f"{flag} {typed!r} is not a valid integer; give a whole number from {least} up")
+def whole_number(flag: str, typed: Any, least: int | None) -> int:
+    is_digits = isinstance(typed, str) and re.fullmatch("[+-]?[0-9]{1,9}", typed)
+    if not (is_digits or isinstance(typed, numbers.Integral)) or (least is not None and int(typed) < least):
+        span = "" if least is None else f" from {least} up"
+        raise SettingsError(f"{flag} {typed!r} is not a valid integer; give a whole number{span}")
     return int(typed)

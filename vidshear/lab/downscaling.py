@@ -89,6 +89,11 @@ class Downscaling:
             values = scipy.ndimage.correlate1d(values, taps, axis=0, mode="mirror")[::2]
         return np.rint(values).clip(0, peak).astype(plane.dtype)
 
+    def cut_down(self, frame: Frame) -> np.ndarray:
+        """Its luma, cut as `sizes` says and downscaled."""
+        (width, height), _ = self.sizes(frame.picture.size)
+        return self(frame.planes[0][:height, :width], frame.picture.peak)
+
     def frame(self, frame: Frame, size: Size) -> Frame:
         """Chroma keeps its siting, which only bicubic and lanczos can do. The others leave it to lanczos."""
         picture = frame.picture

@@ -1,5 +1,6 @@
 """Experiments read their input more than once, which a pipe does not allow."""
 
+import hashlib
 import os
 import pickle
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,15 @@ def check_rereadable(path: PathLike) -> None:
         raise InputError(f"{path}: this is a folder; give a video file")
     if os.fspath(path) == PIPE or (os.path.exists(path) and not os.path.isfile(path)):
         raise InputError(f"{path}: a pipe or device cannot be read twice; save it to a file first")
+
+
+def checksum(*files: PathLike) -> str:
+    digest = hashlib.sha256()
+    for place in map(locate, files):
+        with place.open() as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()
 
 
 def spool(path: Path, items: Iterable[object]) -> None:

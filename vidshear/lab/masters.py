@@ -1,6 +1,5 @@
 """Finds and reads the videos and pictures that experiments take as originals."""
 
-import hashlib
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +12,7 @@ import numpy as np
 from vidshear.errors import InputError, NotVideoError
 from vidshear.jobs.files import PathLike
 from vidshear.jobs.still import STILL_SUFFIXES
-from vidshear.lab.inputs import check_local, check_rereadable, spooled
+from vidshear.lab.inputs import check_local, check_rereadable, checksum, spooled
 from vidshear.pipeline.colour import LUMA_WEIGHTS
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.stills.reading import Still, read_still
@@ -68,6 +67,15 @@ class Master:
             if reader.damage:
                 on_damage(f"{self.path}: {reader.damage.describe(self.info.rate)}")
 
+    @property
+    def identity(self) -> list[object]:
+        """All that decides its frames."""
+        return [
+            self.described() | {"path": None},
+            self.frame_limit,
+            self.info and self.info.input_options.deinterlace,
+        ]
+
     def described(self) -> dict[str, Any]:
         return {
             "path": self.path,
@@ -92,7 +100,9 @@ def find_masters(
     def add(path: str) -> None:
         if (real := os.path.realpath(path)) not in found:
             master = _opened(path, warn, reading, luma_of_pictures)
-            found[real] = replace(master, frame_limit=frame_limit, sha256=_checksum(path))
+            with as_input_errors(path):
+                digest = checksum(*files_of(path))
+            found[real] = replace(master, frame_limit=frame_limit, sha256=digest)
 
     for given in (os.fspath(path) for path in paths):
         check_local(given)
@@ -124,16 +134,6 @@ def _opened(path: str, warn: Warn, reading: InputOptions, luma_of_pictures: bool
     for text in warnings:
         warn(f"{path}: {text}")
     return master
-
-
-def _checksum(path: str) -> str:
-    digest = hashlib.sha256()
-    with as_input_errors(path):
-        for place in files_of(path):
-            with place.open() as file:
-                while block := file.read(1 << 20):
-                    digest.update(block)
-    return digest.hexdigest()
 
 
 def _luma_of(still: Still) -> np.ndarray:

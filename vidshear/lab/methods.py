@@ -7,9 +7,11 @@ import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from statistics import fmean
 from typing import Any
+
+import numpy as np
 
 from vidshear import weights
 from vidshear.decide import decide
@@ -27,6 +29,7 @@ from vidshear.workers.ring import FrameUpscaler, slot_layout, upscale_here
 from vidshear.workers.window import through_window
 
 PLAIN = "fir"  # enlarges the chroma of an own function, as it does that of every baseline
+UNUSED = {"source": None, "weights": None}  # for a row in which no method has a part
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Method:
     options: Options = field(hash=False)
     own: OwnFunction | None = None  # for luma
     coding: CodingEvidence | None = None  # of what it is to enlarge
+    noise: float = 0  # that was seen in it, as were the blurs; they count where the options say auto
+    blurs: tuple[tuple[float, float], ...] = ()
     fixed: Mapping[str, Any] = field(default_factory=dict, hash=False)  # decisions that a format prescribes
 
     @property
@@ -42,11 +47,20 @@ class Method:
 
     @cached_property
     def decisions(self) -> Decisions:
-        return replace(decide(self.options, Samples(coding=lambda: self.coding)), **self.fixed)
+        seen = Samples(noise=lambda: self.noise, blurs=lambda: self.blurs, coding=lambda: self.coding)
+        return replace(decide(self.options, seen), **self.fixed)
+
+    @property
+    def is_trained(self) -> bool:
+        return PRESETS[self.options.preset].is_trained
+
+    @property
+    def strengths(self) -> dict[str, float]:
+        return {"denoise": self.decisions.denoise, "sharpen": self.decisions.sharpen}
 
     @property
     def is_source_open(self) -> bool:
-        return self.options.source == "auto" and PRESETS[self.options.preset].is_trained
+        return self.options.source == "auto" and self.is_trained
 
     def with_options(self, **changes: Any) -> "Method":
         return replace(self, options=self.options.replace(**changes))
@@ -66,6 +80,24 @@ class Method:
             luma = self.own(source.planes[0], size, source.picture.peak)
             yield replace(frame, planes=[luma, *frame.planes[1:]])
 
+    def timed(self, frames: Sequence[Frame], size: Size) -> tuple[list[np.ndarray], float]:
+        """The enlarged lumas, and the CPU seconds for each, without what a video pays for once."""
+        source, decisions = frames[0].picture, self.decisions
+        if self not in (warm := _warm_methods(source, size)):
+            warm.add(self)
+            self.fingerprint(source, size)  # which runs an own function
+            brief = replace(decisions.paper, iterations=1) if decisions.method.dictionary else decisions.paper
+            make_plan(replace(decisions, paper=brief), source, size).warm_up()
+        if not self.own:
+            upscaled, seconds = upscale_timed(frames, decisions, size)
+            return [frame.planes[0] for frame in upscaled], seconds
+        began = time.process_time()  # it may have threads of its own
+        planes = [self.own(frame.planes[0], size, source.peak) for frame in frames]
+        return planes, (time.process_time() - began) / len(planes)
+
+    def used(self, source: PictureFormat, size: Size) -> dict[str, Any]:
+        return {"source": self.decisions.used_source, "weights": self.weights(source, size)}
+
     def weights(self, source: PictureFormat, size: Size) -> str | None:
         """The files that it uses, as ROLE=NAME pairs."""
         files = make_plan(self.decisions, source, size).weights
@@ -84,6 +116,12 @@ class Method:
     def _settings(self) -> dict[str, Any]:
         names = (name for name in FramesKeywords.__annotations__ if name not in ("size", "scale"))
         return json.loads(json.dumps({name: getattr(self.options, name) for name in names}, default=vars))
+
+
+@lru_cache(maxsize=1)
+def _warm_methods(source: PictureFormat, size: Size) -> set[Method]:
+    """Forgotten at each change of size, since few dictionaries are kept."""
+    return set()
 
 
 def methods_named(typed: Any, shared: Options) -> list[Method]:

@@ -46,25 +46,3 @@ def ssim(restored: np.ndarray, original: np.ndarray, peak: float = 255) -> float
 def error_plane(restored: np.ndarray, original: np.ndarray, peak: float = 255) -> np.ndarray:
     """In 8-bit code values."""
     return np.subtract(restored, original, dtype=np.float32) * np.float32(255 / peak)
-
-
-class Flicker:
-    """The root mean square of the change in the error from each frame to the next, in 8-bit code values.
-
-    Motion and a steady blur do not count; an error that comes and goes does.
-    """
-
-    def __init__(self) -> None:
-        self._last_error: np.ndarray | None = None
-        self._changes: list[float] = []
-
-    def add(self, error: np.ndarray) -> None:
-        """Take the next frame's `error_plane`."""
-        if self._last_error is not None and self._last_error.shape == error.shape:
-            self._changes.append(mean_squared_error(error, self._last_error))
-        self._last_error = error
-
-    @property
-    def value(self) -> float | None:
-        """None until there are two frames."""
-        return math.sqrt(np.mean(self._changes)) if self._changes else None

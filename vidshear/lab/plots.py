@@ -15,7 +15,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SUFFIXES = (".png", ".svg", ".pdf")
-_AXIS_NAMES = {"psnr": "luma PSNR, dB", "psnr_yuv": "weighted YUV PSNR, dB", "vmaf_neg": "VMAF-NEG"}
+_AXIS_NAMES = {
+    "psnr": "luma PSNR of the mean squared error, dB",
+    "psnr_yuv": "weighted YUV PSNR of the mean squared error, dB",
+    "psnr_mean": "mean of the frames' luma PSNR, dB",
+    "psnr_mean_yuv": "mean of the frames' weighted YUV PSNR, dB",
+    "vmaf_neg": "VMAF-NEG",
+}
 
 
 def check_plot(path: PathLike, inputs: Iterable[PathLike] = (), *, overwrite: bool = False) -> None:

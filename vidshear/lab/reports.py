@@ -9,26 +9,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from vidshear import __version__
-from vidshear.lab.masters import Master
-from vidshear.lab.methods import Method
 from vidshear.video.pyav import library_versions
 
 Row = dict[str, Any]
-_VERSION = 1
+VERSION = 1
 
 
 def versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba")}
     return {"vidshear": __version__, "python": platform.python_version(), **library_versions(), **libraries}
-
-
-def new_report(masters: Iterable[Master], methods: Iterable[Method]) -> Row:
-    return {
-        "version": _VERSION,
-        "versions": versions(),
-        "masters": [master.described() for master in masters],
-        "methods": [method.described() for method in methods],
-    }
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
@@ -43,6 +32,7 @@ def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
 def provenance(report: Row) -> list[str]:
     """As lines of text."""
     lines = [f"versions: {_pairs(report['versions'])}"]
+    lines += [f"{name}: {text}" for name, text in report["conventions"].items()]
     lines += [f"sha256 of {master['path']}: {master['sha256']}" for master in report["masters"]]
     lines += [f"sha256 of {own['name']}: {own['sha256']}" for own in report["methods"] if own.get("sha256")]
     names = {pair.split("=")[1] for row in report["rows"] for pair in (row.get("weights") or "").split()}
@@ -55,13 +45,17 @@ def provenance(report: Row) -> list[str]:
 def as_csv(report: Row, rows: Sequence[Row]) -> bytes:
     """Each row also tells what made it, so that it can stand alone."""
     checksums = {master["path"]: master["sha256"] for master in report["masters"]}
-    keys = list(dict.fromkeys(key for row in rows for key in row))
+    keys = list(dict.fromkeys(key for row in rows for key in row if key != "each_frame"))
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*keys, "sha256", "versions"])
+    writer.writerow([*keys, "sha256", "versions", "conventions"])
     for row in rows:
         own = checksums.get(report.get("reference") or row.get("master") or row.get("input"))
-        made_by = own or " ".join(checksums.values()), _pairs(report["versions"])
+        made_by = (
+            own or " ".join(checksums.values()),
+            _pairs(report["versions"]),
+            _cell(report["conventions"]),
+        )
         writer.writerow([*(_cell(row.get(key)) for key in keys), *made_by])
     return text.getvalue().encode(errors="backslashreplace")
 

@@ -15,7 +15,7 @@ import numpy as np
 from vidshear.video.pixels import planes_of
 
 LEAST_SIDE = 64  # its coarsest scale needs a few samples
-_MODELS = "version=vmaf_v0.6.1:name=vmaf|version=vmaf_v0.6.1neg:name=neg"
+_USUAL_MODEL = "vmaf_v0.6.1"
 _LOG = "scores.json"
 
 
@@ -23,24 +23,29 @@ def is_available() -> bool:
     return "libvmaf" in av.filter.filters_available
 
 
+def model_for(size: tuple[int, int]) -> str:
+    """A wide film, or one of 4:3, is 4K if it fills such a screen one way."""
+    return "vmaf_4k_v0.6.1" if max(size) >= 3840 or min(size) >= 2160 else _USUAL_MODEL
+
+
 def vmaf(
-    restored: Sequence[np.ndarray], originals: Sequence[np.ndarray], depth: int
+    restored: Sequence[np.ndarray], originals: Sequence[np.ndarray], depth: int, model: str = _USUAL_MODEL
 ) -> list[tuple[float, float]]:
     """Both scores of each of some consecutive luma planes. The originals' motion counts towards them.
 
     It changes the working folder meanwhile, since on Windows libvmaf opens only names in the local code page.
     """
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        _run(restored, originals, depth)
+        _run(restored, originals, depth, f"version={model}:name=vmaf|version={model}neg:name=neg")
         gc.collect()  # the log is written when the graph is freed, and PyAV's holds cycles
         frames = json.loads(Path(_LOG).read_text())["frames"]
     return [(frame["metrics"]["vmaf"], frame["metrics"]["neg"]) for frame in frames]
 
 
-def _run(restored: Sequence[np.ndarray], originals: Sequence[np.ndarray], depth: int) -> None:
-    graph, model = av.filter.Graph(), _frame(originals[0], depth, 0)
-    scorer = graph.add("libvmaf", model=_MODELS, log_path=_LOG, log_fmt="json")
-    shape = {"video_size": f"{model.width}x{model.height}", "pix_fmt": model.format.name, "time_base": "1"}
+def _run(restored: Sequence[np.ndarray], originals: Sequence[np.ndarray], depth: int, models: str) -> None:
+    graph, first = av.filter.Graph(), _frame(originals[0], depth, 0)
+    scorer = graph.add("libvmaf", model=models, log_path=_LOG, log_fmt="json")
+    shape = {"video_size": f"{first.width}x{first.height}", "pix_fmt": first.format.name, "time_base": "1"}
     sources = [graph.add("buffer", **shape) for _ in range(2)]
     for number, source in enumerate(sources):
         source.link_to(scorer, 0, number)

@@ -20,6 +20,7 @@ from vidshear.lab.bench.steps import work_folder
 from vidshear.lab.hull.curves import on_hull, switches
 from vidshear.lab.metrics import ssim
 from vidshear.lab.scores import Scorer, summary
+from vidshear.pipeline.picture import PictureFormat
 from vidshear.video import vmaf
 
 QUICK = {"scale": 2, "method": "lanczos", "qp": (22, 28, 34, 40), "workers": 1}
@@ -70,12 +71,12 @@ def test_each_row_is_what_a_receiver_gets_from_its_stream(master, capsys):
     report = json.loads(capsys.readouterr().out)
     rows = {(row["method"], row["scale"], row["qp"]): row for row in report["rows"]}
     assert len(rows) == 2 * 3 * 5 and 5 < sum(row["on_hull"] for row in rows.values()) < len(rows)
-    for method, scale in (("lanczos", 1.5), ("fast", 2), ("fast", 1)):
+    for method, scale in (("lanczos", 1.5), ("fast", 2), ("fast", 1), ("lanczos", 1)):
         row = rows[method, scale, 32]
         received = stream = f"kept/{row['stream']}"
-        if scale > 1:
+        if (method, scale) != ("lanczos", 1):
             flags = {"size": (96, 72), "preset": method, "native": "off", "workers": 1}
-            vidshear.upscale_video(stream, received := f"{method}.y4m", **flags)
+            vidshear.upscale_video(stream, received := f"{method}{scale}.y4m", **flags)
         frames = planes_in(received)
         y, u, v = (psnr(*(np.array([f[n] for f in clip]) for clip in (frames, master))) for n in range(3))
         assert (row["psnr"], row["psnr_yuv"]) == pytest.approx((y, (6 * y + u + v) / 8), abs=1e-4)
@@ -156,7 +157,7 @@ def test_a_long_clip_scores_as_in_one_run_of_libvmaf():
     texture = random.integers(0, 200, (64, 600), np.uint8)
     originals = [texture[:, n * n % 500 :][:, :64] // (1 + n % 5) for n in range(50)]
     lumas = [plane + random.integers(0, 20, plane.shape, np.uint8) for plane in originals]
-    scorer = Scorer(8, names := ("vmaf", "vmaf_neg"))
+    scorer = Scorer(PictureFormat((64, 64)), names := ("vmaf", "vmaf_neg"))
     for luma, original in zip(lumas, originals, strict=True):
         scorer.add([luma], [original])
     found = summary(scorer.finish(), names)

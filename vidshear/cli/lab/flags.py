@@ -10,13 +10,12 @@ from vidshear.lab import choices
 from vidshear.options import ENCODING, FLAGS, PICTURE
 from vidshear.pipeline.presets import PRESETS
 
-csv_option = option("--csv", "csv_path", metavar="FILE", help="Write the rows as CSV; - for standard output.")
 METHOD_FLAGS = "-m", "--method", "--preset"
 EXPERIMENT_BRIEF = {
     "-m": "Presets, or your own as MODULE:FUNCTION.",
     "--codec": "h264, hevc, av1, vp9, or any of FFmpeg's encoders.",
     "--qp": "Four or more quantisers.",
-    "--metric": "psnr, psnr_yuv, ssim, vmaf or vmaf_neg.",
+    "--metric": "psnr, psnr_mean, psnr_yuv, ssim, vmaf or vmaf_neg.",
     "--frames": "Use the first N frames of a video; 0 for all.",
     "--csv": "Write the rows as CSV.",
     "--plot": "Draw the curves as PNG, SVG or PDF.",
@@ -91,6 +90,11 @@ coding_options = combine(
     of_table("encoder_options"),
 )
 run_options = combine(of_table("workers", "overwrite"), quiet_option, json_option)
+report_options = combine(
+    option("--csv", "csv_path", metavar="FILE", help="Write the rows as CSV; - for standard output."),
+    option("--each-frame", is_flag=True, help="With --json, also give the scores of each frame."),
+    run_options,
+)
 
 
 def experiment_options(qps: Sequence[int], frames: object) -> Decorator:
@@ -113,7 +117,6 @@ def experiment_options(qps: Sequence[int], frames: object) -> Decorator:
             "--decoder", group=ENCODING, metavar="COMMAND", help='Its decoder: "ffmpeg -i {stream} {output}".'
         ),
         option("--keep", metavar="FOLDER", help="Keep the streams and results there, and reuse them."),
-        csv_option,
         option("--plot", metavar="FILE", help="Draw the rate-distortion curves as PNG, SVG or PDF."),
-        run_options,
+        report_options,
     )

@@ -4,9 +4,7 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags import (
-    files_argument,
-)
+from vidshear.cli.flags import files_argument
 from vidshear.cli.help import Command
 from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.results import (
@@ -32,18 +30,13 @@ _SWITCH_COLUMNS = {
     "to_scale": ("scale above", "g"),
     "remark": ("", ""),
 }
-
-
 _SCALE_HELP = "The master's size over each coded size."
 
 
 @click.command(
     cls=Command,
     example="master.y4m --frames 12 --plot hull.png",
-    brief={
-        "--scale": _SCALE_HELP,
-        **lab.EXPERIMENT_BRIEF,
-    },
+    brief={"--scale": _SCALE_HELP, **lab.EXPERIMENT_BRIEF},
 )
 @files_argument("paths", "MASTER...")
 @lab.method_options(choices.HULL_METHODS, choices.HULL_METHODS[0])
@@ -52,10 +45,9 @@ _SCALE_HELP = "The master's size over each coded size."
 @lab.experiment_options(choices.HULL_QPS, 0)
 def command(**flags: Any) -> None:
     """Code each master at several sizes and qualities, enlarge it again, and find the convex hulls."""
-    from vidshear.lab.hull.curves import plot_hull
-    from vidshear.lab.hull.measuring import measure_hull, plan_hull
+    from vidshear.lab.hull.measuring import Hull
 
-    run_experiment(plan_hull, measure_hull, _print_tables, plot_hull, ("master", "method", "scale"), **flags)
+    run_experiment(Hull, _print_tables, **flags)
 
 
 def _print_tables(report: Row) -> None:

@@ -6,9 +6,7 @@ from typing import Any
 
 import click
 
-from vidshear.cli.flags import (
-    option,
-)
+from vidshear.cli.flags import option
 from vidshear.cli.help import Command
 from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.sweep import sweep
@@ -51,48 +49,31 @@ def command() -> None:
 @lab.layer_options
 @lab.coding_options
 @option("--qp", type=int, metavar="N", help=f"The enhancement layer's quantiser.  [default: {choices.QP}]")
-@option(
-    "--base-qp",
-    type=int,
-    metavar="N",
-    help=f"The base's.  [default: {-choices.BASE_OFFSET} below --qp]",
-)
+@option("--base-qp", type=int, metavar="N", help=f"The base's.  [default: {-choices.BASE_OFFSET} below --qp]")
 @option("--lossless", is_flag=True, help="Code the enhancement layer without loss.")
 @lab.run_options
-def encode(master: str, output: str, quiet: bool, as_json: bool, **flags: Any) -> ExitStatus:
+def encode(master: str, output: str, quiet: bool, as_json: bool, overwrite: bool, **flags: Any) -> ExitStatus:
     """Write both layers into one file. Any player plays the base."""
-    from vidshear.lab.layers.encode import encode_layers
+    from vidshear.lab.layers.encode import LayeredFile
     from vidshear.video.log import as_input_errors
 
     with ProgressDisplay(quiet) as display, as_input_errors(master):
-        result = encode_layers(master, output, Reporter(display, os.path.basename(output), quiet), **flags)
-    record, base, top = result.record, result.base, result.enhancement
+        layered = LayeredFile(master, Reporter(display, os.path.basename(output), quiet), **flags)
+        record, report, damage = layered.write(output, overwrite=overwrite)
     if not quiet:
         sizes = [format_size(size) for size in (record.scaling.size, record.scaling.master.size)]
-        method = method_of(record.method.name, top["source"], record.neighbours)
-        quality = "lossless" if record.qp is None else f"{top['psnr']:.2f} dB"
+        method = method_of(record.method.name, report["source"], record.neighbours)
+        quality = "lossless" if record.qp is None else f"{report['psnr']:.2f} dB"
+        rates = [f"{report[key]:.0f} kbit/s" for key in ("base_kbps", "enhancement_kbps")]
         say(
-            f"{output}: {count(record.frames, 'frame')}, base {sizes[0]} at {base.kbps:.0f} kbit/s, "
-            f"enhancement to {sizes[1]} at {top['kbps']:.0f} kbit/s, {quality}, {method}"
+            f"{output}: {count(record.frames, 'frame')}, base {sizes[0]} at {rates[0]}, "
+            f"enhancement to {sizes[1]} at {rates[1]}, {quality}, {method}"
         )
     if as_json:
-        report = {
-            "input": master,
-            "output": output,
-            "frames": record.frames,
-            "method": record.method.name,
-            "source": top["source"],
-            "qp": record.qp,
-            "base_qp": record.base_qp,
-            "base_kbps": base.kbps,
-            "enhancement_kbps": top["kbps"],
-            "prediction_psnr": top["prediction_psnr"],
-            "psnr": top["psnr"],
-        }
-        click.echo(json.dumps(report | result.made_by))
-    for text in base.damage:
+        click.echo(json.dumps(report))
+    for text in damage:
         complain(f"{text}; the {count(record.frames, 'frame')} that decoded were kept")
-    return ExitStatus.DAMAGED if base.damage else ExitStatus.DONE
+    return ExitStatus.DAMAGED if damage else ExitStatus.DONE
 
 
 @command.command(

@@ -1,7 +1,7 @@
-"""Runs a sweep or a hull for the command line, and shows what any experiment found."""
+"""Runs any experiment for the command line, and shows what it found."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,7 +11,7 @@ from vidshear.cli.progress import ProgressDisplay
 from vidshear.cli.reporting import Reporter
 from vidshear.errors import OutputError, SettingsError
 from vidshear.jobs.files import atomic_output, check_output, destination
-from vidshear.storage import PathLike
+from vidshear.lab.choices import given
 
 if TYPE_CHECKING:
     from vidshear.lab.bench.experiment import Experiment
@@ -20,6 +20,8 @@ Row = dict[str, Any]
 METRIC_COLUMNS = {
     "psnr": ("PSNR dB", ".2f"),
     "psnr_yuv": ("YUV dB", ".2f"),
+    "psnr_mean": ("mean-PSNR dB", ".2f"),
+    "psnr_mean_yuv": ("mean-YUV dB", ".2f"),
     "ssim": ("SSIM", ".4f"),
     "vmaf": ("VMAF", ".1f"),
     "vmaf_neg": ("NEG", ".1f"),
@@ -27,11 +29,8 @@ METRIC_COLUMNS = {
 
 
 def run_experiment(
-    plan: Callable[..., "Experiment"],
-    measure: Callable[["Experiment"], Row],
+    kind: Callable[..., "Experiment"],
     print_tables: Callable[[Row], None],
-    draw: Callable[..., None],
-    curve_keys: Sequence[str],
     *,
     paths: list[str],
     csv_path: str | None,
@@ -41,72 +40,37 @@ def run_experiment(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """In the CSV, a row also has the BD-rates of the curve that shares its `curve_keys`."""
-    from vidshear.jobs.fingerprint import unchanged
-    from vidshear.lab.reports import grouped
+    from vidshear.lab.plots import check_plot
+    from vidshear.lab.reports import as_csv, provenance
 
-    check_standard_output(csv_path, as_json)
-    with ProgressDisplay(quiet) as display:
-        name = click.get_current_context().info_name or ""
-        experiment = plan(paths, Reporter(display, name.split()[-1], quiet, unit="steps"), **flags)
-        inputs = [master.path for master in experiment.masters]
-        check_report_files(csv_path, plot, inputs, overwrite)
-        with unchanged(inputs):
-            report = measure(experiment)
-    show(report, print_tables, csv_path, quiet, as_json)
-    if csv_path:
-        curves = grouped(report["bd_rates"], *curve_keys)
-        rows = [row | curves.get(tuple(row[key] for key in curve_keys), [{}])[0] for row in report["rows"]]
-        write_csv(csv_path, report, rows, inputs, overwrite)
-    if plot:
-        draw(plot, report, overwrite=overwrite)
-
-
-def check_standard_output(csv_path: str | None, as_json: bool) -> None:
     if as_json and csv_path == "-":
         raise SettingsError("--json and --csv - would share standard output; give --csv a file name")
-
-
-def check_report_files(
-    csv_path: str | None, plot: str | None, inputs: Sequence[PathLike], overwrite: bool
-) -> None:
-    from vidshear.lab.plots import check_plot
-
-    if plot:
-        check_plot(plot, inputs, overwrite=overwrite)
-    if csv_path and csv_path != "-":
-        check_output(csv_path, inputs, overwrite=overwrite)
-        if plot and destination(plot) == destination(csv_path):
-            raise OutputError(f"{plot}: it is named for both --plot and --csv; choose two names")
-
-
-def write_csv(
-    csv_path: str,
-    report: dict[str, Any],
-    rows: Sequence[dict[str, Any]],
-    inputs: Sequence[PathLike],
-    overwrite: bool,
-) -> None:
-    from vidshear.lab.reports import as_csv
-
-    if csv_path == "-":
-        click.echo(as_csv(report, rows), nl=False)
-    else:
-        with atomic_output(csv_path, inputs, overwrite=overwrite) as partial:
-            partial.write_bytes(as_csv(report, rows))
-
-
-def show(
-    report: Row, print_tables: Callable[[Row], None], csv_path: str | None, quiet: bool, as_json: bool
-) -> None:
-    from vidshear.lab.reports import provenance
-
+    if flags["each_frame"] and not as_json:
+        raise SettingsError("only the JSON has room for --each-frame; add --json")
+    with ProgressDisplay(quiet) as display:
+        name = (click.get_current_context().info_name or "").split()[-1]
+        experiment = kind(paths, Reporter(display, name, quiet, unit="steps"), **given(flags))
+        inputs = [master.path for master in experiment.masters]
+        if plot:
+            check_plot(plot, inputs, overwrite=overwrite)
+        if csv_path and csv_path != "-":
+            check_output(csv_path, inputs, overwrite=overwrite)
+            if plot and destination(plot) == destination(csv_path):
+                raise OutputError(f"{plot}: it is named for both --plot and --csv; choose two names")
+        report = experiment.run()
     if as_json:
         click.echo(json.dumps(report, indent=1))
-    elif csv_path != "-":
+    elif csv_path == "-":
+        click.echo(as_csv(report, experiment.csv_rows(report)), nl=False)
+    else:
         for line in [] if quiet else provenance(report):
             say(line)
         print_tables(report)
+    if csv_path and csv_path != "-":
+        with atomic_output(csv_path, inputs, overwrite=overwrite) as partial:
+            partial.write_bytes(as_csv(report, experiment.csv_rows(report)))
+    if plot:
+        experiment.plot(plot, report, overwrite=overwrite)
 
 
 def name_columns(report: Row) -> dict[str, Column]:

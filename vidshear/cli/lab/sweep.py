@@ -1,14 +1,10 @@
 """`vidshear layers sweep`"""
 
-import functools
 from typing import Any
 
 import click
 
-from vidshear.cli.flags import (
-    files_argument,
-    option,
-)
+from vidshear.cli.flags import files_argument
 from vidshear.cli.help import Command
 from vidshear.cli.lab import flags as lab
 from vidshear.cli.lab.results import (
@@ -31,6 +27,7 @@ _RATE_COLUMNS = {
     "total_kbps": ("total", ".1f"),
     "prediction_psnr": ("predicted", ".2f"),
 }
+_GAIN_COLUMN = {"prediction_gain": ("prediction dB", "+.2f")}
 
 
 @click.command(
@@ -44,31 +41,34 @@ _RATE_COLUMNS = {
 @files_argument("paths", "MASTER...")
 @lab.method_options(choices.SWEEP_METHODS, choices.SWEEP_METHODS[0])
 @lab.layer_options
-@option(
+@lab.list_option(
     "--base-offset",
-    type=int,
-    default=choices.BASE_OFFSET,
-    show_default=True,
     metavar="N",
-    help="The base's quantiser minus the enhancement layer's.",
+    text="The base's quantiser minus the enhancement layer's. Of several, the best is reported.",
+    usual=[choices.BASE_OFFSET],
 )
 @lab.experiment_options(choices.SWEEP_QPS, choices.SWEEP_FRAMES)
-def sweep(base_offset: int, **flags: Any) -> None:
+def sweep(**flags: Any) -> None:
     """Measure upsamplers against simulcast and a single layer."""
-    from vidshear.lab.layers.sweep import measure_sweep, plan_sweep, plot_sweep
+    from vidshear.lab.layers.sweep import Sweep
 
-    measure = functools.partial(measure_sweep, base_offset=base_offset)
-    run_experiment(plan_sweep, measure, _print_tables, plot_sweep, ("master", "method"), **flags)
+    run_experiment(Sweep, _print_tables, **flags)
 
 
 def _print_tables(report: Row) -> None:
     names, anchor, rows = name_columns(report), report["baseline"], report["rows"]
+    if has_offsets := len({row["base_offset"] for row in rows}) > 1:
+        names["base_offset"] = "offset", "d"
     print_table(
         f"At {rows[0]['ratio']:g}x, with rates in kbit/s", names | _RATE_COLUMNS | METRIC_COLUMNS, rows
     )
-    results = [row for row in with_means(report) if row["method"] != anchor]
-    gain = {"prediction_gain": ("prediction dB", "+.2f")}
-    print_bd_rates(
-        f"BD-rates of the enhancement layer against {anchor}", report, "enhancement", names | gain, results
-    )
-    print_bd_rates(f"BD-rates of all layers against {anchor}", report, "total", names, results)
+    for part, title, other, more in (
+        ("enhancement", f"of the enhancement layer against {anchor}", anchor, _GAIN_COLUMN),
+        ("total", f"of all layers against {anchor}", anchor, {}),
+        ("single", "against one layer", "single", {}),
+        ("simulcast", "against a simulcast", "simulcast", {}),
+    ):
+        results = [row for row in with_means(report) if row["method"] != other]
+        print_bd_rates(f"BD-rates {title}", report, part, names | more, results)
+    if has_offsets:
+        print_bd_rates("The best offsets, against one layer", report, "single", names, report["best"])

@@ -1,1 +1,1 @@
-"""What `layers` and `hull` share: encoders, the steps of a run and their store, and rate curves."""
+"""What all experiments share: the runner and its stored steps; and for coding, encoders and BD-rates."""

@@ -1,6 +1,6 @@
 """The Bjøntegaard delta rate between two rate-distortion curves, and tables of it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 
 import numpy as np
@@ -40,22 +40,6 @@ def bd_rate(anchor: Curve, test: Curve) -> float:
 
 def bd_key(part: str, metric: str) -> str:
     return f"bd_rate_{part}" if metric == "psnr" else f"bd_rate_{part}_{metric}"
-
-
-def add_bd_rate(result: Row, key: str, anchor: list[list[float]], test: list[list[float]]) -> None:
-    """Where there is none, the result's `notes` say why. A curve without values has no use for one."""
-    notes, result[key] = result.setdefault("notes", {}), None
-    if all(points and None not in points[0] for points in (anchor, test)):
-        try:
-            result[key] = bd_rate(anchor, test)
-        except SettingsError as error:
-            notes[key] = str(error)
-
-
-def tell_notes(result: Row, subject: str, warn: Callable[[str], None]) -> None:
-    for cause in dict.fromkeys(result["notes"].values()):
-        keys = ", ".join(key for key, its in result["notes"].items() if its == cause)
-        warn(f"{result['master']}: {subject} has no {keys}, since {cause}; try other --qp")
 
 
 def mean_rows(results: Sequence[Row]) -> list[Row]:

@@ -12,7 +12,7 @@ from vidshear.lab.bench.scaling import Planes, Scaling
 from vidshear.lab.bench.tracks import Destination, Track
 from vidshear.lab.choices import DEEPEST
 from vidshear.lab.masters import Master, Warn
-from vidshear.lab.methods import Method
+from vidshear.lab.methods import UNUSED, Method
 from vidshear.lab.reports import Row
 from vidshear.lab.scores import Scorer, summary
 from vidshear.pipeline.sizes import format_size
@@ -97,7 +97,7 @@ class TrackCoder:
 def code_master(master: Master, scaling: Scaling, track: Track, to: Destination) -> Row:
     """Gives the fields of an `Encode` that are measured."""
     damage: list[str] = []
-    coding, scorer = TrackCoder(track, to), Scorer(master.picture.depth)
+    coding, scorer = TrackCoder(track, to), Scorer(master.picture)
     with naming(master.path):
         downscaled = map(scaling.downscale, master.frames(damage.append))
         for decoded, luma in coding((frame, frame.planes[:1]) for frame in downscaled):
@@ -117,19 +117,13 @@ def score_encode(
     to: Destination,
 ) -> Row:
     """As a receiver would enlarge it: without the master, so the source class is measured on the stream."""
-    path, scorer = encode.playable(to), Scorer(master.picture.depth, metrics)
+    path, scorer = encode.playable(to), Scorer(master.picture, metrics)
     if method:
         method = method.with_coding(lambda: measure_coding(path))
     for original, frame in paired(master, scaling.enlarge(frames_of(path), method)):
         scorer.add(frame.planes, original.planes)
-    return used_by(method, scaling) | summary(scorer.finish(), metrics)
-
-
-def used_by(method: Method | None, scaling: Scaling) -> Row:
-    return {
-        "source": method and method.decisions.used_source,
-        "weights": method and method.weights(scaling.coded, scaling.enlarged_size),
-    }
+    used = method.used(scaling.coded, scaling.enlarged_size) if method else UNUSED
+    return {"scores": scorer.finish(), "used": used}
 
 
 def frames_of(path: Path) -> Iterator[Frame]:

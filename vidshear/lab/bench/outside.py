@@ -1,7 +1,6 @@
 """Codes with an outside encoder and decoder, such as a reference codec. No shell runs their commands."""
 
 import contextlib
-import hashlib
 import os
 import re
 import shlex
@@ -15,7 +14,7 @@ from typing import Any, TypeVar
 from vidshear.errors import InputError, SettingsError
 from vidshear.lab.bench.scaling import Planes
 from vidshear.lab.bench.tracks import Destination
-from vidshear.lab.inputs import spool, spooled
+from vidshear.lab.inputs import checksum, spool, spooled
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import Encoding
 from vidshear.video.containers import CONTAINERS
@@ -96,8 +95,7 @@ def _split(flag: str, template: str) -> tuple[str, ...]:
 
 def _checksum(path: str) -> str:
     try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return checksum(path)
     except OSError:
         return "unreadable"
 

@@ -1,7 +1,6 @@
 """Runs the steps of an experiment on workers, and stores each result so that a later run can reuse it."""
 
 import contextlib
-import hashlib
 import json
 import os
 import re
@@ -18,12 +17,14 @@ from vidshear.jobs.files import scratch_folder, writing
 from vidshear.jobs.job import Observer
 from vidshear.jobs.workspace import key_of
 from vidshear.lab.bench.tracks import Destination
+from vidshear.lab.inputs import checksum
 from vidshear.lab.reports import Row, versions
 from vidshear.storage.caches import IN_USE, remove_abandoned
 from vidshear.storage.local import discard
 
-_VERSION = 1  # of a stored result. One of another version is measured again.
+_VERSION = 2  # of a stored result. One of another version is measured again.
 _RESULTS = ".results"
+_BACKLOG = 4  # steps for each worker: enough to keep it busy, and a bound on the frames that wait
 _WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not break into a wait
 
 
@@ -59,11 +60,13 @@ def _unfinished_runs() -> Path:
 
 
 class Steps:
-    def __init__(self, pool: Executor, folder: Path, scratch: Path, total: int, observer: Observer) -> None:
+    def __init__(
+        self, pool: Executor, workers: int, folder: Path, scratch: Path, total: int | None, observer: Observer
+    ) -> None:
         self.folder, self.scratch, self.reused = folder, scratch, 0
         self._pool, self._total, self._observer = pool, total, observer
         self._running: set[Future[Row]] = set()
-        self._done, self._versions = 0, versions()
+        self._done, self._versions, self._backlog = 0, versions(), _BACKLOG * workers
         with writing(folder):
             (folder / _RESULTS).mkdir(exist_ok=True)
         observer.progress(0, total)
@@ -83,6 +86,8 @@ class Steps:
             future = self._pool.submit(_run, step, arguments, self.folder, self.scratch, name)
         self._running.add(future)
         self._collect(0)
+        while len(self._running) > self._backlog:
+            self._collect(_WAKE_SECONDS)
         return future
 
     def result(self, future: Future[Row]) -> Row:
@@ -104,7 +109,7 @@ def _run(step: Callable[..., Row], arguments: tuple[Any, ...], folder: Path, scr
         result = step(*arguments, Destination(own, str(folder)))
         with writing(folder):
             if stream := result.get("stream"):
-                result |= {"stream": name + stream.suffix, "sha256": _checksum(stream)}
+                result |= {"stream": name + stream.suffix, "sha256": checksum(stream)}
                 os.replace(stream, folder / result["stream"])
             (own / "result").write_text(json.dumps({"version": _VERSION, "result": result}), "utf-8")
             os.replace(own / "result", folder / _RESULTS / f"{name}.json")
@@ -116,12 +121,7 @@ def _stored(folder: Path, name: str) -> Row | None:
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         stored = json.loads((folder / _RESULTS / f"{name}.json").read_text("utf-8"))
         result = stored["result"]
-        is_whole = "stream" not in result or _checksum(folder / result["stream"]) == result["sha256"]
+        is_whole = "stream" not in result or checksum(folder / result["stream"]) == result["sha256"]
         if stored["version"] == _VERSION and is_whole:
             return result
     return None
-
-
-def _checksum(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

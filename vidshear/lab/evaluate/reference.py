@@ -1,17 +1,21 @@
 """Scores videos and pictures that were coded or enlarged elsewhere against their original."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from vidshear.errors import InputError
-from vidshear.lab import metrics
-from vidshear.lab.masters import Master, Warn
-from vidshear.lab.methods import Method
+from vidshear.jobs.job import Observer
+from vidshear.lab.bench.tracks import Destination
+from vidshear.lab.evaluate.scoring import Scoring
+from vidshear.lab.inputs import check_rereadable
+from vidshear.lab.masters import Master, Warn, find_masters
+from vidshear.lab.methods import UNUSED, Method, methods_named
 from vidshear.lab.reports import Row
-from vidshear.lab.scores import Scorer, summary
+from vidshear.lab.scores import Scorer
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.colour import FULL, LIMITED
@@ -19,45 +23,59 @@ from vidshear.video.demuxing.demux import Demuxer
 from vidshear.video.headers.banner import header_bytes, without_banner
 from vidshear.video.pixels import Frame, Layout
 from vidshear.video.reading.samples import measure_coding
-from vidshear.workers.pool import open_executor, worker_count
 
 _LEAST_PLAUSIBLE_PSNR = 20
 
 
-def score_against(
-    reference: Master,
-    inputs: Sequence[Master],
-    methods: Sequence[Method],
-    names: Sequence[str],
-    *,
-    border: int,
-    workers: int | None,
-    progress: Callable[[int, int | None], None],
-    warn: Warn,
-) -> list[Row]:
+class AgainstReference(Scoring):
     """A row for each input of the reference's size, and one for each method for a smaller input."""
-    if min(reference.picture.size) - 2 * border < metrics.SSIM_WINDOW:
-        raise InputError(
-            f"{reference.path}: it leaves fewer than {metrics.SSIM_WINDOW} pixels a side to score; "
-            "use a larger picture or a smaller border"
-        )
-    trials: list[tuple[Master, Method | None]] = []
-    for given in inputs:
-        _check_comparable(given, reference, warn)
-        is_smaller = given.picture.size != reference.picture.size
-        trials += [(given, method) for method in methods] if is_smaller else [(given, None)]
-    rows: list[Row] = []
-    with open_executor(min(worker_count(workers), len(trials)), (__name__,)) as pool:
-        progress(0, len(trials))
-        for future in [pool.submit(_score, reference, *trial, names, border) for trial in trials]:
-            row, damage = future.result()
-            rows.append(row)
-            progress(len(rows), len(trials))
-            for text in damage:
-                warn(text)
-            if row["psnr"] < _LEAST_PLAUSIBLE_PSNR:
-                warn(f"{row['input']}: it hardly resembles the reference; check that both begin alike")
-    return rows
+
+    def __init__(
+        self,
+        paths: Any,
+        observer: Observer,
+        *,
+        reference: str,
+        method: Any = "lanczos",
+        frames: int = 0,
+        **flags: Any,
+    ) -> None:
+        # A coded video is paired with its original frame by frame, so neither is deinterlaced.
+        super().__init__(paths, observer, deinterlace="off", frames=frames, **flags)
+        check_rereadable(reference)
+        [self.reference] = find_masters([reference], frames or None, self.remarks.append, self.reading)
+        self.check_size(self.reference, self.reference.picture.size)
+        methods = self.with_paper(methods_named(method, self.shared))
+        self.methods = methods * any(map(self._is_smaller, self.masters))
+        self.masters.insert(0, self.reference)
+        self.settings["reference"] = reference
+
+    def _is_smaller(self, master: Master) -> bool:
+        return master.picture.size != self.reference.picture.size
+
+    def check(self, master: Master) -> None:
+        _check_comparable(master, self.reference, self.remarks.append)
+
+    def count_steps(self, master: Master) -> int:
+        return len(self.methods) if self._is_smaller(master) else int(master is not self.reference)
+
+    def measure(self, master: Master) -> Iterable[Row]:
+        methods: Sequence[Method | None] = [None] * self.count_steps(master)
+        if self._is_smaller(master):
+            methods = self.suited(self.methods, master, None)
+        started, reference = [], self.reference
+        for method in methods:
+            how = method and method.fingerprint(master.picture, reference.picture.size)
+            step = _score, reference, method, (*self.metrics, "flicker"), self.border
+            started.append(self.start(master, "scores", [how, self.metrics], *step))
+        return (self._row(master, its, self.result(each)) for its, each in zip(methods, started, strict=True))
+
+    def _row(self, master: Master, method: Method | None, found: Row) -> Row:
+        row = {"input": master.path, "method": method and method.name, "frames": len(found["scores"])}
+        figures = self.figures(found["scores"], "flicker")
+        if figures["psnr"] < _LEAST_PLAUSIBLE_PSNR:
+            self.warn(f"{master.path}: it hardly resembles the reference; check that both begin alike")
+        return row | {"kbps": found["kbps"]} | figures | found["used"] | (method.strengths if method else {})
 
 
 def _check_comparable(given: Master, reference: Master, warn: Warn) -> None:
@@ -91,22 +109,19 @@ def _differ_in_range(*masters: Master) -> bool:
 
 
 def _score(
-    reference: Master, given: Master, method: Method | None, names: Sequence[str], border: int
-) -> tuple[Row, list[str]]:
-    """Also what was lost of a damaged file."""
+    given: Master, reference: Master, method: Method | None, names: Sequence[str], border: int, _: Destination
+) -> Row:
     damage: list[str] = []
     frames: Iterator[Frame] = given.frames(damage.append)
     if method and given.info:
         path, reading = given.path, given.info.input_options
         method = method.with_coding(lambda: measure_coding(path, reading))
-    elif method:
-        method = method.with_options(neighbours=0)
     if method:
         frames = method.enlarge(frames, reference.picture.size)
     common = replace(reference.picture, depth=max(given.picture.depth, reference.picture.depth))
     count = len(common.plane_sizes) if given.picture.subsampling == common.subsampling else 1
     converts_range = _differ_in_range(given, reference)
-    scorer, flicker = Scorer(common.depth, names), metrics.Flicker()
+    scorer = Scorer(common, names)
     for number, pair in enumerate(itertools.zip_longest(frames, reference.frames(damage.append))):
         if any(frame is None for frame in pair):
             short, long = (given, reference) if pair[0] is None else (reference, given)
@@ -114,16 +129,9 @@ def _score(
                 f"{short.path}: it ends after {number} frames, and {long.path} goes on; "
                 f"if both begin alike, give --frames {number}"
             )
-        ours, theirs = (_planes(frame, common, converts_range, border)[:count] for frame in pair)
-        scorer.add(ours, theirs)
-        flicker.add(metrics.error_plane(ours[0], theirs[0], common.peak))
-    scores = scorer.finish()
-    row = {"input": given.path, "method": method and method.name, "frames": len(scores), "kbps": _kbps(given)}
-    used = {
-        "source": method and method.decisions.used_source,
-        "weights": method and method.weights(given.picture, common.size),
-    }
-    return row | summary(scores, names) | {"flicker": flicker.value} | used, damage
+        scorer.add(*(_planes(frame, common, converts_range, border)[:count] for frame in pair))
+    used = method.used(given.picture, common.size) if method else UNUSED
+    return {"scores": scorer.finish(), "kbps": _kbps(given), "used": used, "damage": damage}
 
 
 def _planes(frame: Frame, common: PictureFormat, converts_range: bool, border: int) -> list[np.ndarray]:

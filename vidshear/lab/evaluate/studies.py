@@ -1,23 +1,23 @@
 """The four parameter studies of Lakshman et al. Each is a grid of gains over the 8-tap filter."""
 
-import collections
 import dataclasses
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
 from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from vidshear.errors import SettingsError
 from vidshear.jobs.files import PathLike
+from vidshear.jobs.job import Observer
+from vidshear.lab.choices import listed
 from vidshear.lab.downscaling import Downscaling
-from vidshear.lab.evaluate.scoring import Score, Trial
+from vidshear.lab.evaluate.scoring import ITERATIVE, Evaluation
 from vidshear.lab.methods import Method
 from vidshear.lab.plots import plot_to
 from vidshear.lab.reports import Row
 from vidshear.options import Options
-from vidshear.pipeline.published.settings import DOWNSAMPLERS, UPSAMPLERS, PaperSettings
+from vidshear.pipeline.published.settings import DOWNSAMPLERS, UPSAMPLERS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,54 +26,9 @@ _GAIN = "mean PSNR gain over the 8-tap filter, dB"
 _COLOUR_RANGE = 0.5  # dB below the best, so that one very poor cell does not flatten the rest
 
 
-@dataclass(frozen=True)
-class Study:
-    """`axes` gives the values of one or two things to vary: fields of PaperSettings, or `reduction`."""
-
+class Study(NamedTuple):
     title: str
-    axes: dict[str, tuple[Any, ...]]
-
-    def run(
-        self,
-        preset: str,
-        paper: PaperSettings,
-        downscaling: Downscaling,
-        score: Callable[[list[Trial]], list[Score]],
-    ) -> list[Row]:
-        """A row for each point: its values, and its mean PSNR and gain. The last axis runs fastest."""
-        points = [
-            dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values())
-        ]
-        pairs = []
-        for point in points:
-            changes = dict(point)
-            used = (
-                Downscaling(changes.pop("reduction"), downscaling.scale)
-                if "reduction" in changes
-                else downscaling
-            )
-            varied = Options(
-                {"preset": preset, "align": used.align, "paper": dataclasses.replace(paper, **changes)}
-            )
-            pairs.append(
-                (
-                    Trial(Method(varied), used),
-                    Trial(Method(Options({"preset": "8tap", "align": used.align})), used),
-                )
-            )
-        psnrs = collections.defaultdict(list)
-        for found in score([trial for pair in pairs for trial in pair]):
-            psnrs[found.trial].append(found.values["psnr"])
-        return [
-            {name: shown(value) for name, value in point.items()}
-            | {"psnr": fmean(psnrs[method]), "gain": fmean(psnrs[method]) - fmean(psnrs[baseline])}
-            for point, (method, baseline) in zip(points, pairs, strict=True)
-        ]
-
-
-def shown(value: Any) -> Any:
-    """An axis's value as the command line takes it."""
-    return ",".join(map(str, value)) if isinstance(value, tuple) else value
+    axes: dict[str, tuple[Any, ...]]  # one or two things to vary: fields of PaperSettings, or `reduction`
 
 
 STUDIES = {
@@ -108,22 +63,59 @@ STUDIES = {
 }
 
 
-def plot_study(path: PathLike, report: Row, *, overwrite: bool = False) -> None:
-    """Bars for one axis, a coloured grid for two."""
-    study, rows = STUDIES[report["study"]], report["rows"]
-    labels = [[str(shown(value)) for value in values] for values in study.axes.values()]
-    gains = np.reshape([row["gain"] for row in rows], [len(values) for values in labels])
-    with plot_to(path, study.title, report, overwrite=overwrite) as [axes]:
-        names = list(study.axes)
-        axes.set_ylabel(names[0])
-        if gains.ndim == 1:
-            axes.bar_label(axes.barh(labels[0], gains), fmt="%.2f", padding=3)
-            axes.invert_yaxis()
-            axes.margins(x=0.1)
-            axes.set_xlabel(_GAIN)
-        else:
-            _draw_grid(axes, gains, labels)
-            axes.set_xlabel(names[1])
+class StudyRun(Evaluation):
+    """A row for each point: its values, and its mean PSNR and gain. The last axis runs fastest."""
+
+    def __init__(self, paths: Any, observer: Observer, *, study: Study, **flags: Any) -> None:
+        self.study, every = study, itertools.product(*study.axes.values())
+        self.points = [dict(zip(study.axes, values, strict=True)) for values in every]
+        super().__init__(paths, observer, metric="psnr", **flags)
+
+    def choose(self, typed: Any, baseline: Any) -> list[tuple[Downscaling, Method]]:
+        preset, *others = dict.fromkeys(word.lower() for word in listed(typed or "paper"))
+        if others or preset not in ITERATIVE:
+            raise SettingsError("a study varies one method; give -m paper or -m contourlet, or no method")
+        name = next((name for name, study in STUDIES.items() if study == self.study), self.study.title)
+        self.methods, trials, [usual] = [], [], self.downscalings
+        self.settings |= {"study": name, "method": preset, "baseline": "8tap"}
+        for changes in map(dict, self.points):
+            down = Downscaling(changes.pop("reduction"), usual.scale) if "reduction" in changes else usual
+            paper = dataclasses.replace(self.paper, **changes)
+            trials.append((down, Method(Options({"preset": preset, "align": down.align, "paper": paper}))))
+        used = dict.fromkeys(down for down, _ in trials)
+        return trials + [(down, Method(Options({"preset": "8tap", "align": down.align}))) for down in used]
+
+    def conclude(self, rows: list[Row]) -> Row:
+        count = len(self.trials)
+        psnrs = [
+            (down, fmean(row["psnr"] for row in rows[n::count])) for n, (down, _) in enumerate(self.trials)
+        ]
+        baselines = dict(psnrs[len(self.points) :])
+        points = [
+            {name: _shown(value) for name, value in point.items()}
+            | {"psnr": psnr, "gain": psnr - baselines[down]}
+            for point, (down, psnr) in zip(self.points, psnrs, strict=False)
+        ]
+        return {"rows": points}
+
+    def plot(self, path: PathLike, report: Row, *, overwrite: bool = False) -> None:
+        """Bars for one axis, a coloured grid for two."""
+        names = list(self.study.axes)
+        labels = [[str(_shown(value)) for value in values] for values in self.study.axes.values()]
+        gains = np.reshape([row["gain"] for row in report["rows"]], [len(values) for values in labels])
+        with plot_to(path, self.study.title, report, overwrite=overwrite) as [axes]:
+            axes.set(ylabel=names[0], xlabel=(*names, _GAIN)[1])
+            if gains.ndim == 1:
+                axes.bar_label(axes.barh(labels[0], gains), fmt="%.2f", padding=3)
+                axes.invert_yaxis()
+                axes.margins(x=0.1)
+            else:
+                _draw_grid(axes, gains, labels)
+
+
+def _shown(value: Any) -> Any:
+    """An axis's value as the command line takes it."""
+    return ",".join(map(str, value)) if isinstance(value, tuple) else value
 
 
 def _draw_grid(axes: "Axes", gains: np.ndarray, labels: list[list[str]]) -> None:

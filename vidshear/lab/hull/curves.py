@@ -84,7 +84,7 @@ def _draw(axes: "Axes", rows: Sequence[Row], hulls: Sequence[Row], metric: str) 
 
     for number, (own, result) in enumerate(zip(grouped(rows, "method").values(), hulls, strict=True)):
         for scale, curve in grouped(own, "scale").items():
-            colour = "grey" if scale == 1 else f"C{number}"
+            colour = "grey" if scale == 1 and not curve[0]["source"] else f"C{number}"
             line(curve, color=colour, marker=markers[scale], markersize=3.5, linewidth=0.7, linestyle=":")
         change = result[bd_key("full_size", metric)]
         label = result["method"] + ("" if change is None else f" {change:+.1f}%")

@@ -9,7 +9,7 @@ import numpy as np
 
 from vidshear.errors import SettingsError
 from vidshear.lab import metrics
-from vidshear.lab.bench.coding import Encode, TrackCoder, frames_of, paired, used_by
+from vidshear.lab.bench.coding import Encode, TrackCoder, frames_of, paired
 from vidshear.lab.bench.scaling import Scaling, cropped
 from vidshear.lab.bench.tracks import Destination, Track, info_at
 from vidshear.lab.choices import LAYER_RATIOS
@@ -54,6 +54,7 @@ def code_enhancement(
     method: Method,
     track: Track,
     names: Sequence[str],
+    is_kept: bool,
     to: Destination,
     upscale: FrameUpscaler = upscale_here,
 ) -> Row:
@@ -61,7 +62,7 @@ def code_enhancement(
     path, picture = base.playable(to), track.form.picture
     method = _with_best_source(predicting(method), master, scaling, base, path)
     coding, checksum = TrackCoder(track, to), 0
-    predicted, restored = Scorer(master.picture.depth), Scorer(master.picture.depth, names)
+    predicted, restored = Scorer(master.picture), Scorer(master.picture, names)
 
     def residuals() -> Iterator[tuple[Frame, tuple[Frame, Frame]]]:
         for frame, prediction in paired(master, scaling.enlarge(frames_of(path), method, upscale)):
@@ -72,12 +73,14 @@ def code_enhancement(
         checksum = add_to_checksum(checksum, prediction.planes)
         predicted.add(prediction.planes[:1], frame.planes)
         restored.add(restore(prediction, decoded, picture.depth).planes, frame.planes)
-    measured = {
+    return {
         "kbps": coding.kbps,
         "checksum": checksum,
         "prediction_psnr": summary(predicted.finish())["psnr"],
+        "scores": restored.finish(),
+        "used": method.used(scaling.coded, scaling.enlarged_size),
+        **({"stream": track.stream(to)} if is_kept else {}),
     }
-    return measured | used_by(method, scaling) | summary(restored.finish(), names)
 
 
 def _with_best_source(method: Method, master: Master, scaling: Scaling, base: Encode, path: Path) -> Method:

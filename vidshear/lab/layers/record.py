@@ -1,4 +1,26 @@
-"""What a layered file says about itself, as tags of its residual track."""
+"""The format of a layered file, which must decode in every later release.
+
+It is Matroska. The base is the first video track. Each of its sides is the master's divided by the ratio,
+rounded up to even. It is enlarged by exactly the ratio, and cut at the right and bottom to the master's size.
+A restored sample is `prediction + residual - 2^(the residual's depth - 1)`, clipped to the master's depth.
+A lossless residual is two bits deeper than the master. A lossy one has its depth, and saturates.
+
+The residual track carries these tags, each with the prefix VIDSHEAR_:
+
+    LAYERS_VERSION    4. A decoder migrates 1 to 3, and refuses one that it does not know.
+    RELEASE           the vidshear that wrote the file
+    METHOD, SOURCE    the upsampler, and its source class or `none`
+    FUNCTION          the user's own upsampler for luma, or `none`; METHOD then enlarges chroma. Since 4.
+    ALIGN             `center`, or `corner` after a corner-aligned downscale. Since 4.
+    NEIGHBOURS        how many frames are fused into each. Version 1 lacks it, and means 0.
+    WEIGHTS           ROLE=NAME pairs with spaces between, or `none`. Released weights never change.
+                      Versions 1 and 2 have SCHEDULE instead: one hash of all the files.
+    RATIO             1.5 or 2
+    SIZE, PIXEL_FORMAT, RATE, FRAMES    the master's
+    COLOUR            its range, matrix, primaries and transfer as FFmpeg numbers them, and its chroma siting
+    PREDICTION_CRC32  of every predicted sample, by frame, plane and row, little-endian
+    QP, BASE_QP       the quantisers, for information; QP may be `lossless`
+"""
 
 import dataclasses
 from collections.abc import Mapping
