@@ -15,19 +15,34 @@ from tests.lab.layers.masters import planes_in, write_master
 from tests.pictures import psnr
 from tests.systems import needs
 from vidshear.cli.main import run
+from vidshear.decide import decide
 from vidshear.lab.bench.bd_rate import mean_rows
 from vidshear.lab.bench.steps import work_folder
 from vidshear.lab.hull.curves import on_hull, switches
 from vidshear.lab.metrics import ssim
 from vidshear.lab.scores import Scorer, summary
+from vidshear.options import Options
 from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.sources import Samples
 from vidshear.video import vmaf
+from vidshear.video.input_options import AS_CODED
+from vidshear.video.reading.reader import VideoReader
+from vidshear.video.reading.samples import measure_coding
+from vidshear.workers.ring import upscale_here
 
 QUICK = {"scale": 2, "method": "lanczos", "qp": (22, 28, 34, 40), "workers": 1}
 
 
 def points(scale, *pairs):
     return [{"scale": scale, "kbps": kbps, "psnr": quality} for kbps, quality in pairs]
+
+
+def received(stream, preset):
+    """As the main command enlarges it, but without what that adds for a video unasked."""
+    decisions = decide(Options({"preset": preset}), Samples(coding=lambda: measure_coding(stream)))
+    with VideoReader(stream, AS_CODED) as reader:
+        frames = upscale_here(reader.frames(), decisions, (96, 72))
+        return [[plane.copy() for plane in frame.planes] for frame in frames]
 
 
 def test_the_hull_drops_points_that_another_or_a_mixture_beats():
@@ -73,11 +88,8 @@ def test_each_row_is_what_a_receiver_gets_from_its_stream(master, capsys):
     assert len(rows) == 2 * 3 * 5 and 5 < sum(row["on_hull"] for row in rows.values()) < len(rows)
     for method, scale in (("lanczos", 1.5), ("fast", 2), ("fast", 1), ("lanczos", 1)):
         row = rows[method, scale, 32]
-        received = stream = f"kept/{row['stream']}"
-        if (method, scale) != ("lanczos", 1):
-            flags = {"size": (96, 72), "preset": method, "native": "off", "workers": 1}
-            vidshear.upscale_video(stream, received := f"{method}{scale}.y4m", **flags)
-        frames = planes_in(received)
+        stream = f"kept/{row['stream']}"
+        frames = planes_in(stream) if (method, scale) == ("lanczos", 1) else received(stream, method)
         y, u, v = (psnr(*(np.array([f[n] for f in clip]) for clip in (frames, master))) for n in range(3))
         assert (row["psnr"], row["psnr_yuv"]) == pytest.approx((y, (6 * y + u + v) / 8), abs=1e-4)
         assert row["ssim"] == pytest.approx(

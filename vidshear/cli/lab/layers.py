@@ -1,5 +1,6 @@
 """`vidshear layers`: encodes, decodes and measures two-layer scalable video."""
 
+import dataclasses
 import json
 import os
 from typing import Any
@@ -106,6 +107,7 @@ def decode(
 
     can_be_lossless = not (codec and codec_for(codec_name(codec)).lossless is None)
     encoding = Options({"codec": codec, "crf": crf, "lossless": crf is None and can_be_lossless}).encoding
+    encoding = dataclasses.replace(encoding, preset=None)  # none was asked for, so none sets the effort
     with ProgressDisplay(quiet) as display, as_input_errors(layered):
         reporter = Reporter(display, os.path.basename(output), quiet)
         result = decode_layers(layered, output, encoding, reporter, **flags)
