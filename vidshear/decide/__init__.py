@@ -30,7 +30,9 @@ from vidshear.restore.native import native_size
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
 _LEAST_NOISE = 1.5  # the networks are trained on footage with this much grain
 _SHARPEST = 0.2  # the share of places that may look sharper than the lens allows, as titles do
-_LEAST_BLUR, _MOST_BLUR = 0.3, 0.6  # with more, a wrong estimate would show as halos
+_UNDERESTIMATE = 1.15  # by which the sharpest places look sharper than they are, on held-out clips
+_BESIDE_STREAKS = 0.4  # a tape is soft both ways, but the stronger blur hides the other from the network
+_LEAST_BLUR, _MOST_BLUR = 0.27, 0.6  # with more, a wrong estimate would show as halos
 _LEAST_STREAK, _MOST_STREAK = 0.35, 1.3
 _PICTURES, _PATCHES = 6, 2048
 _LEAST_DETAIL = 0.2  # the regular rounding of a bare gradient looks like a stretch
@@ -110,13 +112,19 @@ def _sharpening(blurs: Sequence[tuple[float, float]]) -> tuple[float, tuple[floa
     A lens blurs every scene, so the sharpest ones tell: the others may be out of focus, or move.
     """
     across, down = np.quantile(blurs, _SHARPEST, 0).tolist() if blurs else (0, 0)
-    both = min(_MOST_BLUR, (across + down) / 2, min(across, down) + 0.1)
-    both = round(both, 2) if both >= _LEAST_BLUR else 0.0
+    both = _UNDERESTIMATE * min((across + down) / 2, min(across, down) + 0.15)
+    both = min(round(both, 2), _MOST_BLUR) if both >= _LEAST_BLUR else 0.0
     common = max(both, min(across, down))
-    rest = [
-        math.sqrt(each**2 - common**2) if each > common + _LEAST_STREAK else 0.0 for each in (across, down)
-    ]
-    return both, (round(min(rest[0], _MOST_STREAK), 2), round(min(rest[1], _MOST_STREAK), 2))
+
+    def streak(blur: float) -> float:
+        return (
+            round(min(math.sqrt(blur**2 - common**2), _MOST_STREAK), 2)
+            if blur > common + _LEAST_STREAK
+            else 0.0
+        )
+
+    streaks = streak(across), streak(down)
+    return (max(both, _BESIDE_STREAKS) if max(streaks) > 1 else both), streaks
 
 
 def _cleans_chroma(options: Options, is_noisy: object) -> bool:
