@@ -9,8 +9,8 @@ from scipy import ndimage
 from tests.pictures import photograph, psnr, resized, rounded
 from tests.temporal.test_pictures import pan
 from vidshear import SettingsError, upscale_frames, upscale_plane
+from vidshear.pipeline.estimates import noise_of
 from vidshear.pipeline.presets import TRAINED_PRESETS
-from vidshear.temporal.noise import noise_of
 
 PRESETS = pytest.mark.parametrize("preset", TRAINED_PRESETS)
 
@@ -108,9 +108,9 @@ def test_types_depths_and_engines_agree():
 def test_noise_is_measured_whatever_moves(noise):
     moving = np.array([np.roll(photograph(), (3 * t, -5 * t), (0, 1)) for t in range(6)])
     frames = moving + noise * np.random.default_rng(1).standard_normal(moving.shape)
-    assert noise_of([frames]) == pytest.approx(noise, rel=0.25)
-    assert noise_of([frames[:1]]) == pytest.approx(noise, rel=0.3)
-    assert noise_of([moving.astype(float)]) == noise_of([frames[:, :5, :5]]) == noise_of([]) == 0
+    assert noise_of([list(frames)]) == pytest.approx(noise, rel=0.25)
+    assert noise_of([[frames[0]]]) == pytest.approx(noise, rel=0.3)
+    assert noise_of([moving.astype(float)]) < 1 and noise_of([frames[:, :5, :5]]) == noise_of([]) == 0
 
 
 def test_auto_leaves_clean_frames_alone():
@@ -122,7 +122,7 @@ def test_auto_leaves_clean_frames_alone():
     "keywords",
     [
         *({"denoise": value} for value in (-1, 20.1, float("nan"), "much", True, [3])),
-        *({"sharpen": value} for value in (-0.1, 1.6, "auto", float("inf"))),
+        *({"sharpen": value} for value in (-0.1, 1.6, "some", float("inf"))),
         {"denoise": 3, "preset": "fir"},
         {"sharpen": 0.3, "preset": "paper"},
     ],

@@ -28,7 +28,7 @@ from vidshear.restore import descaling
 from vidshear.restore.native import native_size
 
 _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
-_LEAST_NOISE = 1.5  # the networks are trained on footage with this much grain
+_LEAST_NOISE = 1.8  # less could be the aliasing of moving texture, and the networks know such grain
 _SHARPEST = 0.2  # the share of places that may look sharper than the lens allows, as titles do
 _UNDERESTIMATE = 1.15  # by which the sharpest places look sharper than they are, on held-out clips
 _BESIDE_STREAKS = 0.4  # a tape is soft both ways, but the stronger blur hides the other from the network

@@ -152,7 +152,8 @@ def estimated_blur(edges: np.ndarray, network: Matrices | None = None) -> tuple[
 def noise_of(runs: Iterable[Sequence[np.ndarray]]) -> float:
     """The middle one of the runs' estimates. Runs hold consecutive lumas, in 8-bit code values."""
     found = [
-        estimated_noise(noise_features(run, _NOISE_PATCHES)) if run[1:] else noise_in(run[0]) for run in runs
+        estimated_noise(noise_features(run, _NOISE_PATCHES)) if len(run) > 1 else noise_in(run[0])
+        for run in runs
     ]
     return float(np.median(found)) if found else 0
 

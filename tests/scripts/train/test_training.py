@@ -24,6 +24,7 @@ from vidshear.chroma.network import CHROMA, conditioned
 from vidshear.kernels.lanes import LANES
 from vidshear.kernels.temporal.layout import BORDER, CODE_VALUE
 from vidshear.pipeline.coding_error import estimated_quantiser
+from vidshear.pipeline.estimates import estimated_blur, pooled
 from vidshear.pipeline.luma.conditioning import mixed, unit_of
 from vidshear.pipeline.luma.refinement import origin_of
 from vidshear.shearlet.learned.tiled import TiledRefiner
@@ -195,8 +196,23 @@ def test_the_exported_estimate_is_the_same_in_the_product(folder):
     its_run, examples = run_of(folder, "coding-error")
     model = trained(its_run, examples)
     for example in examples[:4]:
-        found = estimated_quantiser(example.patches, ModelWeights.from_json(model.export(), "estimate"))
+        found = estimated_quantiser(example.patches, _matrices(model))
         assert found == pytest.approx(model(example.patches[None]).item(), abs=0.02)
+
+
+def _matrices(model):
+    return ModelWeights.from_json(model.export(), "estimate").matrices
+
+
+def test_the_exported_noise_and_blur_are_the_same_in_the_product(folder):
+    its_run, examples = run_of(folder, "noise")
+    model, features = trained(its_run, examples), examples[0].features.astype(np.float32)
+    expected = model.pooled(torch.from_numpy(features[None])).item()
+    assert pooled(features, _matrices(model)) == pytest.approx(expected, abs=0.005)
+    its_run, examples = run_of(folder, "blur")
+    model, edges = trained(its_run, examples), examples[0].edges.astype(np.float32)
+    expected = model(torch.from_numpy(np.array([edges, edges.swapaxes(1, 2)]))).relu().tolist()
+    assert estimated_blur(edges, _matrices(model)) == pytest.approx(expected, abs=0.005)
 
 
 def test_a_stopped_run_goes_on_to_the_same_weights(folder, monkeypatch):
