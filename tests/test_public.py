@@ -17,6 +17,7 @@ RELEASED = {
     "upscale_frames": PICTURE | {"depth": None, "neighbours": None},
     "vapoursynth": PICTURE | {"neighbours": None},
     "upscale_video": PICTURE | {
+        "denoise": "auto", "sharpen": "auto",  # the changelog has the upgrade step
         "source": "auto", "neighbours": None, "deinterlace": "auto", "crop": None, "rate": None,
         "start": None, "duration": None, "codec": None, "pixel_format": None, "crf": None, "lossless": False,
         "encoder_options": None, "workers": None, "scheduler": None, "segment_frames": None,

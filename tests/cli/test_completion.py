@@ -18,7 +18,7 @@ OFFERS = {
     "ba": ["batch", FILES],
     "in.mp4 ba": [FILES],
     "--de": ["--denoise", "--deband", "--deinterlace", "--decay"],
-    "--dr": [],
+    "--dr": ["--dry-run"],
     "batch --dr": ["--dry-run"],
     "batch films -o ": ["dir"],
     "in.mp4 --preset b": ["balanced", "best", "bicubic"],

@@ -31,6 +31,7 @@ _LONGEST_HOLD = 4  # frames; or more, where the neighbours reach further anyway
 _LEAST_NOISE = 1.8  # less could be the aliasing of moving texture, and the networks know such grain
 _SHARPEST = 0.2  # the share of places that may look sharper than the lens allows, as titles do
 _UNDERESTIMATE = 1.15  # by which the sharpest places look sharper than they are, on held-out clips
+_HIDDEN_BY_NOISE = 0.04  # of blur, for each code value; never enough to make a sharp video count as soft
 _BESIDE_STREAKS = 0.4  # a tape is soft both ways, but the stronger blur hides the other from the network
 _LEAST_BLUR, _MOST_BLUR = 0.27, 0.6  # with more, a wrong estimate would show as halos
 _LEAST_STREAK, _MOST_STREAK = 0.35, 1.3
@@ -75,7 +76,7 @@ def decide(options: Options, samples: Samples | None = None, **fixed: Any) -> De
     if preset.is_trained and options.native != "off" and samples.size:
         decisions = replace(decisions, native=_native(options, samples, decisions))
     if asked_blur == "auto" and not decisions.native:  # a stretch looks like blur, and is undone already
-        blur, streaks = _sharpening(samples.blurs())
+        blur, streaks = _sharpening(samples.blurs(), noise)
         origin = _origin(options, samples.coding, noise, max(blur, *streaks) and (blur or _LEAST_BLUR))
         decisions = replace(decisions, origin=origin, sharpen=blur, streaks=streaks)
     if (
@@ -106,13 +107,14 @@ def _strength_for(noise: float) -> float:
     return min(round(noise, 1), MOST_NOISE) if noise >= _LEAST_NOISE else 0.0
 
 
-def _sharpening(blurs: Sequence[tuple[float, float]]) -> tuple[float, tuple[float, float]]:
+def _sharpening(blurs: Sequence[tuple[float, float]], noise: float) -> tuple[float, tuple[float, float]]:
     """What the networks undo, and what is left across and down. When unsure it does less.
 
     A lens blurs every scene, so the sharpest ones tell: the others may be out of focus, or move.
     """
     across, down = np.quantile(blurs, _SHARPEST, 0).tolist() if blurs else (0, 0)
     both = _UNDERESTIMATE * min((across + down) / 2, min(across, down) + 0.15)
+    both += min(_HIDDEN_BY_NOISE * noise, _LEAST_BLUR / 2)
     both = min(round(both, 2), _MOST_BLUR) if both >= _LEAST_BLUR else 0.0
     common = max(both, min(across, down))
 
