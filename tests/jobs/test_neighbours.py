@@ -57,9 +57,10 @@ def test_workers_and_pipes_change_nothing(tmp_path):
 def test_a_long_pause_divides_the_video(tmp_path):
     times = [40 * n + 3000 * (n > 5) for n in range(12)]
     source = make_clip(tmp_path / "in.mkv", times=times, time_base=Fraction(1, 1000))
-    upscale(source, tmp_path / "out.mkv", **FLAGS)
+    # With these, a file gets no stage that arrays lack.
+    upscale(source, tmp_path / "out.mkv", **FLAGS | {"source": "compressed", "denoise": 0, "sharpen": 0})
     parts = (
-        upscale_frames(part, scale=2, source="light", neighbours=8)
+        upscale_frames(part, scale=2, source="compressed", neighbours=8)
         for part in np.split(lumas(source), [5, 6])
     )
     assert np.array_equal(lumas(tmp_path / "out.mkv"), [frame for part in parts for frame in part])
