@@ -37,6 +37,13 @@ def picture(number, size=(64, 48)):
     return (128 + 90 * np.dstack(waves)).astype(np.uint8)
 
 
+def textured(number, size=(64, 48)):
+    """With edges, so that no tile is flat."""
+    y, x = np.mgrid[: size[1], : size[0]]
+    squares = 25 * np.sign(np.sin((x + 0.5) * np.pi / 16) * np.sin((y + 0.5) * np.pi / 16))
+    return (picture(number, size) + squares[..., None]).astype(np.uint8)
+
+
 def make_clip(
     path,
     frames=12,

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.clips import decode, make_clip, upscale
+from tests.clips import decode, make_clip, textured, upscale
 from tests.pictures import photograph, psnr
 from vidshear import SettingsError, upscale_frames, upscale_plane
 
@@ -15,7 +15,7 @@ def planes(count=6):
 
 
 def test_it_gives_the_luma_of_the_command(tmp_path):
-    source = make_clip(tmp_path / "in.mp4", 9)
+    source = make_clip(tmp_path / "in.mp4", 9, draw=textured)
     # With these, a file gets no stage that arrays lack.
     upscale(source, tmp_path / "out.y4m", preset="balanced", source="compressed", denoise=0, sharpen=0)
     before, after = (

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, upscale
+from tests.clips import COMMAND, OPEN_GOP, decode, make_clip, textured, upscale
 from tests.jobs.test_segments import KINDS, assert_equal_videos, interrupt
 from vidshear import upscale_frames
 from vidshear.jobs.backends import LocalBackend
@@ -56,7 +56,7 @@ def test_workers_and_pipes_change_nothing(tmp_path):
 
 def test_a_long_pause_divides_the_video(tmp_path):
     times = [40 * n + 3000 * (n > 5) for n in range(12)]
-    source = make_clip(tmp_path / "in.mkv", times=times, time_base=Fraction(1, 1000))
+    source = make_clip(tmp_path / "in.mkv", times=times, time_base=Fraction(1, 1000), draw=textured)
     # With these, a file gets no stage that arrays lack.
     upscale(source, tmp_path / "out.mkv", **FLAGS | {"source": "compressed", "denoise": 0, "sharpen": 0})
     parts = (

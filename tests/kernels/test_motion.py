@@ -55,7 +55,9 @@ def test_shift_and_correction_match_in_uint16(shape, seed, wildness, is_whole):
     for engine, plane in zip(ENGINES, aligned, strict=True):
         engine.shift(other, vectors, motion._TAPS, plane)
     np.testing.assert_allclose(*aligned.astype(int), atol=1)
-    corrected = [engine.corrected(own, other, vectors, motion._TAPS) for engine in ENGINES]
+    needed = random.random(vectors.shape[1:]) < random.choice([0.1, 0.6, 1])
+    corrected = [engine.corrected(own, other, vectors, motion._TAPS, needed) for engine in ENGINES]
+    assert np.array_equal(corrected[0][:, ~needed], vectors[:, ~needed])
     np.testing.assert_allclose(*corrected, atol=2e-3)
 
 

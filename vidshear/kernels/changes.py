@@ -12,6 +12,15 @@ def mark_changes(new: np.ndarray, old: np.ndarray, side: int, step: int, marks: 
 
 
 @subroutine
+def count_marks(marks: np.ndarray, row: int, start: int, count: int) -> int:
+    """A kernel that used NumPy's `any` or `all` would import SciPy's linear algebra when it is loaded."""
+    total = 0
+    for column in range(start, min(start + count, marks.shape[1])):
+        total += marks[row, column]
+    return total
+
+
+@subroutine
 def _differ(new: np.ndarray, old: np.ndarray, y: int, left: int, right: int) -> bool:
     bits = np.uint8(0)
     for x in range(np.uintp(left), np.uintp(right)):
@@ -26,7 +35,9 @@ def _mark(
     for i in range(marks.shape[0]):
         for y in range(i * down, min(i * down + height, len(new))):
             # Most rows are settled at once: all of their squares are marked already, or none differs.
-            if not marks[i].all() and _differ(new, old, y, 0, new.shape[1]):
+            if count_marks(marks, i, 0, marks.shape[1]) < marks.shape[1] and _differ(
+                new, old, y, 0, new.shape[1]
+            ):
                 for j in range(marks.shape[1]):
                     right = min(j * across + width, new.shape[1])
                     marks[i, j] = marks[i, j] or _differ(new, old, y, j * across, right)

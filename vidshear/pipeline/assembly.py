@@ -66,7 +66,7 @@ def _enlarging(decisions: Decisions, source: PictureFormat, size: Size) -> Branc
         stages.append(refinement.refine(inner, source, ratios[0], into_buffer=is_fused))
         if is_fused:
             stages.append(fusion.fuse(inner, source, ratios[0]))
-        stages += [refinement.refine_again(inner, source, stages[-1].size, ratio) for ratio in ratios[1:]]
+        stages += [refinement.refine_again(inner, source, ratios[0], ratio) for ratio in ratios[1:]]
         reached = math.prod(ratios)
         if inner != decisions or size != (source.size[0] * reached, source.size[1] * reached):
             origin = refinement.origin_of(inner.align, reached)

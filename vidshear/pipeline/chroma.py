@@ -54,7 +54,8 @@ def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
             gather([window.planes[0], *planes], others, window.motion, stack)
             network = network_for(*(noise_signals(planes, source.depth) if decisions.denoise else ()))
             fill = partial(network, stack, distances, no_signals, source.depth)
-            last.fill(np.asarray(outputs), stack, (distances, network), fill)
+            both = np.asarray(outputs)
+            both[:] = last.fused(both.shape, stack, (distances, network), fill, both.dtype)
 
         return run
 

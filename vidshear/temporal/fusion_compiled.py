@@ -13,6 +13,7 @@ from vidshear.temporal.network import FUSION, Network
 from vidshear.weights.model import ModelWeights
 
 _STRIP = 8 * RUN  # cells
+_ROW_COST = 5 * LANES  # starting each step of a row takes as long as so many cells
 
 
 class Fusion:
@@ -39,7 +40,7 @@ class Fusion:
         memory[ones] = 1
         if wanted is None:
             wanted = np.ones([-(-side // SKIPPED_BLOCK) for side in output.shape[1:]], bool)
-        for rows, columns in _strips(wanted, 2 * (_STRIP - sum(radius))):
+        for rows, columns in _strips(wanted, sum(radius)):
             planes, height, width = (part := output[:, rows, columns]).shape
             strip = np.empty((planes, height + height % 2, 2 * _STRIP), output.dtype)
             corner = rows.start // 2, columns.start // 2 - radius[0]
@@ -52,12 +53,34 @@ class Fusion:
                 part[:] = strip[:, :height, 2 * radius[0] : 2 * radius[0] + width]
 
 
-def _strips(wanted: np.ndarray, width: int) -> Iterator[tuple[slice, slice]]:
-    """Rows and columns of samples, no wider than `width`, that cover the wanted blocks."""
-    columns, right = np.flatnonzero(wanted.any(0).repeat(SKIPPED_BLOCK)), 0
-    while (columns := columns[columns >= right]).size:
-        left = int(columns[0])
-        right = int(columns[columns < left + width][-1]) + 1
-        rows = wanted[:, left // SKIPPED_BLOCK : -(-right // SKIPPED_BLOCK)].any(1)
-        edges = SKIPPED_BLOCK * np.flatnonzero(np.diff(rows, prepend=False, append=False))
-        yield from ((slice(*pair), slice(left, right)) for pair in edges.reshape(-1, 2).tolist())
+def _strips(wanted: np.ndarray, rim: int) -> Iterator[tuple[slice, slice]]:
+    """Rows and columns of samples that cover the wanted blocks. A strip needs `rim` more cells each way."""
+    for left, right in _cheapest_columns(wanted, rim):
+        edges = np.flatnonzero(np.diff(wanted[:, left:right].any(1), prepend=False, append=False))
+        for top, bottom in edges.reshape(-1, 2).tolist():
+            used = left + np.flatnonzero(wanted[top:bottom, left:right].any(0))
+            ends = (top, bottom), (int(used[0]), int(used[-1]) + 1)
+            rows, columns = (slice(SKIPPED_BLOCK * first, SKIPPED_BLOCK * last) for first, last in ends)
+            yield rows, columns
+
+
+def _cheapest_columns(wanted: np.ndarray, rim: int) -> list[tuple[int, int]]:
+    """In blocks. Narrow strips leave more out, and wide ones spend less on their rims and on each row."""
+    count, cells = wanted.shape[1], SKIPPED_BLOCK // 2
+    lengths = np.arange(RUN, _STRIP + 1, RUN)
+    widths = (lengths - rim) // cells
+    totals = np.pad(wanted.cumsum(1), ((1, 0), (1, 0)))
+    used = totals[:, np.minimum(np.arange(count)[:, None] + widths, count)] > totals[:, :-1, None]
+    rows = cells * used.sum(0) + rim * (used[1:] > used[:-1]).sum(0)
+    costs, spans, is_used = (rows * (lengths + _ROW_COST)).tolist(), widths.tolist(), wanted.sum(0) > 0
+    # For each column, the least cost of all from there on, and the column at which the next strip may begin.
+    best = [(0, count)] * (count + spans[-1])
+    for left in reversed(range(count)):
+        choices = zip(costs[left], spans, strict=True) if is_used[left] else [(0, 1)]
+        best[left] = min((cost + best[left + span][0], left + span) for cost, span in choices)
+    found, left = [], 0
+    while left < count:
+        if best[left][1] > left + 1:
+            found.append((left, best[left][1]))
+        left = best[left][1]
+    return found

@@ -27,7 +27,7 @@ class MotionEngine(Protocol):
         self, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray
     ) -> None: ...
     def corrected(
-        self, own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray
+        self, own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, needed: np.ndarray
     ) -> np.ndarray: ...
 
 
@@ -50,17 +50,26 @@ def complete(buffer: FrameBuffer, shape: Shape, engine: MotionEngine) -> None:
 
 
 def align(
-    own: FrameBuffer, other: FrameBuffer, corrections: int, engine: MotionEngine, aligned: np.ndarray
+    own: FrameBuffer,
+    other: FrameBuffer,
+    corrections: int,
+    engine: MotionEngine,
+    aligned: np.ndarray,
+    needed: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Fill `aligned`, which is like a canvas's first plane, with `other` moved by the returned vectors."""
+    """Fill `aligned`, which is like a canvas's first plane, with `other` moved by the returned vectors.
+
+    Blocks that are not `needed` get no corrections, and are moved by whole samples.
+    """
     found = np.zeros((2, 1, 1), np.int32)
     for own_copy, other_copy in zip(own[:0:-1], other[:0:-1], strict=True):
         parents, found = found, np.empty((2, *block_counts(own_copy)), np.int32)
         engine.search(own_copy, other_copy, parents, found)
     vectors = found.astype(np.float32).repeat(2, 2).repeat(2, 1)
+    needed = np.ones(vectors.shape[1:], bool) if needed is None else np.ascontiguousarray(needed)
     for _ in range(corrections):
-        vectors = engine.corrected(own[0], other[0], vectors, _TAPS)
-    move(other[0], vectors, engine, aligned)
+        vectors = engine.corrected(own[0], other[0], vectors, _TAPS, needed)
+    move(other[0], np.where(needed, vectors, np.rint(vectors)), engine, aligned)
     return vectors
 
 

@@ -69,8 +69,10 @@ def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.
     inside(aligned)[:] = (blocks.clip(0, 65535) + 0.5).swapaxes(1, 2).reshape(inside(aligned).shape)
 
 
-def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """A step of Lucas and Kanade's method. Each block also uses the blocks around it that move like it."""
+def corrected(
+    own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, needed: np.ndarray
+) -> np.ndarray:
+    """A step of Lucas and Kanade's method for the needed blocks, each with those near it that move alike."""
     rows, columns = vectors.shape[1:]
     shift(other, vectors, taps, aligned := np.empty_like(other))
     picture = own.astype(np.float32) / CODE_VALUE
@@ -83,7 +85,7 @@ def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.
         return (a * b).reshape(rows, BLOCK, columns, BLOCK).sum((1, 3))
 
     # Each block asks that [[yy, xy], [xy, xx]] times its correction be (y, x).
-    trust = 1 / (layout.NOISE + summed(difference, difference))
+    trust = needed / (layout.NOISE + summed(difference, difference))
     products = (down, down), (down, across), (across, across), (down, -difference), (across, -difference)
     radius = len(layout.SHARES) // 2
     table = np.pad([*vectors, *(trust * summed(*pair) for pair in products)], [(0,), (radius,), (radius,)])
@@ -96,4 +98,4 @@ def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.
     yy, xy, xx, y, x = totals
     yy, xx = yy + layout.PULL, xx + layout.PULL
     corrections = np.array([xx * y - xy * x, yy * x - xy * y]) / np.maximum(yy * xx - xy * xy, layout.PULL**2)
-    return vectors + corrections.clip(-layout.LARGEST_CORRECTION, layout.LARGEST_CORRECTION)
+    return vectors + needed * corrections.clip(-layout.LARGEST_CORRECTION, layout.LARGEST_CORRECTION)

@@ -7,6 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 
+from vidshear.kernels.changes import count_marks
 from vidshear.kernels.jit import subroutine, vector_kernel
 from vidshear.kernels.lanes import FAST, LANES, Buffer, Emitter, clip, emitted, splat
 from vidshear.kernels.samples import prefetch, read, read_samples, write, write_samples
@@ -165,6 +166,7 @@ def _equations(
     other: np.ndarray,
     vectors: np.ndarray,
     taps: np.ndarray,
+    needed: np.ndarray,
     aligned: np.ndarray,
     table: np.ndarray,
 ) -> None:
@@ -173,23 +175,28 @@ def _equations(
         for j in range(vectors.shape[2]):
             table[0, _RADIUS + i, _RADIUS + j] = vectors[0, i, j]
             table[1, _RADIUS + i, _RADIUS + j] = vectors[1, i, j]
+            if not needed[i, j]:
+                continue
             at, to = (
                 (BORDER + BLOCK * i) * pitch + BORDER + BLOCK * j,
                 (_RADIUS + i) * table_pitch + _RADIUS + j,
             )
-            _fetch_ahead(own, i, j)
-            _fetch_ahead(other, i, j)
+            for row in range(j % 4, BLOCK, 4):  # four blocks share each cache line of the rows below
+                prefetch(own, at + (BLOCK + 1 + row) * pitch)
+                prefetch(other, at + (BLOCK + _LEAD + 1 + row) * pitch)
             _shift_block(other, vectors, taps, i, j, aligned, 0)
             _block_equation(own, aligned, at, pitch, table, to, table_height * table_pitch)
 
 
 @vector_kernel
-def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
+def _solve(table: np.ndarray, needed: np.ndarray, vectors: np.ndarray) -> None:
     """Here each lane is another block."""
     (_, rows, columns), pitch = vectors.shape, table.shape[2]
     plane, most, least = table.shape[1] * pitch, splat(LARGEST_CORRECTION), splat(-LARGEST_CORRECTION)
     for row in range(rows):
         for column in range(0, columns, LANES):
+            if not count_marks(needed, row, column, LANES):
+                continue
             centre = (row + _RADIUS) * pitch + column + _RADIUS
             own_y, own_x = read_samples(table, centre), read_samples(table, centre + plane)
             yy, xy, xx, y, x = splat(PULL), splat(0.0), splat(PULL), splat(0.0), splat(0.0)
@@ -214,10 +221,12 @@ def _solve(table: np.ndarray, vectors: np.ndarray) -> None:
             )
 
 
-def corrected(own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray) -> np.ndarray:
+def corrected(
+    own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, needed: np.ndarray
+) -> np.ndarray:
     rows, columns = vectors.shape[1:]
     solved = np.empty((2, rows, columns + -columns % LANES), np.float32)
     table = np.zeros((7, rows + 2 * _RADIUS, solved.shape[2] + 2 * _RADIUS), np.float32)
-    _equations(own, other, vectors, taps, np.empty((BLOCK, BLOCK), other.dtype), table)
-    _solve(table, solved)
-    return np.ascontiguousarray(solved[..., :columns])
+    _equations(own, other, vectors, taps, needed, np.empty((BLOCK, BLOCK), other.dtype), table)
+    _solve(table, needed, solved)
+    return np.where(needed, solved[..., :columns], vectors)

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from vidshear.kernels.temporal.layout import BORDER
+from vidshear.kernels.temporal.layout import BLOCK, BORDER, SKIPPED_BLOCK
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.luma import conditioning
-from vidshear.pipeline.luma.refinement import enlarged, origin_of
+from vidshear.pipeline.luma.flat import Detail
+from vidshear.pipeline.luma.refinement import detail_finder, enlarged, origin_of
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.stage import Planes, Stage, Window
 from vidshear.temporal import motion
-from vidshear.temporal.frame_buffer import FrameBuffer
+from vidshear.temporal.frame_buffer import FrameBuffer, inside
 from vidshear.temporal.memory import LastFusion
 
 FIELD_SIGNALS = 2
@@ -43,34 +44,45 @@ def field_signals(decisions: Decisions, ratio: float, field: int, rows: int) -> 
 
 
 def align(
-    decisions: Decisions, own: FrameBuffer, others: Sequence[FrameBuffer], planes: np.ndarray
+    decisions: Decisions,
+    own: FrameBuffer,
+    others: Sequence[FrameBuffer],
+    planes: np.ndarray,
+    detail: Detail | None = None,
 ) -> list[np.ndarray]:
     """Fill `planes` with `own` and then the others, moved onto it. Gives each other's vectors."""
     planes[0], engine = own[0], motion.engine_for(decisions.engine)
-    pairs = zip(others, planes[1:], strict=True)
-    return [
-        motion.align(own, other, decisions.method.motion_corrections, engine, plane) for other, plane in pairs
-    ]
+    pairs, corrections = zip(others, planes[1:], strict=True), decisions.method.motion_corrections
+    needed = detail and detail.needed(BLOCK, inside(own[0]).shape)
+    return [motion.align(own, other, corrections, engine, plane, needed) for other, plane in pairs]
 
 
 class _Fusing:
     def __init__(self, decisions: Decisions, source: PictureFormat, ratio: float, name: str) -> None:
         self._decisions, self._source, self._ratio, self._name = decisions, source, ratio, name
         self._network, self._last = functools.cache(self._load), LastFusion()
+        self._find = detail_finder(decisions, source, ratio)
 
     def __call__(self, window: Window, _: Planes, outputs: Planes) -> None:
         decisions, own, [output] = self._decisions, window.buffer[0], outputs
         field = window.field if decisions.offsets else None
         last = self._last if decisions.remembers else LastFusion()
         planes = last.spare_planes((1 + len(window.neighbours), *own.shape))
-        window.motion = align(decisions, window.buffer, [other.buffer for other in window.neighbours], planes)
+        detail, others = self._find(window.planes[0]), [other.buffer for other in window.neighbours]
+        detail = detail and detail.enlarged(self._ratio)
+        window.motion = align(decisions, window.buffer, others, planes, detail)
         distances = tuple(other.distance for other in window.neighbours)
         network, count = self._network(fields=field is not None, alone=not distances)
         signals = np.zeros((len(own) // 2, count), np.float32)
         if field is not None:
             signals[:] = field_signals(decisions, self._ratio, field, len(signals))
         fill = functools.partial(network, planes, distances, signals, self._source.depth)
-        last.fill(output[None], planes, (distances, field), fill)
+        fuse = functools.partial(last.fused, (1, *output.shape), planes, (distances, field), fill)
+        if detail:
+            [fused] = fuse(np.float32, detail.needed(SKIPPED_BLOCK, output.shape))
+            detail.mix(inside(own), 2.0 ** (self._source.depth - 16), fused, output, self._source.peak)
+        else:
+            [output[:]] = fuse(output.dtype)
 
     def _load(self, *, fields: bool, alone: bool) -> tuple[Callable[..., None], int]:
         """A network, and how many signals it takes."""

@@ -1,15 +1,21 @@
 """The stages of the learned shearlet refinement, which enlarge luma by 1.5 or 2."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
+from vidshear.kernels.tiles.layout import TILE
 from vidshear.pipeline.decisions import COMPRESSED, Decisions
-from vidshear.pipeline.luma import conditioning
+from vidshear.pipeline.luma import conditioning, flat
 from vidshear.pipeline.picture import PictureFormat, Size
-from vidshear.pipeline.stage import PlaneFilter, Planes, Run, Stage, Window
+from vidshear.pipeline.stage import Planes, Run, Stage, Window
+from vidshear.resample.fir import Resampler
+from vidshear.resample.halfband import BICUBIC
+from vidshear.resample.taps import Grid
 from vidshear.temporal import motion
 from vidshear.temporal.frame_buffer import buffer_planes, inside
 
@@ -39,47 +45,92 @@ def origin_of(align: str, ratio: float) -> float:
 
 
 def refine(decisions: Decisions, source: PictureFormat, ratio: float, *, into_buffer: bool) -> Stage:
-    """The first stage. Before temporal fusion, cheaper weights may serve as well."""
-    files = decisions.files_for(f"{'refine-to-fuse' if decisions.offsets else 'refine'}-{ratio:g}x")
-    size, gain = enlarged(source.size, ratio), 1 << 16 - source.depth
+    """The first stage."""
+    files, size = _first_files(decisions, ratio), enlarged(source.size, ratio)
+    gain = 1 << 16 - source.depth if into_buffer else 1
 
-    def load_for_buffer() -> Run:
-        apply, engine = (
+    def load() -> Run:
+        apply, find = (
             _refiner(decisions, source, gain, *files.values()),
-            motion.engine_for(decisions.engine),
+            detail_finder(decisions, source, ratio),
         )
 
-        def fill(_: Window, planes: Planes, buffer: Planes) -> None:
-            apply(planes[0] * np.uint16(gain), inside(buffer[0])[: size[1], : size[0]])
-            motion.complete(buffer, size[::-1], engine)
+        def run(_: Window, planes: Planes, outputs: Planes) -> None:
+            output = inside(outputs[0])[: size[1], : size[0]] if into_buffer else outputs[0]
+            apply(flat.smoothed(decisions, source, planes[0], gain), find(planes[0]), output)
+            if into_buffer:
+                motion.complete(outputs, size[::-1], motion.engine_for(decisions.engine))
 
-        return fill
+        return run
 
-    if into_buffer:
-        return Stage("refine", "luma", size, load_for_buffer, files, buffer=tuple(buffer_planes(size[::-1])))
-    load = partial(_refiner, decisions, source, 1, *files.values())
-    return Stage.for_each_plane("refine", "luma", size, load, weights=files)
+    return Stage("refine", "luma", size, load, files, buffer=(*buffer_planes(size[::-1]),) * into_buffer)
 
 
-def refine_again(decisions: Decisions, source: PictureFormat, size: Size, ratio: float) -> Stage:
-    """Its input, of `size`, is sharpened and denoised already, so it has weights of its own."""
+def _first_files(decisions: Decisions, ratio: float) -> dict[str, str]:
+    """Before temporal fusion, cheaper weights may serve as well."""
+    return decisions.files_for(f"{'refine-to-fuse' if decisions.offsets else 'refine'}-{ratio:g}x")
+
+
+def detail_finder(
+    decisions: Decisions, source: PictureFormat, ratio: float
+) -> Callable[[np.ndarray], flat.Detail | None]:
+    """For the input's luma, on the tiles of the first stage, which has this ratio."""
+    [name] = _first_files(decisions, ratio).values()
+    side = TILE - 2 * conditioning.models_of(decisions).refinement(name, decisions).margin
+    return partial(flat.detail_of, decisions, _code_values_per_unit(source, decisions.source), side=side)
+
+
+def refine_again(decisions: Decisions, source: PictureFormat, first_ratio: float, ratio: float) -> Stage:
+    """Its input is sharpened and denoised already, so it has weights of its own."""
     files = decisions.files_for(f"refine-again-{ratio:g}x")
-    load = partial(_refiner, replace(decisions, denoise=0, sharpen=0), source, 1, *files.values())
-    return Stage.for_each_plane("refine again", "luma", enlarged(size, ratio), load, weights=files)
+
+    def load() -> Run:
+        apply = _refiner(replace(decisions, denoise=0, sharpen=0), source, 1, *files.values())
+        find = detail_finder(decisions, source, first_ratio)
+
+        def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            detail = find(window.planes[0])
+            apply(planes[0], detail and detail.enlarged(first_ratio), outputs[0])
+
+        return run
+
+    return Stage("refine again", "luma", enlarged(enlarged(source.size, first_ratio), ratio), load, files)
 
 
-def _refiner(decisions: Decisions, source: PictureFormat, gain: int, name: str) -> PlaneFilter:
+def _refiner(
+    decisions: Decisions, source: PictureFormat, gain: int, name: str
+) -> Callable[[np.ndarray, flat.Detail | None, np.ndarray], None]:
     """For samples that are `gain` times the source's."""
     found = conditioning.models_of(decisions).refinement(name, decisions)
     found = found.in_units(gain * _code_values_per_unit(source, decisions.source))
     origin, peak = origin_of(decisions.align, found.ratio), gain * source.peak
+    refiner: Any
     if decisions.engine == "numpy":
         from vidshear.shearlet.learned.definition import PlaneRefiner
 
-        return PlaneRefiner(found, origin, peak)
-    from vidshear.shearlet.learned.tiled import TiledRefiner
+        refiner = PlaneRefiner(found, origin, peak)
+    else:
+        from vidshear.shearlet.learned.tiled import TiledRefiner
 
-    return TiledRefiner(found, origin, peak, decisions.skips_unchanged)
+        refiner = TiledRefiner(found, origin, peak, decisions.skips_unchanged)
+
+    @cache
+    def fir_for(size: Size) -> Resampler:
+        across, down = (Grid(length, 1 / found.ratio, origin) for length in enlarged(size, found.ratio))
+        return Resampler.onto(size, across, down, peak, BICUBIC)
+
+    def apply(plane: np.ndarray, detail: flat.Detail | None, output: np.ndarray) -> None:
+        if detail is None:
+            return refiner(plane, output)
+        # Samples are rounded only once, unless they have bits to spare.
+        dtype = output.dtype if gain > 1 else np.dtype(np.float32)
+        plain = made = refiner.tiles(plane, detail.needed(TILE - 2 * found.margin, plane.shape), dtype)
+        if detail.shares.min() < 1:
+            plain = output if output.dtype == dtype else np.empty(output.shape, dtype)
+            fir_for(plane.shape[::-1])(plane, plain)
+        return detail.enlarged(found.ratio).mix(plain, 1, made, output, peak)
+
+    return apply
 
 
 def _code_values_per_unit(source: PictureFormat, source_class: str) -> float:

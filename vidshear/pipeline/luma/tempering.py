@@ -14,9 +14,7 @@ from vidshear.pipeline.stage import Planes, Run, Stage, Window, store
 from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import LANCZOS3, LANCZOS4, TENT, Filter, Grid
 
-_LEAST_BLOCKY, _MOST_DITHERED = 22, 26  # coding errors
-_FLAT = 0.06  # of the quantiser's step: what varies less than this is the codec's doing
-_SMOOTHING, _FLAT_SIDE = 2, 7  # a Gaussian's deviation, and the square in which flatness is judged
+_MOST_DITHERED = 26  # a coding error
 _DITHER = (0.8, 1.5)  # the power of a checkerboard over that of stripes, from none of it to all
 _WIENER_NOISE = 0.05
 _HDR_OVERSHOOT = 4  # in 8-bit code values, which is a sixth more light in PQ
@@ -27,9 +25,6 @@ def tempering_stages(decisions: Decisions, source: PictureFormat, across: Grid, 
     work, error = _Tempering(decisions, source, across, down), decisions.coding.error
     wanted: dict[str, Callable[[], Run] | None] = {
         "undo streaks": work.undo_streaks if any(decisions.streaks) else None,
-        "smooth flat areas": work.smooth_flat_areas
-        if error >= _LEAST_BLOCKY and not decisions.keeps_noise
-        else None,
         "keep grain": work.keep_grain if decisions.keeps_noise and decisions.denoise else None,
         "spare dither": work.spare_dither if error < _MOST_DITHERED else None,
         "limit highlights": work.limit_highlights if source.transfer != "sdr" else None,
@@ -75,9 +70,6 @@ class _Tempering:
     def _enlarging(self, kernel: Filter) -> Callable[[np.ndarray], np.ndarray]:
         return functools.partial(resampled, Resampler.onto(self._source.size, *self._grids, 0, kernel))
 
-    def _filter(self, kernel: Filter) -> Callable[[np.ndarray], np.ndarray]:
-        return functools.partial(resampled, _filtering(self._source.size, kernel, kernel))
-
     def undo_streaks(self) -> Run:
         """The networks undo the same blur both ways, and a tape has much more across."""
         across, down = (
@@ -85,26 +77,6 @@ class _Tempering:
         )
         apply = _filtering(self._size, across, down, self._source.peak)
         return lambda _, planes, outputs: apply(planes[0], outputs[0])
-
-    def smooth_flat_areas(self) -> Run:
-        """The networks see too few pixels at a time to tell a block's edge in a wall from detail."""
-        from vidshear.kernels.blending import blend
-
-        smooth, mean, enlarge = (
-            self._filter(_gaussian(_SMOOTHING)),
-            self._filter(_box(_FLAT_SIDE)),
-            self._enlarging(TENT),
-        )
-        limit = np.float32((_FLAT * self._unit * 2 ** ((self._decisions.coding.error - 4) / 6)) ** 4)
-
-        def run(window: Window, planes: Planes, outputs: Planes) -> None:
-            base = smooth(window.planes[0])
-            rest = np.subtract(window.planes[0], base, dtype=np.float32)
-            power = mean(np.square(rest, out=rest))
-            shares = np.divide(limit, np.square(power, out=power) + limit, out=power)
-            blend(planes[0], enlarge(base), enlarge(shares), outputs[0], self._source.peak)
-
-        return run
 
     def keep_grain(self) -> Run:
         """The picture was restored without its noise. What it now lacks of the input is only resampled."""

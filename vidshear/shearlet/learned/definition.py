@@ -33,6 +33,11 @@ class PlaneRefiner:
         )
         output[:] = enlarged if output.dtype.kind == "f" else np.floor(enlarged.clip(0, self._peak) + 0.5)
 
+    def tiles(self, source: np.ndarray, needed: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The enlarged plane, which is right at least in the needed tiles."""
+        self(source, output := np.empty([math.ceil(n * self._refinement.ratio) for n in source.shape], dtype))
+        return output
+
 
 def _periodic(plane: np.ndarray) -> np.ndarray:
     """Append rows that mirror the bottom and fade into a mirror of the top, so that the FFT meets no step."""

@@ -25,7 +25,8 @@ class _Scratch(threading.local):
         self.halfway, self.picture = np.split(self.bands, [2 * TILE * layout.HALFWAY_PITCH * LANES])
         self.rows = vectors(2 * layout.ROW_SIZE)
         self.conv_rows = tuple(vectors(rows * TILE * max(width, 2 * BANDS)) for rows in (3, 1, 1))
-        self.last: tuple[np.ndarray, np.ndarray] | None = None  # a padded plane, and its enlarged tiles
+        # A padded plane, its enlarged tiles, and which of those were left out.
+        self.last: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
 
 class TiledRefiner:
@@ -51,27 +52,35 @@ class TiledRefiner:
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
         """`output` is at most the ratio times the size of `source`, rounded up."""
         counts = [-(-side // self._step) for side in source.shape]
-        padding = [
-            (self._margin, n * self._step + self._margin - side)
-            for n, side in zip(counts, source.shape, strict=True)
-        ]
-        padded = np.ascontiguousarray(np.pad(source, padding, "symmetric"))
-        last, self._scratch.last = self._scratch.last, None
-        # Unless the tiles are kept for the next plane, one band of them at a time spares memory and cache.
-        rows = counts[0] if self._skips_unchanged else LANES
-        kinds = padded.shape, padded.dtype, output.dtype
-        if last and (last[0].shape, last[0].dtype, last[1].dtype) == kinds:
-            enlarged, wanted = last[1], np.zeros(counts, bool)
-            mark_changes(padded, last[0], TILE, self._step, wanted)
-        else:
-            enlarged = np.empty((rows * self._kept, counts[1] * self._kept), output.dtype)
-            wanted = np.ones(counts, bool)
-        for top in range(0, counts[0], rows):
-            self._refine(padded[top * self._step :], wanted[top : top + rows], enlarged)
+        if self._skips_unchanged:
+            enlarged = self.tiles(source, np.ones(counts, bool), output.dtype)
+            output[:] = enlarged[: len(output), : output.shape[1]]
+            return
+        # One band of tiles at a time spares memory and cache.
+        padded, wanted = self._padded(source), np.ones(counts, bool)
+        enlarged = np.empty((LANES * self._kept, counts[1] * self._kept), output.dtype)
+        for top in range(0, counts[0], LANES):
+            self._refine(padded[top * self._step :], wanted[top : top + LANES], enlarged)
             band = output[top * self._kept :][: len(enlarged)]
             band[:] = enlarged[: len(band), : band.shape[1]]
+
+    def tiles(self, source: np.ndarray, needed: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The enlarged plane, which is right at least in the needed tiles, and until the next call."""
+        padded, last, self._scratch.last = self._padded(source), self._scratch.last, None
+        if last and (last[0].shape, last[0].dtype, last[1].dtype) == (padded.shape, padded.dtype, dtype):
+            _, enlarged, stale = last
+            mark_changes(padded, last[0], TILE, self._step, stale)
+        else:
+            enlarged = np.zeros([count * self._kept for count in needed.shape], dtype)
+            stale = np.ones(needed.shape, bool)
+        self._refine(padded, stale & needed, enlarged)
         if self._skips_unchanged:
-            self._scratch.last = padded, enlarged
+            self._scratch.last = padded, enlarged, stale & ~needed
+        return enlarged
+
+    def _padded(self, source: np.ndarray) -> np.ndarray:
+        padding = [(self._margin, self._margin + -side % self._step) for side in source.shape]
+        return np.ascontiguousarray(np.pad(source, padding, "symmetric"))
 
     def _refine(self, padded: np.ndarray, wanted: np.ndarray, enlarged: np.ndarray) -> None:
         if not (tiles := np.flatnonzero(wanted)).size:

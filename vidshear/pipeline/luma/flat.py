@@ -1,0 +1,80 @@
+"""Finds the flat parts of a video's frame. Their blocks are smoothed away, and the networks leave them out.
+
+Over half the tiles of real video are flat, and there the networks give almost what the FIR filter gives.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vidshear.pipeline.decisions import Decisions
+from vidshear.pipeline.picture import PictureFormat
+
+_LEAST_BLOCKY = 22  # a coding error
+_FLAT = 0.07  # of the quantiser's step: what varies less than this is the codec's doing
+_MARGIN = 3  # the networks also change what lies beside an edge
+# The power of fine detail up to which a tile is flat follows the coding error, within these limits. Rounding
+# to 8 bits leaves 0.06. The networks fade in up to twice that power, so that no tile flickers.
+_FLAT_POWERS = 0.1, 1.0
+
+
+def _gaussian(deviation: float, reach: int) -> tuple[np.float32, ...]:
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return tuple((taps / taps.sum()).astype(np.float32))
+
+
+_SMOOTHING, _DETAIL = _gaussian(2, 5), _gaussian(1, 2)
+
+
+class Detail(NamedTuple):
+    """The networks' share in each tile of a plane, from 0 to 1. The FIR filter has the rest."""
+
+    shares: np.ndarray
+    side: int  # in the plane's samples
+
+    def enlarged(self, ratio: float) -> "Detail":
+        return Detail(self.shares, round(self.side * ratio))
+
+    def needed(self, side: int, shape: tuple[int, ...]) -> np.ndarray:
+        """For each square of this side in a plane of that shape, whether the networks have a share in it."""
+        found = self.shares > 0
+        for length in shape:
+            starts = np.arange(0, length, side)
+            ends = np.minimum(starts + side, length) - 1
+            first, last = (np.minimum(at // self.side, len(found) - 1) for at in (starts, ends))
+            steps = range((last - first).max() + 1)
+            found = np.any([found[np.minimum(first + step, last)] for step in steps], 0).T
+        return found
+
+    def mix(self, plain: np.ndarray, scale: float, made: np.ndarray, output: np.ndarray, peak: int) -> None:
+        from vidshear.kernels.flatness import mix
+
+        mix(plain, scale, made, self.shares, self.side, output, peak)
+
+
+def _coding_power(decisions: Decisions) -> float:
+    """In 8-bit code values."""
+    return (_FLAT * 2 ** ((decisions.coding.error - 4) / 6)) ** 2
+
+
+def smoothed(decisions: Decisions, source: PictureFormat, luma: np.ndarray, gain: int) -> np.ndarray:
+    """`gain` times the luma. The networks see too few pixels to tell a block's edge in a wall from detail."""
+    if not decisions.is_tempered or decisions.coding.error < _LEAST_BLOCKY or decisions.keeps_noise:
+        return luma * np.uint16(gain) if gain > 1 else luma
+    from vidshear.kernels import flatness
+
+    power = _coding_power(decisions) * 4 ** (source.depth - 8)
+    return flatness.smoothed(luma, _SMOOTHING, power, gain)
+
+
+def detail_of(decisions: Decisions, unit: float, luma: np.ndarray, side: int) -> Detail | None:
+    """Only for a video's own job. `unit` is one 8-bit code value in the luma's."""
+    if not decisions.is_tempered:
+        return None
+    if decisions.denoise:  # a codec may leave only blotches of the noise
+        return Detail(np.ones([-(-length // side) for length in luma.shape]), side)
+    from vidshear.kernels.flatness import tile_powers
+
+    most = np.clip(_coding_power(decisions), *_FLAT_POWERS) * unit**2
+    shares = tile_powers(luma, _DETAIL, side, _MARGIN) / most - 1
+    return Detail(shares.clip(0, 1), side)
