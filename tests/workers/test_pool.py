@@ -182,3 +182,25 @@ def test_a_picture_that_memory_cannot_hold_is_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"in\.mp4: 1280x720 to 10240x5760 needs about .* GB of memory"):
         upscale(source, tmp_path / "out.mp4", scale=8)
     assert list(tmp_path.iterdir()) == [source]
+
+
+def test_flat_tiles_do_not_depend_on_the_workers(tmp_path):
+    source = make_clip(tmp_path / "in.mp4", 10, size=(208, 104))
+    for workers in (1, 2):
+        vidshear.upscale_video(
+            source, tmp_path / f"{workers}.y4m", scale=1.5, source="heavy", workers=workers
+        )
+    assert (tmp_path / "1.y4m").read_bytes() == (tmp_path / "2.y4m").read_bytes()
+
+
+def test_a_worker_loads_kernels_without_scipy_s_linear_algebra():
+    """Importing it was a sixth of the time to the first frame."""
+    code = (
+        "import sys; from dataclasses import replace; from vidshear.decide import decide\n"
+        "from vidshear.options import Options; from vidshear.pipeline.assembly import make_plan\n"
+        "from vidshear.pipeline.picture import PictureFormat as Format\n"
+        "decisions = replace(decide(Options()), skips_unchanged=True, is_tempered=True)\n"
+        "make_plan(decisions, Format((64, 48)), (96, 72)).warm_up(); print('scipy.linalg' in sys.modules)"
+    )
+    runs = [subprocess.run([sys.executable, "-c", code], capture_output=True, check=True) for _ in range(2)]
+    assert runs[1].stdout.strip() == b"False"  # the first may have to compile

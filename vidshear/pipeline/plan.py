@@ -118,22 +118,27 @@ class Plan:
                 if stage not in shared:
                     shared[stage] = floats_like(made)
                     stage.run(window, planes[part], shared[stage])
-                store(shared[stage], made, branch.output.peak)
+                # Halves go up, as they do where a kernel rounds.
+                is_last = made[0].dtype.kind != "f"
+                ready = [np.floor(plane + 0.5) for plane in shared[stage]] if is_last else shared[stage]
+                store(ready, made, branch.output.peak)
             planes[part] = made
 
     def apply(self, planes: Planes, outputs: Planes) -> None:
         """For a frame without neighbours."""
         self.finish(Window(planes), outputs)
 
-    def warm_up(self) -> None:
-        """Compile, or load from the cache, every kernel that a frame needs."""
+    def warm_up(self, *, prepares: bool = True) -> None:
+        """Compile, or load from the cache, every kernel that a frame needs, or only those of `finish`."""
         before, after = (
             [np.zeros(size[::-1], picture.dtype) for picture in pictures for size in picture.plane_sizes]
             for pictures in ([self.source], [branch.output for branch in self.branches])
         )
-        buffer = [np.empty(*plane) for plane in self.buffer_planes]
-        for _ in range(2):  # the second frame is compared with the first
-            self.prepare(before, buffer)
+        before[0][:8, :8] = self.source.peak  # a flat picture would not need the networks
+        buffer = [np.zeros(*plane) for plane in self.buffer_planes]
+        for _ in range(1 + prepares):  # the second frame is compared with the first
+            if prepares:
+                self.prepare(before, buffer)
             self.finish(Window(before, buffer, [Neighbour(1, before, buffer)] * bool(self.offsets)), after)
 
 

@@ -77,6 +77,7 @@ class ProcessPool(Executor):
     def __init__(self, workers: int | None = None, preload: tuple[str, ...] = ()) -> None:
         count = worker_count(workers)
         self.failure: WorkerError | None = None
+        self.is_unused = True
         self.memory = SharedMemory.create()
         self.abandoned: list[Future[Any]] = []  # tasks of a failed run, which may still write to `memory`
         self.on_compiling: Callable[[], None] = lambda: None  # called on one of the pool's threads
@@ -108,6 +109,7 @@ class ProcessPool(Executor):
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         if not self._threads:
             raise RuntimeError("the pool is shut down")
+        self.is_unused = False
         future: Future[T] = _InterruptibleFuture()
         self._tasks.put((future, (fn, args, kwargs)))
         return future

@@ -12,7 +12,7 @@ from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
-from vidshear.workers.slots import SlotLayout, in_worker
+from vidshear.workers.slots import SlotLayout, Slots, in_worker
 from vidshear.workers.window import slots_needed, through_window
 
 
@@ -93,6 +93,9 @@ class Ring:
             return wait_for_it
 
         try:
+            if layout.plan.offsets and pool.workers > 1 and pool.is_unused:
+                # Otherwise all would wait while one compiles the refinement, and again for the fusion.
+                start(Slots.load_fusion)
             yield from through_window(frames, slots, start, pool.workers)
         finally:
             pool.abandoned += [future for future in under_way if not future.cancel()]

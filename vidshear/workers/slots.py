@@ -100,6 +100,9 @@ class Slots:
         self.layout.plan.prepare(before, buffer)
         return change_between(self.slots[earlier].before[0], before[0], self.layout.source.depth)
 
+    def load_fusion(self) -> None:
+        self.layout.plan.warm_up(prepares=False)
+
     def finish(
         self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None, time: int
     ) -> None:
