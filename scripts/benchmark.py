@@ -1,8 +1,9 @@
 """Measures speed and memory, mostly as ratios within one run. Close other programs first.
 
-usage: python -m scripts.benchmark [CLIP] [--part NAME]...
+usage: python -m scripts.benchmark [CLIP]... [--part NAME]...
 
-CLIP is a 720p video of five seconds or so (default: the sample, looped).
+The time depends on how much of the picture is flat, so give eight or so varied shots. The first 40 frames of
+each are joined into one 720p video at CRF 23. Without any, the sample is used.
 """
 
 import argparse
@@ -17,7 +18,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ import scipy.fft
 from av.video.reformatter import VideoReformatter
 
 import vidshear
-from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, screen_recording
+from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped, reel, screen_recording
 from scripts.benchmark_delivery import ladder, renditions
 from scripts.benchmark_remote import remote
 from vidshear.decide import decide
@@ -44,6 +45,7 @@ from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.presets import FUSING_PRESETS, TRAINED_PRESETS
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.frame_buffer import new_buffer
+from vidshear.video.codecs import CODECS
 from vidshear.video.input_options import InputOptions
 from vidshear.video.reading.reader import VideoReader
 
@@ -147,15 +149,21 @@ def sizes(clip: Path, _: Path) -> None:
 
 
 def command(clip: Path, work: Path) -> None:
-    """The whole command's wall time, over the `ffmpeg` program's with Lanczos and the same x264 settings."""
+    """The whole command's wall time, over the `ffmpeg` program's with Lanczos, at CRF 18."""
     if not shutil.which("ffmpeg"):
         print("skipped: there is no ffmpeg on PATH")
         return
-    flags = ["-vf", "scale=1920:1080:flags=lanczos", "-crf", "18", "-preset", "medium", "-c:a", "copy"]
-    words = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", str(clip), *flags, str(work / "peer.mp4")]
+
+    def ffmpeg(options: Mapping[str, str]) -> None:
+        flags = [word for key, value in options.items() for word in (f"-{key}", value)]
+        words = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", str(clip), "-crf", "18", *flags]
+        subprocess.run([*words, "-vf", "scale=1920:1080:flags=lanczos", str(work / "peer.mp4")], check=True)
+
     for preset in TRAINED_PRESETS:
         ours = partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite")
-        report_ratio(preset, ours, partial(subprocess.run, words, check=True))
+        same = CODECS["h264"].efforts[preset]
+        report_ratio(f"{preset}, each with its own encoder settings", ours, partial(ffmpeg, {}))
+        report_ratio(f"{preset}, both with the same", ours, partial(ffmpeg, same))
 
 
 def rates(clip: Path, work: Path) -> None:
@@ -337,16 +345,17 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("clip", nargs="?", type=Path)
+    parser.add_argument("clips", nargs="*", type=Path)
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
-        clip = options.clip or looped(SAMPLE, 3, work / "sample.mp4")
-        if not clip.is_file() or [(f.width, f.height) for f in decoded(clip, 1)] != [(1280, 720)]:
-            parser.error(f"{clip} is not a 1280x720 video; give one, or none for the sample")
+        try:
+            clip = reel(options.clips or [SAMPLE] * 4, work)
+        except (av.FFmpegError, IndexError) as error:
+            parser.error(f"a clip is not a video ({error}); give videos, or none for the sample")
         for preset in TRAINED_PRESETS:  # fills the kernel cache
-            run(clip, "-", "--preset", preset, "--duration", 0.1)
+            run(clip, "-", "--preset", preset)
         for name in options.part or PARTS:
             print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
             PARTS[name](clip, work)

@@ -46,6 +46,11 @@ def _written(
     return path
 
 
+def reel(clips: Iterable[Path], work: Path) -> Path:
+    frames = (frame for clip in clips for frame in decoded(clip, 40))
+    return _written(frames, work / "reel.mp4", (1280, 720), "libx264", crf="23")
+
+
 def as_dvd(clip: Path, work: Path) -> Path:
     return _written(
         decoded(clip, 150), work / "dvd.mkv", (720, 576), "mpeg2video", qmin="4", qmax="4", g="12"
