@@ -6,6 +6,7 @@ import subprocess
 import av
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 
 from tests.clips import COMMAND, decode, upscale
@@ -106,6 +107,26 @@ def test_dither_is_not_sharpened(tmp_path):
     lumas[:, :48] = 110 + 16 * (np.indices((48, SIDE)).sum(0) % 2)
     frames, _ = restored(video_of(tmp_path / "in.mkv", lumas, **LOSSLESS))
     assert frames[:, 16:80, 16:-16].std() < 1.15 * lanczos(lumas)[:, 16:80, 16:-16].std()
+
+
+def test_pixel_art_gets_no_rims(tmp_path):
+    lumas = np.full((4, SIDE, SIDE), 120, np.uint8)
+    lumas[:, 10:40:4, 8:80] = lumas[:, 50:90, 8:80:5] = 200
+    frames, _ = restored(video_of(tmp_path / "in.mkv", lumas, **LOSSLESS))
+    assert (frames.min(), frames.max()) == pytest.approx((120, 200), abs=5)
+
+
+def test_a_dithered_gif_comes_nearer_to_its_original_than_with_lanczos(tmp_path):
+    small = spoilt(shot(frames=4)) + 12 * (np.tile([[0, 2], [3, 1]], (SIDE // 2, SIDE // 2)) / 4 - 0.375)
+    first, *others = (Image.fromarray(rounded(np.round(luma / 12) * 12)) for luma in small)
+    first.save(path := tmp_path / "in.gif", save_all=True, append_images=others, duration=40)
+
+    def score(preset):
+        upscale(path, output := tmp_path / f"{preset}.mkv", preset=preset, lossless=True)
+        frames = [frame.to_ndarray(format="rgb24")[..., 1] for frame in decode(output).frames]
+        return psnr(np.array(frames), shot(frames=4))
+
+    assert score("balanced") > score("lanczos")
 
 
 def test_hdr_titles_get_no_bright_rims(tmp_path):

@@ -92,7 +92,7 @@ def other_decisions(*kinds):
 
     deciders = {
         "source": ("vidshear.decide.coding_of", lambda *_: Coding(0)),
-        "noise": ("vidshear.decide.noise_of", lambda _: 15.0),
+        "noise": ("vidshear.decide.scenes.noise_of", lambda _: 15.0),
         "bars": ("vidshear.video.reading.cropping.black_bars", lambda *_: Crop(4, 4, 0, 0)),
         "scan": ("vidshear.video.reading.probe.scan_of", other_scan),
     }

@@ -72,6 +72,8 @@ class Look(NamedTuple):
 def coding_of(evidence: CodingEvidence, is_blurred: bool = False) -> Coding:
     """Without evidence, the point that errs least either way."""
     smooths, seen = evidence.codec in _SMOOTHING_CODECS and not evidence.lossless, evidence.seen or 0
+    if evidence.codec == "gif":  # it codes exactly, but only after rounding to a palette, often with dither
+        return Coding(POINTS["compressed"])
     is_seen = seen >= _LEAST_SEEN or (smooths and evidence.quantiser is None)
     if evidence.quantiser is None:
         if evidence.seen is None and not evidence.lossless:

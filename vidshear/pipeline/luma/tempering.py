@@ -16,6 +16,9 @@ from vidshear.resample.taps import LANCZOS3, LANCZOS4, TENT, Filter, Grid
 
 _MOST_DITHERED = 26  # a coding error
 _DITHER = (0.8, 1.5)  # the power of a checkerboard over that of stripes, from none of it to all
+_DRAWN = (0.3, 0.6)  # the share of a frame's strong steps that are hard, from a filtered picture to pixel art
+_STRONG_STEP, _SAME_LEVEL, _DRAWN_OVERSHOOT = 32, 1, 4  # in 8-bit code values
+_LINES_JUDGED = 48
 _WIENER_NOISE = 0.05
 _HDR_OVERSHOOT = 4  # in 8-bit code values, which is a sixth more light in PQ
 
@@ -98,7 +101,8 @@ class _Tempering:
     def spare_dither(self) -> Run:
         """The networks restore what a camera's or a resizer's filter took. Dither never went through one.
 
-        It has more of a checkerboard than of stripes, as no filtered picture has.
+        It has more of a checkerboard than of stripes, as no filtered picture has. Nor did a game's hard
+        pixels, which would get rims.
         """
         from vidshear.kernels.blending import blend
 
@@ -108,6 +112,7 @@ class _Tempering:
         mean = Resampler.onto((max(width, 1), max(height, 1)), across, down, 0, _box(3))
         grids = (Grid(grid.length, grid.step / 4, (grid.origin - 1.5) / 4) for grid in self._grids)
         spread, enlarge = Resampler.onto(cells, next(grids), next(grids), 0, TENT), self._enlarging(LANCZOS4)
+        linear = self._enlarging(TENT)
         # In sums of four samples. Noise must not pass for dither, or it would come back.
         floor = np.float32(4 * self._unit**2 * (1 + 2 * self._decisions.denoise**2))
 
@@ -121,12 +126,21 @@ class _Tempering:
             ratios = resampled(mean, checks) / (resampled(mean, stripes) + floor)
             return ((ratios - _DITHER[0]) / (_DITHER[1] - _DITHER[0])).clip(0, 1)
 
+        def without_rims(luma: np.ndarray, plane: np.ndarray) -> np.ndarray:
+            share = (_share_of_hard_steps(luma, self._unit) - _DRAWN[0]) / (_DRAWN[1] - _DRAWN[0])
+            if share <= 0:
+                return plane
+            levels, allowance = luma.astype(np.float32), np.float32(_DRAWN_OVERSHOOT * self._unit)
+            held = plane.clip(-linear(_grown(-levels)) - allowance, linear(_grown(levels)) + allowance)
+            return plane + np.float32(min(share, 1)) * (held - plane)
+
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            plane = without_rims(window.planes[0], planes[0])
             if width and height and (shares := shares_of(window.planes[0])).any():
                 other, shares = enlarge(window.planes[0]), resampled(spread, _grown(shares))
             else:
-                other = shares = planes[0]  # which changes nothing
-            blend(planes[0], other, shares, outputs[0], self._source.peak)
+                other = shares = plane  # which changes nothing
+            blend(plane, other, shares, outputs[0], self._source.peak)
 
         return run
 
@@ -139,6 +153,18 @@ class _Tempering:
             store([np.minimum(planes[0], most + allowance, out=most)], outputs, self._source.peak)
 
         return run
+
+
+def _share_of_hard_steps(luma: np.ndarray, unit: float) -> float:
+    """A step is hard if each step beside it is nothing, or as large. A filter leaves values in between."""
+    strong = hard = 0
+    for lines in (luma, luma.T):
+        steps = np.abs(np.diff(lines[:: len(lines) // _LINES_JUDGED | 1].astype(np.float32))) / unit
+        own, beside = steps[:, 1:-1], (steps[:, :-2], steps[:, 2:])
+        before, after = (np.minimum(each, np.abs(each - own)) <= _SAME_LEVEL for each in beside)
+        strong += np.count_nonzero(is_strong := own > _STRONG_STEP)
+        hard += np.count_nonzero(is_strong & before & after)
+    return hard / (strong + _LINES_JUDGED)  # so that a few steps decide nothing
 
 
 def _grown(plane: np.ndarray) -> np.ndarray:
