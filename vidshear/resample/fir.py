@@ -34,6 +34,10 @@ class Resampler:
         across, down = (Grid.between(a, b, align) for a, b in zip(source_size, size, strict=True))
         return cls.onto(source_size, across, down, peak, kernel)
 
+    def in_rows(self, rows: np.ndarray) -> "Resampler":
+        """Makes only these rows of the output."""
+        return Resampler(self.columns, Taps(self.rows.starts[rows], self.rows.weights[rows]), self.peak)
+
     def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
         from vidshear.kernels.fir import resample
 

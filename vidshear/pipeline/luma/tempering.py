@@ -111,7 +111,8 @@ class _Tempering:
         across, down = (Grid(length, 2, 0.5) for length in cells)
         mean = Resampler.onto((max(width, 1), max(height, 1)), across, down, 0, _box(3))
         grids = (Grid(grid.length, grid.step / 4, (grid.origin - 1.5) / 4) for grid in self._grids)
-        spread, enlarge = Resampler.onto(cells, next(grids), next(grids), 0, TENT), self._enlarging(LANCZOS4)
+        spread = Resampler.onto(cells, next(grids), next(grids), 0, TENT)
+        enlarge = Resampler.onto(self._source.size, *self._grids, 0, LANCZOS4)
         linear = self._enlarging(TENT)
         # In sums of four samples. Noise must not pass for dither, or it would come back.
         floor = np.float32(4 * self._unit**2 * (1 + 2 * self._decisions.denoise**2))
@@ -136,11 +137,18 @@ class _Tempering:
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
             plane = without_rims(window.planes[0], planes[0])
+            blend(plane, plane, plane, outputs[0], self._source.peak)  # which only rounds
             if width and height and (shares := shares_of(window.planes[0])).any():
-                other, shares = enlarge(window.planes[0]), resampled(spread, _grown(shares))
-            else:
-                other = shares = plane  # which changes nothing
-            blend(plane, other, shares, outputs[0], self._source.peak)
+                # Most frames have a few such places, so only their rows are enlarged.
+                shares, taps = _grown(shares), spread.rows
+                reached = taps.starts[:, None] + np.arange(taps.weights.shape[1])
+                rows = np.flatnonzero((shares.max(1) > 0)[reached].any(1))
+                if not len(rows):
+                    return
+                other = resampled(enlarge.in_rows(rows), window.planes[0])
+                shares, made = resampled(spread.in_rows(rows), shares), outputs[0][rows]
+                blend(plane[rows], other, shares, made, self._source.peak)
+                outputs[0][rows] = made
 
         return run
 
