@@ -50,19 +50,18 @@ def cost_of_leaving_out(decisions, frames, monkeypatch, ratio=1.5):
     return ours - enlarged(decisions, frames, [ratio])[0]
 
 
-@pytest.mark.parametrize("preset", ["fast", "balanced"])
-def test_no_tile_jumps_in_a_slow_fade(preset, monkeypatch):
+def test_no_tile_jumps_in_a_slow_fade(monkeypatch):
     frames = [120 + strength * TEXTURE for strength in np.linspace(1, 3.5, 50)]
-    decisions = of_video(preset)
+    decisions = of_video()
     assert not shares(decisions, frames[0]).any() and shares(decisions, frames[-1]).all()
     lost = cost_of_leaving_out(decisions, frames, monkeypatch)
     assert np.abs(np.diff(lost[1:], axis=0)).max() < np.abs(lost).max() / 3
 
 
-@pytest.mark.parametrize(("preset", "ratio"), [("fast", 1.5), ("balanced", 1.5), ("balanced", 3)])
-def test_a_slow_pan_over_a_soft_edge_shows_no_seam_and_no_flicker(preset, ratio, monkeypatch):
+@pytest.mark.parametrize("ratio", [1.5, 3])
+def test_a_slow_pan_over_a_soft_edge_shows_no_seam_and_no_flicker(ratio, monkeypatch):
     frames = [60 + 120 * special.ndtr((X - 0.1 * Y - place) / 1.5) for place in np.arange(42, 58, 0.4)]
-    lost = cost_of_leaving_out(of_video(preset), frames, monkeypatch, ratio)
+    lost = cost_of_leaving_out(of_video(), frames, monkeypatch, ratio)
     assert np.abs(lost[1:]).max() < 1.25 and np.abs(np.diff(lost[1:], axis=0)).max() < 1  # code values
 
 

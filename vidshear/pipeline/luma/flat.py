@@ -69,7 +69,8 @@ def smoothed(decisions: Decisions, source: PictureFormat, luma: np.ndarray, gain
 
 def detail_of(decisions: Decisions, unit: float, luma: np.ndarray, side: int) -> Detail | None:
     """Only for a video's own job. `unit` is one 8-bit code value in the luma's."""
-    if not decisions.is_tempered:
+    # `fast` refines a tile for less than it costs to find, filter and mix a flat one.
+    if not (decisions.is_tempered and decisions.method.neighbours):
         return None
     if decisions.denoise:  # a codec may leave only blotches of the noise
         return Detail(np.ones([-(-length // side) for length in luma.shape]), side)
