@@ -70,7 +70,7 @@ _NEVER = "100000"  # frames between an encoder's own key frames
 _FORCING = {"forced-idr": "1", "forced_idr": "1", "sc_threshold": "1000000000"}
 # The look-ahead and the trellis win back most of what `veryfast` loses, and the searches pay for them.
 _QUICK_X264 = {
-    "preset": "veryfast", "rc-lookahead": "30", "trellis": "1", "partitions": "i8x8,i4x4",
+    "preset": "veryfast", "rc-lookahead": "20", "trellis": "1", "partitions": "i8x8,i4x4",
     "motion-est": "dia",
 }  # fmt: skip
 CODECS = {

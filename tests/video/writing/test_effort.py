@@ -31,12 +31,12 @@ def encoded(folder, encoding):
 @pytest.mark.parametrize(
     ("flags", "subme", "look_ahead"),
     [
-        ({"preset": "fast"}, 2, 30),
-        ({}, 4, 30),
+        ({"preset": "fast"}, 2, 20),
+        ({}, 4, 20),
         ({"preset": "best"}, 4, 20),
         ({"preset": "fir"}, 7, 40),
         ({"encoder_options": {"preset": "slow"}}, 8, 50),
-        ({"encoder_options": {"subq": "6"}}, 6, 30),
+        ({"encoder_options": {"subq": "6"}}, 6, 20),
         ({"encoder_options": {"x264-params": "rc-lookahead=5"}}, 4, 5),
     ],
 )
