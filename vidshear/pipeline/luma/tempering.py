@@ -170,8 +170,8 @@ def _share_of_hard_steps(luma: np.ndarray, unit: float) -> float:
         steps = np.abs(np.diff(lines[:: len(lines) // _LINES_JUDGED | 1].astype(np.float32))) / unit
         own, beside = steps[:, 1:-1], (steps[:, :-2], steps[:, 2:])
         before, after = (np.minimum(each, np.abs(each - own)) <= _SAME_LEVEL for each in beside)
-        strong += np.count_nonzero(is_strong := own > _STRONG_STEP)
-        hard += np.count_nonzero(is_strong & before & after)
+        strong += int(np.count_nonzero(is_strong := own > _STRONG_STEP))
+        hard += int(np.count_nonzero(is_strong & before & after))
     return hard / (strong + _LINES_JUDGED)  # so that a few steps decide nothing
 
 
