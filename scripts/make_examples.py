@@ -1,4 +1,4 @@
-"""Draws the README's picture: colour crops of four kinds of input, made as for the README's table.
+"""Draws the README's picture: colour crops of three kinds of input, made as for the README's table.
 
 usage: python -m scripts.make_examples
 
@@ -19,7 +19,7 @@ from scripts.measure_clips import FRAMES, INPUTS, decoded, filtered, make_input,
 
 OUTPUT = Path(__file__).resolve().parent.parent / "docs/images/examples.png"
 SHOWN = 9
-CROP, ZOOM, GAP, LABEL = (144, 80), 2, 6, 24
+CROP, ZOOM, GAP, LABEL = (144, 96), 2, 6, 24
 
 
 class Example(NamedTuple):
@@ -29,10 +29,9 @@ class Example(NamedTuple):
 
 
 EXAMPLES = {
-    "720p to 1080p": Example("sharp", "null", (545, 915)),
-    "A dim, noisy clip": Example("dim", "crop=960:540:0:0,lutyuv=y=16+(val-16)*0.6", (160, 100)),
-    "A soft tape": Example("tape", "crop=960:540:0:0", (140, 330)),
-    "A blocky download": Example("blocky", "crop=960:540:480:0", (330, 230)),
+    "720p to 1080p": Example("sharp", "null", (535, 936)),
+    "A dim, noisy clip": Example("dim", "crop=960:540:0:0,lutyuv=y=16+(val-16)*0.6", (160, 92)),
+    "A soft clip": Example("soft", "crop=960:540:0:0", (130, 355)),
 }
 
 
