@@ -18,6 +18,7 @@ import sys
 import tempfile
 import threading
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -35,6 +36,7 @@ from scripts.benchmark_clips import as_1080p, as_dvd, as_small, decoded, looped,
 from scripts.benchmark_delivery import ladder, renditions
 from scripts.benchmark_remote import remote
 from vidshear.decide import decide
+from vidshear.decide.scenes import decide_video, scenes_between
 from vidshear.jobs.job import Job, Observer
 from vidshear.jobs.planning import VideoPlan, plan_video
 from vidshear.jobs.single import job_for, run_one
@@ -187,6 +189,24 @@ def strengths(clip: Path, work: Path) -> None:
         report_ratio(flag, partial(plain, flag), plain)
 
 
+def looking(clip: Path, work: Path) -> None:
+    """The CPU time of looking at the video, over that of the whole job; and its peak of Python's memory."""
+    longer, options = looped(clip, 10, work / "looped.mp4"), Options({})
+
+    def look(source: Path) -> None:
+        with VideoReader(source, options.reading) as reader:
+            decisions = decide_video(options, reader)(options)
+            scenes_between(0, None, reader, options, decisions, may_seek=True)
+
+    job = seconds(partial(run, clip, work / "out.mp4", "--overwrite"), clock=_cpu_of_children)
+    for times, source in ((1, clip), (10, longer)):
+        share = seconds(partial(look, source), 2) / (job or math.nan) / times
+        tracemalloc.start()
+        look(source)
+        print(f"{times} times the clip: {share:.3f}, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+        tracemalloc.stop()
+
+
 def chroma(clip: Path, _: Path) -> None:
     """The whole command's CPU time without an encoder, over that with --chroma plain."""
     for preset in FUSING_PRESETS:
@@ -329,6 +349,7 @@ PARTS = {
         command,
         rates,
         strengths,
+        looking,
         chroma,
         skipping,
         threads,
