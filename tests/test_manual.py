@@ -43,7 +43,7 @@ def test_links_resolve(page):
 
 def test_the_readme_leads_to_every_page():
     linked = {target for _, target, _ in links(ROOT / "README.md")}
-    assert [page.name for page in PAGES if page.resolve() not in linked] == ["README.md"]
+    assert {page.resolve() for page in PAGES} - linked <= {(ROOT / "README.md").resolve()}
 
 
 def test_every_picture_is_shown():
