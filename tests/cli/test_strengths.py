@@ -101,7 +101,7 @@ def test_stills_and_batches(tmp_path):
 def test_compare_reads_a_comma_as_a_list(tmp_path):
     words = "compare", clip(tmp_path / "in.mkv"), "-o", tmp_path / "page.html", "--scale=2", "--frames=1"
     report = json.loads(run(*words, "--denoise=0,3", "--json").stdout)
-    assert [method["name"] for method in report["methods"]] == ["lanczos", "no flags", "--denoise 3"]
+    assert [method["name"] for method in report["methods"]] == ["lanczos", "--denoise 0", "--denoise 3"]
 
 
 def test_compare_shows_each_value_with_its_flags(tmp_path):
@@ -110,7 +110,7 @@ def test_compare_shows_each_value_with_its_flags(tmp_path):
         run(*words, "--sharpen", "0,0.3", "--denoise", "0", "--denoise", "4", "--json").stdout
     )
     names = [method["name"] for method in report["methods"]]
-    assert names == ["lanczos", "no flags", "--sharpen 0.3", "--denoise 4", "--denoise 4 --sharpen 0.3"]
+    assert names == ["lanczos", *(f"--denoise {n} --sharpen {s}" for n in (0, 4) for s in (0, 0.3))]
     assert names[-1] in (tmp_path / "page.html").read_text("utf-8")
 
 
@@ -138,7 +138,7 @@ def test_a_comma_that_could_be_read_two_ways_is_explained(tmp_path, monkeypatch,
 
 
 @pytest.mark.parametrize(
-    "flag", ["--denoise=21", "--denoise=lots", "--sharpen=auto", "--sharpen=nan", "--sharpen=0,0.3,0.6"]
+    "flag", ["--denoise=21", "--denoise=lots", "--sharpen=some", "--sharpen=nan", "--sharpen=0,0.3,0.6"]
 )
 def test_bad_values_get_one_line(tmp_path, flag):
     done = run(tmp_path / "in.mp4", tmp_path / "out.mp4", flag, text=True)

@@ -113,7 +113,9 @@ def test_json_lists_the_stages(tmp_path, capfd, suffix, names):
     source, output = make_clip(tmp_path / f"in.{suffix}", **still), tmp_path / f"out.{suffix}"
     assert run([str(source), str(output), "--scale", "2.25", "--source", "light", "--json"]) == 0
     stages = json.loads(capfd.readouterr().out)["stages"]
-    *trained, last = (stage for stage in stages if stage["planes"] == "luma")
+    luma = [stage for stage in stages if stage["planes"] == "luma"]
+    trained, (last, *tempering) = luma[: len(names)], luma[len(names) :]
+    assert [stage["stage"] for stage in tempering] == ["spare dither"] * (suffix == "mkv")
     assert [(stage["stage"], stage["size"]) for stage in trained] == [(name, [128, 96]) for name in names]
     assert last == {"stage": "resample", "planes": "luma", "size": [144, 108], "offsets": [], "weights": {}}
     assert [stage["offsets"] for stage in trained] == [[], [-1, 1, -2, 2, -4, 4]][: len(names)]

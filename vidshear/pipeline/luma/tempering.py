@@ -104,7 +104,7 @@ class _Tempering:
         It has more of a checkerboard than of stripes, as no filtered picture has. Nor did a game's hard
         pixels, which would get rims.
         """
-        from vidshear.kernels.blending import blend
+        from vidshear.kernels.dither import blend, patterns
 
         width, height = (side // 2 for side in self._source.size)
         cells = (max(-(-width // 2), 1), max(-(-height // 2), 1))
@@ -118,12 +118,7 @@ class _Tempering:
         floor = np.float32(4 * self._unit**2 * (1 + 2 * self._decisions.denoise**2))
 
         def shares_of(luma: np.ndarray) -> np.ndarray:
-            top, bottom = (luma[row : 2 * height : 2, : 2 * width].astype(np.float32) for row in (0, 1))
-            sums, differences = top + bottom, top - bottom
-            checks = np.square(differences[:, ::2] - differences[:, 1::2])
-            stripes = np.square(differences[:, ::2] + differences[:, 1::2]) + np.square(
-                sums[:, ::2] - sums[:, 1::2]
-            )
+            checks, stripes = patterns(luma)
             ratios = resampled(mean, checks) / (resampled(mean, stripes) + floor)
             return ((ratios - _DITHER[0]) / (_DITHER[1] - _DITHER[0])).clip(0, 1)
 
