@@ -58,7 +58,8 @@ def test_every_type_gives_the_same_picture(dtype, white, depth):
 
 
 def test_decoded_frames_get_the_luma_of_arrays_and_the_chroma_of_the_command(tmp_path):
-    keywords = {"preset": "balanced", "source": "light", "denoise": 2, "sharpen": 0}
+    # From "light" on, a file loses its blocks first, and luma guides the chroma.
+    keywords = {"preset": "balanced", "source": "clean", "denoise": 2, "sharpen": 0}
     upscale(source := make_clip(tmp_path / "in.mp4", 7), tmp_path / "out.y4m", **keywords)
     given, written = decode(source).frames, decode(tmp_path / "out.y4m").frames
     lumas = upscale_frames([each.to_ndarray()[:48] for each in given], scale=2, **keywords)
