@@ -217,7 +217,7 @@ def test_what_the_first_release_deinterlaced_by_its_flags_is_now_left_woven(left
 @pytest.mark.parametrize("name", ["version1/out.y4m", "version2/balanced.y4m", "today"])
 @pytest.mark.parametrize(
     "flag",
-    [{"crop": "auto"}, {"denoise": "auto"}, {"neighbours": 2}, {"sharpen": 0.5}, {"deinterlace": "tff"}],
+    [{"crop": "auto"}, {"denoise": 3}, {"neighbours": 2}, {"sharpen": 0.5}, {"deinterlace": "tff"}],
     ids=str,
 )
 def test_another_flag_does_not_take_over_state_that_lacked_it(left, name, flag):
@@ -235,7 +235,9 @@ def test_a_run_without_the_flag_does_not_take_over_state_that_had_it(left, name,
     source, output, flags = left(name)
     if is_of_today:
         interrupt(source, output := output.with_name("today.y4m"), 10, **flags)
-    result = upscale(source, output, **FLAGS)
+    result = upscale(
+        source, output, **FLAGS, **({"denoise": 0} if "denoise" in flags else {})
+    )  # auto is the default
     assert result.resumed_frames == 0 and says(result, "starts afresh")
 
 

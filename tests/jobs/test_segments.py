@@ -224,6 +224,7 @@ def test_the_job_record(begun):
             "preset": "fir", "denoise": 0, "sharpen": 0, "neighbours": 0, "more_neighbours": 0,
             "longest_hold": 0, "cleans_chroma": False, "deband": False, "grain": 0, "to_bt709": False,
             "align": "center", "engine": "auto", "native": None,
+            "keeps_noise": False, "is_tempered": False, "streaks": [0, 0], "scenes": [],
             "origin": {"source": "clean", "coding": None, "weights": {}},
             "paper": paper | dict.fromkeys(("threshold", "decay", "dictionary")),
         },
