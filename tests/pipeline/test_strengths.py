@@ -9,6 +9,7 @@ from scipy import ndimage
 from tests.pictures import photograph, psnr, resized, rounded
 from tests.temporal.test_pictures import pan
 from vidshear import SettingsError, upscale_frames, upscale_plane
+from vidshear.decide import _strength_for
 from vidshear.pipeline.estimates import noise_of
 from vidshear.pipeline.presets import TRAINED_PRESETS
 
@@ -110,7 +111,9 @@ def test_noise_is_measured_whatever_moves(noise):
     frames = moving + noise * np.random.default_rng(1).standard_normal(moving.shape)
     assert noise_of([list(frames)]) == pytest.approx(noise, rel=0.25)
     assert noise_of([[frames[0]]]) == pytest.approx(noise, rel=0.3)
-    assert noise_of([moving.astype(float)]) < 1 and noise_of([frames[:, :5, :5]]) == noise_of([]) == 0
+    assert (
+        _strength_for(noise_of([moving.astype(float)])) == noise_of([frames[:, :5, :5]]) == noise_of([]) == 0
+    )
 
 
 def test_auto_leaves_clean_frames_alone():

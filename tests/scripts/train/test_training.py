@@ -149,7 +149,9 @@ def test_an_exported_fusion_is_the_same_in_the_product(folder, shipped):
     model, name = trained(its_run, examples), None
     for each in examples:
         facts = {"fields": each.kind == "fields", "alone": False, "lighter": each.is_lighter}
-        found = mixed(name := name or shipped(model), each.settings, **facts).in_units(unit_of(each.settings))
+        found = mixed(name := name or shipped(model), each.decisions, **facts).in_units(
+            unit_of(each.decisions)
+        )
         np.testing.assert_allclose(found.numbers, model.members([each], [False])[0].detach(), atol=1e-3)
 
 
