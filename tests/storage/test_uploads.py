@@ -134,7 +134,7 @@ def test_a_failed_upload_leaves_no_parts(server, bucket, relay, tmp_path):
 @posix_only("SIGTERM")
 def test_a_stopped_run_leaves_no_parts(server, bucket, relay, tmp_path):
     path, _ = finished(tmp_path, 2 * PART + 1)
-    script = f"""import pathlib, vidshear.cli.signals, vidshear.storage
+    script = f"""import pathlib, vidshear.cli.signals, vidshear.storage.s3
 vidshear.storage.s3.PART_BYTES = {PART}
 with vidshear.cli.signals.ending_on_signals():
     vidshear.storage.locate("{bucket}/a").receive(pathlib.Path({str(path)!r}))"""

@@ -41,6 +41,13 @@ LUMA_MODELS = ["refine-fast-2x", "refine-balanced-1.5x", "fuse-balanced-2x", "re
 STEPS = 40
 
 
+@pytest.fixture(autouse=True)
+def exact_floats_afterwards():
+    """Training flushes subnormal numbers, and Hypothesis refuses to run in such a process."""
+    yield
+    torch.set_flush_denormal(False)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, rows = tmp_path_factory.mktemp("training"), [data.MANIFEST.read_text("utf-8").splitlines()[0]]
