@@ -158,6 +158,13 @@ def test_decisions_change_only_at_cuts_and_agree_in_segments_and_trials(reel):
     assert np.array_equal(trial, whole[60:85])
 
 
+def test_without_a_cut_one_odd_look_does_not_decide_for_the_whole_video(tmp_path):
+    lumas = spoilt(shot(frames=32))
+    lumas[24:] = spoilt(shot(frames=32), 5)[24:]
+    path = video_of(tmp_path / "in.mkv", lumas, options={"crf": "16", "g": "12", "sc_threshold": "0"})
+    assert [scene["denoise"] for scene in restored(path, preset="fast")[1].scenes] == [0]
+
+
 def test_a_number_holds_for_the_whole_video(reel):
     assert {scene["denoise"] for scene in restored(reel, preset="fast", denoise=2.5)[1].scenes} == {2.5}
 

@@ -62,13 +62,13 @@ def decide_video(options: Options, reader: VideoReader) -> Callable[[Options], D
             each for each in every() if each not in looks or _distance(looks[each], typical, options) <= 1
         ]
 
-    def runs(glimpses: list[Glimpse]) -> list[list[np.ndarray]]:
-        return [each.run for each in [each for each in glimpses if each.is_telling] or glimpses if each.run]
+    def telling(glimpses: list[Glimpse]) -> list[Glimpse]:
+        return [each for each in [each for each in glimpses if each.is_telling] or glimpses if each.run]
 
     samples = Samples(
         info.picture.size,
-        functools.cache(lambda: noise_of(runs(usual()))),
-        functools.cache(lambda: [blur_of(run) for run in runs(every())]),
+        functools.cache(lambda: _noise_in(telling(usual()))),
+        functools.cache(lambda: [blur_of(each.run) for each in telling(every())]),
         lambda: pictures_in(every(), info),
         functools.cache(lambda: evidence_of(usual())),
         is_video=True,
@@ -76,11 +76,17 @@ def decide_video(options: Options, reader: VideoReader) -> Callable[[Options], D
     return functools.partial(decide, samples=samples)
 
 
+def _noise_in(glimpses: Sequence[Glimpse]) -> float:
+    """In fine texture, what differs between the top and the bottom field looks like noise too."""
+    steps = (1, 2) if any(each.has_fields and len(each.run) > 2 for each in glimpses) else (1,)
+    return min(noise_of([each.run[::step] for each in glimpses]) for step in steps)
+
+
 def _look_of(glimpse: Glimpse) -> Look | None:
     """Nothing can be told of a black or empty picture."""
     if not (glimpse.is_telling and len(glimpse.run) > 1):
         return None
-    return Look(noise_of([glimpse.run]), evidence_of([glimpse]))
+    return Look(_noise_in([glimpse]), evidence_of([glimpse]))
 
 
 def _distance(first: Look, second: Look, options: Options) -> float:
@@ -205,6 +211,8 @@ class _Search:
                 return None
             edges.append((inside, cut))
         (begins, start), (ends, end) = edges
+        if (start, end) == (span.start, span.end):  # no cut sets it apart, and more looks decided the span
+            return None
         places = np.linspace(begins, ends, _MOST_JUDGED).round().astype(int).tolist()
         own = _typical([*dict.fromkeys(filter(None, map(self._look, places)))], self._options)
         return (_Span(start, end, own), begins, ends) if self._differ(own, span.look) else None

@@ -77,6 +77,7 @@ class Glimpse:
     samples: list[_Sample]
     lumas: list[np.ndarray]  # the first few, cropped, and deinterlaced where there are fields
     depth: int
+    has_fields: bool  # then the lumas come from the top and the bottom field in turn
 
     @property
     def is_telling(self) -> bool:
@@ -182,7 +183,8 @@ def _glimpse(
     if demuxer.animation:
         evidence = CodingEvidence("webp", lossless=not demuxer.animation.is_lossy)
     lumas = _lumas_of(first, info) if info else []
-    return Glimpse(_time_of(key, info), evidence, samples, lumas, info.picture.depth if info else 8)
+    depth, has_fields = (info.picture.depth, info.scan.kind != PROGRESSIVE) if info else (8, False)
+    return Glimpse(_time_of(key, info), evidence, samples, lumas, depth, has_fields)
 
 
 def _lumas_of(frames: list[av.VideoFrame], info: VideoInfo) -> list[np.ndarray]:
