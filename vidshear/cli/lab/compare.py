@@ -206,6 +206,7 @@ def _report(comparison: "Comparison") -> dict[str, Any]:
         "source": comparison.source,
         "native": comparison.native,
         "frames": comparison.workload.frames,
+        "conventions": {"psnr": "luma, the mean of each frame's PSNR; the peak is the largest code value"},
         "times": [shot.seconds for shot in comparison.shots],
         "methods": [dataclasses.asdict(method) for method in comparison.methods if method.file_seconds],
     }
