@@ -29,3 +29,12 @@ def log_decisions(subject: object, decisions: Decisions) -> None:
         "chroma": "clean" if decisions.cleans_chroma else None,
     }
     log_notice(f"{subject}: " + ", ".join(f"{name} {value}" for name, value in facts.items() if value))
+
+
+def _as_valid_text(record: logging.LogRecord) -> bool:
+    """A name or a tag may hold bytes that are not UTF-8, which a program's handler could not write."""
+    record.msg, record.args = record.getMessage().encode(errors="backslashreplace").decode(), ()
+    return True
+
+
+_logger.addFilter(_as_valid_text)
