@@ -314,7 +314,9 @@ def _codec_of(stream: Stream) -> str:
 
 def _is_lossless(old: Stream, new: Stream) -> bool:
     """Of a conversion. Only ASS has named styles."""
-    return _codec_of(old) != "ass" if old.type == "subtitle" else not new.codec_context.codec.lossy
+    if old.type == "subtitle":
+        return _codec_of(old) != "ass"
+    return new.codec_context is not None and not new.codec_context.codec.lossy
 
 
 def _is_navigation(stream: Stream) -> bool:
