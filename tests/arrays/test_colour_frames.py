@@ -83,7 +83,7 @@ def test_a_frame_keeps_its_format_and_colours(name, scale):
     frame.time_base = Fraction(0)
     before = frame.to_ndarray(format="rgb24").copy()
     [made] = upscale_frames([frame], scale=scale, preset="fir")
-    assert (made.format.name, made.width, made.pts, made.time_base) == (name, 64 * scale, None, None)
+    assert (made.format.name, made.width, made.pts) == (name, 64 * scale, None) and not made.time_base
     small = made.to_ndarray(format="rgb24").reshape(48, scale, 64, scale, 3).mean((1, 3))
     assert psnr(small, before) > (50 if scale == 1 else 33)
     assert made is not frame and np.array_equal(frame.to_ndarray(format="rgb24"), before)

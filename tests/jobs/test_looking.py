@@ -32,10 +32,10 @@ def spoilt(truth, noise=0, blur=(0, 0)):
 def video_of(path, lumas, codec="libx264", options=None, **tags):
     with av.open(path, "w") as container:
         stream = container.add_stream(codec, 25, {"crf": "16", "g": "25"} if options is None else options)
-        stream.height, stream.width, stream.thread_count = *lumas.shape[1:], 1
-        stream.pix_fmt = "yuv420p"
+        context = stream.codec_context
+        context.height, context.width, context.thread_count, context.pix_fmt = *lumas.shape[1:], 1, "yuv420p"
         for name, value in tags.items():
-            setattr(stream.codec_context, name, value)
+            setattr(context, name, value)
         for luma in lumas:
             planes = np.vstack([luma, np.full((len(luma) // 2, luma.shape[1]), 128, np.uint8)])
             container.mux(stream.encode(av.VideoFrame.from_ndarray(planes, "yuv420p")))

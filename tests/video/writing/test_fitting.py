@@ -27,7 +27,7 @@ def write(path, frames, *, codec="libx264", first=0, turn=None, aspect=None, tag
     with av.open(str(path), "w") as container:
         options = {"qp": "0"} if codec == "libx264" else {}
         stream = container.add_stream(codec, 25, options, width=frames[0].width, height=frames[0].height)
-        stream.pix_fmt = frames[0].format.name
+        stream.codec_context.pix_fmt = frames[0].format.name
         if turn:
             stream.set_display_rotation(turn[0], hflip=turn[1])
         if aspect:
