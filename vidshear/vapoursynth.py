@@ -52,7 +52,8 @@ def upscale(clip: vs.VideoNode, **keywords: Unpack[FramesKeywords]) -> vs.VideoN
         picture.size,
         lambda: noise_of(_runs(clip, RUN)),
         lambda: [*map(blur_of, _runs(clip, 1))],
-        lambda: [run[0] for run in _runs(clip, 1)] if len(clip) < _ENDLESS else [],
+        lambda: [run[0] for run in _runs(clip, 1)],
+        is_video=True,
     )
     decisions = decide(options, samples, skips_unchanged=True)
     clip.clear_cache()  # while a script loads, mpv gives black frames in place of the real ones
@@ -197,5 +198,6 @@ def _stands_alone(frame: vs.VideoFrame) -> bool:
 def _runs(clip: vs.VideoNode, length: int) -> Iterator[list[np.ndarray]]:
     """Of luma from across the clip, in 8-bit code values."""
     unit = np.float32(1 << clip.format.bits_per_sample - 8)
-    for start in sorted({max(len(clip) - RUN, 0) * place // _PLACES for place in range(_PLACES)}):
+    places = range(_PLACES if len(clip) < _ENDLESS else 0)
+    for start in sorted({max(len(clip) - RUN, 0) * place // _PLACES for place in places}):
         yield [np.asarray(frame[0]) / unit for frame in clip[start : start + length].frames()]

@@ -59,7 +59,7 @@ class Samples:
     blurs: Callable[[], Sequence[tuple[float, float]]] = list  # across and down, at each place
     pictures: Callable[[], Sequence["np.ndarray"]] = list  # whole lumas, for the native size
     coding: Callable[[], CodingEvidence | None] = lambda: None
-    is_video: bool = False  # a file's or a pipe's, whose noise and blur are undone unasked
+    is_video: bool = False  # a file's, a pipe's or a clip's, whose noise and blur are undone unasked
 
 
 class Look(NamedTuple):
