@@ -50,3 +50,15 @@ def test_takes_any_strides(view):
     resampler = Resampler.between(source.shape[::-1], output.shape[::-1], 255)
     resampler(source, output)
     assert np.abs(output - twin(resampler, source).clip(0, 255)).max() < 0.501
+
+
+@given(source_size=sides, size=sides, side=st.sampled_from([9, 36, 39]))
+def test_the_wanted_tiles_are_as_in_the_whole(source_size, size, side):
+    random = np.random.default_rng(size)
+    source = random.integers(256, size=source_size[::-1], dtype=np.uint8)
+    marks = random.random([-(-length // side) for length in size[::-1]]) < 0.5
+    (whole, part), resampler = np.zeros((2, *size[::-1]), np.uint8), Resampler.between(source_size, size, 255)
+    resampler(source, whole)
+    resampler(source, part, (marks, side))
+    inside = marks.repeat(side, 0).repeat(side, 1)[: size[1], : size[0]]
+    assert np.array_equal(part[inside], whole[inside])

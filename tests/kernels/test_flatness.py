@@ -40,7 +40,9 @@ def test_smoothing_matches(shape, dtype, gain):
     rest = fine(np.pad(plane, 8, "symmetric"), flat._SMOOTHING)
     change = rest / (1 + (ndimage.uniform_filter(rest**2, 7) / 1.5) ** 2)
     found = flatness.smoothed(plane, flat._SMOOTHING, 1.5, gain)
-    np.testing.assert_allclose(found / gain, plane - change[8:-8, 8:-8], atol=1e-3)
+    np.testing.assert_allclose(
+        found / gain, plane - change[8:-8, 8:-8], atol=1e-3 + 0.5 / gain * (dtype != "float32")
+    )
 
 
 @given(SHAPES, st.sampled_from([("uint16", "float32", "uint8"), ("uint16",) * 3, ("float32",) * 3]))
@@ -49,8 +51,10 @@ def test_mixing_matches_and_writes_nothing_else(shape, dtypes):
     plain, made, canvas = (random.integers(0, 255, (height + 2, width + 5)).astype(each) for each in dtypes)
     shares = random.uniform(-1, 2, (2, 3)).clip(0, 1)
     spread, twin = np.kron(shares, np.ones((39, 39)))[:height, :width], canvas.astype(float)
-    twin[:height, :width] = (1 - spread) * 0.5 * plain[:height, :width] + spread * made[:height, :width]
+    twin[:height, :width] = (1 - spread) * 0.5 * plain[:height, :width] + spread * 0.75 * made[
+        :height, :width
+    ]
     if is_rounded := canvas.dtype.kind == "u":
         twin[:height, :width] = twin[:height, :width].clip(0, 200)
-    flatness.mix(plain, 0.5, made, shares, 39, canvas[:height, :width], 200)
+    flatness.mix(plain, made, (0.5, 0.75), shares, 39, canvas[:height, :width], 200)
     np.testing.assert_allclose(canvas, twin, atol=0.501 if is_rounded else 1e-3)

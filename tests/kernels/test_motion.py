@@ -40,8 +40,9 @@ def test_search_matches_in_uint8(shape, seed, wildness):
     own, other = buffer_of(scene, shape)[1], buffer_of(scene, shape, moved=random.uniform(-9, 9, 2))[1]
     parents = random.integers(-wildness, wildness, (2, *(-(-n // 2) for n in block_counts(own))), np.int32)
     found = np.empty((2, 2, *block_counts(own)), np.int32)
+    needed = random.random(block_counts(own)) < random.choice([0.5, 1])
     for engine, vectors in zip(ENGINES, found, strict=True):
-        engine.search(own, other, parents, vectors)
+        engine.search(own, other, parents, needed, vectors)
     assert np.array_equal(*found)
 
 
@@ -52,10 +53,10 @@ def test_shift_and_correction_match_in_uint16(shape, seed, wildness, is_whole):
     vectors = random.uniform(-wildness, wildness, (2, *block_counts(own))).astype(np.float32)
     vectors = vectors.round() if is_whole else vectors
     aligned = np.zeros((2, *own.shape), np.uint16)
-    for engine, plane in zip(ENGINES, aligned, strict=True):
-        engine.shift(other, vectors, motion._TAPS, plane)
-    np.testing.assert_allclose(*aligned.astype(int), atol=1)
     needed = random.random(vectors.shape[1:]) < random.choice([0.1, 0.6, 1])
+    for engine, plane in zip(ENGINES, aligned, strict=True):
+        engine.shift(other, vectors, motion._TAPS, needed, plane)
+    np.testing.assert_allclose(*aligned.astype(int), atol=1)
     corrected = [engine.corrected(own, other, vectors, motion._TAPS, needed) for engine in ENGINES]
     assert np.array_equal(corrected[0][:, ~needed], vectors[:, ~needed])
     np.testing.assert_allclose(*corrected, atol=2e-3)

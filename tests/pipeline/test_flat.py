@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, special
 
 from tests.decisions import decided
+from vidshear.kernels.temporal.layout import SKIPPED_BLOCK
 from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.luma import flat
 from vidshear.pipeline.luma.refinement import detail_finder
@@ -46,23 +47,25 @@ def cost_of_leaving_out(decisions, frames, monkeypatch, ratio=1.5):
     """The difference from a run in which every tile is the networks'."""
     assert 0 < np.mean([shares(decisions, frame) for frame in frames]) < 1
     [ours] = enlarged(decisions, frames, [ratio])
-    monkeypatch.setattr(flat, "_FLAT_POWERS", (1e-30, 1e-30))
+    monkeypatch.setattr(flat, "_FULL_CODING_POWER", np.inf)
+    monkeypatch.setattr(flat, "_ROUNDING_POWER", 1e-30)
     return ours - enlarged(decisions, frames, [ratio])[0]
 
 
 def test_no_tile_jumps_in_a_slow_fade(monkeypatch):
-    frames = [120 + strength * TEXTURE for strength in np.linspace(1, 3.5, 50)]
+    frames = [120 + strength * TEXTURE for strength in np.linspace(1.2, 4.3, 50)]
     decisions = of_video()
     assert not shares(decisions, frames[0]).any() and shares(decisions, frames[-1]).all()
     lost = cost_of_leaving_out(decisions, frames, monkeypatch)
     assert np.abs(np.diff(lost[1:], axis=0)).max() < np.abs(lost).max() / 3
 
 
-@pytest.mark.parametrize("ratio", [1.5, 3])
-def test_a_slow_pan_over_a_soft_edge_shows_no_seam_and_no_flicker(ratio, monkeypatch):
+@pytest.mark.parametrize(("preset", "ratio"), [("fast", 1.5), ("balanced", 1.5), ("balanced", 3)])
+def test_a_slow_pan_over_a_soft_edge_shows_no_seam_and_no_flicker(preset, ratio, monkeypatch):
     frames = [60 + 120 * special.ndtr((X - 0.1 * Y - place) / 1.5) for place in np.arange(42, 58, 0.4)]
-    lost = cost_of_leaving_out(of_video(), frames, monkeypatch, ratio)
-    assert np.abs(lost[1:]).max() < 1.25 and np.abs(np.diff(lost[1:], axis=0)).max() < 1  # code values
+    lost = cost_of_leaving_out(of_video(preset), frames, monkeypatch, ratio)
+    # In code values. On this slope, 2 would move the edge by a sixteenth of a pixel.
+    assert np.abs(lost[1:]).max() < 2 and np.abs(np.diff(lost[1:], axis=0)).max() < 1
 
 
 def test_faint_noise_is_flat_only_where_a_codec_may_have_made_it():
@@ -113,8 +116,8 @@ def test_the_needed_squares_are_those_with_a_share(seed, side):
 @given(st.tuples(st.integers(1, 12), st.integers(1, 70)), st.sampled_from([0, 0.05, 0.5, 1]))
 def test_strips_cover_each_wanted_block_once(shape, share):
     wanted = np.random.default_rng(shape).random(shape) < share
-    covered = np.zeros([32 * count for count in shape], int)
+    covered = np.zeros([SKIPPED_BLOCK * count for count in shape], int)
     for rows, columns in _strips(wanted, 10):
         covered[rows, columns] += 1
         assert columns.stop - columns.start <= 2 * (384 - 10)
-    assert covered.max() <= 1 and covered[::32, ::32][wanted].all()
+    assert covered.max() <= 1 and covered[::SKIPPED_BLOCK, ::SKIPPED_BLOCK][wanted].all()

@@ -52,9 +52,11 @@ def decide_video(options: Options, reader: VideoReader) -> Callable[[Options], D
     """
     info, every = reader.info, functools.cache(lambda: glimpses_across(reader))
 
+    look_of = functools.cache(_look_of)
+
     @functools.cache
     def usual() -> list[Glimpse]:
-        looks = {each: look for each in every() if len(every()) > 1 and (look := _look_of(each))}
+        looks = {each: look for each in every() if len(every()) > 1 and (look := look_of(each))}
         if not looks:
             return every()
         typical = _typical([*looks.values()], options)
@@ -73,7 +75,13 @@ def decide_video(options: Options, reader: VideoReader) -> Callable[[Options], D
         functools.cache(lambda: evidence_of(usual())),
         is_video=True,
     )
-    return functools.partial(decide, samples=samples)
+
+    def decide_for(options: Options) -> Decisions:
+        found = decide(options, samples)
+        seen = every() if found.usual and not reader.demuxer.is_pipe else ()
+        return dataclasses.replace(found, looks=tuple((each.time, look_of(each)) for each in seen))
+
+    return decide_for
 
 
 def _noise_in(glimpses: Sequence[Glimpse]) -> float:
@@ -163,6 +171,7 @@ class _Search:
         """Outside the wanted range some are missing."""
         self._options, self._wanted, usual = options, wanted, decisions.usual
         assert usual
+        self._looks.update(decisions.looks)
         starts = [(-math.inf, usual), *self._within(0, self._count, _Span(-math.inf, math.inf, usual))]
         return [scene_for(options, decisions, look, int(max(time, 0))) for time, look in starts]
 

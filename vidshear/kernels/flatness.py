@@ -66,14 +66,12 @@ def _column_powers(
 
 
 def smoothed(plane: np.ndarray, taps: Taps, power: float, gain: float) -> np.ndarray:
-    """`gain` times the plane, moved towards its blurred copy.
+    """`gain` times the plane, moved towards its blurred copy. Integers come out in 16 bits.
 
     It goes half the way where the two differ by a mean square of `power`, in a square of 7 by 7 samples.
     """
-    padded, output = (
-        _padded(plane, len(taps) // 2 + _SIDE // 2, plane.shape),
-        np.empty(plane.size + LANES, "f4"),
-    )
+    padded = _padded(plane, len(taps) // 2 + _SIDE // 2, plane.shape)
+    output = np.empty(plane.size + LANES, np.float32 if plane.dtype.kind == "f" else np.uint16)
     line, rows = np.zeros(padded.shape[1], np.float32), np.zeros((_SIDE, padded.shape[1]), np.float32)
     _smooth(padded, taps, (power * _SIDE**2) ** 2, float(gain), line, rows, plane.shape[1], output)
     return output[: plane.size].reshape(plane.shape)
@@ -110,30 +108,34 @@ def _smooth(
                 total = total + read_samples(line, x + k)
             share = splat(limit) / (total * total + splat(limit))
             value = read_samples(padded, own + x) - share * read_samples(rows, fine + x)
-            write_samples(output, (y - _SIDE + 1) * width + x, value * splat(gain))
+            write_samples(output, (y - _SIDE + 1) * width + x, value * splat(gain), np.float32(65535))
 
 
 def mix(
     plain: np.ndarray,
-    scale: float,
     made: np.ndarray,
+    scales: tuple[float, float],
     shares: np.ndarray,
     side: int,
     output: np.ndarray,
     peak: int,
 ) -> None:
-    """Moves `scale` times `plain` towards `made`, by each tile's share. Integers are rounded and clipped.
+    """Moves `plain` towards `made`, each times its scale, by each tile's share.
 
-    The planes have contiguous rows, and `output` may be `plain`.
+    Integers are rounded and clipped. The planes have contiguous rows, and `output` may be `plain`.
     """
     height, width = output.shape
     lines = np.ascontiguousarray(shares.repeat(side, 1), np.float32)
     planes = (*flattened(plain, writeable=False), *flattened(made, writeable=False))
-    _mix(*planes, *flattened(output, writeable=True), float(scale), lines, side, height, width, float(peak))
+    numbers = (*map(float, scales), lines, side, height, width, float(peak))
+    _mix(*planes, *flattened(output, writeable=True), *numbers)
     if last := width % LANES:
         part = np.s_[:height, width - last : width]
-        base = plain[part] * np.float32(scale)
-        value = base + lines[:, part[1]].repeat(side, 0)[:height] * (made[part] - base)
+        first, second = (
+            plane[part] * np.float32(scale) for plane, scale in zip((plain, made), scales, strict=True)
+        )
+        share = lines[:, part[1]].repeat(side, 0)[:height]
+        value = (1 - share) * first + share * second
         output[part] = value if output.dtype.kind == "f" else value.clip(0, peak) + 0.5
 
 
@@ -145,19 +147,22 @@ def _mix(
     made_pitch: int,
     output: np.ndarray,
     pitch: int,
-    scale: float,
+    plain_scale: float,
+    made_scale: float,
     lines: np.ndarray,
     side: int,
     height: int,
     width: int,
     peak: float,
 ) -> None:
-    """Whole vectors only. A tile is wider than a vector, so the ends of one tell whether it has a share."""
+    """Whole vectors only. A tile is wider than a vector, so the ends of one tell which planes count."""
     for y in range(height):
-        row = y // side
+        row = y // side * lines.shape[1]
         for x in range(0, width - LANES + 1, LANES):
-            value = read_samples(plain, y * plain_pitch + x) * splat(scale)
-            if lines[row, x] or lines[row, x + LANES - 1]:
-                share = read_samples(lines, row * lines.shape[1] + x)
-                value = value + share * (read_samples(made, y * made_pitch + x) - value)
+            ends = lines.flat[np.uintp(row + x)] + lines.flat[np.uintp(row + x + LANES - 1)]
+            share, value = read_samples(lines, row + x), splat(0.0)
+            if ends < 2:
+                value = (splat(1.0) - share) * splat(plain_scale) * read_samples(plain, y * plain_pitch + x)
+            if ends > 0:
+                value = value + share * splat(made_scale) * read_samples(made, y * made_pitch + x)
             write_samples(output, y * pitch + x, value, peak)

@@ -33,6 +33,10 @@ def gatherer_for(decisions: Decisions, source: PictureFormat, ratio: float) -> G
 
 def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
     files = decisions.files_for(role := "chroma-denoise" if decisions.denoise else "chroma")
+    offsets = decisions.offsets
+    if decisions.is_tempered and not decisions.denoise:
+        offsets = offsets[: 2 * math.ceil(len(offsets) / 4)]  # the further pairs add under 0.02 dB
+    reach = max(map(abs, offsets), default=0) if offsets != decisions.offsets else math.inf
 
     def load() -> Run:
         family = ModelWeights.stored(files[role])
@@ -48,10 +52,11 @@ def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
             last = remembered if decisions.remembers else LastFusion()
-            distances = tuple(other.distance for other in window.neighbours)
+            near = [k for k, other in enumerate(window.neighbours) if other.distance <= reach]
+            distances = tuple(window.neighbours[k].distance for k in near)
             stack = last.spare_planes((OWN_PLANES + 2 * len(distances), *gather.shape))
-            others = [other.planes for other in window.neighbours]
-            gather([window.planes[0], *planes], others, window.motion, stack)
+            others = [window.neighbours[k].planes for k in near]
+            gather([window.planes[0], *planes], others, [window.motion[k] for k in near], stack)
             network = network_for(*(noise_signals(planes, source.depth) if decisions.denoise else ()))
             fill = partial(network, stack, distances, no_signals, source.depth)
             both = np.asarray(outputs)
@@ -59,4 +64,4 @@ def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
 
         return run
 
-    return Stage("clean", "chroma", source.plane_sizes[1], load, files, decisions.offsets)
+    return Stage("clean", "chroma", source.plane_sizes[1], load, files, offsets)

@@ -69,6 +69,7 @@ class Decisions:
     keeps_noise: bool = False  # luma gets back what `denoise` removes, so that it is only not sharpened
     is_tempered: bool = False  # as a video is; see `luma/tempering`
     usual: Look | None = None  # what the above were decided by, if scenes may differ from it
+    looks: tuple[tuple[int, Look | None], ...] = ()  # at the key frames that were judged for that, by time
     scenes: tuple[Scene, ...] = ()  # in order; without any, the above hold throughout
     output_depth: int = 0  # counts where it is more than the source's
     # Whether kernels keep their last frame, and redo only what differs from it. The samples are the same.
@@ -77,7 +78,7 @@ class Decisions:
     def in_scene(self, scene: Scene | None) -> "Decisions":
         """Which a plan is made from."""
         own = {name: value for name, value in scene._asdict().items() if name != "start"} if scene else {}
-        return replace(self, scenes=(), usual=None, **own)
+        return replace(self, scenes=(), usual=None, looks=(), **own)
 
     def scene_at(self, time: int) -> Scene | None:
         later = bisect.bisect_right(self.scenes, time, key=lambda scene: scene.start)

@@ -106,9 +106,13 @@ class Plan:
         reach = max((abs(offset) for stage in branch.stages for offset in stage.offsets), default=0)
         window.neighbours = [other for other in window.neighbours if other.distance <= reach]
         planes, numbers = list(window.planes), range(len(outputs))
-        last = {number: stage for stage in branch.stages for number in numbers[PARTS[stage.planes]]}
+        makers = (stage for stage in branch.stages if not stage.is_in_place)
+        last = {number: stage for stage in makers for number in numbers[PARTS[stage.planes]]}
         for stage in (stage for stage in branch.stages if not stage.buffer):
             made: Any = outputs[part := PARTS[stage.planes]]
+            if stage.is_in_place:
+                stage.run(window, planes[part], planes[part])
+                continue
             if stage is not last[numbers[part][0]]:
                 is_mixed = stage.planes in ("colour", "all")  # such stages work at the output's size
                 made = floats_like(made) if is_mixed else np.empty((len(made), *stage.size[::-1]), np.float32)

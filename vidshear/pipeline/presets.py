@@ -11,16 +11,29 @@ class Preset:
     more_neighbours: int = 0  # where more is missing: with a first stage of 2, or with noise
     motion_corrections: int = 0  # sub-pixel steps for each motion vector
     cleans_chroma: bool = False  # without being asked
+    # The most fine detail in a video's flat tile. More would cost little PSNR, but a tile that only one faint
+    # edge crosses would count as flat, and the edge would be visibly softer there.
+    flat_power: float = 0
     dictionary: str | None = None  # of the published method
 
 
 PRESETS = {
-    "fast": Preset(is_trained=True),
+    "fast": Preset(is_trained=True, flat_power=3),
     "balanced": Preset(
-        is_trained=True, neighbours=4, more_neighbours=6, motion_corrections=1, cleans_chroma=True
+        is_trained=True,
+        neighbours=4,
+        more_neighbours=6,
+        motion_corrections=1,
+        cleans_chroma=True,
+        flat_power=1.5,
     ),
     "best": Preset(
-        is_trained=True, neighbours=8, more_neighbours=8, motion_corrections=2, cleans_chroma=True
+        is_trained=True,
+        neighbours=8,
+        more_neighbours=8,
+        motion_corrections=2,
+        cleans_chroma=True,
+        flat_power=1.5,
     ),
     "paper": Preset(dictionary="compact"),
     "fir": Preset(),

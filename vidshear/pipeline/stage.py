@@ -62,6 +62,8 @@ class Stage:
     # windows that hold the frame share it.
     buffer: tuple[tuple[Shape, str], ...] = ()
     inner: tuple["Stage", ...] = ()  # those that it runs first
+    # Whether it amends the planes before it, which may be rounded already. That spares a pass over them.
+    is_in_place: bool = False
 
     @classmethod
     def for_each_plane(

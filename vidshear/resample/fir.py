@@ -38,11 +38,20 @@ class Resampler:
         """Makes only these rows of the output."""
         return Resampler(self.columns, Taps(self.rows.starts[rows], self.rows.weights[rows]), self.peak)
 
-    def __call__(self, source: np.ndarray, output: np.ndarray) -> None:
+    def __call__(
+        self, source: np.ndarray, output: np.ndarray, wanted: tuple[np.ndarray, int] | None = None
+    ) -> None:
+        """`wanted` has a mark for each tile of the output, and their side. The others may be left out."""
         from vidshear.kernels.fir import resample
 
-        columns, rows = ((taps.starts, taps.weights) for taps in (self.columns, self.rows))
-        resample(source, output, columns, rows, float(self.peak))
+        resample(
+            source,
+            output,
+            self.columns.blocks,
+            (self.rows.starts, self.rows.weights),
+            float(self.peak),
+            wanted,
+        )
 
 
 def resampled(resampler: Resampler, plane: np.ndarray) -> np.ndarray:

@@ -3,8 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from vidshear.kernels.fir import Blocks
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,13 @@ class Taps:
 
     starts: np.ndarray
     weights: np.ndarray
+
+    @cached_property
+    def blocks(self) -> "Blocks":
+        """As the kernel takes them across."""
+        from vidshear.kernels.fir import Blocks
+
+        return Blocks.of(self.starts, self.weights)
 
 
 def mirrored(indices: np.ndarray, length: int) -> np.ndarray:

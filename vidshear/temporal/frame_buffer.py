@@ -46,3 +46,12 @@ def extend_edges(plane: np.ndarray, shape: Shape) -> None:
     plane[BORDER:bottom, :BORDER] = plane[BORDER:bottom, BORDER, None]
     plane[BORDER:bottom, right:] = plane[BORDER:bottom, right - 1, None]
     plane[:BORDER], plane[bottom:] = plane[BORDER], plane[bottom - 1]
+
+
+def grown(plane: np.ndarray) -> np.ndarray:
+    """The greatest of each sample and its eight neighbours."""
+    for _ in range(2):
+        source, plane = plane.T, plane.T.copy("K")
+        np.maximum(plane[1:], source[:-1], out=plane[1:])
+        np.maximum(plane[:-1], source[1:], out=plane[:-1])
+    return plane

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from vidshear.kernels.temporal.layout import PHASES, TAPS
-from vidshear.temporal.frame_buffer import FrameBuffer, Shape, block_counts, extend_edges, inside
+from vidshear.temporal.frame_buffer import FrameBuffer, Shape, block_counts, extend_edges, grown, inside
 
 
 def _lanczos_taps() -> np.ndarray:
@@ -22,9 +22,16 @@ class MotionEngine(Protocol):
     """`motion_definition` says what each does. Vectors are (2, blocks down, blocks across), y first."""
 
     def halve(self, plane: np.ndarray, half: np.ndarray) -> None: ...
-    def search(self, own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.ndarray) -> None: ...
+    def search(
+        self, own: np.ndarray, other: np.ndarray, parents: np.ndarray, needed: np.ndarray, found: np.ndarray
+    ) -> None: ...
     def shift(
-        self, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray
+        self,
+        other: np.ndarray,
+        vectors: np.ndarray,
+        taps: np.ndarray,
+        wanted: np.ndarray,
+        aligned: np.ndarray,
     ) -> None: ...
     def corrected(
         self, own: np.ndarray, other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, needed: np.ndarray
@@ -59,20 +66,32 @@ def align(
 ) -> np.ndarray:
     """Fill `aligned`, which is like a canvas's first plane, with `other` moved by the returned vectors.
 
-    Blocks that are not `needed` get no corrections, and are moved by whole samples.
+    Blocks that are not `needed` get only the coarser searches. They are moved by whole samples, and only as
+    far as the fusion reads around the others.
     """
+    needed = np.ones(block_counts(own[0]), bool) if needed is None else np.ascontiguousarray(needed)
+    in_pairs = needed[::2, ::2] | needed[1::2, ::2] | needed[::2, 1::2] | needed[1::2, 1::2]
     found = np.zeros((2, 1, 1), np.int32)
     for own_copy, other_copy in zip(own[:0:-1], other[:0:-1], strict=True):
         parents, found = found, np.empty((2, *block_counts(own_copy)), np.int32)
-        engine.search(own_copy, other_copy, parents, found)
+        sought = in_pairs if own_copy is own[1] else np.ones(found.shape[1:], bool)
+        engine.search(own_copy, other_copy, parents, sought, found)
     vectors = found.astype(np.float32).repeat(2, 2).repeat(2, 1)
-    needed = np.ones(vectors.shape[1:], bool) if needed is None else np.ascontiguousarray(needed)
     for _ in range(corrections):
         vectors = engine.corrected(own[0], other[0], vectors, _TAPS, needed)
-    move(other[0], np.where(needed, vectors, np.rint(vectors)), engine, aligned)
+    # A pair of blocks is as wide as a border.
+    move(other[0], vectors, engine, aligned, grown(in_pairs).repeat(2, 0).repeat(2, 1))
     return vectors
 
 
-def move(plane: np.ndarray, vectors: np.ndarray, engine: MotionEngine, aligned: np.ndarray) -> None:
-    engine.shift(plane, vectors, _TAPS, aligned)
+def move(
+    plane: np.ndarray,
+    vectors: np.ndarray,
+    engine: MotionEngine,
+    aligned: np.ndarray,
+    wanted: np.ndarray | None = None,
+) -> None:
+    engine.shift(
+        plane, vectors, _TAPS, np.ones(vectors.shape[1:], bool) if wanted is None else wanted, aligned
+    )
     extend_edges(aligned, inside(aligned).shape)

@@ -23,10 +23,13 @@ def halve(plane: np.ndarray, half: np.ndarray) -> None:
     inside(half)[: sums.shape[0], : sums.shape[1]] = sums >> 8 * plane.itemsize - 6
 
 
-def search(own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.ndarray) -> None:
+def search(
+    own: np.ndarray, other: np.ndarray, parents: np.ndarray, needed: np.ndarray, found: np.ndarray
+) -> None:
     """Each block's vector in half samples, from those of the copy at half this size.
 
     The best of the four nearest parents and of no motion walks downhill, a sample at a time.
+    A block that is not `needed` keeps its own parent's.
     """
     blocks = np.indices(found.shape[1:])
     corners = BORDER + BLOCK * blocks - BLOCK // 2
@@ -55,18 +58,23 @@ def search(own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.nd
     # A V through three costs has its tip over a quarter of a sample away.
     before, after = around[::2], around[1::2]
     leans = 2 * np.abs(before - after) > np.maximum(before, after) - least + STEP_COST
-    found[:] = 2 * best + leans * np.sign(before - after)
+    found[:] = np.where(
+        needed, 2 * best + leans * np.sign(before - after), 2 * parents[:, rows[0], columns[0]]
+    )
 
 
-def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None:
-    """Interpolate each block where its vector points."""
+def shift(
+    other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, wanted: np.ndarray, aligned: np.ndarray
+) -> None:
+    """Interpolate each wanted block where its vector points."""
     whole, phases = np.divmod(np.floor(vectors * PHASES + 0.5).astype(int), PHASES)
     corners = BORDER + BLOCK * np.indices(vectors.shape[1:]) + whole - (TAPS // 2 - 1)
     blocks = _windows(other, corners, BLOCK + TAPS - 1).astype(np.float32)
     down, across = taps[phases][..., None, None, :]
     blocks = (sliding_window_view(blocks, TAPS, 3) * across).sum(-1)
     blocks = (sliding_window_view(blocks, TAPS, 2) * down).sum(-1)
-    inside(aligned)[:] = (blocks.clip(0, 65535) + 0.5).swapaxes(1, 2).reshape(inside(aligned).shape)
+    moved = (blocks.clip(0, 65535) + 0.5).swapaxes(1, 2).reshape(inside(aligned).shape)
+    np.copyto(inside(aligned), moved, "unsafe", wanted.repeat(BLOCK, 0).repeat(BLOCK, 1))
 
 
 def corrected(
@@ -74,7 +82,7 @@ def corrected(
 ) -> np.ndarray:
     """A step of Lucas and Kanade's method for the needed blocks, each with those near it that move alike."""
     rows, columns = vectors.shape[1:]
-    shift(other, vectors, taps, aligned := np.empty_like(other))
+    shift(other, vectors, taps, needed, aligned := np.zeros_like(other))
     picture = own.astype(np.float32) / CODE_VALUE
     difference = inside(aligned) / np.float32(CODE_VALUE) - inside(picture)
     down, across = (

@@ -109,20 +109,16 @@ def _fetch_ahead(plane: np.ndarray, i: int, j: int) -> None:
 
 
 @vector_kernel
-def shift(other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, aligned: np.ndarray) -> None:
+def shift(
+    other: np.ndarray, vectors: np.ndarray, taps: np.ndarray, wanted: np.ndarray, aligned: np.ndarray
+) -> None:
     for i in range(vectors.shape[1]):
         for j in range(vectors.shape[2]):
-            _fetch_ahead(other, i, j)
-            _fetch_ahead(aligned, i, j)
-            _shift_block(
-                other,
-                vectors,
-                taps,
-                i,
-                j,
-                aligned,
-                (BORDER + BLOCK * i) * other.shape[1] + BORDER + BLOCK * j,
-            )
+            if wanted[i, j]:
+                _fetch_ahead(other, i, j)
+                _fetch_ahead(aligned, i, j)
+                to = (BORDER + BLOCK * i) * other.shape[1] + BORDER + BLOCK * j
+                _shift_block(other, vectors, taps, i, j, aligned, to)
 
 
 @emitted(types.void, BLOCK)

@@ -75,9 +75,15 @@ def _lean(before: int, least: int, after: int) -> int:
 
 
 @vector_kernel
-def search(own: np.ndarray, other: np.ndarray, parents: np.ndarray, found: np.ndarray) -> None:
+def search(
+    own: np.ndarray, other: np.ndarray, parents: np.ndarray, needed: np.ndarray, found: np.ndarray
+) -> None:
     for i in range(found.shape[1]):
         for j in range(found.shape[2]):
+            if not needed[i, j]:
+                row, column = _parent(i, 0, parents.shape[1]), _parent(j, 0, parents.shape[2])
+                found[0, i, j], found[1, i, j] = 2 * parents[0, row, column], 2 * parents[1, row, column]
+                continue
             top, left = BORDER + BLOCK * i - BLOCK // 2, BORDER + BLOCK * j - BLOCK // 2
             dy, dx, least = 0, 0, 1 << 30
             for k in range(5):

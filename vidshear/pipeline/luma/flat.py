@@ -13,9 +13,11 @@ from vidshear.pipeline.picture import PictureFormat
 _LEAST_BLOCKY = 22  # a coding error
 _FLAT = 0.07  # of the quantiser's step: what varies less than this is the codec's doing
 _MARGIN = 3  # the networks also change what lies beside an edge
-# The power of fine detail up to which a tile is flat follows the coding error, within these limits. Rounding
-# to 8 bits leaves 0.06. The networks fade in up to twice that power, so that no tile flickers.
-_FLAT_POWERS = 0.1, 1.0
+# The power of fine detail up to which a tile is flat rises with the coding error, up to the preset's.
+# The networks fade in up to twice that power, so that no tile flickers.
+_FULL_CODING_POWER = 0.4
+_ROUNDING_POWER = 0.1  # rounding to 8 bits leaves 0.06
+_WITH_BLUR = 0.4  # which hides the fine detail of the very edges that are to be sharpened
 
 
 def _gaussian(deviation: float, reach: int) -> tuple[np.float32, ...]:
@@ -46,10 +48,12 @@ class Detail(NamedTuple):
             found = np.any([found[np.minimum(first + step, last)] for step in steps], 0).T
         return found
 
-    def mix(self, plain: np.ndarray, scale: float, made: np.ndarray, output: np.ndarray, peak: int) -> None:
+    def mix(
+        self, plain: np.ndarray, made: np.ndarray, scales: tuple[float, float], output: np.ndarray, peak: int
+    ) -> None:
         from vidshear.kernels.flatness import mix
 
-        mix(plain, scale, made, self.shares, self.side, output, peak)
+        mix(plain, made, scales, self.shares, self.side, output, peak)
 
 
 def _coding_power(decisions: Decisions) -> float:
@@ -69,13 +73,13 @@ def smoothed(decisions: Decisions, source: PictureFormat, luma: np.ndarray, gain
 
 def detail_of(decisions: Decisions, unit: float, luma: np.ndarray, side: int) -> Detail | None:
     """Only for a video's own job. `unit` is one 8-bit code value in the luma's."""
-    # `fast` refines a tile for less than it costs to find, filter and mix a flat one.
-    if not (decisions.is_tempered and decisions.method.neighbours):
+    if not decisions.is_tempered:
         return None
     if decisions.denoise:  # a codec may leave only blotches of the noise
         return Detail(np.ones([-(-length // side) for length in luma.shape]), side)
     from vidshear.kernels.flatness import tile_powers
 
-    most = np.clip(_coding_power(decisions), *_FLAT_POWERS) * unit**2
+    coded = decisions.method.flat_power * min(_coding_power(decisions) / _FULL_CODING_POWER, 1)
+    most = max(coded * (_WITH_BLUR if decisions.sharpen else 1), _ROUNDING_POWER) * unit**2
     shares = tile_powers(luma, _DETAIL, side, _MARGIN) / most - 1
     return Detail(shares.clip(0, 1), side)

@@ -80,7 +80,7 @@ class _Fusing:
         fuse = functools.partial(last.fused, (1, *output.shape), planes, (distances, field), fill)
         if detail:
             [fused] = fuse(np.float32, detail.needed(SKIPPED_BLOCK, output.shape))
-            detail.mix(inside(own), 2.0 ** (self._source.depth - 16), fused, output, self._source.peak)
+            detail.mix(inside(own), fused, (2.0 ** (self._source.depth - 16), 1), output, self._source.peak)
         else:
             [output[:]] = fuse(output.dtype)
 

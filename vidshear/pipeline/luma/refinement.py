@@ -47,11 +47,12 @@ def origin_of(align: str, ratio: float) -> float:
 def refine(decisions: Decisions, source: PictureFormat, ratio: float, *, into_buffer: bool) -> Stage:
     """The first stage."""
     files, size = _first_files(decisions, ratio), enlarged(source.size, ratio)
-    gain = 1 << 16 - source.depth if into_buffer else 1
+    # Samples with bits to spare can be rounded before the two kinds of tile are mixed.
+    gain = 1 << 16 - source.depth if into_buffer or decisions.is_tempered else 1
 
     def load() -> Run:
         apply, find = (
-            _refiner(decisions, source, gain, *files.values()),
+            _refiner(decisions, source, gain, gain if into_buffer else 1, *files.values()),
             detail_finder(decisions, source, ratio),
         )
 
@@ -85,7 +86,7 @@ def refine_again(decisions: Decisions, source: PictureFormat, first_ratio: float
     files = decisions.files_for(f"refine-again-{ratio:g}x")
 
     def load() -> Run:
-        apply = _refiner(replace(decisions, denoise=0, sharpen=0), source, 1, *files.values())
+        apply = _refiner(replace(decisions, denoise=0, sharpen=0), source, 1, 1, *files.values())
         find = detail_finder(decisions, source, first_ratio)
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
@@ -98,9 +99,9 @@ def refine_again(decisions: Decisions, source: PictureFormat, first_ratio: float
 
 
 def _refiner(
-    decisions: Decisions, source: PictureFormat, gain: int, name: str
+    decisions: Decisions, source: PictureFormat, gain: int, output_gain: int, name: str
 ) -> Callable[[np.ndarray, flat.Detail | None, np.ndarray], None]:
-    """For samples that are `gain` times the source's."""
+    """For samples that are `gain` times the source's, and come out as `output_gain` times those."""
     found = conditioning.models_of(decisions).refinement(name, decisions)
     found = found.in_units(gain * _code_values_per_unit(source, decisions.source))
     origin, peak = origin_of(decisions.align, found.ratio), gain * source.peak
@@ -122,13 +123,13 @@ def _refiner(
     def apply(plane: np.ndarray, detail: flat.Detail | None, output: np.ndarray) -> None:
         if detail is None:
             return refiner(plane, output)
-        # Samples are rounded only once, unless they have bits to spare.
-        dtype = output.dtype if gain > 1 else np.dtype(np.float32)
-        plain = made = refiner.tiles(plane, detail.needed(TILE - 2 * found.margin, plane.shape), dtype)
-        if detail.shares.min() < 1:
-            plain = output if output.dtype == dtype else np.empty(output.shape, dtype)
-            fir_for(plane.shape[::-1])(plane, plain)
-        return detail.enlarged(found.ratio).mix(plain, 1, made, output, peak)
+        dtype, tiles = np.dtype(np.uint16 if gain > 1 else np.float32), detail.enlarged(found.ratio)
+        made = refiner.tiles(plane, detail.needed(TILE - 2 * found.margin, plane.shape), dtype)
+        plain = output if (output.dtype, output_gain) == (dtype, gain) else np.empty(output.shape, dtype)
+        if dtype.kind == "f":
+            plain.fill(0)  # what is left out counts for nothing, unless it is not a number
+        fir_for(plane.shape[::-1])(plane, plain, (tiles.shares < 1, tiles.side))
+        return tiles.mix(plain, made, (output_gain / gain,) * 2, output, output_gain * source.peak)
 
     return apply
 

@@ -5,6 +5,7 @@ Each works at the output's size, and is guided by the input's luma.
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.stage import Planes, Run, Stage, Window, store
 from vidshear.resample.fir import Resampler, resampled
 from vidshear.resample.taps import LANCZOS3, LANCZOS4, TENT, Filter, Grid
+from vidshear.temporal.frame_buffer import grown
 
 _MOST_DITHERED = 26  # a coding error
 _DITHER = (0.8, 1.5)  # the power of a checkerboard over that of stripes, from none of it to all
+_DITHERED = (0.0005, 0.001)  # the share of a frame that looks like it, from mere chance to a real patch
 _DRAWN = (0.3, 0.6)  # the share of a frame's strong steps that are hard, from a filtered picture to pixel art
 _STRONG_STEP, _SAME_LEVEL, _DRAWN_OVERSHOOT = 32, 1, 4  # in 8-bit code values
 _LINES_JUDGED = 48
@@ -34,16 +37,14 @@ def tempering_stages(decisions: Decisions, source: PictureFormat, across: Grid, 
     }
     names = [name for name in wanted if decisions.is_tempered or name == "undo streaks"]
     return [
-        Stage(name, "luma", (across.length, down.length), load) for name in names if (load := wanted[name])
+        Stage(name, "luma", (across.length, down.length), load, is_in_place=name == "spare dither")
+        for name in names
+        if (load := wanted[name])
     ]
 
 
 def _gaussian(deviation: float) -> Filter:
     return Filter(max(3 * deviation, 1), lambda x: np.exp(-0.5 * (x / max(deviation, 0.01)) ** 2))
-
-
-def _box(side: int) -> Filter:
-    return Filter(side / 2, np.ones_like)
 
 
 def _wiener(deviation: float) -> Filter:
@@ -104,46 +105,38 @@ class _Tempering:
         It has more of a checkerboard than of stripes, as no filtered picture has. Nor did a game's hard
         pixels, which would get rims.
         """
-        from vidshear.kernels.dither import blend, patterns
+        from vidshear.kernels.dither import CELL, patterns
 
-        width, height = (side // 2 for side in self._source.size)
-        cells = (max(-(-width // 2), 1), max(-(-height // 2), 1))
-        across, down = (Grid(length, 2, 0.5) for length in cells)
-        mean = Resampler.onto((max(width, 1), max(height, 1)), across, down, 0, _box(3))
-        grids = (Grid(grid.length, grid.step / 4, (grid.origin - 1.5) / 4) for grid in self._grids)
+        cells = max(self._source.size[0] // CELL, 1), max(self._source.size[1] // CELL, 1)
+        grids = (Grid(g.length, g.step / CELL, (g.origin - (CELL - 1) / 2) / CELL) for g in self._grids)
         spread = Resampler.onto(cells, next(grids), next(grids), 0, TENT)
         enlarge = Resampler.onto(self._source.size, *self._grids, 0, LANCZOS4)
-        linear = self._enlarging(TENT)
+        linear, peak = self._enlarging(TENT), self._source.peak
         # In sums of four samples. Noise must not pass for dither, or it would come back.
         floor = np.float32(4 * self._unit**2 * (1 + 2 * self._decisions.denoise**2))
 
-        def shares_of(luma: np.ndarray) -> np.ndarray:
+        def spare_checks(luma: np.ndarray, plane: np.ndarray) -> None:
             checks, stripes = patterns(luma)
-            ratios = resampled(mean, checks) / (resampled(mean, stripes) + floor)
-            return ((ratios - _DITHER[0]) / (_DITHER[1] - _DITHER[0])).clip(0, 1)
+            shares = _ramp(checks / (stripes + floor), _DITHER)
+            if not (certainty := _ramp(shares.mean(), _DITHERED)):
+                return
+            shares, taps = grown(shares * certainty), spread.rows
+            reached = taps.starts[:, None] + np.arange(taps.weights.shape[1])
+            if len(rows := np.flatnonzero((shares.max(1) > 0)[reached].any(1))):
+                made, other = plane[rows], resampled(enlarge.in_rows(rows), luma)
+                store([made + resampled(spread.in_rows(rows), shares) * (other - made)], [made], peak)
+                plane[rows] = made
 
-        def without_rims(luma: np.ndarray, plane: np.ndarray) -> np.ndarray:
-            share = (_share_of_hard_steps(luma, self._unit) - _DRAWN[0]) / (_DRAWN[1] - _DRAWN[0])
-            if share <= 0:
-                return plane
-            levels, allowance = luma.astype(np.float32), np.float32(_DRAWN_OVERSHOOT * self._unit)
-            held = plane.clip(-linear(_grown(-levels)) - allowance, linear(_grown(levels)) + allowance)
-            return plane + np.float32(min(share, 1)) * (held - plane)
+        def remove_rims(luma: np.ndarray, plane: np.ndarray) -> None:
+            if share := _ramp(_share_of_hard_steps(luma, self._unit), _DRAWN):
+                levels, allowance = luma.astype(np.float32), np.float32(_DRAWN_OVERSHOOT * self._unit)
+                held = plane.clip(-linear(grown(-levels)) - allowance, linear(grown(levels)) + allowance)
+                store([plane + np.float32(share) * (held - plane)], [plane], peak)
 
-        def run(window: Window, planes: Planes, outputs: Planes) -> None:
-            plane = without_rims(window.planes[0], planes[0])
-            blend(plane, plane, plane, outputs[0], self._source.peak)  # which only rounds
-            if width and height and (shares := shares_of(window.planes[0])).any():
-                # Most frames have a few such places, so only their rows are enlarged.
-                shares, taps = _grown(shares), spread.rows
-                reached = taps.starts[:, None] + np.arange(taps.weights.shape[1])
-                rows = np.flatnonzero((shares.max(1) > 0)[reached].any(1))
-                if not len(rows):
-                    return
-                other = resampled(enlarge.in_rows(rows), window.planes[0])
-                shares, made = resampled(spread.in_rows(rows), shares), outputs[0][rows]
-                blend(plane[rows], other, shares, made, self._source.peak)
-                outputs[0][rows] = made
+        def run(window: Window, planes: Planes, _: Planes) -> None:
+            remove_rims(window.planes[0], planes[0])
+            if min(self._source.size) >= CELL:
+                spare_checks(window.planes[0], planes[0])
 
         return run
 
@@ -152,10 +145,14 @@ class _Tempering:
         enlarge, allowance = self._enlarging(TENT), np.float32(_HDR_OVERSHOOT * self._unit)
 
         def run(window: Window, planes: Planes, outputs: Planes) -> None:
-            most = enlarge(_grown(window.planes[0]))
+            most = enlarge(grown(window.planes[0]))
             store([np.minimum(planes[0], most + allowance, out=most)], outputs, self._source.peak)
 
         return run
+
+
+def _ramp(value: Any, ends: tuple[float, float]) -> np.ndarray:
+    return np.clip((value - ends[0]) / (ends[1] - ends[0]), 0, 1)
 
 
 def _share_of_hard_steps(luma: np.ndarray, unit: float) -> float:
@@ -168,10 +165,3 @@ def _share_of_hard_steps(luma: np.ndarray, unit: float) -> float:
         strong += int(np.count_nonzero(is_strong := own > _STRONG_STEP))
         hard += int(np.count_nonzero(is_strong & before & after))
     return hard / (strong + _LINES_JUDGED)  # so that a few steps decide nothing
-
-
-def _grown(plane: np.ndarray) -> np.ndarray:
-    """The greatest of each sample and its eight neighbours."""
-    padded = np.pad(plane, 1, "edge")
-    rows = np.maximum(np.maximum(padded[:-2], padded[2:]), padded[1:-1])
-    return np.maximum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1])
