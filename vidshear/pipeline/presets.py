@@ -14,18 +14,20 @@ class Preset:
     # The most fine detail in a video's flat tile. More would cost little PSNR, but a tile that only one faint
     # edge crosses would count as flat, and the edge would be visibly softer there.
     flat_power: float = 0
+    # The coding error from which flat areas are smoothed. Under 26 no grid shows, and it adds only 0.015 dB.
+    least_smoothed: float = 22
     dictionary: str | None = None  # of the published method
 
 
 PRESETS = {
-    "fast": Preset(is_trained=True, flat_power=3),
+    "fast": Preset(is_trained=True, flat_power=3, least_smoothed=26),
     "balanced": Preset(
         is_trained=True,
         neighbours=4,
         more_neighbours=6,
         motion_corrections=1,
         cleans_chroma=True,
-        flat_power=1.5,
+        flat_power=1.2,
     ),
     "best": Preset(
         is_trained=True,
@@ -33,7 +35,7 @@ PRESETS = {
         more_neighbours=8,
         motion_corrections=2,
         cleans_chroma=True,
-        flat_power=1.5,
+        flat_power=1.2,
     ),
     "paper": Preset(dictionary="compact"),
     "fir": Preset(),

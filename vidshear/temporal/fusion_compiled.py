@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from vidshear.kernels.lanes import LANES, vectors
-from vidshear.kernels.temporal.layout import BORDER, RUN, SKIPPED_BLOCK
+from vidshear.kernels.temporal.layout import BORDER, SKIPPED_BLOCK
 from vidshear.kernels.temporal.strips import fuse_strip
 from vidshear.temporal.graph import compile_graph
 from vidshear.temporal.network import FUSION, Network
 from vidshear.weights.model import ModelWeights
 
-_STRIP = 8 * RUN  # cells
-_ROW_COST = 5 * LANES  # starting each step of a row takes as long as so many cells
+_STRIP = 384  # cells; a multiple of what any step does at once, since steps run on past a row's end
+_RUN = max(4 * LANES, 32)  # cells that most steps do at once
+_ROW_COST = 2 * LANES  # starting each step of a row takes as long as so many cells
 
 
 class Fusion:
@@ -44,7 +45,7 @@ class Fusion:
             planes, height, width = (part := output[:, rows, columns]).shape
             strip = np.empty((planes, height + height % 2, 2 * _STRIP), output.dtype)
             corner = rows.start // 2, columns.start // 2 - radius[0]
-            length = -(-(sum(radius) + (width + 1) // 2) // RUN) * RUN
+            length = sum(radius) + (width + 1) // 2
             if part.size:
                 fuse_strip(
                     stack, self._counts, signals, corner, length, steps, places, scales, radius,
@@ -67,20 +68,23 @@ def _strips(wanted: np.ndarray, rim: int) -> Iterator[tuple[slice, slice]]:
 def _cheapest_columns(wanted: np.ndarray, rim: int) -> list[tuple[int, int]]:
     """In blocks. Narrow strips leave more out, and wide ones spend less on their rims and on each row."""
     count, cells = wanted.shape[1], SKIPPED_BLOCK // 2
-    lengths = np.arange(RUN, _STRIP + 1, RUN)
+    lengths = np.arange(_RUN, _STRIP + 1, _RUN)
     widths = (lengths - rim) // cells
-    totals = np.pad(wanted.cumsum(1), ((1, 0), (1, 0)))
+    totals = np.pad(wanted.cumsum(1, np.int16), ((1, 0), (1, 0)))
     used = totals[:, np.minimum(np.arange(count)[:, None] + widths, count)] > totals[:, :-1, None]
     rows = cells * used.sum(0) + rim * (used[1:] > used[:-1]).sum(0)
-    costs, spans, is_used = (rows * (lengths + _ROW_COST)).tolist(), widths.tolist(), wanted.sum(0) > 0
-    # For each column, the least cost of all from there on, and the column at which the next strip may begin.
-    best = [(0, count)] * (count + spans[-1])
+    costs, spans, is_used = (rows * (lengths + _ROW_COST)).tolist(), widths.tolist(), wanted.any(0).tolist()
+    # For each column, the least cost of all from there on, and the width of the strip that begins there.
+    least, chosen = [0] * (count + spans[-1]), [0] * count
     for left in reversed(range(count)):
-        choices = zip(costs[left], spans, strict=True) if is_used[left] else [(0, 1)]
-        best[left] = min((cost + best[left + span][0], left + span) for cost, span in choices)
+        least[left] = least[left + 1]
+        if is_used[left]:
+            choices = [cost + least[left + span] for cost, span in zip(costs[left], spans, strict=True)]
+            least[left] = min(choices)
+            chosen[left] = spans[choices.index(least[left])]
     found, left = [], 0
     while left < count:
-        if best[left][1] > left + 1:
-            found.append((left, best[left][1]))
-        left = best[left][1]
+        if chosen[left]:
+            found.append((left, left + chosen[left]))
+        left += chosen[left] or 1
     return found

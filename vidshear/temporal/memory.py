@@ -41,6 +41,8 @@ class LastFusion(threading.local):
         if recipe == earlier:
             from vidshear.kernels.changes import mark_changes
 
+            if needed is not None:
+                self._stale |= ~needed  # so that they are not compared
             for new, old in zip(planes, self._planes, strict=True):
                 mark_changes(new, old, SKIPPED_BLOCK + 2 * BORDER, SKIPPED_BLOCK, self._stale)
         else:

@@ -20,7 +20,7 @@ from vidshear.kernels.temporal.strips import read_cells
 from vidshear.temporal.recording import NO_BIAS, ONE, RecordedStep, Recording, Tap
 from vidshear.weights.model import ModelWeights
 
-CELLS = layout.RUN  # a patch's side
+CELLS = 48  # a patch's side; a multiple of the cells that a step in floats does at once
 _AREA = CELLS * CELLS
 _PITCH = _AREA + 2 * CELLS + 16
 _CHUNK = _AREA // 3  # a few channels of this length fit the first cache

@@ -20,8 +20,7 @@ LARGEST_CORRECTION = 2.0
 # The interpolation.
 TAPS, PHASES = 6, 32
 
-# Fusion works on cells of 2x2 samples, in rows whose length is a multiple of RUN.
-RUN = 48
+# Fusion works on cells of 2x2 samples.
 SKIPPED_BLOCK = 16  # the side, in samples, of a part that is not fused again if nothing near it changed
 OUTPUTS_AT_ONCE = 4  # a convolution's outputs are a multiple of this
 UNBOUNDED = 1 << 30

@@ -10,7 +10,6 @@ import numpy as np
 from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat
 
-_LEAST_BLOCKY = 22  # a coding error
 _FLAT = 0.07  # of the quantiser's step: what varies less than this is the codec's doing
 _MARGIN = 3  # the networks also change what lies beside an edge
 # The power of fine detail up to which a tile is flat rises with the coding error, up to the preset's.
@@ -63,7 +62,8 @@ def _coding_power(decisions: Decisions) -> float:
 
 def smoothed(decisions: Decisions, source: PictureFormat, luma: np.ndarray, gain: int) -> np.ndarray:
     """`gain` times the luma. The networks see too few pixels to tell a block's edge in a wall from detail."""
-    if not decisions.is_tempered or decisions.coding.error < _LEAST_BLOCKY or decisions.keeps_noise:
+    is_blocky = decisions.coding.error >= decisions.method.least_smoothed
+    if not (decisions.is_tempered and is_blocky) or decisions.keeps_noise:
         return luma * np.uint16(gain) if gain > 1 else luma
     from vidshear.kernels import flatness
 
@@ -71,15 +71,20 @@ def smoothed(decisions: Decisions, source: PictureFormat, luma: np.ndarray, gain
     return flatness.smoothed(luma, _SMOOTHING, power, gain)
 
 
-def detail_of(decisions: Decisions, unit: float, luma: np.ndarray, side: int) -> Detail | None:
-    """Only for a video's own job. `unit` is one 8-bit code value in the luma's."""
+def detail_of(
+    decisions: Decisions, unit: float, luma: np.ndarray, side: int, leeway: float = 1
+) -> Detail | None:
+    """Only for a video's own job. `unit` is one 8-bit code value in the luma's.
+
+    With `leeway`, so many times more of a codec's detail counts as flat.
+    """
     if not decisions.is_tempered:
         return None
     if decisions.denoise:  # a codec may leave only blotches of the noise
         return Detail(np.ones([-(-length // side) for length in luma.shape]), side)
     from vidshear.kernels.flatness import tile_powers
 
-    coded = decisions.method.flat_power * min(_coding_power(decisions) / _FULL_CODING_POWER, 1)
+    coded = leeway * decisions.method.flat_power * min(_coding_power(decisions) / _FULL_CODING_POWER, 1)
     most = max(coded * (_WITH_BLUR if decisions.sharpen else 1), _ROUNDING_POWER) * unit**2
     shares = tile_powers(luma, _DETAIL, side, _MARGIN) / most - 1
     return Detail(shares.clip(0, 1), side)

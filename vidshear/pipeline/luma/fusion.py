@@ -23,6 +23,7 @@ from vidshear.temporal.memory import LastFusion
 
 FIELD_SIGNALS = 2
 _FULL_NOISE = 1.0  # denoising fades in up to here, so that a little noise is like none
+_LEEWAY = 2.5  # faint edges get their sharpness from the refinement, so the fusion leaves out more
 
 
 def fuse(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
@@ -61,7 +62,7 @@ class _Fusing:
     def __init__(self, decisions: Decisions, source: PictureFormat, ratio: float, name: str) -> None:
         self._decisions, self._source, self._ratio, self._name = decisions, source, ratio, name
         self._network, self._last = functools.cache(self._load), LastFusion()
-        self._find = detail_finder(decisions, source, ratio)
+        self._find = detail_finder(decisions, source, ratio, _LEEWAY)
 
     def __call__(self, window: Window, _: Planes, outputs: Planes) -> None:
         decisions, own, [output] = self._decisions, window.buffer[0], outputs

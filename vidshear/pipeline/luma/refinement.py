@@ -73,12 +73,14 @@ def _first_files(decisions: Decisions, ratio: float) -> dict[str, str]:
 
 
 def detail_finder(
-    decisions: Decisions, source: PictureFormat, ratio: float
+    decisions: Decisions, source: PictureFormat, ratio: float, leeway: float = 1
 ) -> Callable[[np.ndarray], flat.Detail | None]:
     """For the input's luma, on the tiles of the first stage, which has this ratio."""
     [name] = _first_files(decisions, ratio).values()
     side = TILE - 2 * conditioning.models_of(decisions).refinement(name, decisions).margin
-    return partial(flat.detail_of, decisions, _code_values_per_unit(source, decisions.source), side=side)
+    return partial(
+        flat.detail_of, decisions, _code_values_per_unit(source, decisions.source), side=side, leeway=leeway
+    )
 
 
 def refine_again(decisions: Decisions, source: PictureFormat, first_ratio: float, ratio: float) -> Stage:

@@ -117,10 +117,11 @@ class _Tempering:
 
         def spare_checks(luma: np.ndarray, plane: np.ndarray) -> None:
             checks, stripes = patterns(luma)
-            shares = _ramp(checks / (stripes + floor), _DITHER)
-            if not (certainty := _ramp(shares.mean(), _DITHERED)):
+            ratios = checks / (stripes + floor)
+            found = _ramp(ratios[ratios > _DITHER[0]], _DITHER).sum() / ratios.size
+            if not (certainty := _ramp(found, _DITHERED)):
                 return
-            shares, taps = grown(shares * certainty), spread.rows
+            shares, taps = grown(_ramp(ratios, _DITHER) * np.float32(certainty)), spread.rows
             reached = taps.starts[:, None] + np.arange(taps.weights.shape[1])
             if len(rows := np.flatnonzero((shares.max(1) > 0)[reached].any(1))):
                 made, other = plane[rows], resampled(enlarge.in_rows(rows), luma)
