@@ -77,7 +77,7 @@ def decide(options: Options, samples: Samples | None = None, **fixed: Any) -> De
         decisions = replace(decisions, native=_native(options, samples, decisions))
     if asked_blur == "auto" and not decisions.native:  # a stretch looks like blur, and is undone already
         blur, streaks = _sharpening(samples.blurs(), noise)
-        origin = _origin(options, samples.coding, noise, max(blur, *streaks) and (blur or _LEAST_BLUR))
+        origin = _origin(options, samples.coding, noise, _undone(blur, streaks))
         decisions = replace(decisions, origin=origin, sharpen=blur, streaks=streaks)
     if (
         is_restored
@@ -93,7 +93,7 @@ def scene_for(options: Options, decisions: Decisions, look: Look, start: int) ->
     if look == decisions.usual:
         return Scene(start, decisions.origin, decisions.denoise, decisions.cleans_chroma)
     noise = _strength_for(look.noise) if options.denoise in (None, "auto", 0) else decisions.denoise
-    origin = _origin(options, lambda: look.coding, noise, decisions.sharpen)
+    origin = _origin(options, lambda: look.coding, noise, _undone(decisions.sharpen, decisions.streaks))
     return Scene(start, origin, noise, _cleans_chroma(options, noise and not decisions.keeps_noise))
 
 
@@ -127,6 +127,11 @@ def _sharpening(blurs: Sequence[tuple[float, float]], noise: float) -> tuple[flo
 
     streaks = streak(across), streak(down)
     return (max(both, _BESIDE_STREAKS) if max(streaks) > 1 else both), streaks
+
+
+def _undone(blur: float, streaks: tuple[float, float]) -> float:
+    """A streak alone makes a video count as blurred, too."""
+    return blur or _LEAST_BLUR * any(streaks)
 
 
 def _cleans_chroma(options: Options, is_noisy: object) -> bool:

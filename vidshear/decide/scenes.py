@@ -243,7 +243,7 @@ class _Search:
         """The plainest one after the first time, up to and with the second."""
         if (earlier, later) not in self._cuts:
             step = self._reader.info.step
-            frames = self._reader.frames(max(int(earlier) - 2 * step, 0) or None, int(later) + 4 * step)
+            frames = self._reader.frames(max(int(earlier), 0) or None, int(later) + 4 * step)
             cuts = ((strength, run[0].pts) for run, strength in _with_cuts(frames) if strength)
             found = max((cut for cut in cuts if earlier < cut[1] <= later + step // 2), default=None)
             self._cuts[earlier, later] = found and found[1]
