@@ -25,6 +25,7 @@ _BANDS = (0, 2, 5, 10, _BLOCK)  # of frequencies, along each axis
 NOISE_FEATURES = (1 + 2 * len(_PARTNERS)) * (len(_BANDS) - 1) ** 2 + 1
 EDGE, EDGE_FILTER = 12, 5  # the sides of a patch in which blur is judged, and of the network's filters
 _EDGES, _NOISE_PATCHES = 64, 96
+_DOUBTED_NOISE = 1.8
 _BAR, _PAST_BAR = 6, 6  # the most that a bar's rows vary, and how far its edge may ring
 
 
@@ -151,11 +152,14 @@ def estimated_blur(edges: np.ndarray, network: Matrices | None = None) -> tuple[
 
 def noise_of(runs: Iterable[Sequence[np.ndarray]]) -> float:
     """The middle one of the runs' estimates. Runs hold consecutive lumas, in 8-bit code values."""
-    found = [
-        estimated_noise(noise_features(run, _NOISE_PATCHES)) if len(run) > 1 else noise_in(run[0])
-        for run in runs
-    ]
+    found = [_noise_of_run(run) if len(run) > 1 else noise_in(run[0]) for run in runs]
     return float(np.median(found)) if found else 0
+
+
+def _noise_of_run(run: Sequence[np.ndarray]) -> float:
+    """In leaves, only a rare quiet patch shows that there is no noise. So more patches must confirm any."""
+    first = estimated_noise(noise_features(run, _NOISE_PATCHES))
+    return first if first < _DOUBTED_NOISE else estimated_noise(noise_features(run, 4 * _NOISE_PATCHES))
 
 
 def blur_of(run: Sequence[np.ndarray]) -> tuple[float, float]:

@@ -16,7 +16,9 @@ _MARGIN = 3  # the networks also change what lies beside an edge
 # The networks fade in up to twice that power, so that no tile flickers.
 _FULL_CODING_POWER = 0.4
 _ROUNDING_POWER = 0.1  # rounding to 8 bits leaves 0.06
-_WITH_BLUR = 0.4  # which hides the fine detail of the very edges that are to be sharpened
+_WITH_FLAWS = (
+    0.3  # blur hides the fine detail of edges, and the networks also remove faint steps between blocks
+)
 
 
 def _gaussian(deviation: float, reach: int) -> tuple[np.float32, ...]:
@@ -85,6 +87,7 @@ def detail_of(
     from vidshear.kernels.flatness import tile_powers
 
     coded = leeway * decisions.method.flat_power * min(_coding_power(decisions) / _FULL_CODING_POWER, 1)
-    most = max(coded * (_WITH_BLUR if decisions.sharpen else 1), _ROUNDING_POWER) * unit**2
+    has_flaws = decisions.sharpen or decisions.coding.smoothing < 0
+    most = max(coded * (_WITH_FLAWS if has_flaws else 1), _ROUNDING_POWER) * unit**2
     shares = tile_powers(luma, _DETAIL, side, _MARGIN) / most - 1
     return Detail(shares.clip(0, 1), side)
