@@ -85,9 +85,13 @@ def decide_video(options: Options, reader: VideoReader) -> Callable[[Options], D
 
 
 def _noise_in(glimpses: Sequence[Glimpse]) -> float:
+    return _noise_of_runs([each.run for each in glimpses], any(each.has_fields for each in glimpses))
+
+
+def _noise_of_runs(runs: Sequence[Sequence[np.ndarray]], has_fields: bool) -> float:
     """In fine texture, what differs between the top and the bottom field looks like noise too."""
-    steps = (1, 2) if any(each.has_fields and len(each.run) > 2 for each in glimpses) else (1,)
-    return min(noise_of([each.run[::step] for each in glimpses]) for step in steps)
+    steps = (1, 2) if has_fields and any(len(run) > 2 for run in runs) else (1,)
+    return min(noise_of([run[::step] for run in runs]) for step in steps)
 
 
 def _look_of(glimpse: Glimpse) -> Look | None:
@@ -279,7 +283,8 @@ def _look_at_frames(run: Sequence[Frame], usual: CodingEvidence) -> Look | None:
     coding = dataclasses.replace(
         usual, seen=seen, quantiser=usual.quantiser and max(usual.quantiser + rise, 1)
     )
-    return Look(noise_of([[luma / np.float32(1 << picture.depth - 8) for luma in lumas]]), coding)
+    levels = [luma / np.float32(1 << picture.depth - 8) for luma in lumas]
+    return Look(_noise_of_runs([levels], run[0].field is not None), coding)
 
 
 def _with_cuts(frames: Iterable[Frame]) -> Iterator[tuple[list[Frame], float]]:

@@ -23,6 +23,7 @@ _DRAWN = (0.3, 0.6)  # the share of a frame's strong steps that are hard, from a
 _STRONG_STEP, _SAME_LEVEL, _DRAWN_OVERSHOOT = 32, 1, 4  # in 8-bit code values
 _LINES_JUDGED = 48
 _WIENER_NOISE = 0.05
+_STREAK_OVERSHOOT = 0.25
 _HDR_OVERSHOOT = 4  # in 8-bit code values, which is a sixth more light in PQ
 
 
@@ -60,10 +61,10 @@ def _wiener(deviation: float) -> Filter:
     return Filter(radius, lambda x: weight(np.arange(np.ceil(radius) + 2))[np.rint(x).astype(int)])
 
 
-def _filtering(size: tuple[int, int], across: Filter, down: Filter, peak: int = 0) -> Resampler:
+def _filtering(size: tuple[int, int], across: Filter, down: Filter) -> Resampler:
     """At the same size."""
-    columns, rows = (Resampler.between(size, size, peak, kernel) for kernel in (across, down))
-    return Resampler(columns.columns, rows.rows, peak)
+    columns, rows = (Resampler.between(size, size, 0, kernel) for kernel in (across, down))
+    return Resampler(columns.columns, rows.rows, 0)
 
 
 class _Tempering:
@@ -74,13 +75,33 @@ class _Tempering:
     def _enlarging(self, kernel: Filter) -> Callable[[np.ndarray], np.ndarray]:
         return functools.partial(resampled, Resampler.onto(self._source.size, *self._grids, 0, kernel))
 
+    def _bounding(self, reach: int) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """The least and the greatest of the input's samples within this reach of each output sample."""
+        enlarge = self._enlarging(TENT)
+
+        def greatest(levels: np.ndarray) -> np.ndarray:
+            for _ in range(reach):
+                levels = grown(levels)
+            return enlarge(levels)
+
+        return lambda luma: (-greatest(-luma.astype(np.float32)), greatest(luma.astype(np.float32)))
+
     def undo_streaks(self) -> Run:
-        """The networks undo the same blur both ways, and a tape has much more across."""
+        """The networks undo the same blur both ways, and a tape has much more across.
+
+        A tape's edges have rims already, so peaks gain only a part of what the filter would add.
+        """
         across, down = (
             _wiener(blur / grid.step) for blur, grid in zip(self._decisions.streaks, self._grids, strict=True)
         )
-        apply = _filtering(self._size, across, down, self._source.peak)
-        return lambda _, planes, outputs: apply(planes[0], outputs[0])
+        apply, bounds = _filtering(self._size, across, down), self._bounding(2)
+
+        def run(window: Window, planes: Planes, outputs: Planes) -> None:
+            sharp, (least, most) = resampled(apply, planes[0]), bounds(window.planes[0])
+            held = sharp.clip(np.minimum(least, planes[0], out=least), np.maximum(most, planes[0], out=most))
+            store([held + np.float32(_STREAK_OVERSHOOT) * (sharp - held)], outputs, self._source.peak)
+
+        return run
 
     def keep_grain(self) -> Run:
         """The picture was restored without its noise. What it now lacks of the input is only resampled."""
@@ -111,7 +132,7 @@ class _Tempering:
         grids = (Grid(g.length, g.step / CELL, (g.origin - (CELL - 1) / 2) / CELL) for g in self._grids)
         spread = Resampler.onto(cells, next(grids), next(grids), 0, TENT)
         enlarge = Resampler.onto(self._source.size, *self._grids, 0, LANCZOS4)
-        linear, peak = self._enlarging(TENT), self._source.peak
+        bounds, peak = self._bounding(1), self._source.peak
         # In sums of four samples. Noise must not pass for dither, or it would come back.
         floor = np.float32(4 * self._unit**2 * (1 + 2 * self._decisions.denoise**2))
 
@@ -130,8 +151,8 @@ class _Tempering:
 
         def remove_rims(luma: np.ndarray, plane: np.ndarray) -> None:
             if share := _ramp(_share_of_hard_steps(luma, self._unit), _DRAWN):
-                levels, allowance = luma.astype(np.float32), np.float32(_DRAWN_OVERSHOOT * self._unit)
-                held = plane.clip(-linear(grown(-levels)) - allowance, linear(grown(levels)) + allowance)
+                (least, most), allowance = bounds(luma), np.float32(_DRAWN_OVERSHOOT * self._unit)
+                held = plane.clip(least - allowance, most + allowance)
                 store([plane + np.float32(share) * (held - plane)], [plane], peak)
 
         def run(window: Window, planes: Planes, _: Planes) -> None:
