@@ -11,11 +11,11 @@ _logger.addHandler(logging.NullHandler())
 
 
 def log_warning(text: str) -> None:
-    _logger.warning("%s", without_secrets(text), stacklevel=2)
+    _logger.warning("%s", _shown(text), stacklevel=2)
 
 
 def log_notice(text: str) -> None:
-    _logger.info("%s", without_secrets(text), stacklevel=2)
+    _logger.info("%s", _shown(text), stacklevel=2)
 
 
 def log_decisions(subject: object, decisions: Decisions) -> None:
@@ -31,10 +31,6 @@ def log_decisions(subject: object, decisions: Decisions) -> None:
     log_notice(f"{subject}: " + ", ".join(f"{name} {value}" for name, value in facts.items() if value))
 
 
-def _as_valid_text(record: logging.LogRecord) -> bool:
+def _shown(text: str) -> str:
     """A name or a tag may hold bytes that are not UTF-8, which a program's handler could not write."""
-    record.msg, record.args = record.getMessage().encode(errors="backslashreplace").decode(), ()
-    return True
-
-
-_logger.addFilter(_as_valid_text)
+    return without_secrets(text).encode(errors="backslashreplace").decode()

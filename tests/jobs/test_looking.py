@@ -80,6 +80,26 @@ def test_a_sharp_clean_video_is_left_alone_whatever_moves(tmp_path, name):
     assert (result.denoise, result.sharpen, result.streaks, result.source) == (0, 0, (0, 0), "clean")
 
 
+def test_interlaced_leaves_are_not_taken_for_noise(tmp_path, data_folder):
+    frames = decode(data_folder / "shots/test/autumn_path.mp4").frames[:32]
+    lumas = np.array(
+        [frame.reformat(648, 360, interpolation="BICUBIC").to_ndarray()[:360] for frame in frames]
+    )
+    lumas[::2, ::2] = lumas[1::2, ::2]
+    path = video_of(tmp_path / "in.mkv", lumas[::2], **LOSSLESS)
+    assert restored(path, preset="fast", scale=1.5)[1].denoise == 0
+
+
+def test_a_tapes_own_rims_do_not_grow_much(tmp_path):
+    truth = shot()
+    truth[:, :64] = np.where(np.arange(2 * SIDE) // 48 % 2, 170, 70)
+    soft = spoilt(truth, 0, (1.8, 0.45)).astype(float)
+    path = video_of(tmp_path / "in.mkv", rounded(1.5 * soft - ndimage.gaussian_filter1d(soft, 3) / 2))
+    frames, result = restored(path)
+    before, after = (each[:, 8:48].max() - 170 for each in (lanczos(lumas_of(path)), frames))
+    assert result.streaks[0] > 0.8 and before > 2 and after < before + 3
+
+
 def test_without_denoising_grain_is_kept_and_not_sharpened(tmp_path):
     truth = shot()
     truth[:, :96] = 120

@@ -14,6 +14,7 @@ from vidshear.pipeline.assembly import make_plan
 from vidshear.pipeline.luma import flat
 from vidshear.pipeline.luma.refinement import detail_finder
 from vidshear.pipeline.picture import PictureFormat
+from vidshear.pipeline.sources import Coding
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.fusion_compiled import _strips
 
@@ -76,6 +77,22 @@ def test_faint_noise_is_flat_only_where_a_codec_may_have_made_it():
     assert shares(of_video(source="clean"), np.rint(100 + X / 7)).max() == 0
 
 
+def test_blur_and_blocks_leave_less_flat():
+    frame, blocky = 120 + 1.3 * TEXTURE, Coding(28.5, smoothing=-1)
+    assert not shares(of_video(), frame).any() and shares(of_video(sharpen=0.4), frame).all()
+    assert shares(replace(decided(source="compressed", coding=blocky), is_tempered=True), frame).all()
+
+
+@pytest.mark.parametrize(("preset", "luma", "chroma"), [("balanced", 4, 2), ("best", 8, 4)])
+def test_a_videos_colour_takes_the_nearer_neighbours_unless_it_is_noisy(preset, luma, chroma):
+    def counts(decisions):
+        stages = make_plan(decisions, PictureFormat((128, 72), subsampling=(2, 2)), (192, 108)).stages
+        return [len(stage.offsets) for stage in stages if stage.name in ("fuse", "clean")]
+
+    assert counts(of_video(preset, cleans_chroma=True)) == [luma, chroma]
+    assert len(set(counts(of_video(preset, denoise=4)))) == len(set(counts(decided(preset)))) == 1
+
+
 def test_other_work_than_a_videos_has_no_flat_tiles():
     assert detail_finder(decided("balanced", "heavy"), SOURCE, 1.5)(X) is None
 
@@ -85,10 +102,12 @@ def changing():
     return [120 + TEXTURE * np.where(X < 50, patch, 0.5) for patch in (0, 0, 9, 9, 0, 2, 9)]
 
 
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
 @pytest.mark.parametrize("ratio", [1.5, 3])
-def test_a_frame_does_not_depend_on_what_was_skipped_before(ratio):
+def test_a_frame_does_not_depend_on_what_was_skipped_before(preset, ratio):
     remembering, forgetting = (
-        enlarged(replace(of_video(), skips_unchanged=skips), changing(), [ratio]) for skips in (True, False)
+        enlarged(replace(of_video(preset), skips_unchanged=skips), changing(), [ratio])
+        for skips in (True, False)
     )
     assert np.array_equal(remembering, forgetting)
 

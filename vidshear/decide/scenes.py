@@ -51,7 +51,6 @@ def decide_video(options: Options, reader: VideoReader) -> Callable[[Options], D
     Places that are unlike most of them are left to the scenes.
     """
     info, every = reader.info, functools.cache(lambda: glimpses_across(reader))
-
     look_of = functools.cache(_look_of)
 
     @functools.cache

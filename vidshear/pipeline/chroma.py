@@ -35,7 +35,7 @@ def clean(decisions: Decisions, source: PictureFormat, ratio: float) -> Stage:
     files = decisions.files_for(role := "chroma-denoise" if decisions.denoise else "chroma")
     offsets = decisions.offsets
     if decisions.is_tempered and not decisions.denoise:
-        offsets = offsets[: 2 * math.ceil(len(offsets) / 4)]  # the further pairs add under 0.02 dB
+        offsets = offsets[: 2 * math.ceil(len(offsets) / 4)]  # the further pairs add 0.02 dB at most
     reach = max(map(abs, offsets), default=0) if offsets != decisions.offsets else math.inf
 
     def load() -> Run:

@@ -91,7 +91,6 @@ def move(
     aligned: np.ndarray,
     wanted: np.ndarray | None = None,
 ) -> None:
-    engine.shift(
-        plane, vectors, _TAPS, np.ones(vectors.shape[1:], bool) if wanted is None else wanted, aligned
-    )
+    wanted = np.ones(vectors.shape[1:], bool) if wanted is None else wanted
+    engine.shift(plane, vectors, _TAPS, wanted, aligned)
     extend_edges(aligned, inside(aligned).shape)
