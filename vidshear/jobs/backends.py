@@ -75,7 +75,9 @@ class LocalBackend:
             self.close()
             self._pool = ProcessPool(count, FRAME_MODULES)
         self._pool.grow(count)
-        here.upscale, here.cpus = Ring(self._pool, here.notice), usable_cpus()
+        here.upscale = ring = Ring(self._pool, here.notice)
+        here.cpus = usable_cpus()
+        ring.warm_up(plan.decisions.in_scene(None), plan.picture, *plan.sizes)
 
     def run(self, task: Callable[..., Result], here: "Machine", plan: "VideoPlan", *arguments: Any) -> Result:
         return task(here, plan, *arguments)

@@ -1,9 +1,11 @@
 """Estimates a job's memory, so that one that cannot fit is refused before any frame is allocated."""
 
+import dataclasses
 import math
 
 from vidshear.errors import InputError
 from vidshear.jobs.planning import VideoPlan
+from vidshear.pipeline.decisions import MOST_NOISE
 from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sizes import format_size
 from vidshear.video.codecs import codec_for
@@ -31,13 +33,14 @@ def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
 
 
 def _bytes_needed(plan: VideoPlan, workers: int) -> int:
-    noisiest = max(plan.decisions.scenes, key=lambda scene: scene.denoise, default=None)
     info, form, decisions, frames = (
         plan.info,
         plan.form,
-        plan.decisions.in_scene(noisiest),
+        plan.decisions.in_scene(None),
         plan.cuts.frames or 1000,
     )
+    if plan.decisions.usual or plan.decisions.scenes:  # any scene may be noisy
+        decisions = dataclasses.replace(decisions, denoise=MOST_NOISE, cleans_chroma=True)
     before, after = _frame_bytes(info.picture), sum(_frame_bytes(each.picture) for each in plan.forms)
     least, most = codec_for(form.codec).frames_in_memory
     whole_planes = decisions.engine == "numpy" or bool(decisions.method.dictionary)

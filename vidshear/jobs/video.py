@@ -50,6 +50,9 @@ def run_job(job: Job, backend: Backend) -> VideoResult:
             if needs_survey(here.reader, plan):
                 plan = backend.run(tasks.survey, here, plan)
             check_excerpt(plan)
+        if not job.is_dry_run:
+            backend.admit(plan, here)
+        if not key:
             plan = _with_scenes(plan, backend, here, teller)
         if job.is_dry_run:
             teller.plan = plan
@@ -59,7 +62,6 @@ def run_job(job: Job, backend: Backend) -> VideoResult:
             )
         if job.is_recorded and plan.excerpt.is_whole:  # an excerpt may be made sooner than its input is read
             plan = dataclasses.replace(plan, fingerprint=backend.run(tasks.checksum, here, plan))
-        backend.admit(plan, here)
         teller.plan = plan
 
         if workspace and (key or plan.has_segments):

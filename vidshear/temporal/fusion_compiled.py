@@ -73,7 +73,7 @@ def _cheapest_columns(wanted: np.ndarray, rim: int) -> list[tuple[int, int]]:
     totals = np.pad(wanted.cumsum(1, np.int16), ((1, 0), (1, 0)))
     used = totals[:, np.minimum(np.arange(count)[:, None] + widths, count)] > totals[:, :-1, None]
     rows = cells * used.sum(0) + rim * (used[1:] > used[:-1]).sum(0)
-    costs, spans, is_used = (rows * (lengths + _ROW_COST)).tolist(), widths.tolist(), wanted.any(0).tolist()
+    costs, spans, is_used = (rows * (lengths + _ROW_COST)).tolist(), widths.tolist(), wanted.sum(0).tolist()
     # For each column, the least cost of all from there on, and the width of the strip that begins there.
     least, chosen = [0] * (count + spans[-1]), [0] * count
     for left in reversed(range(count)):

@@ -76,7 +76,10 @@ _QUICK_X264 = {
 CODECS = {
     "h264": Codec(
         "libx264", {"preset": "medium"}, aliases=("avc", "x264"),
-        efforts={"fast": _QUICK_X264, "balanced": _QUICK_X264 | {"subq": "3"}, "best": {"preset": "faster"}},
+        efforts={
+            "fast": _QUICK_X264, "balanced": _QUICK_X264 | {"subq": "3"},
+            "best": _QUICK_X264 | {"subq": "4", "motion-est": "hex"},
+        },
         lossless={"qp": "0"}, crfs=(0, 18, 51), takes_fractional_crf=True, parameters="x264-params",
         # x264's own rule for frame threads, which are faster than PyAV's slices and compress better.
         threads=lambda cpus: min(cpus * 3 // 2, 64), thread_type="FRAME", frames_in_memory=(20, 150),

@@ -12,7 +12,7 @@ from vidshear.pipeline.decisions import Decisions
 from vidshear.pipeline.picture import PictureFormat, Size
 from vidshear.video.pixels import Frame
 from vidshear.workers.pool import ProcessPool
-from vidshear.workers.slots import SlotLayout, Slots, in_worker
+from vidshear.workers.slots import SlotLayout, in_worker
 from vidshear.workers.window import slots_needed, through_window
 
 
@@ -57,6 +57,17 @@ class Ring:
     def __init__(self, pool: Executor, notice: Callable[[str], None] = lambda _: None) -> None:
         self.pool, self.notice, self._on_compiling = pool, notice, CompilingNotice(notice)
 
+    def warm_up(self, decisions: Decisions, source: PictureFormat, *sizes: Size) -> None:
+        """New workers load their kernels while the caller goes on looking at the video."""
+        if isinstance(pool := self.pool, ProcessPool) and pool.is_unused and decisions.method.is_trained:
+            pool.on_compiling, layout = (
+                self._on_compiling,
+                slot_layout(decisions, source, sizes, pool.workers),
+            )
+            for number in range(pool.workers):
+                # The second begins with the fusion, so that two can compile at once.
+                pool.submit(layout.warm_up, prepares=number != 1 or not layout.plan.offsets)
+
     def __call__(
         self, frames: Iterable[Frame], decisions: Decisions, *sizes: Size
     ) -> Generator[Frame, None, None]:
@@ -93,9 +104,6 @@ class Ring:
             return wait_for_it
 
         try:
-            if layout.plan.offsets and pool.workers > 1 and pool.is_unused:
-                # Otherwise all would wait while one compiles the refinement, and again for the fusion.
-                start(Slots.load_fusion)
             yield from through_window(frames, slots, start, pool.workers)
         finally:
             pool.abandoned += [future for future in under_way if not future.cancel()]

@@ -57,10 +57,17 @@ class SlotLayout:
     def slot_bytes(self) -> int:
         return sum(_plane_bytes(*plane) for part in self._planes for plane in part)
 
-    def map(self, memory: SharedMemory | None) -> "Slots":
-        """Without shared memory, in this process's own."""
+    def _forget_others(self) -> None:
         if self.decisions.is_tempered:
             _forget_other_plans(self.decisions, self.source, self.sizes)
+
+    def warm_up(self, *, prepares: bool) -> None:
+        self._forget_others()
+        self.plan.warm_up(prepares=prepares)
+
+    def map(self, memory: SharedMemory | None) -> "Slots":
+        """Without shared memory, in this process's own."""
+        self._forget_others()
         size, offset = self.count * self.slot_bytes, 0
         space = memory.map(size) if memory else np.empty(size, np.uint8).data
 
@@ -99,9 +106,6 @@ class Slots:
         before, buffer, _ = self.slots[number]
         self.layout.plan.prepare(before, buffer)
         return change_between(self.slots[earlier].before[0], before[0], self.layout.source.depth)
-
-    def load_fusion(self) -> None:
-        self.layout.plan.warm_up(prepares=False)
 
     def finish(
         self, number: int, neighbours: Sequence[tuple[int, int]], field: int | None, time: int
