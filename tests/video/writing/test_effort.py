@@ -32,12 +32,12 @@ def encoded(folder, encoding):
     ("flags", "subme", "look_ahead"),
     [
         ({"preset": "fast"}, 2, 20),
-        ({}, 4, 20),
+        ({}, 3, 20),
         ({"preset": "best"}, 4, 20),
         ({"preset": "fir"}, 7, 40),
         ({"encoder_options": {"preset": "slow"}}, 8, 50),
         ({"encoder_options": {"subq": "6"}}, 6, 20),
-        ({"encoder_options": {"x264-params": "rc-lookahead=5"}}, 4, 5),
+        ({"encoder_options": {"x264-params": "rc-lookahead=5"}}, 3, 5),
     ],
 )
 def test_x264_states_the_effort(tmp_path, flags, subme, look_ahead):
