@@ -7,6 +7,7 @@ each are joined into one 720p video at CRF 23. Without any, the sample is used.
 """
 
 import argparse
+import collections
 import contextlib
 import dataclasses
 import itertools
@@ -161,11 +162,16 @@ def command(clip: Path, work: Path) -> None:
         words = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", str(clip), "-crf", "18", *flags]
         subprocess.run([*words, "-vf", "scale=1920:1080:flags=lanczos", str(work / "peer.mp4")], check=True)
 
-    for preset in TRAINED_PRESETS:
-        ours = partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite")
-        same = CODECS["h264"].efforts[preset]
-        report_ratio(f"{preset}, each with its own encoder settings", ours, partial(ffmpeg, {}))
-        report_ratio(f"{preset}, both with the same", ours, partial(ffmpeg, same))
+    ratios = collections.defaultdict(list)
+    for _ in range(3):
+        usual = wall_seconds(partial(ffmpeg, {}))
+        for preset in TRAINED_PRESETS:
+            ours = wall_seconds(partial(run, clip, work / "out.mp4", "--preset", preset, "--overwrite"))
+            same = wall_seconds(partial(ffmpeg, CODECS["h264"].efforts[preset]))
+            ratios[f"{preset}, each with its own encoder settings"].append(ours / usual)
+            ratios[f"{preset}, both with the same"].append(ours / same)
+    for name, found in ratios.items():
+        report_spread(name, found)
 
 
 def rates(clip: Path, work: Path) -> None:
@@ -273,7 +279,11 @@ def report_ratio(
     clock: Callable[[], float] = time.perf_counter,
 ) -> None:
     """The two take turns, so that a change in the machine's speed meets both."""
-    low, middle, high = sorted(seconds(first, 1, clock) / seconds(second, 1, clock) for _ in range(3))
+    report_spread(name, [seconds(first, 1, clock) / seconds(second, 1, clock) for _ in range(3)])
+
+
+def report_spread(name: str, ratios: list[float]) -> None:
+    low, middle, high = sorted(ratios)
     print(f"{name}: {middle:.2f} ({low:.2f} to {high:.2f})")
 
 
