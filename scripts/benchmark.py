@@ -206,7 +206,9 @@ def looking(clip: Path, work: Path) -> None:
 
     job = seconds(partial(run, clip, work / "out.mp4", "--overwrite"), clock=_cpu_of_children)
     for times, source in ((1, clip), (10, longer)):
-        share = seconds(partial(look, source), 2) / (job or math.nan) / times
+        dry_run = partial(run, source, work / "out.mp4", "--dry-run", "--preset")
+        looks, blind = (seconds(partial(dry_run, each), 2, _cpu_of_children) for each in ("balanced", "fir"))
+        share = (looks - blind) / (job or math.nan) / times
         tracemalloc.start()
         look(source)
         print(f"{times} times the clip: {share:.3f}, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")

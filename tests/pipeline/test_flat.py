@@ -1,5 +1,7 @@
 """The networks leave flat tiles out, and no seam or flicker shows where the two paths meet."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from vidshear.pipeline.picture import PictureFormat
 from vidshear.pipeline.sources import Coding
 from vidshear.pipeline.stage import Neighbour, Window
 from vidshear.temporal.fusion_compiled import _strips
+from vidshear.workers.slots import SlotLayout
 
 SOURCE = PictureFormat((130, 78), subsampling=None)
 TEXTURE = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((78, 130)), 0.8) / 0.35
@@ -116,6 +119,20 @@ def test_a_frame_does_not_depend_on_what_was_skipped_before(preset, ratio):
 def test_a_size_beside_another_is_as_it_is_alone(preset):
     both, alone = (enlarged(of_video(preset), changing(), its, np.uint8) for its in ((1.5, 1.6), (1.5,)))
     assert np.array_equal(both[0], alone[0])
+
+
+def test_a_scenes_planes_are_freed_when_the_next_begins():
+    first, second = (
+        SlotLayout(of_video(source=each), SOURCE, ((195, 117),), 1) for each in ("light", "heavy")
+    )
+    gc.disable()
+    try:
+        first.warm_up(prepares=True)
+        fusing = weakref.ref(first.plan.stages[1].run)
+        second.map(None)
+        assert fusing() is None
+    finally:
+        gc.enable()
 
 
 def test_the_engines_agree():

@@ -1,5 +1,6 @@
 """Lays frames out in slots of memory, and does the work on one of them there."""
 
+import gc
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -87,6 +88,7 @@ class SlotLayout:
 def _forget_other_plans(*_: object) -> None:
     """A plan keeps its last planes, and a film may have another for each scene."""
     make_plan.cache_clear()
+    gc.collect()  # its stages refer to themselves, and work on arrays seldom sets off a collection
 
 
 def _plane_bytes(shape: tuple[int, int], dtype: str) -> int:
