@@ -33,12 +33,8 @@ def workers_that_fit(plan: VideoPlan, workers: int, available: int) -> int:
 
 
 def _bytes_needed(plan: VideoPlan, workers: int) -> int:
-    info, form, decisions, frames = (
-        plan.info,
-        plan.form,
-        plan.decisions.in_scene(None),
-        plan.cuts.frames or 1000,
-    )
+    info, form, frames = plan.info, plan.form, plan.cuts.frames or 1000
+    decisions = plan.decisions.in_scene(None)
     if plan.decisions.usual or plan.decisions.scenes:  # any scene may be noisy
         decisions = dataclasses.replace(decisions, denoise=MOST_NOISE, cleans_chroma=True)
     before, after = _frame_bytes(info.picture), sum(_frame_bytes(each.picture) for each in plan.forms)

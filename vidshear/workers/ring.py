@@ -60,10 +60,8 @@ class Ring:
     def warm_up(self, decisions: Decisions, source: PictureFormat, *sizes: Size) -> None:
         """New workers load their kernels while the caller goes on looking at the video."""
         if isinstance(pool := self.pool, ProcessPool) and pool.is_unused and decisions.method.is_trained:
-            pool.on_compiling, layout = (
-                self._on_compiling,
-                slot_layout(decisions, source, sizes, pool.workers),
-            )
+            pool.on_compiling = self._on_compiling
+            layout = slot_layout(decisions, source, sizes, pool.workers)
             for number in range(pool.workers):
                 # The second begins with the fusion, so that two can compile at once.
                 pool.submit(layout.warm_up, prepares=number != 1 or not layout.plan.offsets)

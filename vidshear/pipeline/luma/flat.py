@@ -16,9 +16,7 @@ _MARGIN = 3  # the networks also change what lies beside an edge
 # The networks fade in up to twice that power, so that no tile flickers.
 _FULL_CODING_POWER = 0.4
 _ROUNDING_POWER = 0.1  # rounding to 8 bits leaves 0.06
-_WITH_FLAWS = (
-    0.3  # blur hides the fine detail of edges, and the networks also remove faint steps between blocks
-)
+_WITH_FLAWS = 0.3  # blur hides the detail of edges, and the networks remove faint steps between blocks
 
 
 def _gaussian(deviation: float, reach: int) -> tuple[np.float32, ...]:

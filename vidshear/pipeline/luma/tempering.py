@@ -23,7 +23,7 @@ _DRAWN = (0.3, 0.6)  # the share of a frame's strong steps that are hard, from a
 _STRONG_STEP, _SAME_LEVEL, _DRAWN_OVERSHOOT = 32, 1, 4  # in 8-bit code values
 _LINES_JUDGED = 48
 _WIENER_NOISE = 0.05
-_STREAK_OVERSHOOT = 0.25
+_STREAK_OVERSHOOT = 0.25  # with all of it, simulated tapes gain 0.2 dB more, and real ones get halos
 _HDR_OVERSHOOT = 4  # in 8-bit code values, which is a sixth more light in PQ
 
 
